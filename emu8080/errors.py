@@ -1,0 +1,74 @@
+"""Faults in a user's input, each with the place where it stands."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+_EXCERPT_WIDTH = 120
+
+
+def printable(text: str) -> str:
+    """Escape control characters, so that a user's text cannot steer a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A tail for a message that offers the nearest known name, or nothing."""
+    near = difflib.get_close_matches(name, sorted(known), n=1)
+    return f"; did you mean {near[0]}?" if near else ""
+
+
+@dataclass(frozen=True, slots=True)
+class Position:
+    """A place in a file. Lines and columns count from 1; 0 means not known."""
+
+    file: str
+    line: int = 0
+    column: int = 0
+    text: str = field(default="", compare=False, repr=False)  # the whole line
+
+    def __str__(self) -> str:
+        numbers = [n for n in (self.line, self.line and self.column) if n]
+        return ":".join([printable(self.file), *map(str, numbers)])
+
+    def excerpt(self) -> list[str]:
+        """The line, cut to a readable width, over a caret at the column."""
+        if not self.text.strip():
+            return []
+        start = max(0, self.column - _EXCERPT_WIDTH + 20)
+        text = self.text[start : start + _EXCERPT_WIDTH].replace("\t", " ")
+        lines = ["    " + printable(text).rstrip()]
+        if self.column:
+            lines.append("    " + " " * len(printable(text[: self.column - 1 - start])) + "^")
+        return lines
+
+
+@dataclass(frozen=True, slots=True)
+class Diagnostic:
+    """One error or warning, with notes that point at other places involved."""
+
+    message: str
+    position: Position | None = None
+    severity: Literal["error", "warning", "note"] = "error"
+    notes: tuple[Diagnostic, ...] = ()
+
+    def __str__(self) -> str:
+        place = f"{self.position}: " if self.position else ""
+        excerpt = self.position.excerpt() if self.position else []
+        head = f"{place}{self.severity}: {printable(self.message)}"
+        return "\n".join([head, *excerpt, *map(str, self.notes)])
+
+
+class InputError(Exception):
+    """The user's program, file or value is at fault. `diagnostics` says where and why."""
+
+    def __init__(self, cause: str | Iterable[Diagnostic], position: Position | None = None):
+        found = [Diagnostic(cause, position)] if isinstance(cause, str) else cause
+        self.diagnostics = tuple(found)
+        super().__init__(self.diagnostics)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.diagnostics))

@@ -1,0 +1,1 @@
+"""What runs on the 8080, and the models that judge it."""
