@@ -1,0 +1,130 @@
+import pickle
+
+import pytest
+
+from emu8080.errors import InputError
+from emu8080.plants import Process, load_plant
+
+HEAD = "START = (1.0, -1.0)\nSPAN = 2\nFULL_SCALE = 32\n"
+BOWL = HEAD + "def loss(x):\n    return x[0] ** 2 + x[1] ** 2\n"
+TANK = (
+    HEAD
+    + """\
+from emu8080.plants import Dynamics
+def rates(state, x, time):
+    return {rates}
+DYNAMICS = Dynamics({arguments})
+def loss(state):
+    return state[0]
+"""
+)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8"):
+        (tmp_path / "plant.py").write_bytes(text.encode(encoding))
+        return load_plant(tmp_path / "plant.py")
+
+    return read
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "latin-1"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_a_file_reads_the_same_however_it_is_saved(read, encoding, newline):
+    plant = read(f"# mätning\n{BOWL}\x1a".replace("\n", newline), encoding)
+    assert (plant.start, plant.ranges, plant.full_scale) == ((1, -1), ((-2, 2),) * 2, 32)
+    assert plant.loss((3.0, 4.0)) == 25
+
+
+def test_optional_settings(read):
+    plant = read(
+        BOWL.replace("SPAN = 2", "RANGES = [[0, 4], (-3, 1)]")
+        + "PLANT_FORMAT = 1\nADC_OFFSET = -1\nMEASURE_TIME = 2\nNOISE = 3\nDRIFT = 4\nLAG = 5\n"
+    )
+    assert plant.ranges == ((0, 4), (-3, 1))
+    assert (plant.adc_offset, plant.measure_time, plant.noise) == (-1, 2, 3)
+    assert (plant.drift, plant.lag) == ((4, 4), 5)
+
+
+def test_a_file_that_uses_numpy_gets_and_may_give_arrays(read):
+    plant = read(
+        "import numpy as np\nSTART = np.zeros(1)\nSPAN = np.float32(2)\nFULL_SCALE = 1\n"
+        "loss = lambda x: (x - 1) ** 2"
+    )
+    assert plant.loss((4.0,)) == 9
+
+
+def test_one_input_needs_no_comma(read):
+    assert read(BOWL.replace("(1.0, -1.0)", "(0.5)")).start == (0.5,)
+
+
+def test_a_file_may_import_its_neighbour_and_define_dataclasses(read, tmp_path):
+    (tmp_path / "plant_neighbour.py").write_text("GAIN = 3\n")
+    plant = read(
+        "from __future__ import annotations\nimport dataclasses\nfrom plant_neighbour import GAIN\n"
+        f"@dataclasses.dataclass\nclass Part:\n    gain: int\n{HEAD}"
+        "def loss(x): return Part(GAIN).gain * x[0]\n"
+        "if __name__ == '__main__': raise SystemExit\n"
+    )
+    assert plant.loss((2.0, 0.0)) == 6
+
+
+def test_a_pickled_copy_starts_afresh(read):
+    plant = read(HEAD + "calls = []\ndef loss(x):\n    calls.append(x)\n    return len(calls)\n")
+    assert [plant.loss(()), plant.loss(()), pickle.loads(pickle.dumps(plant)).loss(())] == [1, 2, 1]
+
+
+def test_a_dynamic_plant(read):
+    process = Process(read(TANK.format(rates="x[0] - state[0]", arguments="0, rates")))
+    process.set_input(0, 1.0)
+    assert process.loss(1.0) == pytest.approx(0.6321205588)
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "cause"),
+    [
+        ("", 1, "does not define START; add START ="),
+        (HEAD, 1, "does not define loss"),
+        (BOWL.replace("FULL_SCALE", "Fullscale"), 3, "is Fullscale meant to be FULL_SCALE?"),
+        (BOWL + "PLANT_FORMAT = 2", 6, "plant format 2; this release reads format 1"),
+        (BOWL + "def broken(:", 6, "not valid Python"),
+        (BOWL + "return 1", 6, "not valid Python"),
+        (BOWL + "import no_such_module", 6, "raised ModuleNotFoundError"),
+        (BOWL + "raise SystemExit(0)", 6, "raised SystemExit"),
+        (BOWL + "START = (0,) * 5", 6, "START has 5 inputs"),
+        (BOWL + "START = ()", 6, "START needs at least one number"),
+        (BOWL + "START = '1, 2'", 6, "START needs a finite number, not '1, 2'"),
+        (BOWL + "START = {1, 2}", 6, "START needs a finite number"),
+        (BOWL + "START = (0, 3)", 6, "input 2 at 3, outside its range -2..2"),
+        (BOWL + "SPAN = 2,5", 6, "SPAN needs a finite number, not (2, 5)"),
+        (BOWL + "FULL_SCALE = 0", 6, "FULL_SCALE must be above zero"),
+        (BOWL + "NOISE = -1", 6, "NOISE must not be negative"),
+        (BOWL + "LAG = float('nan')", 6, "LAG needs a finite number"),
+        (BOWL + "DRIFT = 1, 2, 3", 6, "one for each of the 2 inputs"),
+        (BOWL + "RANGES = [(0, 1)] * 2", 6, "SPAN or RANGES, not both"),
+        (BOWL.replace("SPAN = 2", "RANGES = (-2, 2)"), 2, "one pair (low, high) for each input"),
+        (BOWL + "loss = 3", 6, "loss must be a function"),
+        (BOWL + "DYNAMICS = 3", 6, "DYNAMICS must be"),
+        (HEAD + "def loss(a, b):\n    return a", 4, "raised TypeError"),
+        (HEAD + "def part(x):\n    return 1 / x[0]\nloss = part", 5, "(0, 0) raised ZeroDivision"),
+        (HEAD + "def loss(x):\n    return loss(x)", 5, "RecursionError"),
+        (HEAD + "import json\ndef loss(x):\n    return json.loads('')", 6, "JSONDecodeError"),
+        (HEAD + "def loss(x):\n    y = 1\n    return float('nan')", 6, "returned NaN"),
+        (HEAD + "def loss(x):\n    x[0] ** 2", 4, "returned None"),
+        (HEAD + "loss = lambda x: (-1) ** 0.5", 4, "not a finite number"),
+        (HEAD + "loss = lambda x: 1e308 * 10", 4, "returned inf"),
+        (HEAD + "loss = lambda x: '1'", 4, "returned '1'"),
+        (TANK.format(rates="1, 2", arguments="0, rates"), 6, "are (1, 2), not one finite"),
+        (TANK.format(rates="x[2]", arguments="0, rates"), 6, "raised IndexError"),
+        (TANK.format(rates="0", arguments="0, rates, step=0"), 7, "step must be at least"),
+    ],
+    ids=lambda value: str(value)[-24:],
+)
+def test_a_fault_is_located(read, text, line, cause):
+    with pytest.raises(InputError) as caught:
+        Process(read(text)).loss(1.0)
+    [fault] = caught.value.diagnostics
+    assert cause in fault.message
+    assert fault.position.file.endswith("plant.py")
+    assert fault.position.line == line
