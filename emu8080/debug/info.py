@@ -1,0 +1,161 @@
+"""What a toolchain knows about an image: names, source lines and typed variables."""
+
+from __future__ import annotations
+
+import json
+import os
+from bisect import bisect_right
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
+from typing import Any, TypeVar
+
+from emu8080.errors import InputError, Position
+from emu8080.files import StrPath, read_text
+
+WIDTHS = {"u8": 1, "s8": 1, "u16": 2, "s16": 2, "q8.8": 2, "real16": 2, "real32": 4}
+"""The bytes in one element of each type."""
+
+_FORMAT = "emu8080-debug"
+_VERSION = 1
+_MAX_FILE_BYTES = 64 << 20
+_MEMORY = 0x10000
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    """Adjacent bytes that come from one source line. `line` is 0 where none is known."""
+
+    address: int
+    size: int
+    file: str = ""
+    line: int = 0
+    procedure: str = ""
+    text: str = ""
+    code: bool = True  # instructions, not data
+
+
+@dataclass(frozen=True, slots=True)
+class Variable:
+    name: str
+    address: int
+    type: str  # a key of WIDTHS
+    count: int | None = None  # elements, for an array
+    procedure: str = ""  # where it is local; empty at the outer level
+
+    @property
+    def size(self) -> int:
+        return WIDTHS[self.type] * (1 if self.count is None else self.count)
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.procedure}.{self.name}" if self.procedure else self.name
+
+
+@dataclass(frozen=True)
+class DebugInfo:
+    """Names are upper case, and spans are in order of address."""
+
+    symbols: Mapping[str, int] = field(default_factory=dict)  # every name, constants too
+    labels: Mapping[str, int] = field(default_factory=dict)  # the names of places in the code
+    spans: tuple[Span, ...] = ()
+    variables: tuple[Variable, ...] = ()
+
+    def span_at(self, address: int) -> Span | None:
+        """The source line and procedure that the byte at this address comes from."""
+        index = bisect_right(self.spans, address, key=lambda span: span.address) - 1
+        if index >= 0 and address < self.spans[index].address + self.spans[index].size:
+            return self.spans[index]
+        return None
+
+    def name_at(self, address: int) -> str | None:
+        """The label or variable that starts exactly here."""
+        return self._names.get(address)
+
+    def describe(self, address: int) -> str:
+        """An address in the code as `LABEL` or `LABEL+3`; empty when no label covers it."""
+        index = bisect_right(self._label_addresses, address) - 1
+        if index < 0 or not self.span_at(address):
+            return self._names.get(address, "")
+        start = self._label_addresses[index]
+        return self._names[start] + (f"+{address - start}" if address > start else "")
+
+    @cached_property
+    def _names(self) -> dict[int, str]:
+        names = {variable.address: variable.full_name for variable in reversed(self.variables)}
+        return names | {address: name for name, address in reversed(list(self.labels.items()))}
+
+    @cached_property
+    def _label_addresses(self) -> list[int]:
+        return sorted(set(self.labels.values()))
+
+    def to_json(self) -> str:
+        """The content of a debug file, which `read_debug_info` reads."""
+        document = {
+            "format": _FORMAT,
+            "version": _VERSION,
+            "symbols": dict(self.symbols),
+            "labels": dict(self.labels),
+            "spans": [asdict(span) for span in self.spans],
+            "variables": [asdict(variable) for variable in self.variables],
+        }
+        return json.dumps(document, indent=1) + "\n"
+
+
+def read_debug_info(path: StrPath) -> DebugInfo:
+    """Read a file written by `hilp build --debug-info`."""
+    name = os.fspath(path)
+    try:
+        document = json.loads(read_text(path, _MAX_FILE_BYTES))
+    except json.JSONDecodeError as error:
+        message = f"this is not a debug file: {error.msg.lower()}"
+        raise InputError(message, Position(name, error.lineno, error.colno)) from None
+    except (RecursionError, ValueError):
+        document = None
+    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+        message = "this is not a debug file; `hilp build --debug-info` writes one"
+        raise InputError(message, Position(name))
+    if document.get("version") != _VERSION:
+        message = f"this debug file has version {document.get('version')}; only {_VERSION} is known"
+        raise InputError(message, Position(name))
+    try:
+        return _from_document(document)
+    except ValueError as error:
+        raise InputError(f"this debug file is damaged: {error}", Position(name)) from None
+
+
+def _from_document(document: dict[str, Any]) -> DebugInfo:
+    spans = sorted(_records(Span, document, "spans"), key=lambda span: span.address)
+    variables = _records(Variable, document, "variables")
+    if unknown := {variable.type for variable in variables} - WIDTHS.keys():
+        raise ValueError(f"there is no type {min(unknown)}")
+    records: list[Span | Variable] = [*spans, *variables]
+    if not all(0 <= each.address <= each.address + each.size <= _MEMORY for each in records):
+        raise ValueError("a span or a variable lies outside memory")
+    symbols, labels = _addresses(document, "symbols"), _addresses(document, "labels")
+    return DebugInfo(symbols, labels, tuple(spans), tuple(variables))
+
+
+def _addresses(document: dict[str, Any], key: str) -> dict[str, int]:
+    table = document.get(key)
+    if not isinstance(table, dict) or not all(
+        type(address) is int and 0 <= address < _MEMORY for address in table.values()
+    ):
+        raise ValueError(f'"{key}" must map names to addresses')
+    return {name.upper(): address for name, address in table.items()}
+
+
+_Record = TypeVar("_Record", Span, Variable)
+_JSON_TYPES = {"int": [int], "str": [str], "bool": [bool], "int | None": [int, type(None)]}
+
+
+def _records(kind: type[_Record], document: dict[str, Any], key: str) -> list[_Record]:
+    entries = document.get(key)
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise ValueError(f'"{key}" must be a list of objects')
+    types: dict[str, Any] = {each.name: _JSON_TYPES[str(each.type)] for each in fields(kind)}
+    for number, entry in enumerate(entries, 1):
+        for name, allowed in types.items():
+            if type(entry.get(name)) not in allowed:
+                raise ValueError(f'entry {number} of "{key}" has no valid "{name}"')
+    return [kind(**{name: entry.get(name) for name in types}) for entry in entries]
