@@ -1,0 +1,410 @@
+"""The 8080: its ports, its interrupts and the passing of time. The engines run the code.
+
+Not modelled: wait states, HOLD, the status byte on the bus, and interrupts that supply an
+instruction other than RST or NOP.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from enum import StrEnum
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+from emu8080.ctrl_c import DeferredCtrlC
+from emu8080.engines import Engine
+from emu8080.errors import InputError, did_you_mean
+from emu8080.files import StrPath
+from emu8080.image import Image, read_image
+from emu8080.isa import ENCODINGS, OPCODES
+from emu8080.meaning import Signal
+from emu8080.memory import Memory
+from emu8080.probes import Probes, check_port
+from emu8080.registers import CallResult, Register, Registers, register_values, write_register
+from emu8080.snapshot import INTERRUPT_OPCODES, Snapshot
+from emu8080.state import (
+    FLOATING_BUS,
+    HOST_ADDRESS,
+    NOWHERE,
+    REGISTERS,
+    SERVES_INPUT,
+    SERVES_OUTPUT,
+    allocate,
+    guarded_store,
+)
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, NDArray
+
+    from emu8080.batch import Key
+
+DEFAULT_MAX_CYCLES = 100_000_000
+
+_PORT_ACCESS = ENCODINGS["OUT", ()]
+_OUTPUT, _INPUT = int(Signal.OUTPUT), int(Signal.INPUT)
+
+OutputHandler = Callable[[int], object]
+InputHandler = Callable[[], int]
+
+
+class Stop(StrEnum):
+    """Why a run ended."""
+
+    HALT = "halt"  # halted, and nothing can wake it
+    LIMIT = "limit"
+    EXIT = "exit"  # the program left for its operating system, or returned to `call`
+    BREAKPOINT = "breakpoint"
+    WATCH = "watch"
+    REQUESTED = "requested"
+
+
+class CallError(InputError):
+    """A routine that was called from Python did not return."""
+
+
+class Event(NamedTuple):
+    """Something that a device does at a cycle count."""
+
+    cycle: int
+    order: int
+    action: Callable[[], object]
+
+
+class Program(Protocol):
+    """An image with names for its addresses, such as a linker makes."""
+
+    @property
+    def image(self) -> Image: ...
+    @property
+    def symbols(self) -> Mapping[str, int]: ...
+
+
+Loadable = Program | Image | bytes | bytearray | StrPath
+
+
+class Cpu:
+    """An Intel 8080 with 64 KiB of memory. Registers, pairs and flags are attributes."""
+
+    a, f, b, c = Register(), Register(), Register(), Register()
+    d, e, h, l = Register(), Register(), Register(), Register()  # noqa: E741 - Intel's name
+    bc, de, hl, sp, pc = Register(), Register(), Register(), Register(), Register()
+    s, z, ac, p, cy = Register(), Register(), Register(), Register(), Register()
+
+    def __init__(self, program: Loadable | None = None, engine: str = "auto") -> None:
+        self._buffer, self._state = allocate()
+        self.memory = Memory(self._buffer, self._state)
+        self.probes = Probes(self._state, self.memory)
+        self.symbols: dict[str, int] = {}
+        self._engine = Engine(engine, self._buffer, self._state, self.memory)
+        self._outputs: dict[int, OutputHandler] = {}
+        self._inputs: dict[int, InputHandler] = {}
+        self._order = itertools.count()
+        self._entry = 0
+        self._disturbed = False  # a handler has changed something that the run loop plans by
+        self.reset()
+        if program is not None:
+            self.load(program)
+
+    def __repr__(self) -> str:
+        return f"<Cpu {self.registers} cycles={self.cycles}{' halted' * self.halted}>"
+
+    # State
+
+    def load(self, program: Loadable) -> None:
+        """Copy a program into memory, and go to its entry. Plain bytes are placed at 0."""
+        if isinstance(program, bytes | bytearray):
+            image = Image.from_bytes(bytes(program))
+        elif isinstance(program, str | os.PathLike):
+            image = read_image(program)
+        elif isinstance(program, Image):
+            image = program
+        else:
+            image = program.image
+            self.symbols.update(program.symbols)
+        for segment in image.segments:
+            self.memory[segment.address : segment.end] = segment.data
+        self._state.PC = self._entry = image.entry
+        self.halted = False
+
+    def reset(self) -> None:
+        """Clear the registers, the clock and all that is pending. Memory and ports stay."""
+        self._buffer[REGISTERS] = bytes(REGISTERS.stop - REGISTERS.start)
+        self._state.RESULT = 1  # no flag is set
+        self._state.PC = self._entry
+        self._state.lowest = NOWHERE
+        self.memory._forget_strays()
+        self.cycles = 0
+        self.halted = False
+        self._just_enabled = False
+        self._events: list[Event] = []
+        self._stop: Stop | None = None
+        self.interrupt(None)
+
+    @property
+    def registers(self) -> Registers:
+        return Registers(*register_values(self._state))
+
+    @property
+    def interrupts_enabled(self) -> bool:
+        return bool(self._state.INTE)
+
+    @interrupts_enabled.setter
+    def interrupts_enabled(self, enabled: bool) -> None:
+        self._state.INTE = bool(enabled)
+        self._disturbed = True
+
+    @property
+    def lowest_sp(self) -> int | None:
+        """The lowest address that anything was pushed to since the last reset."""
+        return None if self._state.lowest == NOWHERE else int(self._state.lowest)
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(
+            self.registers,
+            self.cycles,
+            self.halted,
+            self.interrupts_enabled,
+            self._just_enabled,
+            self._request,
+            self.memory._regions,
+            bytes(self.memory),
+        )
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Go back to a snapshot. Devices and their scheduled events stay as they are."""
+        self.memory._set_regions(snapshot.regions)
+        self.memory[:] = snapshot.memory
+        for name, value in snapshot.registers.as_dict().items():
+            write_register(self._state, name, value)
+        self.cycles, self.halted = snapshot.cycles, snapshot.halted
+        self.interrupts_enabled = snapshot.interrupts_enabled
+        self._just_enabled = snapshot.just_enabled
+        self.interrupt(snapshot.interrupt_request)
+
+    # Devices
+
+    def on_output(self, port: int, handler: OutputHandler | None) -> OutputHandler | None:
+        """Have `OUT port` call `handler(value)`. Returns the handler that it replaces.
+
+        A handler sees the CPU as it is at the end of the instruction. If it raises, the
+        instruction is undone."""
+        return self._connect(self._outputs, SERVES_OUTPUT, port, handler)
+
+    def on_input(self, port: int, handler: InputHandler | None) -> InputHandler | None:
+        """Have `IN port` read `handler()`. A port without a handler reads FFH."""
+        return self._connect(self._inputs, SERVES_INPUT, port, handler)
+
+    def attach(self, device: object, ports: Iterable[int]) -> None:
+        """Connect an object that has `read(port)`, `write(port, value)` or both."""
+        read, write = getattr(device, "read", None), getattr(device, "write", None)
+        if not (read or write):
+            raise TypeError("a device needs read(port) or write(port, value)")
+        for port in ports:
+            self.on_input(port, read and partial(read, port))
+            self.on_output(port, write and partial(write, port))
+
+    def schedule(self, cycle: int, action: Callable[[], object]) -> Event:
+        """Call `action()` between instructions, as soon as `cycles` has reached `cycle`."""
+        event = Event(math.ceil(cycle), next(self._order), action)
+        heapq.heappush(self._events, event)
+        self._disturbed = True
+        return event
+
+    def cancel(self, event: Event) -> None:
+        """Withdraw an event, if it has not happened yet."""
+        if event in self._events:
+            self._events.remove(event)
+            heapq.heapify(self._events)
+
+    def interrupt(self, opcode: int | None = 0xFF) -> None:
+        """Request an interrupt that supplies an RST or a NOP. The request stands until it is
+        taken, replaced by another, or withdrawn with None."""
+        if opcode is not None and opcode not in INTERRUPT_OPCODES:
+            raise ValueError("an interrupt supplies RST n (0xC7 + 8 * n) or NOP (0x00)")
+        self._request = opcode
+        self._state.waiting = opcode is not None
+        self._disturbed = True
+
+    @property
+    def interrupt_request(self) -> int | None:
+        return self._request
+
+    def _connect(self, handlers: dict[int, Any], direction: int, port: int, handler: Any) -> Any:
+        previous = handlers.pop(check_port(port), None)
+        ports = self._state.ports
+        if handler is None:
+            ports[port] &= ~direction
+        else:
+            ports[port] |= direction
+            handlers[port] = handler
+        return previous
+
+    # Running
+
+    def run(self, max_cycles: int | None = DEFAULT_MAX_CYCLES) -> Stop:
+        """Run until something stops the CPU, or at most until `max_cycles` more states have
+        passed. An instruction that starts before the limit is finished."""
+        limit = math.inf if max_cycles is None else self.cycles + math.ceil(max_cycles)
+        try:
+            with DeferredCtrlC(self.stop):
+                return self._run(limit)
+        finally:
+            self._stop = None
+
+    def step(self) -> Stop:
+        """Run one instruction, or take one interrupt. A halted CPU first waits for its next
+        event. Returns Stop.LIMIT unless there is another reason to stop."""
+        if self.halted and self._events and self._request is None:
+            return self.run(max(1, self._events[0].cycle - self.cycles + 1))
+        return self.run(1)
+
+    def stop(self, reason: Stop = Stop.REQUESTED) -> None:
+        """End the run: at once from a handler or an event, within moments from elsewhere."""
+        self._stop = reason
+        self._disturbed = True
+
+    def _run(self, limit: float) -> Stop:
+        state = self._state
+        probing = self.probes._in_use()
+        while True:
+            while self._events and self._events[0].cycle <= self.cycles:
+                heapq.heappop(self._events).action()
+            self._disturbed = False
+            if self._stop:
+                return self._stop
+            interrupting = self._request is not None and state.INTE
+            if self.halted and not (interrupting or (self._events and state.INTE)):
+                return Stop.HALT
+            if self.cycles >= limit:
+                return Stop.LIMIT
+
+            horizon = min(limit, self._events[0].cycle) if self._events else limit
+            if interrupting and (self.halted or not self._just_enabled):
+                self._acknowledge()
+            elif self.halted:
+                self.probes._charge((state.PC - 1) & 0xFFFF, int(horizon) - self.cycles)
+                self.cycles = int(horizon)
+            else:
+                self._execute(1 if interrupting else horizon - self.cycles, probing)
+
+            if probing and self.probes._note_memory():
+                self._stop = Stop.WATCH
+            elif probing and not self.halted and state.PC in self.probes._breakpoints:
+                self._stop = self._stop or Stop.BREAKPOINT
+
+    def _execute(self, wanted: float, probing: bool) -> None:
+        """Run code and serve its ports, until the states are used or the plan must change."""
+        run, most = self._engine.prepare(probing)
+        state, memory, fixed = self._state, self.memory, self.memory._fixed
+        outputs, inputs = self._outputs, self._inputs
+        fuel = budget = int(min(wanted, most))
+        self._just_enabled = False
+        while True:
+            outcome = run(fuel)
+            left, signal, port = outcome >> 16, outcome & 0xFF, outcome >> 8 & 0xFF
+            self.cycles = now = self.cycles + fuel - left
+            fuel = left
+            try:
+                if signal == _OUTPUT:
+                    if port in outputs:
+                        outputs[port](state.A)
+                elif signal == _INPUT:
+                    state.A = inputs[port]() if port in inputs else FLOATING_BUS
+                else:
+                    break
+            except BaseException:
+                state.PC -= _PORT_ACCESS.size
+                self.cycles -= _PORT_ACCESS.states
+                self.probes._charge(state.PC, -_PORT_ACCESS.states)
+                raise
+            if probing:
+                pc = (state.PC - _PORT_ACCESS.size) & 0xFFFF
+                if self.probes._note_port("out" if signal == _OUTPUT else "in", port, pc):
+                    self._stop = self._stop or Stop.WATCH
+                break
+            if fuel <= 0 or self._disturbed or self.cycles != now or memory._fixed is not fixed:
+                break
+        self._engine.account(budget - fuel)
+        if signal == Signal.HALT:
+            self.halted = True
+        elif signal == Signal.ENABLE:
+            self._just_enabled = True
+        elif signal == Signal.RETURN:
+            self._stop = Stop.EXIT
+
+    def _acknowledge(self) -> None:
+        opcode = OPCODES[self._request or 0]
+        self.interrupt(None)
+        self._state.INTE = self.halted = self._just_enabled = False
+        if opcode.mnemonic == "RST":
+            self._enter(8 * int(opcode.registers[0]), self._state.PC)
+        self.cycles += opcode.states
+        self.probes._charge(self._state.PC, opcode.states)
+
+    def _enter(self, routine: int, return_address: int) -> None:
+        state = self._state
+        state.SP -= 2
+        state.lowest = min(state.lowest, state.SP)
+        guarded_store(state, state.PC, state.SP, return_address & 0xFF)
+        guarded_store(state, state.PC, (state.SP + 1) & 0xFFFF, return_address >> 8)
+        state.PC = routine
+
+    # Routines
+
+    def call(self, routine: str | int, max_cycles: int = 10_000_000, **values: int) -> CallResult:
+        """Set registers and flags, as in `call("MULT", c=3, d=5)`, and run a routine until it
+        returns. It uses the stack at SP. Raises CallError if anything else stops it."""
+        state, address = self._state, self._address_of(routine)
+        for name, value in values.items():
+            write_register(state, name.lower(), value)
+        self._check_stack()
+        pc, halted, trap, start = state.PC, self.halted, state.trap, self.cycles
+        self._enter(address, HOST_ADDRESS)
+        state.trap, self.halted = HOST_ADDRESS, False
+        try:
+            stop = self.run(max_cycles)
+        finally:
+            state.trap = trap
+        if stop != Stop.EXIT or state.PC != HOST_ADDRESS:
+            raise CallError(describe_failure(routine, stop, self.cycles - start, state.PC))
+        state.PC, self.halted = pc, halted
+        return CallResult(*register_values(state), self.cycles - start)  # type: ignore[call-arg]
+
+    def call_many(
+        self,
+        routine: str | int,
+        inputs: Mapping[Key, ArrayLike],
+        outputs: Sequence[Key],
+        max_cycles: int = 1_000_000,
+    ) -> list[NDArray[Any]]:
+        """Call a routine once for each element of the input arrays, and return one array for
+        each output. See `emu8080.batch` for the keys. This CPU is left as it is."""
+        from emu8080.batch import call_many  # numpy is slow to import
+
+        return call_many(self, routine, inputs, outputs, max_cycles)
+
+    def _address_of(self, place: str | int) -> int:
+        if not isinstance(place, str):
+            self.memory[place]  # checks the range
+            return int(place)
+        address = self.symbols.get(place, self.symbols.get(place.upper()))
+        if address is None:
+            hint = did_you_mean(place.upper(), self.symbols)
+            raise InputError(f"the program has no symbol {place}{hint}")
+        return address
+
+    def _check_stack(self) -> None:
+        if not all(self.memory.is_ram((self._state.SP - n) & 0xFFFF) for n in (1, 2)):
+            raise CallError(f"there is no RAM for a stack below {self.sp:04X}H; set sp first")
+
+
+def describe_failure(routine: str | int, stop: Stop, cycles: int, pc: int) -> str:
+    name = routine if isinstance(routine, str) else f"the routine at {routine:04X}H"
+    cause = {Stop.HALT: "halted", Stop.LIMIT: "reached its cycle limit"}.get(
+        stop, f"was stopped ({stop})"
+    )
+    return f"{name} did not return: it {cause} after {cycles:,} states, with PC at {pc:04X}H"
