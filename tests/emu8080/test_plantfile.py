@@ -87,7 +87,7 @@ def test_a_dynamic_plant(read):
         ("", 1, "does not define START; add START ="),
         (HEAD, 1, "does not define loss"),
         (BOWL.replace("FULL_SCALE", "Fullscale"), 3, "is Fullscale meant to be FULL_SCALE?"),
-        (BOWL + "PLANT_FORMAT = 2", 6, "plant format 2; this release reads format 1"),
+        (BOWL + "PLANT_FORMAT = 2", 6, "has format 2; this release reads format 1"),
         (BOWL + "def broken(:", 6, "not valid Python"),
         (BOWL + "return 1", 6, "not valid Python"),
         (BOWL + "import no_such_module", 6, "raised ModuleNotFoundError"),

@@ -1,0 +1,111 @@
+"""A user's Python file, run with the user's rights. Each fault in it gets its line."""
+
+from __future__ import annotations
+
+import ast
+import os
+import sys
+import threading
+import traceback
+import types
+from collections.abc import Callable, Container
+from typing import Any
+
+from emu8080.errors import InputError, Position, did_you_mean
+
+_MODULE = "__user_file__"
+
+# Running a file borrows sys.path and sys.modules, which all threads share.
+_running = threading.RLock()
+
+
+class Script:
+    """A file that has been run. It is pickled as its text, so a copy starts afresh.
+
+    `kind` is what messages call it, such as "plant file"; `names` is what it defined.
+    """
+
+    def __init__(self, name: str, text: str, kind: str) -> None:
+        self.name, self.text, self.kind = name, text, kind
+        try:
+            self._tree = ast.parse(text, name)
+            self.code = compile(self._tree, name, "exec", dont_inherit=True)
+        except SyntaxError as error:
+            place = self.place(error.lineno or 1, error.offset or 0)
+            raise InputError(f"this {kind} is not valid Python: {error.msg}", place) from None
+        except (ValueError, RecursionError, MemoryError):
+            raise InputError(f"Python cannot compile this {kind}", self.place(1)) from None
+        self.names = self._execute()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Script, (self.name, self.text, self.kind)
+
+    def _execute(self) -> dict[str, Any]:
+        module = types.ModuleType(_MODULE)
+        module.__file__ = self.name
+        with _running:
+            search_path = sys.path.copy()
+            sys.path.append(os.path.dirname(os.path.abspath(self.name)))
+            sys.modules[_MODULE] = module
+            try:
+                exec(self.code, vars(module))
+            except (Exception, SystemExit) as error:
+                raise self.raised(error, f"the {self.kind}", self.place(1)) from error
+            finally:
+                sys.path[:] = search_path
+                sys.modules.pop(_MODULE, None)
+        return vars(module)
+
+    def check_format(self, name: str, known: int) -> None:
+        """Refuse a file that states, under `name`, a format other than the known one."""
+        if (stated := repr(self.names.get(name, known))) != repr(known):
+            message = f"this {self.kind} has format {stated}; this release reads format {known}"
+            raise InputError(message, self.definition(name))
+
+    def missing(self, name: str, example: str, taken: Container[str] = ()) -> InputError:
+        """The lack of a name, pointing at a near one unless that is `taken` for another use."""
+        own = [n for n in self.names if not n.startswith("__") and n not in taken]
+        near = [n for n in own if did_you_mean(n.upper(), [name.upper()])]
+        hint = f"is {near[0]} meant to be {name}?" if near else f"add {example}"
+        place = self.definition(near[0]) if near else self.place(1)
+        return InputError(f"this {self.kind} does not define {name}; {hint}", place)
+
+    def raised(self, error: BaseException, what: str, otherwise: Position) -> InputError:
+        """An exception from the user's code, at the innermost line of this file."""
+        frames = traceback.walk_tb(error.__traceback__)
+        lines = [line for frame, line in frames if frame.f_code.co_filename == self.name]
+        place = self.place(lines[-1]) if lines else otherwise
+        if isinstance(error, InputError) and error.diagnostics:
+            return InputError(error.diagnostics[0].message, error.diagnostics[0].position or place)
+        cause = traceback.format_exception_only(error)[-1].strip()
+        return InputError(f"{what} raised {cause[:300]}", place)
+
+    def place(self, line: int, column: int = 0) -> Position:
+        lines = self.text.split("\n")
+        return Position(self.name, line, column, lines[line - 1] if line <= len(lines) else "")
+
+    def definition(self, name: str) -> Position:
+        """The last top-level statement that binds a name."""
+        for statement in reversed(self._tree.body):
+            if isinstance(statement, ast.FunctionDef | ast.ClassDef):
+                bound = statement.name == name
+            else:
+                bound = any(_binds(node, name) for node in ast.walk(statement))
+            if bound:
+                return self.place(statement.lineno)
+        return self.place(1)
+
+    def result_of(self, function: Callable[..., Any], name: str) -> Position:
+        """A function's `return` if it has only one, else the definition of it or of `name`."""
+        first_line = getattr(getattr(function, "__code__", None), "co_firstlineno", 0)
+        for node in self._tree.body:
+            if isinstance(node, ast.FunctionDef) and node.lineno == first_line:
+                returns = [n for n in ast.walk(node) if isinstance(n, ast.Return)]
+                return self.place(returns[0].lineno if len(returns) == 1 else node.lineno)
+        return self.definition(name)
+
+
+def _binds(node: ast.AST, name: str) -> bool:
+    if isinstance(node, ast.alias):
+        return (node.asname or node.name) == name
+    return isinstance(node, ast.Name) and node.id == name and isinstance(node.ctx, ast.Store)
