@@ -8,7 +8,18 @@ from itertools import islice
 
 from emu8080.errors import Diagnostic, InputError, Position
 from emu8080.image import Image
-from hilp.code import STACK_TOP, Data, Instruction, Item, Label, Module, Origin, Symbol, Value
+from hilp.code import (
+    STACK_TOP,
+    Data,
+    Instruction,
+    Item,
+    Label,
+    Module,
+    Origin,
+    Space,
+    Symbol,
+    Value,
+)
 from hilp.linker_memory import DEFAULT_RAM, MEMORY, Plan, choose, fit, inside, overlap
 from hilp.linker_names import MAX_ERRORS, WORD, BadValueError, Names, as_byte, as_word, hex_text
 from hilp.linker_program import Placed, Program, procedure_sizes
@@ -126,7 +137,9 @@ class _Linker:
     # Code
 
     def _lay_out(self, items: Iterable[Item], module: int, address: int, into: list[Placed]) -> int:
+        """Returns where the next module goes: after the highest part that holds bytes."""
         addresses, seen = self.names.addresses[module], set()
+        end, counts = address, True  # an ORG with only DS after it is RAM, and does not count
         for item in items:
             if isinstance(item, Label):
                 if item.name in seen:
@@ -134,13 +147,17 @@ class _Linker:
                 seen.add(item.name)
                 addresses[item.name] = address
             elif isinstance(item, Origin):
-                address = item.address
+                address, counts = item.address, False
+            elif not isinstance(item, Space):
+                counts = True
             into.append(Placed(address, item, module))
             address += item.size
             if not 0 <= address <= MEMORY.stop:
                 message = "this runs past 0FFFFH, the end of memory"
                 raise InputError(message, self._place_of(item, module))
-        return address
+            if counts and address > end:
+                end = address
+        return end
 
     def _place_of(self, item: Item, module: int) -> Position:
         return item.site.position or Position(self.modules[module].name)

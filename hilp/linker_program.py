@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from emu8080 import debug
+from emu8080.debug import DebugInfo, Span, Variable
 from emu8080.errors import Diagnostic, InputError, Position
 from emu8080.files import StrPath
 from emu8080.image import COM_ORIGIN, Image, encode_image, format_of
@@ -84,12 +84,12 @@ class Program:
         return symbols
 
     @cached_property
-    def debug(self) -> debug.DebugInfo:
+    def debug(self) -> DebugInfo:
         labels: dict[str, int] = {}
         for address, item, _ in self.placed:
             if isinstance(item, Label) and is_shown(item.name):
                 labels.setdefault(item.name.upper(), address & WORD)
-        return debug.DebugInfo(self.symbols, labels, self._spans(), tuple(self._variables()))
+        return DebugInfo(self.symbols, labels, self._spans(), tuple(self._variables()))
 
     def file_content(self, path: StrPath) -> bytes:
         """The image as a .hex, .bin or .com file, by the ending of the name."""
@@ -124,23 +124,23 @@ class Program:
             with suppress(BadValueError):  # no code uses it, or the link would have failed
                 yield name, self.names.number(value, module) & WORD
 
-    def _variables(self) -> Iterator[debug.Variable]:
+    def _variables(self) -> Iterator[Variable]:
         for index, module in enumerate(self.modules):
             for each in module.variables:
                 if each.address is not None and is_shown(each.name):
                     address = self.names.number(each.address, index)
                     name, procedure = each.name.upper(), each.procedure.upper()
                     name = name.removeprefix(f"{procedure}.")
-                    yield debug.Variable(name, address, each.type, each.count, procedure)
+                    yield Variable(name, address, each.type, each.count, procedure)
 
-    def _spans(self) -> tuple[debug.Span, ...]:
-        spans: list[debug.Span] = []
+    def _spans(self) -> tuple[Span, ...]:
+        spans: list[Span] = []
         for address, item, _ in sorted(
             (each for each in self.placed if each.is_loaded), key=lambda each: each.address
         ):
             place, code = item.site.position or Position(""), isinstance(item, Instruction)
             procedure = item.site.procedure or (MAIN if code else DATA)
-            span = debug.Span(
+            span = Span(
                 address, item.size, place.file, place.line, procedure, place.text.rstrip(), code
             )
             if spans and _continues(spans[-1], span):
@@ -150,5 +150,5 @@ class Program:
         return tuple(spans)
 
 
-def _continues(last: debug.Span, span: debug.Span) -> bool:
+def _continues(last: Span, span: Span) -> bool:
     return span == replace(last, address=last.address + last.size, size=span.size)

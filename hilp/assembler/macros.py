@@ -1,0 +1,164 @@
+"""Macro bodies, and the stream of lines that their expansions are spliced into."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Container, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+from emu8080.errors import InputError, Position
+from hilp.assembler.source import (
+    MAX_LINE_LENGTH,
+    QUOTED,
+    Field,
+    Line,
+    Statement,
+    canonical,
+    parse_statement,
+)
+
+MAX_DEPTH = 200
+MAX_EXPANDED_LINES = 200_000
+MAX_EXPANDED_CHARACTERS = 4_000_000
+
+_BLOCKS = ("MACRO", "REPT", "IRP", "IRPC")
+_PIECE = re.compile(rf"({QUOTED})|[\w?@.$&]+")
+_JOINED = re.compile(r"[\w?@$]*&[\w?@$&]*")
+
+
+class LimitError(InputError):
+    """An error after which it is no use to read on."""
+
+
+@dataclass(frozen=True, slots=True)
+class Body:
+    """The lines between MACRO, REPT, IRP or IRPC and their ENDM."""
+
+    parameters: tuple[str, ...]
+    locals: tuple[str, ...]
+    lines: tuple[Line, ...]
+
+
+class Stream:
+    """The file's lines, with the expansions in progress stacked on top."""
+
+    def __init__(self, lines: Iterable[Line], operations: Container[str]) -> None:
+        self._sources = [iter(lines)]
+        self._operations = operations
+        self._locals = self._lines = self._characters = 0
+
+    @property
+    def depth(self) -> int:
+        """0 once the file has ended, 1 in the file, more inside expansions."""
+        return len(self._sources)
+
+    def next_statement(self) -> Statement | None:
+        """None when the innermost source has ended."""
+        line = next(self._sources[-1], None)
+        return parse_statement(line, self._operations) if line else None
+
+    def leave(self) -> None:
+        self._sources.pop()
+
+    def read_body(self, opening: Statement) -> list[Statement]:
+        """Everything up to the matching ENDM, which comes last."""
+        statements, depth = [], 1
+        while depth:
+            statement = self.next_statement()
+            if statement is None:
+                raise opening.word.error(f"this {opening.operation} has no ENDM")
+            depth += (statement.operation in _BLOCKS) - (statement.operation == "ENDM")
+            statements.append(statement)
+        return statements
+
+    def expand(
+        self, body: Body, rounds: Iterable[list[str]], word: Field, call: Position | None
+    ) -> None:
+        """Read the body next, once for each list of arguments in `rounds`."""
+        if self.depth > MAX_DEPTH:
+            message = f"macros are nested more than {MAX_DEPTH} deep: does this expansion ever end?"
+            raise LimitError(word.error(message).diagnostics)
+        self._sources.append(self._expansion(body, rounds, word, call))
+
+    def _expansion(
+        self, body: Body, rounds: Iterable[list[str]], word: Field, call: Position | None
+    ) -> Iterator[Line]:
+        for arguments in rounds if body.lines else ():
+            texts = dict.fromkeys(body.parameters, "")
+            texts.update(zip(body.parameters, arguments, strict=False))
+            for name in body.locals:
+                self._locals += 1
+                texts[name] = f"??{self._locals:04}"
+            self._characters += len(texts)
+            for line in body.lines:
+                text = _substitute(line.text, texts) if texts else line.text
+                self._count(text, word)
+                yield Line(text, line.position, call)
+
+    def _count(self, text: str, word: Field) -> None:
+        self._lines += 1
+        self._characters += len(text)
+        if len(text) > MAX_LINE_LENGTH:
+            limit = f"a line of more than {MAX_LINE_LENGTH:,} characters"
+        elif self._lines > MAX_EXPANDED_LINES:
+            limit = f"more than {MAX_EXPANDED_LINES:,} lines"
+        elif self._characters > MAX_EXPANDED_CHARACTERS:
+            limit = f"more than {MAX_EXPANDED_CHARACTERS:,} characters"
+        else:
+            return
+        raise LimitError(word.error(f"macro expansion has produced {limit}").diagnostics)
+
+
+def make_body(parameters: list[Field], statements: list[Statement]) -> Body:
+    """A body from what `Stream.read_body` gave, with its LOCAL lines taken out."""
+    names, lines, depth = list(parameters), [], 0
+    for statement in statements[:-1]:
+        depth += (statement.operation in _BLOCKS) - (statement.operation == "ENDM")
+        if statement.operation == "LOCAL" and not depth:
+            names += statement.operands.split()
+            lines += _labels_alone(statement)
+        else:
+            lines.append(statement.word.line)
+    lines += _labels_alone(statements[-1])
+    seen: dict[str, None] = {}
+    for name in names:
+        if name.name() in seen:
+            raise name.error(f"{name.name()} is named twice in this macro")
+        seen[name.name()] = None
+    count = len(parameters)
+    return Body(tuple(seen)[:count], tuple(seen)[count:], tuple(lines))
+
+
+def unbracket(argument: Field) -> Field:
+    """An argument without the <...> that lets it hold commas."""
+    if not argument.text.startswith("<"):
+        return argument
+    if not argument.text.endswith(">"):
+        raise argument.error("this argument has no closing >")
+    return Field(argument.text[1:-1], argument.column + 1, argument.line)
+
+
+def _labels_alone(statement: Statement) -> list[Line]:
+    line = statement.word.line
+    text = line.text[: statement.word.column].rstrip()
+    return [Line(text, line.position, line.call)] if statement.labels else []
+
+
+def _substitute(text: str, texts: Mapping[str, str]) -> str:
+    """Replace whole names. An & joins a name to its neighbour, and marks one inside a string."""
+
+    def replace_names(found: re.Match[str]) -> str:
+        parts = found[0].split("&")
+        result, after_name = "", False
+        for index, part in enumerate(parts):
+            is_name = canonical(part) in texts
+            if index and not is_name and not after_name:
+                result += "&"
+            result += texts[canonical(part)] if is_name else part
+            after_name = is_name
+        return result
+
+    def replace(found: re.Match[str]) -> str:
+        return _JOINED.sub(replace_names, found[0]) if found[1] else replace_names(found)
+
+    return _PIECE.sub(replace, text)

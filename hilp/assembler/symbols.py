@@ -1,0 +1,228 @@
+"""Names and their values. A value is worked out when it is first needed, so order is free."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from emu8080.errors import Diagnostic, InputError, did_you_mean
+from hilp.assembler.expressions import Term, parse_expression
+from hilp.assembler.source import NAME, Field, canonical
+from hilp.code import Computed, Symbol, Value
+from hilp.linker_names import WORD, BadValueError, apply
+
+REGISTERS = frozenset({"A", "B", "C", "D", "E", "H", "L", "M", "SP", "PSW"})
+START = "?$"
+"""The address at which the linker puts code that has no ORG. No user's name can hold a $."""
+DATA_START = "?$DATA"
+
+MAX_LINK_TIME_TERMS = 64
+_SIGNED_HALF = re.compile(r"(?i)(HIGH|LOW)\s*[-+]")
+_ORDERINGS = ("EQ", "NE", "LT", "LE", "GT", "GE")
+
+Kind = Literal["label", "EQU", "SET", "EXTRN"]
+
+
+class NeedsAddressError(Exception):
+    """The source uses its own address in a way that cannot wait for the linker."""
+
+    def __init__(self, operand: Field) -> None:
+        self.operand = operand
+
+
+class UndefinedError(Exception):
+    def __init__(self, name: str, operand: Field, offset: int) -> None:
+        self.name, self.operand, self.offset = name, operand, offset
+
+
+@dataclass(eq=False, slots=True)
+class Expression:
+    """An operand, with what `$` and the SET names meant on its line."""
+
+    operand: Field
+    terms: tuple[Term, ...] = ()
+    here: Value = 0
+    variables: dict[str, Expression] = field(default_factory=dict)
+    value: Value | None = None
+    failure: InputError | UndefinedError | None = None
+
+    @property
+    def name(self) -> str | None:
+        """The name that is the whole operand, if there is one."""
+        return self.terms[0].word if len(self.terms) == 1 and self.terms[0].kind == "name" else None
+
+
+@dataclass(frozen=True, slots=True)
+class Definition:
+    kind: Kind
+    name: Field
+    expression: Expression
+    register: str | None = None  # after `COUNT EQU B`
+
+
+def symbols_in(value: Value) -> Iterator[str]:
+    if isinstance(value, Symbol):
+        yield value.name
+    elif isinstance(value, Computed):
+        for operand in value.operands:
+            yield from symbols_in(operand)
+
+
+class Symbols:
+    def __init__(self, foreseen: Mapping[str, Value]) -> None:
+        """`foreseen` holds what an earlier pass found for names that are defined further down."""
+        self.definitions: dict[str, Definition] = {}
+        self.repeated: list[Definition] = []  # an EQU may be repeated with the same value
+        self.relied_on: dict[str, Field] = {}  # the foreseen names that were used
+        self.used: set[str] = set()
+        self.signed_halves: dict[str, Field] = {}  # LOW+1 is ambiguous if LOW is a name too
+        self.foreseen = foreseen
+
+    def define(self, kind: Kind, name: Field, expression: Expression) -> None:
+        register = self.register(expression.operand) if kind in ("EQU", "SET") else None
+        definition = Definition(kind, name, expression, register)
+        first = self.definitions.get(name.name())
+        if first is None or (first.kind == kind and kind in ("SET", "EXTRN")):
+            self.definitions[name.name()] = definition
+        elif first.kind == kind == "EQU":
+            self.repeated.append(definition)
+        else:
+            raise self.duplicate(name)
+
+    def duplicate(self, name: Field) -> InputError:
+        first = self.definitions[name.name()].name
+        hint = "; declare it LOCAL" if first.line.position == name.line.position else ""
+        found = name.line.diagnostic(f"{name.name()} is already defined{hint}", name.column)
+        note = Diagnostic("the first definition is here", first.position, "note")
+        return InputError([Diagnostic(found.message, found.position, notes=(*found.notes, note))])
+
+    def bind(self, operand: Field, here: Value) -> Expression:
+        expression = Expression(operand, parse_expression(operand), here)
+        for term in expression.terms:
+            if term.kind == "name":
+                self.used.add(term.word)
+                if (found := self.definitions.get(term.word)) and found.kind == "SET":
+                    expression.variables[term.word] = found.expression
+            elif term.kind == "unary" and _SIGNED_HALF.match(operand.text, term.offset):
+                self.signed_halves.setdefault(term.word, operand.part(term.offset))
+        return expression
+
+    def register(self, operand: Field) -> str | None:
+        """The register that an operand names, itself or through an EQU or SET."""
+        name = canonical(operand.text) if NAME.fullmatch(operand.text) else ""
+        if name in REGISTERS:
+            return name
+        return found.register if (found := self.definitions.get(name)) else None
+
+    def value(self, expression: Expression) -> Value:
+        """Like `try_value`, for when every name has been defined."""
+        try:
+            return self.try_value(expression)
+        except UndefinedError as error:
+            raise error.operand.error(self._undefined(error.name), error.offset) from None
+
+    def try_value(self, expression: Expression) -> Value:
+        """Raises UndefinedError when a name that it needs has no definition yet."""
+        # A chain of EQUs can be longer than Python's stack, so the path is kept by hand.
+        path = {expression: iter(expression.terms)}
+        try:
+            while expression.value is None:
+                current = next(reversed(path))
+                self._repeat_failure(current)
+                for term in path[current]:
+                    needed = self._meaning(current, term) if term.kind == "name" else None
+                    if needed is not None and needed.value is None:
+                        if needed in path:
+                            message = f"{term.word} is defined in terms of itself"
+                            raise current.operand.error(message, term.offset)
+                        path[needed] = iter(needed.terms)
+                        break
+                else:
+                    current.value = self._calculate(current)
+                    path.popitem()
+        except (InputError, UndefinedError) as error:
+            for failed in path:
+                failed.failure = error
+            raise
+        return expression.value
+
+    def _repeat_failure(self, expression: Expression) -> None:
+        failure = expression.failure
+        if isinstance(failure, UndefinedError) and failure.name in self.definitions:
+            expression.failure = None
+        elif failure is not None:
+            raise failure.with_traceback(None)
+
+    def _meaning(self, user: Expression, term: Term) -> Expression:
+        if term.word in user.variables:
+            return user.variables[term.word]
+        found = self.definitions.get(term.word)
+        if found is None and term.word in self.foreseen:
+            self.relied_on.setdefault(term.word, user.operand)
+            return Expression(user.operand, value=self.foreseen[term.word])
+        if found is None:
+            raise UndefinedError(term.word, user.operand, term.offset)
+        if found.kind == "SET":
+            raise user.operand.error(f"{term.word} is used before its first SET", term.offset)
+        return found.expression
+
+    def _calculate(self, expression: Expression) -> Value:
+        stack: list[Value] = []
+        for term in expression.terms:
+            if term.kind == "number":
+                stack.append(term.number)
+            elif term.kind == "here":
+                stack.append(expression.here)
+            elif term.kind == "name":
+                value = self._meaning(expression, term).value
+                assert value is not None
+                stack.append(value)
+            else:
+                count = 2 if term.kind == "binary" else 1
+                stack[-count:] = [_operate(term, tuple(stack[-count:]), expression.operand)]
+        return stack[0]
+
+    def _undefined(self, name: str) -> str:
+        if name in REGISTERS:
+            return f"{name} is a register, but a value is needed here"
+        if re.fullmatch("[A-F][0-9A-F]*H", name):
+            return f"{name} is not defined; a number starts with a digit, as in 0{name}"
+        return f"{name} is not defined{did_you_mean(name, self.definitions)}"
+
+
+def _operate(term: Term, operands: tuple[Value, ...], operand: Field) -> Value:
+    if len(operands) == 1 and term.word in "+-":
+        operands = (0, *operands)
+    match term.word, operands:
+        case (_, (int(),) | (int(), int())):
+            try:
+                return apply(term.word, [each for each in operands if isinstance(each, int)])
+            except BadValueError as error:
+                raise operand.error(str(error), term.offset) from None
+        case ("+", (Symbol() as symbol, int(step)) | (int(step), Symbol() as symbol)):
+            return _moved(symbol, step)
+        case "-", (Symbol() as symbol, int(step)):
+            return _moved(symbol, -step)
+        case "-", (Symbol(name, left), Symbol(other, right)) if name == other:
+            return (left - right) & WORD
+        case (word, (Symbol(name, left), Symbol(other, right))) if (
+            word in _ORDERINGS and name == other and min(left, right) >= 0
+        ):
+            return apply(word, (left, right))
+    value = Computed(term.word, operands)
+    if _terms(value) <= MAX_LINK_TIME_TERMS:
+        return value
+    if START in symbols_in(value):
+        raise NeedsAddressError(operand)
+    message = f"more than {MAX_LINK_TIME_TERMS} terms of this value would be left to the linker"
+    raise operand.error(message, term.offset)
+
+
+def _moved(symbol: Symbol, step: int) -> Symbol:
+    return Symbol(symbol.name, ((symbol.offset + step + 0x8000) & WORD) - 0x8000)
+
+
+def _terms(value: Value) -> int:
+    return 1 + sum(map(_terms, value.operands)) if isinstance(value, Computed) else 1
