@@ -190,8 +190,8 @@ class Cpu:
     def on_output(self, port: int, handler: OutputHandler | None) -> OutputHandler | None:
         """Have `OUT port` call `handler(value)`. Returns the handler that it replaces.
 
-        A handler sees the CPU as it is at the end of the instruction. If it raises, the
-        instruction is undone."""
+        A handler sees the CPU as it is at the end of the instruction, and may add wait states
+        to `cycles`. If it raises, the instruction is undone."""
         return self._connect(self._outputs, SERVES_OUTPUT, port, handler)
 
     def on_input(self, port: int, handler: InputHandler | None) -> InputHandler | None:
@@ -318,11 +318,12 @@ class Cpu:
                     break
             except BaseException:
                 state.PC -= _PORT_ACCESS.size
-                self.cycles -= _PORT_ACCESS.states
+                self.cycles = now - _PORT_ACCESS.states
                 self.probes._charge(state.PC, -_PORT_ACCESS.states)
                 raise
             if probing:
                 pc = (state.PC - _PORT_ACCESS.size) & 0xFFFF
+                self.probes._charge(pc, self.cycles - now)
                 if self.probes._note_port("out" if signal == _OUTPUT else "in", port, pc):
                     self._stop = self._stop or Stop.WATCH
                 break
@@ -398,7 +399,8 @@ class Cpu:
         return address
 
     def _check_stack(self) -> None:
-        if not all(self.memory.is_ram((self._state.SP - n) & 0xFFFF) for n in (1, 2)):
+        slot = (self._state.SP - 2) & 0xFFFF
+        if slot == 0xFFFF or not (self.memory.is_ram(slot) and self.memory.is_ram(slot + 1)):
             raise CallError(f"there is no RAM for a stack below {self.sp:04X}H; set sp first")
 
 

@@ -87,7 +87,7 @@ class Memory:
             span, data = check_span(where, where + 1), bytes([value])
         self._buffer[span.start : span.stop] = data
         if span.start < MIRROR_SIZE:
-            self._buffer[ADDRESS_SPACE : ADDRESS_SPACE + MIRROR_SIZE] = self._buffer[:MIRROR_SIZE]
+            self._mirror()
         for start, end, mark in self._regions:
             if mark == ROM and start < span.stop and span.start < end:
                 self._fixed = None
@@ -138,6 +138,9 @@ class Memory:
         self._buffer[where] = (
             bytes([mark]) * size if plain else marks.translate(_remark(mark, clear))
         )
+
+    def _mirror(self) -> None:
+        self._buffer[ADDRESS_SPACE : ADDRESS_SPACE + MIRROR_SIZE] = self._buffer[:MIRROR_SIZE]
 
     def _set_regions(self, regions: tuple[Region, ...]) -> None:
         if regions != self._regions:

@@ -1,0 +1,158 @@
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+
+import click
+
+from emu8080.cli.keyboard import StandardInput
+from emu8080.commandline import ADDRESS, INPUT_FAULT, Integer, json_option, print_json, warn
+from emu8080.cpm import MEMORY_TOP, Console, Keyboard
+from emu8080.cpu import DEFAULT_MAX_CYCLES, Cpu, Stop
+from emu8080.engines import ENGINES, native_available
+from emu8080.errors import InputError, Position
+from emu8080.files import refuse_overwrite
+from emu8080.image import COM_ORIGIN, format_of, read_image
+
+# Without --max-cycles, each of these ends a program that never halts within seconds.
+_NATIVE_LIMIT = 2_000_000_000
+_NATIVE_CPM_LIMIT = 25_000_000_000  # enough for the longest public exerciser
+_TRACE_LIMIT = 1_000_000
+_CONSOLE_CALLS = 500_000
+
+_SHOWN_STRAYS = 5
+
+
+def bare_machine(
+    path: str,
+    origin: int,
+    engine: str,
+    write: Callable[[bytes], object],
+    keyboard: Keyboard | None = None,
+    *,
+    cpm: bool = False,
+    rom: bool = False,
+    max_calls: int | None = None,
+) -> Cpu:
+    """64 KiB of RAM that holds an image; a .com file also gets the CP/M console."""
+    image = read_image(path, origin)
+    cpu = Cpu(image, engine)
+    if cpm or format_of(path) == "com":
+        if image.start < COM_ORIGIN or image.end > MEMORY_TOP:
+            message = (
+                f"a CP/M program must lie from 0100H to {MEMORY_TOP - 1:04X}H, "
+                f"and this one lies from {image.start:04X}H to {image.end - 1:04X}H"
+            )
+            raise InputError(message, Position(path))
+        Console(cpu, write, keyboard, max_calls)
+    for segment in image.segments if rom else ():
+        cpu.memory.protect(segment.address, segment.end)
+    return cpu
+
+
+class _Screen:
+    """The console's output: kept for the JSON object, or else passed on as it comes."""
+
+    def __init__(self, keep: bool) -> None:
+        self.kept = bytearray() if keep else None
+        self._mid_line = False
+        self._interactive = sys.stdout.isatty()
+
+    def write(self, data: bytes) -> None:
+        if self.kept is not None:
+            self.kept += data
+        elif data:
+            sys.stdout.buffer.write(data)
+            self._mid_line = not data.endswith(b"\n")
+            if self._interactive or b"\n" in data:
+                self.flush()
+
+    def flush(self) -> None:
+        sys.stdout.buffer.flush()
+
+    def finish(self) -> None:
+        self.flush()
+        if self._mid_line:
+            click.echo(err=True)
+
+
+@click.command("run")
+@click.argument("image")
+@click.option("--engine", type=click.Choice(ENGINES), default="auto", show_default=True)
+@click.option("--max-cycles", type=Integer(), help="Stop after this many states.")
+@click.option("--origin", type=ADDRESS, default=0, help="Where a .bin file is loaded.")
+@click.option("--rom", is_flag=True, help="Write-protect the image, so that it can be translated.")
+@click.option("--cpm", is_flag=True, help="Give a .hex or .bin file the CP/M console too.")
+@click.option("--trace", metavar="FILE", help="Write one line an instruction; - is the screen.")
+@json_option
+def command(
+    image: str,
+    engine: str,
+    max_cycles: int | None,
+    origin: int,
+    rom: bool,
+    cpm: bool,
+    trace: str | None,
+    as_json: bool,
+) -> None:
+    """Run a HEX, BIN or COM image on an 8080 with 64 KiB of RAM."""
+    if trace == "-" and as_json:
+        raise click.UsageError("--trace - and --json cannot share standard output")
+    refuse_overwrite([trace], [image])
+    screen = _Screen(keep=as_json)
+    max_calls = _CONSOLE_CALLS if max_cycles is None else None
+    with StandardInput(screen.flush) as keyboard:
+        keyboard.callback(screen.finish)
+        cpu = bare_machine(
+            image, origin, engine, screen.write, keyboard, cpm=cpm, rom=rom, max_calls=max_calls
+        )
+        cpm = cpm or format_of(image) == "com"
+        if trace:
+            stop = _run_traced(cpu, trace, _TRACE_LIMIT if max_cycles is None else max_cycles)
+        elif max_cycles is None:
+            stop = _run_to_default_limit(cpu, engine, cpm)
+        else:
+            stop = cpu.run(max_cycles)
+
+    _warn_of_strays(cpu)
+    if screen.kept is not None:
+        registers, console = cpu.registers.as_dict(), screen.kept.decode("latin-1")
+        print_json({"stop": stop, "cycles": cpu.cycles, "registers": registers, "console": console})
+    else:
+        # Under CP/M, standard output is the program's.
+        click.echo(f"{stop} after {cpu.cycles:,} states\n{cpu.registers}", err=cpm)
+    if stop == Stop.LIMIT:
+        which = "the default" if max_cycles is None else "its"
+        click.echo(
+            f"error: the program had not halted when it reached {which} cycle limit, after "
+            f"{cpu.cycles:,} states, at {cpu.pc:04X}H; --max-cycles can allow more",
+            err=True,
+        )
+        sys.exit(INPUT_FAULT)
+
+
+def _run_to_default_limit(cpu: Cpu, engine: str, cpm: bool) -> Stop:
+    stop = cpu.run(DEFAULT_MAX_CYCLES)
+    out_of_states = stop == Stop.LIMIT and cpu.cycles >= DEFAULT_MAX_CYCLES
+    if out_of_states and engine != "python" and native_available():
+        return cpu.run((_NATIVE_CPM_LIMIT if cpm else _NATIVE_LIMIT) - cpu.cycles)
+    return stop
+
+
+def _run_traced(cpu: Cpu, path: str, max_cycles: int) -> Stop:
+    from emu8080.debug import trace
+
+    try:
+        file = click.open_file(path, "w", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write this file: {error.strerror}", Position(path)) from None
+    with file:
+        return trace(cpu, file, max_cycles)
+
+
+def _warn_of_strays(cpu: Cpu) -> None:
+    shown = cpu.memory.stray_writes[:_SHOWN_STRAYS]
+    for write in shown:
+        warn(str(write))
+    if cpu.memory.stray_count > len(shown):
+        warn(f"{cpu.memory.stray_count:,} writes to ROM were ignored in all")

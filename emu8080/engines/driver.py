@@ -1,0 +1,162 @@
+"""The native loops around the engines, which keep Python out of all that it need not see."""
+
+from __future__ import annotations
+
+import ctypes
+
+from emu8080.engines.llvm import Function
+from emu8080.image import ADDRESS_SPACE
+from emu8080.meaning import Signal
+from emu8080.state import (
+    FLOATING_BUS,
+    MIRROR_SIZE,
+    REGISTERS,
+    ROM,
+    SERVES_INPUT,
+    SERVES_OUTPUT,
+    field,
+)
+
+LOW_FUEL = 0x80
+"""From translated code: the states left might not reach its next check, so interpret them."""
+
+# Where there is no translation, a few single steps through ROM soon reach an entry to it.
+# Anywhere else the interpreter keeps control for a while.
+_STEPS = 24
+_STRETCH = 2000
+
+
+def run_loop() -> Function:
+    """`@run(base, fuel)`: alternates translated code and the interpreter."""
+    f = Function("i64 @run(ptr %base, i64 %fuel) nounwind")
+    f.local("fuel", "%fuel")
+    f.local("stretch", 0)
+    f.local("steps", 0)
+    f.local("code", 0)
+
+    f.begin("again")
+    f["stretch"] = f["fuel"]
+    translation = f["translation"]
+    with f.only_if(f.test(translation)):
+        before = f["fuel"]
+        outcome = f.let(f"call i64 {f.as_pointer(translation)}(ptr %base, i64 {before})")
+        f["fuel"] = f["stretch"] = f.let(f"ashr i64 {outcome}, 16")
+        f["code"] = f.apply(outcome, "&", 0xFFFF)
+        with f.only_if(f.test(f["code"], "!=", LOW_FUEL)):
+            with f.only_if(f.test(f["code"])):
+                f.goto("signal")
+            steps = f.choose(f.test(f["fuel"], "==", before), f.apply(f["steps"], "+", 1), 0)
+            near = f.let(f"and i1 {f.marked(f['PC'], ROM)}, {f.test(steps, '<', _STEPS)}")
+            f["steps"] = f.choose(near, steps, 0)
+            shorter = f.choose(f.test(f["fuel"], "<", _STRETCH), f["fuel"], _STRETCH)
+            f["stretch"] = f.choose(near, 1, shorter)
+    outcome = f.let(f"call i64 @interpret(ptr %base, i64 {f['stretch']})")
+    used = f.apply(f["stretch"], "-", f.let(f"ashr i64 {outcome}, 16"))
+    f["fuel"] = f.apply(f["fuel"], "-", used)
+    f["code"] = f.apply(outcome, "&", 0xFFFF)
+
+    f.begin("signal")
+    _serve_quiet_signals(f)
+    f.end(f"ret i64 {f.outcome(f['fuel'], f['code'])}")
+
+    f.begin("served")
+    with f.only_if(f.test(f["fuel"], ">", 0)):
+        f.goto("again")
+    f.end(f"ret i64 {f.outcome(f['fuel'], Signal.NONE.value)}")
+    return f
+
+
+def _serve_quiet_signals(f: Function) -> None:
+    """Go to `served` for a port without a device, or an EI that no interrupt waits for."""
+    signal = f.apply(f["code"], "&", 0xFF)
+    serves = f.load(f.pointer(field("ports").offset, f.apply(f["code"], ">>", 8)), 1)
+
+    def raised(wanted: Signal, unless: str) -> str:
+        return f.let(f"and i1 {f.test(signal, '==', wanted.value)}, {f.test(unless, '==', 0)}")
+
+    with f.only_if(f.test(signal, "==", Signal.NONE.value)):
+        f.goto("served")
+    with f.only_if(raised(Signal.OUTPUT, unless=f.apply(serves, "&", SERVES_OUTPUT))):
+        f.goto("served")
+    with f.only_if(raised(Signal.INPUT, unless=f.apply(serves, "&", SERVES_INPUT))):
+        f["A"] = FLOATING_BUS
+        f.goto("served")
+    pausing = f.apply(f["waiting"], "|", f.apply(f["fuel"], "<", 1))
+    with f.only_if(raised(Signal.ENABLE, unless=pausing)):
+        f.goto("served")
+
+
+class Column(ctypes.Structure):
+    """An array that a batch copies into or out of the machine, one element a call."""
+
+    _fields_ = tuple((name, ctypes.c_int64) for name in ("array", "stride", "offset", "size"))
+
+
+class Batch(ctypes.Structure):
+    """The work for `@run_batch`, which advances `done` and leaves the last run's `outcome`."""
+
+    _fields_ = (
+        *((name, ctypes.c_int64) for name in ("inputs", "outputs", "columns_end", "cycles")),
+        *((name, ctypes.c_int64) for name in ("done", "count", "fuel", "budget", "outcome")),
+        ("return_slot", ctypes.c_int64),
+        ("registers", ctypes.c_uint8 * (REGISTERS.stop - REGISTERS.start)),
+    )
+
+
+def batch_loop() -> Function:
+    """`@run_batch(base, batch)`: calls until all are done, one fails or the budget is spent."""
+    f = Function("void @run_batch(ptr %base, ptr %batch) nounwind")
+
+    def part(name: str) -> str:
+        return f.pointer(getattr(Batch, name).offset, 0, "%batch")
+
+    job = {name: f.load(part(name), 8) for name, *_ in Batch._fields_[:-1]}
+    f.local("done", job["done"])
+    f.local("budget", job["budget"])
+    f.local("column", 0)
+
+    f.begin("call")
+    registers = f"<{Batch.registers.size} x i8>"
+    fresh = f.let(f"load {registers}, ptr {part('registers')}, align 1")
+    f.do(f"store {registers} {fresh}, ptr {f.pointer(REGISTERS.start)}, align 1")
+    f.store(f.pointer(job["return_slot"]), 2, f["trap"])
+    _copy_columns(f, job["inputs"], job["outputs"], inwards=True)
+    f.store(f.pointer(ADDRESS_SPACE), MIRROR_SIZE, f.load("%base", MIRROR_SIZE))
+
+    outcome = f.let(f"call i64 @run(ptr %base, i64 {job['fuel']})")
+    f.store(part("outcome"), 8, outcome)
+    with f.only_if(f.test(f.apply(outcome, "&", 0xFF), "!=", Signal.RETURN.value), rarely=True):
+        f.goto("finish")
+    used = f.apply(job["fuel"], "-", f.let(f"ashr i64 {outcome}, 16"))
+    with f.only_if(f.test(job["cycles"])):
+        f.store(f.pointer(f.apply(f["done"], "<<", 2), 0, f.as_pointer(job["cycles"])), 4, used)
+    _copy_columns(f, job["outputs"], job["columns_end"], inwards=False)
+
+    f["done"] = f.apply(f["done"], "+", 1)
+    f["budget"] = f.apply(f["budget"], "-", used)
+    with f.only_if(f.test(f["done"], "<", job["count"])), f.only_if(f.test(f["budget"], ">", 0)):
+        f.goto("call")
+    f.begin("finish")
+    f.store(part("done"), 8, f["done"])
+    f.store(part("budget"), 8, f["budget"])
+    f.end("ret void")
+    return f
+
+
+def _copy_columns(f: Function, first: str, end: str, inwards: bool) -> None:
+    f["column"] = first
+    f.begin(top := f.new_label())
+    with f.only_if(f.test(f["column"], "!=", end)):
+        column = f.as_pointer(f["column"])
+        array, stride, offset, size = (
+            f.load(f.pointer(getattr(Column, name).offset, 0, column), 8)
+            for name, *_ in Column._fields_
+        )
+        element = f.pointer(f.let(f"mul i64 {f['done']}, {stride}"), 0, f.as_pointer(array))
+        source, target = (element, f.pointer(offset)) if inwards else (f.pointer(offset), element)
+        f["column"] = f.apply(f["column"], "+", ctypes.sizeof(Column))
+        for width in (2, 1, 4):
+            with f.only_if(f.test(size, "==", width)):
+                f.store(target, width, f.load(source, width))
+                f.goto(top)
+        f.end("unreachable")

@@ -1,0 +1,139 @@
+"""The native interpreter: one small function an opcode, each ending in a jump to the next.
+
+GHC's calling convention passes ten arguments in host registers and saves none, so the 8080's
+registers stay where they are along the whole chain of tail calls.
+"""
+
+from __future__ import annotations
+
+from emu8080.engines.llvm import (
+    Executor,
+    Function,
+    Operand,
+    Site,
+    access_word,
+    slow_path,
+)
+from emu8080.isa import OPCODES, Opcode
+from emu8080.meaning import Signal
+from emu8080.state import BREAKPOINT, HISTORY_LENGTH, WATCH_READ, Records
+
+_HELD = ("PC", "SP", "A", "BC", "DE", "HL", "RESULT", "CY")
+_CARRIED = ("fuel", *_HELD)
+_PARAMETERS = ", ".join(["ptr %base", *(f"i64 %{name}" for name in _CARRIED)])
+
+
+def _pass_on(f: Function, callee: str, call: str = "musttail call") -> None:
+    arguments = ", ".join(["ptr %base", *(f"i64 {f[name]}" for name in _CARRIED)])
+    f.do(f"{call} ghccc void {callee}({arguments})")
+
+
+def _next_handler(f: Function) -> str:
+    code = f.load(f.pointer(f["PC"]), 1)
+    slot = f.let(f"getelementptr inbounds ptr, ptr @handlers, i64 {code}")
+    return f.let(f"load ptr, ptr {slot}")
+
+
+class _Handler(Executor):
+    """Executes one opcode."""
+
+    def __init__(self, opcode: Opcode) -> None:
+        super().__init__(f"internal ghccc void @op{opcode.code}({_PARAMETERS}) nounwind align 32")
+        for name in _CARRIED:
+            self.local(name, f"%{name}")
+        immediate = opcode.immediate and self.load(self.pointer(1, "%PC"), opcode.immediate)
+        following = self.apply(self.apply("%PC", "+", opcode.size), "&", 0xFFFF)
+        self.execute(opcode, Site("%PC", immediate, following))
+
+    def proceed(self, site: Site, target: Operand, computed: bool) -> None:
+        if computed:
+            with self.only_if(self.test(target, "==", self["trap"]), rarely=True):
+                self.leave(site, target, Signal.RETURN.value)
+        self["PC"] = target
+        self.finish_instruction()
+        with self.only_if(self.must_stop(), rarely=True):
+            self._jump("@pause")
+        self._jump(_next_handler(self))
+
+    def leave(self, site: Site, target: Operand, code: Operand) -> None:
+        self["PC"] = target
+        self.finish_instruction()
+        self["outcome"] = code
+        self._jump("@pause")
+
+    def finish_instruction(self) -> None:
+        pass
+
+    def must_stop(self) -> str:
+        return self.test(self["fuel"], "<", 1)
+
+    def _jump(self, callee: str) -> None:
+        _pass_on(self, callee)
+        self.end("ret void")
+
+
+class _ProbingHandler(_Handler):
+    """Also serves breakpoints, watches, the profile and the history."""
+
+    def note_read(self, site: Site, address: Operand, size: int) -> None:
+        with self.only_if(self.marked(address, WATCH_READ), rarely=True):
+            self.call_slow_path("watched_read", site.here, address, 0)
+        if size == 2:
+            self.note_read(site, self.apply(self.apply(address, "+", 1), "&", 0xFFFF), 1)
+
+    def finish_instruction(self) -> None:
+        address = self["records"]
+        with self.only_if(self.test(address)):
+            records = self.as_pointer(address)
+            spent = self.pointer(Records.profile.offset, self.apply("%PC", "<<", 3), records)
+            states = self.apply("%fuel", "-", self["fuel"])
+            self.store(spent, 8, self.apply(self.load(spent, 8), "+", states))
+            counter = self.pointer(Records.executed.offset, 0, records)
+            count = self.load(counter, 8)
+            slot = self.apply(self.apply(count, "&", HISTORY_LENGTH - 1), "<<", 1)
+            self.store(self.pointer(Records.history.offset, slot, records), 2, "%PC")
+            self.store(counter, 8, self.apply(count, "+", 1))
+
+    def must_stop(self) -> str:
+        probed = self.let(f"or i1 {self.marked(self['PC'], BREAKPOINT)}, {self.test(self['hit'])}")
+        return self.let(f"or i1 {probed}, {super().must_stop()}")
+
+
+def _watched_read() -> Function:
+    f = slow_path("watched_read")
+    with f.only_if(f.test(f["hit"], "==", 0)):
+        f["hit"] = access_word(f, WATCH_READ, "%address", f.load(f.pointer("%address"), 1))
+    f.end("ret void")
+    return f
+
+
+def _pause() -> Function:
+    """Puts the registers back, and ends the chain."""
+    f = Function(f"internal ghccc void @pause({_PARAMETERS}) noinline nounwind")
+    for name in _HELD:
+        f[name] = f"%{name}"
+    f["outcome"] = f.outcome("%fuel", f["outcome"])
+    f.end("ret void")
+    return f
+
+
+def _entry() -> Function:
+    f = Function("i64 @interpret(ptr %base, i64 %fuel) noinline nounwind")
+    f.local("fuel", "%fuel")
+    f["outcome"] = Signal.NONE.value
+    _pass_on(f, _next_handler(f), "call")
+    f.end(f"ret i64 {f['outcome']}")
+    return f
+
+
+def interpreter(probing: bool) -> list[Function | str]:
+    """Defines `@interpret(base, fuel)`, which executes at least one instruction."""
+    handler = _ProbingHandler if probing else _Handler
+    table = ", ".join(f"ptr @op{opcode.code}" for opcode in OPCODES)
+    return [
+        f"@handlers = internal constant [256 x ptr] [{table}]",
+        *map(handler, OPCODES),
+        _watched_read(),
+        _pause(),
+        _entry(),
+    ]

@@ -1,0 +1,52 @@
+"""Native code that is ready to call: the two interpreters, and translations of ROMs."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Callable
+from typing import NamedTuple
+
+from emu8080.engines import jit
+from emu8080.memory import Fixed
+
+# ctypes releases the interpreter lock around these calls.
+_RUN = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
+_RUN_BATCH = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
+
+
+class Core(NamedTuple):
+    code: jit.Code
+    run: Callable[[int, int], int]
+    run_batch: Callable[[int, int], None]
+
+
+class TranslatedRom(NamedTuple):
+    code: jit.Code
+    address: int
+
+
+def core_ir(probing: bool) -> str:
+    from emu8080.engines import driver, interpreter, llvm
+
+    return llvm.module(*interpreter.interpreter(probing), driver.run_loop(), driver.batch_loop())
+
+
+def translation_ir(fixed: Fixed, routine: int | None) -> str:
+    from emu8080.engines import llvm, translator
+
+    return llvm.module(translator.Translation(fixed, routine))
+
+
+def load_core(probing: bool, may_compile: bool) -> Core | None:
+    code = jit.load(f"core {probing}", (lambda: core_ir(probing)) if may_compile else None)
+    if code is None:
+        return None
+    # While probing, Python sees every signal, and nothing is translated.
+    run = _RUN(code.address("interpret" if probing else "run"))
+    return Core(code, run, _RUN_BATCH(code.address("run_batch")))
+
+
+def load_translation(fixed: Fixed, routine: int | None, may_compile: bool) -> TranslatedRom | None:
+    write_ir = (lambda: translation_ir(fixed, routine)) if may_compile else None
+    code = jit.load(f"rom {fixed} {routine}", write_ir)
+    return code and TranslatedRom(code, code.address("translated"))
