@@ -163,7 +163,7 @@ def _parse(name: str, text: str) -> dict[str, Any]:
 
 def _flatten(document: Mapping[str, Any]) -> dict[str, Any]:
     """Every value under its dotted key. `2e6` counts as a whole number."""
-    values = {}
+    values: dict[str, Any] = {}
     for key, value in document.items():
         if isinstance(value, dict) and (key in _TABLES or value) and key not in _LIMITS:
             values |= {f"{key}.{inner}": item for inner, item in value.items()}

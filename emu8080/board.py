@@ -1,0 +1,226 @@
+"""The board: the only place where the CPU, its memory, the devices and a plant meet."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+from emu8080.board_log import MAX_ENTRIES, Conversion, Direction, Log, PortAccess, Write
+from emu8080.board_spec import BoardSpec, read_board
+from emu8080.cpu import Cpu, Event, Stop
+from emu8080.devices import Adc, Console, Dac, Timer, seed_word
+from emu8080.devices.converters import MAX_GAIN
+from emu8080.devices.timer import Mode
+from emu8080.errors import InputError
+from emu8080.image import ADDRESS_SPACE, Image
+from emu8080.plants import Plant, Process
+from emu8080.plants.plant import MAX_INPUTS
+
+__all__ = ["Board", "BoardSpec", "read_board"]
+
+DEFAULT_MAX_CYCLES = 200_000_000
+
+# Waiting for a slow plant costs the host nothing, so this much of it is not held against a run.
+_FREE_WAITING = 10**11
+_NOP, _RST = 0x00, 0xC7
+_FLOATING_BUS = 0xFF
+
+
+class Board:
+    """An 8080 with an image in its ROM, ready to run from reset.
+
+    Firmware sees the plant through the converters' ports and in no other way.
+    """
+
+    def __init__(
+        self,
+        image: Image,
+        plant: Plant | None = None,
+        spec: BoardSpec | None = None,
+        *,
+        seed: int = 1,
+        switch: int = 0,
+        keys: bytes = b"",
+        engine: str = "auto",
+        record_ports: bool = False,
+    ) -> None:
+        self.spec = spec = spec or BoardSpec()
+        _check_fit(image, spec.rom)
+        self.cpu = Cpu(image, engine=engine)
+        self.process = Process(plant, seed) if plant else None
+        self.console = Console(keys)
+        self.log = Log()
+        self.evaluations = 0
+        self.unconnected: dict[str, int] = {}  # what was used in vain -> where it first was
+        self._timer = Timer(spec.timer_unit)
+        self._tick: Event | None = None
+        self._waited = 0
+        self._channel = self._low_byte = self._gain = self._reading = 0
+        self._inputs: dict[int, Callable[[], int]] = {}
+        self._outputs: dict[int, Callable[[int], None]] = {}
+        self._map_memory()
+        self._wire_panel(seed_word(seed), switch)
+        self._wire_timer()
+        if self.process:
+            self._wire_converters(self.process)
+        else:
+            self._inputs[spec.ports["adc"]] = self._refuse_conversion
+            self._inputs[spec.ports["byte_converters"]] = self._refuse_conversion
+        self._connect(record_ports)
+
+    @property
+    def time(self) -> float:
+        """Emulated seconds since reset."""
+        return self.cpu.cycles / self.spec.clock
+
+    def run(self, max_cycles: int | None = None) -> Stop:
+        """Run until the CPU halts for good, or for `max_cycles` more states.
+
+        The default limit leaves out waiting for a conversion or for a one-shot timer, and a
+        dynamic plant's duration.
+        """
+        if max_cycles is not None:
+            return self.cpu.run(max_cycles)
+        dynamics = self.process.plant.dynamics if self.process else None
+        duration = round((dynamics.duration or 0) * self.spec.clock) if dynamics else 0
+        limit, waited = self.cpu.cycles + DEFAULT_MAX_CYCLES + duration, self._waited
+        stop = Stop.LIMIT
+        while stop is Stop.LIMIT:
+            left = limit + min(self._waited - waited, _FREE_WAITING) - self.cpu.cycles
+            if left <= 0:
+                break
+            stop = self.cpu.run(left)
+        return stop
+
+    def _map_memory(self) -> None:
+        rom, ram = self.spec.rom, self.spec.ram
+        first, second = sorted((rom, ram), key=lambda span: span.start)
+        for gap in ((0, first.start), (first.stop, second.start), (second.stop, ADDRESS_SPACE)):
+            if gap[0] < gap[1]:
+                self.cpu.memory.unmap(*gap)
+        self.cpu.memory.protect(rom.start, rom.stop)
+
+    def _wire_panel(self, seed: int, switch: int) -> None:
+        console, switches = self.spec.ports["console"], self.spec.ports["switches"]
+        self._inputs[console], self._outputs[console] = self.console.read, self.console.write
+        self._inputs[switches] = lambda: seed & 0xFF
+        self._inputs[switches + 1] = lambda: seed >> 8
+        self._inputs[switches + 2] = lambda: switch & 0xFF
+
+    def _wire_timer(self) -> None:
+        first = self.spec.ports["timer"]
+        for half in (0, 1):
+            self._outputs[first + half] = partial(self._timer.write_period, half)
+        self._outputs[first + 2] = self._start_timer
+        self._inputs[first + 2] = lambda: self._timer.read_ticks(self.cpu.cycles)
+
+    def _start_timer(self, mode: int) -> None:
+        if self._tick:
+            self.cpu.cancel(self._tick)
+        self.cpu.interrupt(None)
+        self._timer.start(mode, self.cpu.cycles)
+        self._await_tick()
+
+    def _await_tick(self) -> None:
+        due = self._timer.next_interrupt(self.cpu.cycles)
+        self._tick = None if due is None else self.cpu.schedule(due, self._interrupt)
+
+    def _interrupt(self) -> None:
+        if self._timer.mode is Mode.PERIODIC:
+            self.cpu.interrupt(_RST + 8 * self.spec.timer_interrupt)
+        else:
+            self._waited += self._timer.interval if self.cpu.halted else 0
+            self.cpu.interrupt(_NOP)
+        self._await_tick()
+
+    def _wire_converters(self, process: Process) -> None:
+        plant, spec, cpu = process.plant, self.spec, self.cpu
+        dacs = [Dac(spec.dac_bits, low, high) for low, high in plant.ranges]
+        adc = Adc(spec.adc_bits, plant.full_scale, plant.adc_offset)
+        wait_states = round(plant.measure_time * spec.clock)
+        writes, conversions = self.log.writes, self.log.conversions
+
+        def latch(channel: int, code: int) -> None:
+            if channel >= len(dacs):
+                self._note_unconnected(f"DAC {channel + 1}")
+                return
+            time, value = cpu.cycles / spec.clock, dacs[channel].value(code)
+            process.set_input(channel, value, time)
+            if len(writes) < MAX_ENTRIES:
+                writes.append(Write(time, channel, value))
+
+        def convert() -> int:
+            time = (cpu.cycles + wait_states) / spec.clock
+            loss = process.loss(time)
+            self._reading, saturated = adc.convert(loss + process.noise(), self._gain)
+            self.evaluations += 1
+            if wait_states:
+                cpu.cycles += wait_states
+                self._waited += wait_states
+            if len(conversions) < MAX_ENTRIES:
+                x = tuple(process.inputs)
+                conversions.append(Conversion(time, x, loss, self._reading, self._gain, saturated))
+            return self._reading
+
+        def latch_byte(channel: int, value: int) -> None:
+            latch(channel, value << 8)
+
+        def set_gain(value: int) -> None:
+            self._gain = min(value, MAX_GAIN)
+
+        byte_port, dac_port, adc_port = (spec.ports[n] for n in ("byte_converters", "dac", "adc"))
+        self._outputs |= {byte_port + n: partial(latch_byte, n) for n in range(MAX_INPUTS)}
+        self._outputs[dac_port] = partial(setattr, self, "_channel")
+        self._outputs[dac_port + 1] = partial(setattr, self, "_low_byte")
+        self._outputs[dac_port + 2] = lambda high: latch(self._channel, high << 8 | self._low_byte)
+        self._outputs[adc_port] = set_gain
+        self._inputs[byte_port] = lambda: convert() >> 8
+        self._inputs[adc_port] = lambda: convert() & 0xFF
+        self._inputs[adc_port + 1] = lambda: self._reading >> 8
+
+    def _refuse_conversion(self) -> int:
+        raise InputError("the program reads the ADC, so it needs a plant; name one with --plant")
+
+    def _connect(self, record: bool) -> None:
+        for port in range(256):
+            read = self._inputs.get(port) or partial(self._read_nothing, port)
+            write = self._outputs.get(port) or partial(self._write_nothing, port)
+            self.cpu.on_input(port, partial(self._record_read, port, read) if record else read)
+            self.cpu.on_output(port, partial(self._record_write, port, write) if record else write)
+
+    def _read_nothing(self, port: int) -> int:
+        self._note_unconnected(f"input port {port:02X}H")
+        return _FLOATING_BUS
+
+    def _write_nothing(self, port: int, _: int) -> None:
+        self._note_unconnected(f"output port {port:02X}H")
+
+    def _note_unconnected(self, what: str) -> None:
+        self.unconnected.setdefault(what, (self.cpu.pc - 2) & 0xFFFF)
+
+    def _record_read(self, port: int, read: Callable[[], int]) -> int:
+        value = read()
+        self._record("in", port, value)
+        return value
+
+    def _record_write(self, port: int, write: Callable[[int], None], value: int) -> None:
+        write(value)
+        self._record("out", port, value)
+
+    def _record(self, direction: Direction, port: int, value: int) -> None:
+        if len(self.log.ports) < MAX_ENTRIES:
+            self.log.ports.append(PortAccess(self.time, direction, port, value))
+
+
+def _check_fit(image: Image, rom: range) -> None:
+    if image.segments and not rom.start <= image.start <= image.end <= rom.stop:
+        excess = image.end - image.start - len(rom)
+        remedy = (
+            f"it is {excess:,} bytes too large"
+            if excess > 0
+            else f"link it at {rom.start:04X}H, or describe its board in a board file"
+        )
+        raise InputError(
+            f"the image lies at {image.start:04X}H..{image.end - 1:04X}H and the board's ROM at "
+            f"{rom.start:04X}H..{rom.stop - 1:04X}H: {remedy}"
+        )

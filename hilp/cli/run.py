@@ -1,0 +1,92 @@
+"""`hilp run`: build, run on a board, and say what happened."""
+
+from __future__ import annotations
+
+import os
+import sys
+from contextlib import redirect_stdout
+from typing import Any
+
+import click
+
+from emu8080.commandline import INPUT_FAULT, Integer, json_option, print_json, warn
+from emu8080.errors import InputError, printable
+from emu8080.files import StrPath, write_files
+from hilp.cli.bench import bench_options, check_outputs
+from hilp.lab.experiment import Experiment
+from hilp.lab.record import Run
+
+
+@click.command("run")
+@click.argument("sources", metavar="SRC...", nargs=-1, required=True)
+@bench_options
+@click.option("--seed", type=Integer(0), default=1, help="For the seed ports and the noise.")
+@click.option("--input", "keys", metavar="TEXT", default="", help="What the console port reads.")
+@click.option("--plot", metavar="FILE", help="Draw the run, as .png or .svg.")
+@click.option("--csv", metavar="FILE", help="Log each conversion.")
+@click.option("--vcd", metavar="FILE", help="Log the ports for a waveform viewer.")
+@click.option("--profile", is_flag=True, help="Give the states by procedure and by source line.")
+@json_option
+def command(
+    sources: tuple[str, ...],
+    seed: int,
+    keys: str,
+    plot: str | None,
+    csv: str | None,
+    vcd: str | None,
+    profile: bool,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Build SRC and run it on a board, against a plant if one is named.
+
+    SRC is a .hilp, .asm or .plm file, a built-in program such as fletcher-reeves or
+    absolute-bias, or one .hex or .bin image.
+    """
+    check_outputs(plot, [csv, vcd], [*sources, settings["plant"], settings["board"]])
+    if plot and not settings["plant"]:
+        raise InputError("there is nothing to plot without a plant; --vcd shows the ports")
+    with redirect_stdout(sys.stderr):  # a plant file may print
+        experiment = Experiment.prepare(sources, settings | {"keys": os.fsencode(keys)})
+        firmware = experiment.build()
+        board = experiment.board(firmware, seed, record_ports=bool(vcd), profile=profile)
+        run = experiment.record(firmware, board, seed, experiment.drive(board))
+        result = run.as_dict()
+        write_files(_files(run, plot, csv, vcd))
+    if as_json:
+        print_json(result)
+    else:
+        if run.console:
+            click.echo(_terminal_text(run.console))
+        click.echo(str(run))
+    for warning in run.warnings:
+        warn(warning)
+    if run.stop == "limit":
+        click.echo(
+            f"error: the program had not halted at the limit, after {run.cycles:,} states; "
+            "raise --max-cycles, or give --seconds to one that never stops",
+            err=True,
+        )
+        sys.exit(INPUT_FAULT)
+
+
+def _files(
+    run: Run, plot: str | None, csv: str | None, vcd: str | None
+) -> dict[StrPath, str | bytes]:
+    files: dict[StrPath, str | bytes] = {}
+    if plot:
+        from hilp.lab.figures import figure_content
+
+        files[plot] = figure_content(run.plot(), plot)
+    if csv:
+        files[csv] = run.csv()
+    if vcd:
+        files[vcd] = run.vcd()
+    return files
+
+
+def _terminal_text(console: str) -> str:
+    """The program's output with its lines and tabs, and other control characters escaped."""
+    text = console.encode("latin-1").decode(errors="backslashreplace").replace("\r\n", "\n")
+    lines = text.removesuffix("\n").split("\n")
+    return "\n".join(printable(line.expandtabs()) for line in lines)

@@ -1,0 +1,166 @@
+"""`hilp sweep`: many runs over a grid of parameters and seeds."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from typing import Any
+
+import click
+
+from emu8080.commandline import INPUT_FAULT, INTERRUPTED, Integer, json_option, print_json, warn
+from emu8080.files import StrPath, write_files
+from hilp.cli.bench import bench_options, check_outputs, print_table
+from hilp.lab.grid import SweepInterrupted, setting_named, sweep
+from hilp.lab.results import Sweep
+from hilp.lab.workers import dask_executor
+
+_MOST_ERRORS_SHOWN = 5
+_SECONDS_BETWEEN_REDRAWS = 0.1
+
+
+def _grid(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
+    """A setting's values are read as its own option reads them; a CONST's stay text."""
+    types = {each.name: each.type for each in ctx.command.params}
+    grid = {}
+    for text in given:
+        name, _, listed = (part.strip() for part in text.partition("="))
+        values = [value.strip() for value in listed.removesuffix(",").split(",")]
+        if not name or not all(values):
+            raise click.BadParameter(f"{text!r} is not of the form NAME=V1,V2,...", ctx, param)
+        if name in grid:
+            raise click.BadParameter(f"{name!r} is varied twice", ctx, param)
+        kind = types[setting] if (setting := setting_named(name)) else click.STRING
+        grid[name] = list(dict.fromkeys(kind.convert(value, param, ctx) for value in values))
+    return grid
+
+
+@click.command("sweep")
+@click.argument("programs", metavar="SRC...", nargs=-1, required=True)
+@click.option(
+    "--vary",
+    metavar="NAME=V1,V2...",
+    multiple=True,
+    callback=_grid,
+    help="A CONST, or in lower case an option such as noise, adc-bits, real, plant or start "
+    "(a point is written 2:0.2). Repeat it for a grid.",
+)
+@click.option("--seeds", type=Integer(1), default=1, help="Run each point with seeds 1 to this.")
+@click.option("--link", metavar="FILE", multiple=True, help="A source to link with each SRC.")
+@bench_options
+@click.option("--csv", metavar="FILE", help="Write a row for each run.")
+@click.option("--plot", metavar="FILE", help="Draw the medians and spreads, as .png or .svg.")
+@click.option("--workers", type=Integer(1, 1024), help="Processes.  [default: one for each core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster.")
+@json_option
+def command(
+    programs: tuple[str, ...],
+    vary: dict[str, Any],
+    seeds: int,
+    link: tuple[str, ...],
+    csv: str | None,
+    plot: str | None,
+    workers: int | None,
+    scheduler: str | None,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Run each SRC over a grid of values and seeds, and give the medians and quartiles.
+
+    Ctrl-C keeps the finished runs, and the same command then resumes.
+    """
+    inputs = [*programs, *link, settings["plant"], settings["board"], *vary.get("plant", ())]
+    check_outputs(plot, [csv], inputs)
+    interruption = executor = None
+    with ExitStack() as stack:
+        stack.enter_context(redirect_stdout(sys.stderr))  # a plant file may print
+        if scheduler:
+            executor, workers = stack.enter_context(dask_executor(scheduler))
+        try:
+            results = sweep(
+                *([program, *link] for program in programs),
+                vary=vary,
+                seeds=seeds,
+                executor=executor,
+                workers=workers,
+                resume=True,
+                progress=stack.enter_context(_progress_bar()),
+                **settings,
+            )
+        except SweepInterrupted as error:
+            interruption, results = error, error.sweep
+    failed = results.errors.total()
+    if results.finished > failed:
+        write_files(_files(results, csv, plot))
+    elif results.finished and csv:
+        write_files({csv: results.csv()})
+    _report(results, as_json)
+    if interruption:
+        advice = "; the same command resumes" if interruption.can_resume else ""
+        click.echo(
+            f"interrupted after {results.finished:,} of {results.total:,} runs{advice}", err=True
+        )
+        sys.exit(INTERRUPTED)
+    if failed == results.total:
+        sys.exit(INPUT_FAULT)
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    # Redrawn from this thread: another would be unsafe while worker processes are forked.
+    with Progress(
+        BarColumn(),
+        MofNCompleteColumn(),
+        "runs",
+        TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        auto_refresh=False,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    ) as bar:
+        task, drawn = bar.add_task(""), 0.0
+
+        def show(done: int, total: int) -> None:
+            nonlocal drawn
+            if time.monotonic() - drawn > _SECONDS_BETWEEN_REDRAWS:
+                bar.update(task, completed=done, total=total, refresh=True)
+                drawn = time.monotonic()
+
+        yield show
+
+
+def _files(results: Sweep, csv: str | None, plot: str | None) -> dict[StrPath, str | bytes]:
+    files: dict[StrPath, str | bytes] = {csv: results.csv()} if csv else {}
+    if plot:
+        from hilp.lab.figures import figure_content
+
+        files[plot] = figure_content(results.plot(), plot)
+    return files
+
+
+def _report(results: Sweep, as_json: bool) -> None:
+    if as_json:
+        counts = {"total": results.total, "resumed": results.resumed}
+        print_json(counts | {"summary": results.summary(), "runs": results.rows()})
+    elif results.finished:
+        print_table(results.table())
+        resumed = f", {results.resumed:,} of them from the interrupted sweep" * bool(
+            results.resumed
+        )
+        click.echo(f"Medians (and quartiles) of {results.finished:,} runs{resumed}.")
+    for warning in results.warnings:
+        warn(warning)
+    errors = results.errors
+    for message, count in errors.most_common(_MOST_ERRORS_SHOWN):
+        click.echo(f"{count:,} failed with:\n{message}", err=True)
+    if len(errors) > _MOST_ERRORS_SHOWN:
+        click.echo(f"{errors.total():,} runs failed in all; --csv gives each cause", err=True)
