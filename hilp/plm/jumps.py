@@ -1,0 +1,70 @@
+"""The two improvements that are made to finished code."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from hilp.code import Instruction, Item, Label, Symbol, opcode
+
+OPPOSITE = {"Z": "NZ", "NZ": "Z", "C": "NC", "NC": "C", "P": "M", "M": "P", "PE": "PO", "PO": "PE"}
+
+
+def improve(items: list[Item]) -> list[Item]:
+    return _shorten_chains(list(_merge_conditions(items)))
+
+
+def _is(item: Item, *mnemonics: str) -> bool:
+    return isinstance(item, Instruction) and item.opcode.mnemonic in mnemonics
+
+
+def _target(item: Item) -> Symbol | None:
+    """Where a jump leads."""
+    if isinstance(item, Instruction) and item.opcode.mnemonic.startswith("J"):
+        return item.value if isinstance(item.value, Symbol) else None
+    return None
+
+
+def _labels_at(items: list[Item], index: int) -> Iterator[Symbol]:
+    while index < len(items) and isinstance(label := items[index], Label):
+        yield Symbol(label.name)
+        index += 1
+
+
+def _merge_conditions(items: list[Item]) -> Iterator[Item]:
+    """A conditional jump over a lone JMP, CALL or RET becomes one conditional instruction."""
+    conditional, index = [f"J{condition}" for condition in OPPOSITE], 0
+    while index < len(items):
+        item, index = items[index], index + 1
+        if _is(item, *conditional) and _is(lone := items[index], "JMP", "CALL", "RET"):
+            assert isinstance(item, Instruction) and isinstance(lone, Instruction)
+            if item.value in list(_labels_at(items, index + 1)):
+                merged = lone.opcode.mnemonic[0] + OPPOSITE[item.opcode.mnemonic[1:]]
+                item, index = replace(lone, opcode=opcode(merged)), index + 1
+        yield item
+
+
+def _shorten_chains(items: list[Item]) -> list[Item]:
+    """A jump to a JMP goes straight to where that leads."""
+    onward: dict[Symbol, Symbol] = {}
+    following: Item | None = None
+    for item in reversed(items):
+        if not isinstance(item, Label):
+            following = item
+        elif following and _is(following, "JMP") and (target := _target(following)):
+            onward[Symbol(item.name)] = target
+
+    final: dict[Symbol, Symbol] = {}
+    for label in list(onward):
+        chain = []
+        while label in onward:  # popping each link also ends a chain that is a cycle
+            chain.append(label)
+            label = onward.pop(label)
+        final.update(dict.fromkeys(chain, final.get(label, label)))
+
+    def shortened(item: Item) -> Item:
+        if isinstance(item, Instruction) and (target := _target(item)):
+            return replace(item, value=final.get(target, target))
+        return item
+
+    return [shortened(item) for item in items]

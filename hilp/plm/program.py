@@ -1,0 +1,225 @@
+"""A checked program: every name is bound to its declaration and every value has a width."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from emu8080.errors import Position
+from hilp.plm.tree import ADDRESS, BYTE
+
+RELATIONS = frozenset(["<", "<=", "=", "<>", ">=", ">"])
+MULTIPLYING = frozenset(["*", "/", "MOD"])
+SHIFTS = frozenset(["SHL", "SHR", "SCL", "SCR", "ROL", "ROR"])
+
+
+@dataclass(eq=False, slots=True)
+class Variable:
+    label: str  # unique in the program
+    position: Position
+    procedure: str = ""
+    width: int = 0  # 0 for a parameter whose DECLARE is still to come
+    count: int | None = None
+    base: Variable | None = None
+    initial: bytes = b""
+    is_data: bool = False
+
+    @property
+    def size(self) -> int:
+        return self.width * (self.count or 1)
+
+
+@dataclass(eq=False, slots=True)
+class Label:
+    label: str
+    position: Position
+    routine: Routine | None
+    is_target: bool = False
+    ends_calls: bool = False  # a GO TO comes here out of a procedure
+
+
+@dataclass(eq=False, slots=True)
+class Routine:
+    label: str
+    position: Position
+    width: int | None
+    parameters: list[Variable] = field(default_factory=list)
+
+
+@dataclass(frozen=True, slots=True)
+class Constant:
+    value: int
+
+    @property
+    def width(self) -> int:
+        return BYTE if self.value < 256 else ADDRESS
+
+
+@dataclass(frozen=True, slots=True)
+class Element:
+    """A variable, or one of the cells from it on."""
+
+    variable: Variable
+    index: Expression | None = None
+
+    @property
+    def width(self) -> int:
+        return self.variable.width
+
+
+@dataclass(frozen=True, slots=True)
+class Port:
+    number: int
+    width = BYTE
+
+
+@dataclass(frozen=True, slots=True)
+class StackPointer:
+    width = ADDRESS
+
+
+Place = Element | Port | StackPointer
+
+
+@dataclass(frozen=True, slots=True)
+class Flag:
+    name: str
+    width = BYTE
+
+
+@dataclass(frozen=True, slots=True)
+class AddressOf:
+    subject: Element | Routine | bytes
+    width = ADDRESS
+
+
+@dataclass(frozen=True, slots=True)
+class Unary:
+    operator: str  # NOT, HIGH, LOW, DOUBLE or DEC
+    operand: Expression
+    width: int
+
+
+@dataclass(frozen=True, slots=True)
+class Binary:
+    operator: str  # an infix operator or one of SHIFTS
+    left: Expression
+    right: Expression
+    width: int
+
+
+@dataclass(frozen=True, slots=True)
+class Embedded:
+    target: Place
+    value: Expression
+    width: int
+
+
+@dataclass(frozen=True, slots=True)
+class Invoke:
+    routine: Routine
+    arguments: tuple[Expression, ...]
+
+    @property
+    def width(self) -> int:
+        return self.routine.width or 0
+
+
+Expression = Constant | Place | Flag | AddressOf | Unary | Binary | Embedded | Invoke
+
+
+@dataclass(frozen=True, slots=True)
+class Statement:
+    position: Position
+
+
+Statements = tuple[Statement, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Assign(Statement):
+    targets: tuple[Place, ...]
+    value: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Call(Statement):
+    invoke: Invoke
+
+
+@dataclass(frozen=True, slots=True)
+class Wait(Statement):
+    time: Expression  # in units of 100 µs
+
+
+@dataclass(frozen=True, slots=True)
+class Return(Statement):
+    value: Expression | None
+
+
+@dataclass(frozen=True, slots=True)
+class GoTo(Statement):
+    target: Label | int | Element
+
+
+@dataclass(frozen=True, slots=True)
+class Control(Statement):
+    word: str
+
+
+@dataclass(frozen=True, slots=True)
+class Mark(Statement):
+    label: Label | int  # a number sets the origin
+
+
+@dataclass(frozen=True, slots=True)
+class Table(Statement):
+    variable: Variable  # declared with DATA
+
+
+@dataclass(frozen=True, slots=True)
+class If(Statement):
+    condition: Expression
+    then: Statements
+    otherwise: Statements | None
+
+
+@dataclass(frozen=True, slots=True)
+class Compound(Statement):
+    end: Position
+
+
+@dataclass(frozen=True, slots=True)
+class While(Compound):
+    condition: Expression
+    body: Statements
+
+
+@dataclass(frozen=True, slots=True)
+class Count(Compound):
+    index: Element
+    start: Expression
+    limit: Expression
+    step: Expression | None
+    body: Statements
+
+
+@dataclass(frozen=True, slots=True)
+class Case(Compound):
+    selector: Expression
+    arms: tuple[Statements, ...]
+    closing: Statements  # the labels on its END
+
+
+@dataclass(frozen=True, slots=True)
+class Procedure(Compound):
+    routine: Routine
+    body: Statements
+
+
+@dataclass(frozen=True, slots=True)
+class Program:
+    body: Statements
+    end: Position
+    variables: tuple[Variable, ...]  # in the order of their declaration
+    memory: Variable  # the predeclared MEMORY
+    reads_result_flags: bool  # whether ZERO, SIGN or PARITY occurs
