@@ -13,7 +13,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import StrEnum
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 from emu8080.ctrl_c import DeferredCtrlC
 from emu8080.engines import Engine
@@ -49,6 +49,7 @@ _OUTPUT, _INPUT = int(Signal.OUTPUT), int(Signal.INPUT)
 
 OutputHandler = Callable[[int], object]
 InputHandler = Callable[[], int]
+_Handler = TypeVar("_Handler", OutputHandler, InputHandler)
 
 
 class Stop(StrEnum):
@@ -233,7 +234,9 @@ class Cpu:
     def interrupt_request(self) -> int | None:
         return self._request
 
-    def _connect(self, handlers: dict[int, Any], direction: int, port: int, handler: Any) -> Any:
+    def _connect(
+        self, handlers: dict[int, _Handler], direction: int, port: int, handler: _Handler | None
+    ) -> _Handler | None:
         previous = handlers.pop(check_port(port), None)
         ports = self._state.ports
         if handler is None:

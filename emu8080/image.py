@@ -151,13 +151,12 @@ def parse_hex(text: str, name: str = "<hex>") -> Image:
     line_of: dict[int, int] = {}
     entry: int | None = None
     base = 0
-    ended = False
+    ending: int | None = None
     for place, kind, address, data in _records(text, name):
-        if kind == _DATA and not data:
-            # CP/M tools end with an empty data record, which may carry the start address.
-            ended, entry = True, address or entry
+        # CP/M tools end with an empty data record. Either ending may carry the start address.
+        ending = address if kind == _END or not data else None
+        if ending is not None:
             continue
-        ended = kind == _END
         if kind == _DATA:
             span = range(base + address, base + address + len(data))
             if span.stop > ADDRESS_SPACE:
@@ -167,8 +166,6 @@ def parse_hex(text: str, name: str = "<hex>") -> Image:
                 raise InputError(message, place)
             line_of.update(dict.fromkeys(span, place.line))
             segments.append((span.start, data))
-        elif kind == _END:
-            entry = address or entry
         elif kind in (_SEGMENT_BASE, _LINEAR_BASE):
             base = int.from_bytes(data) << (4 if kind == _SEGMENT_BASE else 16)
         else:
@@ -178,9 +175,9 @@ def parse_hex(text: str, name: str = "<hex>") -> Image:
                 raise InputError(f"the start address {entry:X}H is past FFFFH", place)
     if not segments:
         raise InputError("this file holds no data records", Position(name))
-    if not ended:
+    if ending is None:
         raise InputError("the end record is missing, so the file may be cut short", place)
-    return Image(segments, entry)
+    return Image(segments, ending or entry)
 
 
 def _records(text: str, name: str) -> Iterator[tuple[Position, int, int, bytes]]:

@@ -191,12 +191,12 @@ class Machine:
         """S, Z, AC, P or CY, as 0 or 1."""
         result = register("RESULT")
         value = {
-            "S": lambda: (result & 0x180).exceeds(0),
-            "Z": lambda: (result & 0xFF).equals(0),
-            "AC": lambda: register("HALF") >> 4 & 1,
-            "P": result.parity,
-            "CY": lambda: register("CY"),
-        }[name]()
+            "S": (result & 0x180).exceeds(0),
+            "Z": (result & 0xFF).equals(0),
+            "AC": register("HALF") >> 4 & 1,
+            "P": result.parity(),
+            "CY": register("CY"),
+        }[name]
         return Value(value.name, 1, *value.operands, sources=frozenset({name}))
 
     def hold(self, value: Value) -> Value:

@@ -49,4 +49,4 @@ def load_core(probing: bool, may_compile: bool) -> Core | None:
 def load_translation(fixed: Fixed, routine: int | None, may_compile: bool) -> TranslatedRom | None:
     write_ir = (lambda: translation_ir(fixed, routine)) if may_compile else None
     code = jit.load(f"rom {fixed} {routine}", write_ir)
-    return code and TranslatedRom(code, code.address("translated"))
+    return TranslatedRom(code, code.address("translated")) if code else None
