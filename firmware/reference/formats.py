@@ -6,6 +6,7 @@ result. `encode` and `decode` use exact fractions instead, and the tests hold on
 """
 
 import math
+import struct
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from fractions import Fraction
@@ -18,6 +19,7 @@ Bits = NDArray[np.uint16] | NDArray[np.uint32]
 Doubles = NDArray[np.float64]
 
 _BEYOND_EVERY_FORMAT = 2.0**300
+_SINGLE = struct.Struct("f")
 
 
 class Format(ABC):
@@ -52,6 +54,10 @@ class Format(ABC):
     @abstractmethod
     def nearest(self, values: ArrayLike) -> Bits:
         """`encode` for arrays. It also converts integers."""
+
+    @abstractmethod
+    def round(self, value: float) -> float:
+        """The value of `encode(value)`, quickly."""
 
     def add(self, x: ArrayLike, y: ArrayLike) -> Bits:
         return self.nearest(self.values(x) + self.values(y))
@@ -123,6 +129,11 @@ class Real16(Format):
         kept = (doubles + (1 << self._DROPPED - 1)) >> self._DROPPED
         return np.asarray(self._pattern_of.take(kept))
 
+    def round(self, value: float) -> float:
+        fraction, p = math.frexp(min(abs(value), 127 * 2.0**120))
+        magnitude = math.ldexp(int(fraction * 128 + 0.5), p - 7)
+        return math.copysign(magnitude, value) if magnitude >= 2.0**-129 else 0.0
+
     @cached_property
     def _value_of(self) -> Doubles:
         patterns = np.arange(1 << 16)
@@ -177,6 +188,10 @@ class Real32(Format):
         bits = np.asarray(singles).view(np.uint32)
         subnormal = bits & np.uint32(0x7F80_0000) == 0
         return np.asarray(np.where(subnormal, bits & np.uint32(self._SIGN), bits), np.uint32)
+
+    def round(self, value: float) -> float:
+        (magnitude,) = _SINGLE.unpack(_SINGLE.pack(min(abs(value), (2**24 - 1) * 2.0**104)))
+        return math.copysign(magnitude if magnitude >= 2.0**-126 else 0.0, value)
 
 
 def _floor_log2(value: Fraction) -> int:

@@ -41,6 +41,7 @@ EXACT = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": o
 )
 def test_rounding_saturation_and_flushing(bits, value, pattern):
     assert FORMATS[bits].encode(value) == FORMATS[bits].nearest(value) == pattern
+    assert FORMATS[bits].round(value) == FORMATS[bits].decode(pattern)
 
 
 def test_nan_is_refused():

@@ -53,3 +53,17 @@ def real32_pairs(count, seed=0):
     exponent = np.choose(generator.integers(0, len(exponents), count), exponents).clip(0, 255)
     fraction = np.choose(generator.integers(0, len(fractions), shape), fractions)
     return real32(generator.integers(0, 2, shape), exponent, fraction).astype(np.uint32)
+
+
+def real16_pairs(exponent_pairs):
+    """Every pair of mantissas, zero among them, at each pair of exponents."""
+    mantissas = np.append(REAL16_MANTISSAS, 0)
+    p, q = np.array(list(exponent_pairs)).T[:, :, None, None]
+    x, y = np.broadcast_arrays(real16(mantissas[:, None], p), real16(mantissas, q))
+    return x.ravel().astype(np.uint16), y.ravel().astype(np.uint16)
+
+
+def every_real16():
+    """Zero and the 32,768 normalised numbers."""
+    normalised = real16(REAL16_MANTISSAS[:, None], np.arange(256))
+    return np.append(normalised, 0).astype(np.uint16)
