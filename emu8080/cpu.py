@@ -30,6 +30,7 @@ from emu8080.state import (
     FLOATING_BUS,
     HOST_ADDRESS,
     NOWHERE,
+    PORTS,
     REGISTERS,
     SERVES_INPUT,
     SERVES_OUTPUT,
@@ -103,6 +104,8 @@ class Cpu:
         self._engine = Engine(engine, self._buffer, self._state, self.memory)
         self._outputs: dict[int, OutputHandler] = {}
         self._inputs: dict[int, InputHandler] = {}
+        self._other_input: Callable[[int], int] | None = None
+        self._other_output: Callable[[int, int], object] | None = None
         self._order = itertools.count()
         self._entry = 0
         self._disturbed = False  # a handler has changed something that the run loop plans by
@@ -199,14 +202,20 @@ class Cpu:
         """Have `IN port` read `handler()`. A port without a handler reads FFH."""
         return self._connect(self._inputs, SERVES_INPUT, port, handler)
 
-    def attach(self, device: object, ports: Iterable[int]) -> None:
-        """Connect an object that has `read(port)`, `write(port, value)` or both."""
+    def attach(self, device: object, ports: Iterable[int] | None = None) -> None:
+        """Connect an object that has `read(port)`, `write(port, value)` or both. Without
+        `ports`, it serves every port that has no handler of its own."""
         read, write = getattr(device, "read", None), getattr(device, "write", None)
         if not (read or write):
             raise TypeError("a device needs read(port) or write(port, value)")
-        for port in ports:
-            self.on_input(port, read and partial(read, port))
-            self.on_output(port, write and partial(write, port))
+        if ports is None:
+            self._other_input, self._other_output = read, write
+            self._buffer[PORTS] = bytes([SERVES_INPUT | SERVES_OUTPUT]) * 256
+        for port in ports if ports is not None else ():
+            if read:
+                self.on_input(port, partial(read, port))
+            if write:
+                self.on_output(port, partial(write, port))
 
     def schedule(self, cycle: int, action: Callable[[], object]) -> Event:
         """Call `action()` between instructions, as soon as `cycles` has reached `cycle`."""
@@ -238,11 +247,8 @@ class Cpu:
         self, handlers: dict[int, _Handler], direction: int, port: int, handler: _Handler | None
     ) -> _Handler | None:
         previous = handlers.pop(check_port(port), None)
-        ports = self._state.ports
-        if handler is None:
-            ports[port] &= ~direction
-        else:
-            ports[port] |= direction
+        if handler is not None:
+            self._buffer[PORTS.start + port] |= direction
             handlers[port] = handler
         return previous
 
@@ -315,10 +321,14 @@ class Cpu:
                 if signal == _OUTPUT:
                     if port in outputs:
                         outputs[port](state.A)
-                elif signal == _INPUT:
-                    state.A = inputs[port]() if port in inputs else FLOATING_BUS
-                else:
+                    elif self._other_output:
+                        self._other_output(port, state.A)
+                elif signal != _INPUT:
                     break
+                elif port in inputs:
+                    state.A = inputs[port]()
+                else:
+                    state.A = self._other_input(port) if self._other_input else FLOATING_BUS
             except BaseException:
                 state.PC -= _PORT_ACCESS.size
                 self.cycles = now - _PORT_ACCESS.states

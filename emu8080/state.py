@@ -23,7 +23,7 @@ GUARDED = PROTECTED | MIRRORED | WATCH_WRITE
 # The first two bytes of memory are repeated after its end, so that reads need not wrap.
 MIRROR_SIZE = 2
 
-# Each port has a byte that says in which directions a device is attached.
+# Each port has a byte that says in which directions a device may be attached.
 SERVES_OUTPUT = 1
 SERVES_INPUT = 2
 FLOATING_BUS = 0xFF
@@ -73,6 +73,7 @@ def field(name: str) -> Any:
 
 MARKS: int = field("marks").offset
 REGISTERS = slice(field("C").offset, field("lowest").offset)
+PORTS = slice(field("ports").offset, field("ports").offset + 256)
 
 
 def access(mark: int, pc: int, address: int, value: int) -> int:

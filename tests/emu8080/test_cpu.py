@@ -119,6 +119,15 @@ def test_a_device_serves_several_ports():
 
 
 @every_engine
+def test_a_device_without_ports_serves_all_that_are_left(engine):
+    cpu, written = machine("DB05 D306 DB07 D308 76", engine), []
+    cpu.on_input(7, lambda: 99)
+    cpu.attach(SimpleNamespace(read=lambda port: 2 * port, write=lambda *a: written.append(a)))
+    cpu.run()
+    assert written == [(6, 10), (8, 99)]
+
+
+@every_engine
 def test_writes_outside_ram_are_ignored_and_reported_with_their_pc(engine):
     # MVI A,7; STA 1; STA 9000H; LDA 9000H; JMP 0
     cpu = machine("3E07 320100 320090 3A0090 C30000", engine)
