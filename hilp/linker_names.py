@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterable, Sequence
 
+from emu8080.disassembler import hex_number
 from emu8080.errors import Diagnostic, InputError, Position, did_you_mean
 from hilp.code import STACK_TOP, Label, Module, Symbol, Value
 
@@ -60,9 +61,7 @@ def as_word(number: int) -> int:
 
 
 def hex_text(number: int, digits: int = 4) -> str:
-    """A number as the assembler reads it: 0800H, 0FFFFH."""
-    text = f"{number:0{digits}X}H"
-    return text if text[0].isdigit() else "0" + text
+    return hex_number(number, digits)
 
 
 def is_shown(name: str) -> bool:

@@ -10,10 +10,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
 
-from emu8080.isa import OPCODES, Opcode
+from emu8080.debug.flow import KINDS, PUSHED
+from emu8080.isa import OPCODES
 
 _RETURN_ADDRESS = 2
-_CONDITIONS = ("NZ", "Z", "NC", "C", "PO", "PE", "P", "M")
 _NEVER = -(1 << 30)  # what is left on the stack at the return of code that has none
 
 _Edge = tuple[int, int, bool]  # the next address, the bytes pushed, whether this is a call
@@ -64,19 +64,6 @@ def measure(
     return stacks
 
 
-def _kind(opcode: Opcode) -> str:
-    mnemonic = opcode.mnemonic.lstrip("*")
-    if mnemonic[0] in "JCR" and mnemonic[1:] in _CONDITIONS:
-        return {"J": "JMP IF", "C": "CALL IF", "R": "RET IF"}[mnemonic[0]]
-    if opcode.registers == ("SP",):
-        return f"{mnemonic} SP"
-    return "CALL" if mnemonic == "RST" else mnemonic
-
-
-_KINDS = [_kind(opcode) for opcode in OPCODES]
-_PUSHED = {"PUSH": 2, "POP": -2, "DCX SP": 1, "INX SP": -1}
-
-
 class _Graph:
     """The reachable code. What follows a call is reached only once the callee can return."""
 
@@ -112,7 +99,7 @@ class _Graph:
         if address not in self._memory:
             return  # the code runs off its end
         opcode = OPCODES[self._memory[address]]
-        kind, following = _KINDS[opcode.code], (address + opcode.size) & 0xFFFF
+        kind, following = KINDS[opcode.code], (address + opcode.size) & 0xFFFF
         if kind in ("PCHL", "SPHL"):
             raise UnknownDepthError(f"{kind} uses a computed address", address)
         if kind == "LXI SP":
@@ -129,7 +116,7 @@ class _Graph:
             self._call(address, self._operand(address) if opcode.immediate else opcode.code & 0x38)
         else:
             self._enables_interrupts |= kind == "EI"
-            self._follow(address, following, _PUSHED.get(kind, 0))
+            self._follow(address, following, PUSHED.get(kind, 0))
         if kind.endswith(" IF"):
             self._follow(address, following)
 

@@ -16,6 +16,9 @@ from emu8080.files import StrPath, read_text
 WIDTHS = {"u8": 1, "s8": 1, "u16": 2, "s16": 2, "q8.8": 2, "real16": 2, "real32": 4}
 """The bytes in one element of each type."""
 
+SHARED = "(shared)"
+"""The procedure of code that an optimiser has merged. Its line is that of its first use."""
+
 _FORMAT = "emu8080-debug"
 _VERSION = 1
 _MAX_FILE_BYTES = 64 << 20
@@ -68,20 +71,17 @@ class DebugInfo:
             return self.spans[index]
         return None
 
-    def name_at(self, address: int) -> str | None:
-        """The label or variable that starts exactly here."""
-        return self._names.get(address)
-
     def describe(self, address: int) -> str:
         """An address in the code as `LABEL` or `LABEL+3`; empty when no label covers it."""
         index = bisect_right(self._label_addresses, address) - 1
         if index < 0 or not self.span_at(address):
-            return self._names.get(address, "")
+            return self.names.get(address, "")
         start = self._label_addresses[index]
-        return self._names[start] + (f"+{address - start}" if address > start else "")
+        return self.names[start] + (f"+{address - start}" if address > start else "")
 
     @cached_property
-    def _names(self) -> dict[int, str]:
+    def names(self) -> dict[int, str]:
+        """The label or variable that starts at each address."""
         names = {variable.address: variable.full_name for variable in reversed(self.variables)}
         return names | {address: name for name, address in reversed(list(self.labels.items()))}
 

@@ -1,0 +1,64 @@
+from __future__ import annotations
+
+import sys
+
+import click
+
+from emu8080.cli.run import bare_machine
+from emu8080.commandline import ADDRESS, INPUT_FAULT, Integer, warn
+from emu8080.cpu import Stop
+from emu8080.debug import DebugInfo, read_debug_info, run_monitor
+from emu8080.engines import ENGINES
+from emu8080.image import Image, read_image
+
+
+class _SharedTerminal:
+    """The monitor and a CP/M program take turns at one screen and one keyboard."""
+
+    def __init__(self) -> None:
+        self._mid_line = False
+
+    def say(self, line: str) -> None:
+        click.echo("\n" * self._mid_line + line)
+        self._mid_line = False
+
+    def write(self, data: bytes) -> None:
+        if data:
+            click.echo(data, nl=False)
+            self._mid_line = not data.strip(b"\r").endswith(b"\n")
+
+    def read(self, wait: bool) -> bytes:
+        return sys.stdin.buffer.readline(4096) if wait and sys.stdin else b""
+
+
+@click.command("debug")
+@click.argument("image")
+@click.option("--debug-info", metavar="FILE", help="Names and lines, from hilp build --debug-info.")
+@click.option("--script", metavar="FILE", help="Do the commands in this file, then leave.")
+@click.option("--engine", type=click.Choice(ENGINES), default="auto", show_default=True)
+@click.option("--max-cycles", type=Integer(1), help="The most states that one command may run.")
+@click.option("--origin", type=ADDRESS, default=0, help="Where a .bin file is loaded.")
+@click.option("--rom", is_flag=True, help="Write-protect the image.")
+@click.option("--cpm", is_flag=True, help="Give a .hex or .bin file the CP/M console too.")
+def command(
+    image: str,
+    debug_info: str | None,
+    script: str | None,
+    engine: str,
+    max_cycles: int | None,
+    origin: int,
+    rom: bool,
+    cpm: bool,
+) -> None:
+    """Step through a HEX, BIN or COM image in the monitor; `help` there lists its commands."""
+    terminal = _SharedTerminal()
+    cpu = bare_machine(image, origin, engine, terminal.write, terminal, cpm=cpm, rom=rom)
+    info = None if debug_info is None else read_debug_info(debug_info)
+    if info and not _belong_together(info, read_image(image, origin)):
+        warn("the debug file does not end where the image does; is it from another build?")
+    if run_monitor(cpu, terminal.say, info, script=script, max_cycles=max_cycles) is Stop.LIMIT:
+        sys.exit(INPUT_FAULT)
+
+
+def _belong_together(info: DebugInfo, image: Image) -> bool:
+    return not info.spans or info.spans[-1].address + info.spans[-1].size == image.end

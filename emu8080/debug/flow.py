@@ -1,0 +1,124 @@
+"""Following control flow on a live CPU: what a step did, and who called whom."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from emu8080.cpu import Cpu, Stop
+from emu8080.isa import OPCODES, Opcode
+
+_CONDITIONS = ("NZ", "Z", "NC", "C", "PO", "PE", "P", "M")
+_MEMORY = 0x10000
+_MAX_FRAMES = 64
+_MAX_SEARCH = 4096  # instructions looked at for one frame
+_MAX_SCAN = 256  # bytes of stack looked through where the code does not tell
+
+
+def _kind(opcode: Opcode) -> str:
+    mnemonic = opcode.mnemonic
+    if mnemonic[0] in "JCR" and mnemonic[1:] in _CONDITIONS:
+        return {"J": "JMP IF", "C": "CALL IF", "R": "RET IF"}[mnemonic[0]]
+    if opcode.registers == ("SP",):
+        return f"{mnemonic} SP"
+    return "CALL" if mnemonic == "RST" else mnemonic
+
+
+KINDS = tuple(map(_kind, OPCODES))
+"""Each opcode's mnemonic, but with RST as CALL, conditions as in `JMP IF`, and `LXI SP`."""
+
+PUSHED = {"PUSH": 2, "POP": -2, "DCX SP": 1, "INX SP": -1}
+"""The bytes that the stack grows by, for the kinds that neither call nor return."""
+
+
+class Step(NamedTuple):
+    stop: Stop
+    action: Literal["instruction", "call", "interrupt", "wait"]
+    return_to: int | None = None  # the address that a call or an interrupt pushed
+
+
+def step(cpu: Cpu) -> Step:
+    """One `cpu.step()`, and what it turned out to be."""
+    pc, sp, enabled, halted = cpu.pc, cpu.sp, cpu.interrupts_enabled, cpu.halted
+    code = cpu.memory[pc]
+    stop = cpu.step()
+    pushed = cpu.sp == (sp - 2) % _MEMORY
+    disabled = enabled and not cpu.interrupts_enabled
+    if disabled and (KINDS[code] != "DI" or pushed or cpu.pc == pc):
+        return Step(stop, "interrupt", pc if pushed else None)
+    if halted:
+        return Step(stop, "wait")
+    if pushed and KINDS[code].startswith("CALL"):
+        return Step(stop, "call", (pc + OPCODES[code].size) % _MEMORY)
+    return Step(stop, "instruction")
+
+
+class Frame(NamedTuple):
+    slot: int  # where on the stack the return address lies
+    return_to: int
+    call: int | None  # the calling instruction; None after an interrupt
+
+
+def stack_top(cpu: Cpu) -> int:
+    """The first SP that the code from PC on sets, else the present one."""
+    for address, _ in _ahead(cpu, cpu.pc):
+        if KINDS[cpu.memory[address]] == "LXI SP":
+            return cpu.memory.word((address + 1) % _MEMORY) or _MEMORY
+    return cpu.sp or _MEMORY
+
+
+def frames(cpu: Cpu, top: int) -> list[Frame]:
+    """The calls in progress, innermost first.
+
+    The 8080 has no frame pointer. So the code ahead is followed to a RET, counting what it pops,
+    which tells return addresses from saved registers. Where no RET can be reached, the nearest
+    word on the stack that points just after a call is taken.
+    """
+    found: list[Frame] = []
+    pc, sp = cpu.pc, cpu.sp or _MEMORY
+    if not 0 <= top - sp <= _MAX_SEARCH:  # the program has changed to another stack
+        top = min(sp + _MAX_SCAN, _MEMORY)
+    while sp + 2 <= top and len(found) < _MAX_FRAMES:
+        slot = _return_slot(cpu, pc, sp, top)
+        if slot is None:
+            break
+        pc, sp = cpu.memory.word(slot), slot + 2
+        found.append(Frame(slot, pc, _call_before(cpu, pc)))
+    return found
+
+
+def _return_slot(cpu: Cpu, pc: int, sp: int, top: int) -> int | None:
+    for address, pushed in _ahead(cpu, pc):
+        if KINDS[cpu.memory[address]].startswith("RET") and sp <= sp - pushed <= top - 2:
+            return sp - pushed
+    slots = range(sp, min(top, sp + _MAX_SCAN) - 1, 2)
+    return next((at for at in slots if _call_before(cpu, cpu.memory.word(at)) is not None), None)
+
+
+def _call_before(cpu: Cpu, address: int) -> int | None:
+    for size in (3, 1):
+        if address >= size and cpu.memory[address - size : address] != b"\xff" * 3:
+            code = cpu.memory[address - size]
+            if KINDS[code].startswith("CALL") and OPCODES[code].size == size:
+                return address - size
+    return None
+
+
+def _ahead(cpu: Cpu, start: int) -> Iterator[tuple[int, int]]:
+    """The instructions that can follow, nearest first, each with the bytes pushed before it."""
+    queue, seen = deque([(start, 0)]), {start}
+    while queue and len(seen) < _MAX_SEARCH:
+        address, pushed = queue.popleft()
+        yield address, pushed
+        code = cpu.memory[address]
+        kind, following = KINDS[code], []
+        if kind.startswith("JMP"):
+            following.append(cpu.memory.word((address + 1) % _MEMORY))
+        waits = kind == "HLT" and KINDS[cpu.memory[(address - 1) % _MEMORY]] == "EI"
+        if waits or kind not in ("JMP", "RET", "PCHL", "SPHL", "LXI SP", "HLT"):
+            following.append((address + OPCODES[code].size) % _MEMORY)
+        for target in following:
+            if target not in seen:
+                seen.add(target)
+                queue.append((target, pushed + PUSHED.get(kind, 0)))

@@ -1,0 +1,282 @@
+"""What the words of a monitor command stand for: places, values, addresses and source lines."""
+
+from __future__ import annotations
+
+import operator
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import PurePath
+
+from emu8080.commandline import parse_integer
+from emu8080.cpu import Cpu
+from emu8080.debug.info import SHARED, WIDTHS, DebugInfo, Span, Variable
+from emu8080.debug.values import decode_value, encode_value, show_value
+from emu8080.errors import InputError, did_you_mean
+from emu8080.registers import WIDTHS as REGISTER_BITS
+
+_MEMORY = 0x10000
+_MAX_TOKENS = 100
+_MAX_ELEMENTS_SHOWN = 64
+_TOKEN = re.compile(r"\d[\d.]*[eE][-+]\d+|\$?[\w.?@]+|\S")
+_ACCUMULATOR = "BCDE"  # where compiled code holds a 32-bit real
+_COMPARISONS: dict[str, Callable[[float, float], bool]] = {
+    "==": operator.eq, "!=": operator.ne, "/=": operator.ne, "<=": operator.le,
+    ">=": operator.ge, "=": operator.eq, "<": operator.lt, ">": operator.gt,
+}  # fmt: skip
+
+
+class RangeError(InputError):
+    """A well-formed expression whose value is not allowed where it stands."""
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    """Typed memory, or a register."""
+
+    name: str
+    type: str
+    address: int = 0
+    count: int | None = None
+    register: str = ""
+    is_label: bool = False  # in a sum it stands for its address
+
+    @property
+    def size(self) -> int:
+        return WIDTHS[self.type] * (1 if self.count is None else self.count)
+
+    def element(self, index: int) -> Place:
+        address = self.address + index * WIDTHS[self.type]
+        return Place(f"{self.name}[{index}]", self.type, address % _MEMORY)
+
+
+def place_of(variable: Variable) -> Place:
+    return Place(variable.full_name, variable.type, variable.address, variable.count)
+
+
+class Scope:
+    def __init__(self, cpu: Cpu, info: DebugInfo, active: Callable[[], list[int]]) -> None:
+        """`active` gives the addresses of the code that is running, innermost first."""
+        self._cpu, self._info, self._active = cpu, info, active
+        self._variables = {variable.full_name.upper(): variable for variable in info.variables}
+        self._locals: dict[str, list[str]] = {}  # I -> F.I, G.I
+        for name in sorted({*self._variables, *info.labels}):
+            if "." in name:
+                self._locals.setdefault(name.rpartition(".")[2], []).append(name)
+
+    @property
+    def names(self) -> list[str]:
+        return sorted({*self._info.symbols, *self._variables, *self._locals})
+
+    def procedures(self) -> list[str]:
+        spans = map(self._info.span_at, self._active())
+        return [span.procedure.upper() for span in spans if span]
+
+    # Places
+
+    def read(self, place: Place) -> bytes:
+        if place.register == _ACCUMULATOR:
+            return (self._cpu.bc << 16 | self._cpu.de).to_bytes(4, "little")
+        if place.register:
+            return int(getattr(self._cpu, place.register.lower())).to_bytes(place.size, "little")
+        memory = self._cpu.memory
+        return bytes(memory[(place.address + n) % _MEMORY] for n in range(place.size))
+
+    def write(self, place: Place, value: float) -> None:
+        data = encode_value(_scalar(place).type, value)
+        bits = int.from_bytes(data, "little")
+        if place.register == _ACCUMULATOR:
+            self._cpu.bc, self._cpu.de = divmod(bits, _MEMORY)
+        elif place.register:
+            try:
+                setattr(self._cpu, place.register.lower(), bits)
+            except ValueError as error:
+                raise InputError(str(error)) from None
+        else:
+            for offset, byte in enumerate(data):
+                self._cpu.memory[(place.address + offset) % _MEMORY] = byte
+
+    def show(self, place: Place) -> str:
+        if place.count is None:
+            return show_value(place.type, self.read(place))
+        elements = map(place.element, range(min(place.count, _MAX_ELEMENTS_SHOWN)))
+        texts = [show_value(each.type, self.read(each), bits=False) for each in elements]
+        return "[" + ", ".join(texts + ["..."] * (place.count > _MAX_ELEMENTS_SHOWN)) + "]"
+
+    # Expressions
+
+    def evaluate(self, text: str, addresses: bool = False) -> Place | float:
+        """A place, or a number. With `addresses`, a variable in a sum stands for its address."""
+        typed = re.fullmatch(r"(?is)(.*\S)\s+as\s+(\S+)", text.strip())
+        tokens = _TOKEN.findall((typed[1] if typed else text).upper())[::-1]
+        if len(tokens) > _MAX_TOKENS:
+            raise InputError(f"an expression has at most {_MAX_TOKENS} parts")
+        result = self._sum(tokens, addresses)
+        if tokens:
+            raise InputError(f"{tokens[-1]} cannot stand here")
+        return _retyped(result, typed[2].lower()) if typed else result
+
+    def value(self, text: str) -> float:
+        return self._number(self.evaluate(text), addresses=False)
+
+    def count(self, text: str, most: int) -> int:
+        return _whole(self.value(text), 1, most, "a count")
+
+    def address(self, text: str) -> int:
+        number = self._number(self.evaluate(text, addresses=True), addresses=True)
+        return _whole(number, 0, _MEMORY - 1, "an address")
+
+    def port(self, text: str) -> int:
+        return _whole(self.value(text), 0, 0xFF, "a port")
+
+    def holds(self, condition: str) -> bool:
+        left, *rest = re.split(f"({'|'.join(_COMPARISONS)})", condition, maxsplit=1)
+        if not rest:
+            return bool(self.value(left))
+        return _COMPARISONS[rest[0]](self.value(left), self.value(rest[1]))
+
+    def _sum(self, tokens: list[str], addresses: bool) -> Place | float:
+        result = 0 if tokens[-1:] == ["-"] else self._term(tokens)
+        while tokens and tokens[-1] in ("+", "-"):
+            sign = 1 if tokens.pop() == "+" else -1
+            term = self._number(self._term(tokens), addresses)
+            result = self._number(result, addresses) + sign * term
+        return result
+
+    def _number(self, term: Place | float, addresses: bool) -> float:
+        if not isinstance(term, Place):
+            return term
+        if term.is_label or (addresses and not term.register):
+            return term.address
+        return decode_value(_scalar(term).type, self.read(term))
+
+    def _term(self, tokens: list[str]) -> Place | float:
+        if not tokens:
+            raise InputError("a name or a number is missing")
+        token = tokens.pop()
+        if token == "[":
+            address = self._subscript(tokens, _MEMORY - 1, "an address")
+            return Place(f"[{address:04X}H]", "u8", address)
+        term = _literal(token) if token[0].isdigit() else self._named(token)
+        if tokens[-1:] != ["["]:
+            return term
+        tokens.pop()
+        if not isinstance(term, Place) or (term.count is None and not term.is_label):
+            raise InputError(f"{token} is not an array")
+        last = _MEMORY - 1 if term.count is None else term.count - 1
+        return term.element(self._subscript(tokens, last, f"an index of {term.name}"))
+
+    def _subscript(self, tokens: list[str], last: int, what: str) -> int:
+        number = self._number(self._sum(tokens, addresses=False), addresses=False)
+        if not tokens or tokens.pop() != "]":
+            raise InputError("a ] is missing")
+        return _whole(number, 0, last, what)
+
+    def _named(self, name: str) -> Place | float:
+        """Locals come first, then the program's other names, then registers; $A is always A."""
+        elsewhere = self._locals.get(name, [])
+        inner = [f"{procedure}.{name}" for procedure in self.procedures()] if elsewhere else []
+        for full_name in [*inner, name]:
+            if place := self._declared(full_name):
+                return place
+        symbols = self._info.symbols
+        if name in symbols and all(symbols.get(each) != symbols[name] for each in elsewhere):
+            return symbols[name]
+        if place := _register(name.removeprefix("$")):
+            return place
+        if len(elsewhere) == 1 and (place := self._declared(elsewhere[0])):
+            return place
+        if elsewhere:
+            raise InputError(f"{name} could be {' or '.join(elsewhere)}")
+        if re.fullmatch("[0-9A-F]+H", name):
+            return _literal(name)
+        if not re.match(r"[\w$.?@]", name):
+            raise InputError(f"{name} cannot stand here")
+        raise InputError(f"the program has no name {name}{did_you_mean(name, self.names)}")
+
+    def _declared(self, name: str) -> Place | None:
+        if name in self._variables:
+            return place_of(self._variables[name])
+        address = self._info.labels.get(name)
+        return None if address is None else Place(name, "u8", address, is_label=True)
+
+    # Source lines
+
+    def locations(self, text: str) -> list[int]:
+        """The address of an expression, or those of FILE:LINE: one in each procedure there."""
+        found = re.fullmatch(r"(.*):(\d{1,9})", text.strip())
+        if not found:
+            return [self.address(text)]
+        file, line = self._file(found[1].strip()), int(found[2])
+        spans = [span for span in self._code() if span.file == file and span.line >= line]
+        if not spans:
+            raise InputError(f"{file} has no code at or after line {line}")
+        first = min(span.line for span in spans)
+        spans = [span for span in spans if span.line == first]
+        own = [span for span in spans if span.procedure != SHARED] or spans
+        return sorted({span.procedure: span.address for span in reversed(own)}.values())
+
+    def _code(self) -> list[Span]:
+        return [span for span in self._info.spans if span.code and span.line]
+
+    def _file(self, name: str) -> str:
+        files = list(dict.fromkeys(span.file for span in self._code()))
+        if not files:
+            raise InputError("no source lines are known; see --debug-info")
+        if not name:
+            span = self._info.span_at(self._cpu.pc)
+            return span.file if span and span.line else files[0]
+        tail = PurePath(name.lower()).parts
+        matches = [name] if name in files else []
+        matches = matches or [each for each in files if _same_tail(each.lower(), tail)]
+        if len(matches) != 1:
+            known = ", ".join(matches or (PurePath(each).name for each in files))
+            raise InputError(f"{name} must name one of the sources: {known}")
+        return matches[0]
+
+
+def _same_tail(file: str, tail: tuple[str, ...]) -> bool:
+    parts = PurePath(file).parts
+    length = min(len(parts), len(tail))
+    return parts[-length:] == tail[-length:]
+
+
+def _register(name: str) -> Place | None:
+    if name == _ACCUMULATOR:
+        return Place(name, "real32", register=name)
+    bits = REGISTER_BITS.get(name.lower())
+    return None if bits is None else Place(name, "u16" if bits > 8 else "u8", register=name)
+
+
+def _literal(token: str) -> float:
+    if re.fullmatch(r"0\d+", token):
+        raise InputError(f"write {token}H for hexadecimal, or {token.lstrip('0') or 0} for decimal")
+    try:
+        real = re.search(r"[-+.]", token)
+        if abs(number := float(token) if real else parse_integer(token)) < 1e300:
+            return number
+    except ValueError:
+        pass
+    raise InputError(f"{token} is not a number such as 4096, 0x1000, 1000H or 0.5")
+
+
+def _whole(number: float, least: int, most: int, what: str) -> int:
+    if not least <= number <= most or number != int(number):
+        raise RangeError(f"{what} is a whole number from {least} to {most:,}, not {number:g}")
+    return int(number)
+
+
+def _scalar(place: Place) -> Place:
+    if place.count is not None:
+        raise InputError(f"{place.name} is an array; name an element, such as {place.name}[0]")
+    return place
+
+
+def _retyped(term: Place | float, kind: str) -> Place:
+    if kind not in WIDTHS:
+        raise InputError(f"there is no type {kind}; choose from {', '.join(WIDTHS)}")
+    if not isinstance(term, Place):
+        raise InputError("only memory and registers have a type; write [ADDRESS] for memory")
+    if term.register and term.size != WIDTHS[kind]:
+        raise InputError(f"{term.name} and {kind} differ in size")
+    return replace(term, type=kind, count=None, is_label=False)
