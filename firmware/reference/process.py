@@ -48,7 +48,7 @@ class Converters:
             elif reading < 0x0800 and self._range < top:
                 self._range += 1
             else:
-                return self._real(reading) * (self._adc.full_scale / 65536 / 16**self._range)
+                return self._real(reading) * (self._adc.full_scale / (65536 << 4 * self._range))
 
 
 class Generator:

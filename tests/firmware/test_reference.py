@@ -9,9 +9,8 @@ import pytest
 from emu8080.errors import InputError
 from emu8080.plants import Plant, load_plant
 from firmware.reference.optimisers import minimise
+from tests.support.plants import BEALE_STARTS, GIBSON_STARTS
 
-BEALE_STARTS = [(5, 0.2), (2, 0.2), (5, 0.8), (2, 0.8)]
-GIBSON_STARTS = [(0.41, 11), (0.31, 10), (0.31, 20), (0.41, 20)]
 HILL_CLIMBERS = [
     ("steepest-descent", {}),
     ("fletcher-reeves", {}),
@@ -83,7 +82,7 @@ def accurate_searches(name, start, sigma, method, constants, target):
     plant, stretch = load_plant(name), math.sqrt(sigma)
     stretched = Plant(
         name,
-        lambda y: plant.loss((y[0], stretch * y[1])),
+        lambda y: plant.loss((max(y[0], 0.01), stretch * y[1])),  # gibson needs w1 > 0
         (start[0], start[1] / stretch),
         ((-10, 10),) * 2,
         plant.full_scale,
