@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 DEFAULT_MAX_CYCLES = 100_000_000
 
 _PORT_ACCESS = ENCODINGS["OUT", ()]
-_OUTPUT, _INPUT = int(Signal.OUTPUT), int(Signal.INPUT)
+_OUTPUT, _INPUT, _ENABLE = map(int, (Signal.OUTPUT, Signal.INPUT, Signal.ENABLE))
 
 OutputHandler = Callable[[int], object]
 InputHandler = Callable[[], int]
@@ -323,12 +323,13 @@ class Cpu:
                         outputs[port](state.A)
                     elif self._other_output:
                         self._other_output(port, state.A)
-                elif signal != _INPUT:
+                elif signal == _INPUT:
+                    if port in inputs:
+                        state.A = inputs[port]()
+                    else:
+                        state.A = self._other_input(port) if self._other_input else FLOATING_BUS
+                elif signal != _ENABLE or probing or self._request is not None:
                     break
-                elif port in inputs:
-                    state.A = inputs[port]()
-                else:
-                    state.A = self._other_input(port) if self._other_input else FLOATING_BUS
             except BaseException:
                 state.PC -= _PORT_ACCESS.size
                 self.cycles = now - _PORT_ACCESS.states

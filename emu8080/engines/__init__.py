@@ -18,6 +18,7 @@ from functools import cache, lru_cache, partial
 from types import ModuleType
 from typing import TYPE_CHECKING, Generic, TypeVar
 
+from emu8080.engines import python
 from emu8080.memory import Fixed, Memory
 from emu8080.state import State
 
@@ -106,9 +107,7 @@ class Engine:
     def prepare(self, probing: bool) -> tuple[Callable[[int], int], int]:
         """The engine, and the most fuel that it should be given at once."""
         if core := self.native(probing):
-            return partial(core.run, ctypes.addressof(self._state)), NATIVE_SLICE
-        from emu8080.engines import python
-
+            return partial(core.enter, ctypes.byref(self._state)), NATIVE_SLICE
         return python.runner(self._buffer, self._state, probing), _PYTHON_SLICE
 
     def native(self, probing: bool, routine: int | None = None) -> Core | None:

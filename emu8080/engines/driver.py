@@ -26,6 +26,16 @@ _STEPS = 24
 _STRETCH = 2000
 
 
+def entry(probing: bool) -> Function:
+    """`@enter(base, fuel)`, which Python calls. While probing, Python sees every signal and
+    nothing is translated."""
+    f = Function("i64 @enter(ptr %base, i32 %fuel) nounwind")
+    fuel = f.let("sext i32 %fuel to i64")
+    engine = "@interpret" if probing else "@run"
+    f.end("ret i64 " + f.let(f"call i64 {engine}(ptr %base, i64 {fuel})"))
+    return f
+
+
 def run_loop() -> Function:
     """`@run(base, fuel)`: alternates translated code and the interpreter."""
     f = Function("i64 @run(ptr %base, i64 %fuel) nounwind")

@@ -1,6 +1,6 @@
 """The native interpreter: one small function an opcode, each ending in a jump to the next.
 
-GHC's calling convention passes ten arguments in host registers and saves none, so the 8080's
+The calling convention passes all ten arguments in host registers and saves none, so the 8080's
 registers stay where they are along the whole chain of tail calls.
 """
 
@@ -25,7 +25,7 @@ _PARAMETERS = ", ".join(["ptr %base", *(f"i64 %{name}" for name in _CARRIED)])
 
 def _pass_on(f: Function, callee: str, call: str = "musttail call") -> None:
     arguments = ", ".join(["ptr %base", *(f"i64 {f[name]}" for name in _CARRIED)])
-    f.do(f"{call} ghccc void {callee}({arguments})")
+    f.do(f"{call} preserve_nonecc void {callee}({arguments})")
 
 
 def _next_handler(f: Function) -> str:
@@ -38,7 +38,9 @@ class _Handler(Executor):
     """Executes one opcode."""
 
     def __init__(self, opcode: Opcode) -> None:
-        super().__init__(f"internal ghccc void @op{opcode.code}({_PARAMETERS}) nounwind align 32")
+        super().__init__(
+            f"internal preserve_nonecc void @op{opcode.code}({_PARAMETERS}) nounwind align 32"
+        )
         for name in _CARRIED:
             self.local(name, f"%{name}")
         immediate = opcode.immediate and self.load(self.pointer(1, "%PC"), opcode.immediate)
@@ -109,7 +111,7 @@ def _watched_read() -> Function:
 
 def _pause() -> Function:
     """Puts the registers back, and ends the chain."""
-    f = Function(f"internal ghccc void @pause({_PARAMETERS}) noinline nounwind")
+    f = Function(f"internal preserve_nonecc void @pause({_PARAMETERS}) noinline nounwind")
     for name in _HELD:
         f[name] = f"%{name}"
     f["outcome"] = f.outcome("%fuel", f["outcome"])

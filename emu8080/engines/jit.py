@@ -16,6 +16,7 @@ import llvmlite.binding as llvm
 from emu8080.errors import InputError
 from emu8080.files import cache_folder, read_bytes, write_file
 
+_HOSTS = ("x86_64", "aarch64", "arm64")
 _MAX_CACHE_FILES = 256
 _MAX_OBJECT_BYTES = 64 << 20
 _DIGEST_SIZE = hashlib.sha256().digest_size
@@ -62,6 +63,9 @@ def compile_ir(text: str) -> bytes:
 
 def check_host() -> None:
     """Raises OSError or RuntimeError where generated code cannot run."""
+    # The interpreter's calling convention exists only here, and LLVM aborts if it is missing.
+    if llvm.llvm_version_info < (19,) or not llvm.get_process_triple().startswith(_HOSTS):
+        raise OSError("it takes llvmlite 0.45 or later, on x86-64 or ARM64")
     llvm.check_jit_execution()
     _target_machine()
     _fingerprint()

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from emu8080.engines import jit
 from emu8080.memory import Fixed
 
 # ctypes releases the interpreter lock around these calls.
-_RUN = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
+_ENTER = ctypes.CFUNCTYPE(ctypes.c_int64)
 _RUN_BATCH = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
 
 
 class Core(NamedTuple):
     code: jit.Code
-    run: Callable[[int, int], int]
+    enter: Callable[[object, int], int]  # takes `byref(state)` and the fuel
     run_batch: Callable[[int, int], None]
 
 
@@ -28,7 +28,8 @@ class TranslatedRom(NamedTuple):
 def core_ir(probing: bool) -> str:
     from emu8080.engines import driver, interpreter, llvm
 
-    return llvm.module(*interpreter.interpreter(probing), driver.run_loop(), driver.batch_loop())
+    loops = driver.entry(probing), driver.run_loop(), driver.batch_loop()
+    return llvm.module(*interpreter.interpreter(probing), *loops)
 
 
 def translation_ir(fixed: Fixed, routine: int | None) -> str:
@@ -41,9 +42,9 @@ def load_core(probing: bool, may_compile: bool) -> Core | None:
     code = jit.load(f"core {probing}", (lambda: core_ir(probing)) if may_compile else None)
     if code is None:
         return None
-    # While probing, Python sees every signal, and nothing is translated.
-    run = _RUN(code.address("interpret" if probing else "run"))
-    return Core(code, run, _RUN_BATCH(code.address("run_batch")))
+    enter: Any = _ENTER(code.address("enter"))
+    enter.argtypes = None  # unchecked arguments cost less than half as much
+    return Core(code, enter, _RUN_BATCH(code.address("run_batch")))
 
 
 def load_translation(fixed: Fixed, routine: int | None, may_compile: bool) -> TranslatedRom | None:
