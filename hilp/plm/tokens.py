@@ -10,7 +10,7 @@ import lark
 
 from emu8080.errors import InputError, Position
 
-MAX_TOKENS = 200_000
+MAX_TOKENS = 100_000
 MAX_MACRO_DEPTH = 32
 MAX_NESTING = 200
 

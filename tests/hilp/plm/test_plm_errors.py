@@ -158,7 +158,7 @@ def test_nesting_works_up_to_the_limit(nested):
 def test_size_limits():
     assert "1,000,000 characters" in diagnostics(" " * MAX_CHARACTERS + "EOF")[0].message
     doubling = "".join(f"DECLARE M{n + 1} LITERALLY 'M{n} M{n}';" for n in range(30))
-    assert "200,000 tokens" in diagnostics(f"DECLARE M0 LITERALLY '';{doubling} M30")[0].message
+    assert "100,000 tokens" in diagnostics(f"DECLARE M0 LITERALLY '';{doubling} M30")[0].message
     chain = "".join(f"DECLARE M{n} LITERALLY 'M{n + 1}';" for n in range(40))
     assert "more than 32 deep" in diagnostics(f"{chain} M0")[0].message
 
