@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from types import SimpleNamespace
 
 from emu8080.board_log import MAX_ENTRIES, Conversion, Direction, Log, PortAccess, Write
 from emu8080.board_spec import BoardSpec, read_board
@@ -15,6 +16,7 @@ from emu8080.errors import InputError
 from emu8080.image import ADDRESS_SPACE, Image
 from emu8080.plants import Plant, Process
 from emu8080.plants.plant import MAX_INPUTS
+from emu8080.state import FLOATING_BUS
 
 __all__ = ["Board", "BoardSpec", "read_board"]
 
@@ -23,7 +25,6 @@ DEFAULT_MAX_CYCLES = 200_000_000
 # Waiting for a slow plant costs the host nothing, so this much of it is not held against a run.
 _FREE_WAITING = 10**11
 _NOP, _RST = 0x00, 0xC7
-_FLOATING_BUS = 0xFF
 
 
 class Board:
@@ -182,15 +183,18 @@ class Board:
         raise InputError("the program reads the ADC, so it needs a plant; name one with --plant")
 
     def _connect(self, record: bool) -> None:
-        for port in range(256):
-            read = self._inputs.get(port) or partial(self._read_nothing, port)
-            write = self._outputs.get(port) or partial(self._write_nothing, port)
-            self.cpu.on_input(port, partial(self._record_read, port, read) if record else read)
-            self.cpu.on_output(port, partial(self._record_write, port, write) if record else write)
+        if record:
+            self.cpu.attach(SimpleNamespace(read=self._record_read, write=self._record_write))
+            return
+        self.cpu.attach(SimpleNamespace(read=self._read_nothing, write=self._write_nothing))
+        for port, read in self._inputs.items():
+            self.cpu.on_input(port, read)
+        for port, write in self._outputs.items():
+            self.cpu.on_output(port, write)
 
     def _read_nothing(self, port: int) -> int:
         self._note_unconnected(f"input port {port:02X}H")
-        return _FLOATING_BUS
+        return FLOATING_BUS
 
     def _write_nothing(self, port: int, _: int) -> None:
         self._note_unconnected(f"output port {port:02X}H")
@@ -198,13 +202,13 @@ class Board:
     def _note_unconnected(self, what: str) -> None:
         self.unconnected.setdefault(what, (self.cpu.pc - 2) & 0xFFFF)
 
-    def _record_read(self, port: int, read: Callable[[], int]) -> int:
-        value = read()
+    def _record_read(self, port: int) -> int:
+        value = self._inputs[port]() if port in self._inputs else self._read_nothing(port)
         self._record("in", port, value)
         return value
 
-    def _record_write(self, port: int, write: Callable[[int], None], value: int) -> None:
-        write(value)
+    def _record_write(self, port: int, value: int) -> None:
+        self._outputs.get(port, partial(self._write_nothing, port))(value)
         self._record("out", port, value)
 
     def _record(self, direction: Direction, port: int, value: int) -> None:

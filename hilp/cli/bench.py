@@ -16,7 +16,7 @@ from emu8080.files import refuse_overwrite
 from hilp.cli.options import optimise_option, real_option, set_option
 
 
-class Reals(click.ParamType[Any]):
+class Reals(click.ParamType):  # type: ignore[type-arg, unused-ignore]
     """A finite number, or with `count` other than 1 several, parted by commas or colons."""
 
     name = "number"

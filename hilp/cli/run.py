@@ -9,12 +9,15 @@ from typing import Any
 
 import click
 
+from emu8080.board import Board
 from emu8080.commandline import INPUT_FAULT, Integer, json_option, print_json, warn
 from emu8080.errors import InputError, printable
-from emu8080.files import StrPath, write_files
+from emu8080.files import StrPath, refuse_overwrite, write_files
 from hilp.cli.bench import bench_options, check_outputs
 from hilp.lab.experiment import Experiment
 from hilp.lab.record import Run
+from hilp.linker import Program
+from hilp.toolchain import included_files
 
 
 @click.command("run")
@@ -26,6 +29,8 @@ from hilp.lab.record import Run
 @click.option("--csv", metavar="FILE", help="Log each conversion.")
 @click.option("--vcd", metavar="FILE", help="Log the ports for a waveform viewer.")
 @click.option("--profile", is_flag=True, help="Give the states by procedure and by source line.")
+@click.option("--debug", is_flag=True, help="Run under the debugger.")
+@click.option("--script", metavar="FILE", help="Debug with the commands in this file.")
 @json_option
 def command(
     sources: tuple[str, ...],
@@ -35,6 +40,8 @@ def command(
     csv: str | None,
     vcd: str | None,
     profile: bool,
+    debug: bool,
+    script: str | None,
     as_json: bool,
     **settings: Any,
 ) -> None:
@@ -43,22 +50,28 @@ def command(
     SRC is a .hilp, .asm or .plm file, a built-in program such as fletcher-reeves or
     absolute-bias, or one .hex or .bin image.
     """
-    check_outputs(plot, [csv, vcd], [*sources, settings["plant"], settings["board"]])
+    inputs = [*sources, settings["plant"], settings["board"], script]
+    check_outputs(plot, [csv, vcd], inputs)
     if plot and not settings["plant"]:
         raise InputError("there is nothing to plot without a plant; --vcd shows the ports")
-    with redirect_stdout(sys.stderr):  # a plant file may print
+    debug = debug or script is not None
+    # A plant file may print, and JSON must stand alone.
+    with redirect_stdout(sys.stderr if as_json else sys.stdout):
         experiment = Experiment.prepare(sources, settings | {"keys": os.fsencode(keys)})
         firmware = experiment.build()
+        program = firmware if isinstance(firmware, Program) else None
+        refuse_overwrite([plot, csv, vcd], [*included_files(program)] if program else [])
         board = experiment.board(firmware, seed, record_ports=bool(vcd), profile=profile)
-        run = experiment.record(firmware, board, seed, experiment.drive(board))
+        stop = _debug(experiment, board, program, script) if debug else experiment.drive(board)
+        run = experiment.record(firmware, board, seed, stop)
         result = run.as_dict()
         write_files(_files(run, plot, csv, vcd))
     if as_json:
-        print_json(result)
+        print_json(result | ({"profile": run.profile().as_json()} if profile else {}))
     else:
-        if run.console:
+        if run.console and not debug:  # the debugger has shown it already
             click.echo(_terminal_text(run.console))
-        click.echo(str(run))
+        click.echo(f"{run}\n\n{run.profile().report()}" if profile else str(run))
     for warning in run.warnings:
         warn(warning)
     if run.stop == "limit":
@@ -68,6 +81,22 @@ def command(
             err=True,
         )
         sys.exit(INPUT_FAULT)
+
+
+def _debug(
+    experiment: Experiment, board: Board, program: Program | None, script: str | None
+) -> str:
+    from emu8080.debug import run_monitor
+
+    stop = run_monitor(
+        board.cpu,
+        click.echo,
+        program and program.debug,
+        script=script,
+        max_cycles=experiment.max_cycles,
+        console=board.console.output,
+    )
+    return "halt" if stop == "halt" else "debugger"
 
 
 def _files(

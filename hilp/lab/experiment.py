@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
+from typing import Any, TypeAlias, TypedDict, Unpack
 
 from emu8080.board import Board, BoardSpec, read_board
 from emu8080.cpu import Stop
@@ -17,11 +17,9 @@ from emu8080.plants import Plant, load_plant
 from emu8080.plants.plant import MAX_INPUTS
 from hilp.lab.record import Run
 from hilp.linker import Program
+from hilp.toolchain import Source, build
 
-if TYPE_CHECKING:
-    from hilp.toolchain import Source
-
-    Firmware: TypeAlias = StrPath | Source | Program | Image
+Firmware: TypeAlias = StrPath | Source | Program | Image
 
 
 class Settings(TypedDict, total=False):
@@ -57,6 +55,13 @@ _BOARD_SETTINGS = ("dac_bits", "adc_bits")
 _PLANT_SETTINGS = (
     "start", "ranges", "full_scale", "adc_offset", "measure_time", "noise", "drift", "lag",
 )  # fmt: skip
+_PORT_NAMES = {
+    "console": ("CONSOLE",),
+    "dac": ("DAC_SELECT", "DAC_LOW", "DAC_HIGH"),
+    "adc": ("ADC_LOW", "ADC_HIGH"),
+    "switches": ("SEED_LOW", "SEED_HIGH", "SWITCH"),
+    "timer": ("TIMER_LOW", "TIMER_HIGH", "TIMER_MODE"),
+}
 _LONGEST_RUN = 1e9
 
 
@@ -69,7 +74,7 @@ def run(
 ) -> Run:
     """Build the sources, or load an image, and run the result on a board.
 
-    `record_ports` keeps every IN and OUT for `Run.vcd`, and `profile` fills in `Run.profile`.
+    `record_ports` keeps every IN and OUT for `Run.vcd`, and `profile` counts for `Run.profile`.
     """
     experiment = Experiment.prepare(sources, settings)
     firmware = experiment.build()
@@ -122,6 +127,7 @@ class Experiment:
     def facts(self) -> dict[str, float]:
         """All that firmware is told about its surroundings."""
         facts: dict[str, float] = {"DAC_BITS": self.spec.dac_bits, "ADC_BITS": self.spec.adc_bits}
+        facts |= dict(sorted(_wiring(self.spec).items() - _wiring(BoardSpec()).items()))
         if plant := self.plant:
             start = (*plant.scaled_start, *[0.0] * (MAX_INPUTS - plant.inputs))
             facts |= {"INPUTS": plant.inputs, "SPAN": plant.span, "FULL_SCALE": plant.full_scale}
@@ -138,12 +144,10 @@ class Experiment:
                 return read_image(first, self.spec.rom_start)
         if isinstance(first, Program | Image):
             return first
-        from hilp.toolchain import build
-
         sources: tuple[Any, ...] = self.sources
         return build(
             *sources,
-            origin=self.spec.rom_start,
+            origin=self.spec.rom_start or None,
             optimise=self.optimise,
             real=self.real,
             constants=self.constants,
@@ -205,6 +209,17 @@ class Experiment:
             program=program,
             board=board,
         )
+
+
+def _wiring(spec: BoardSpec) -> dict[str, int]:
+    """The CONSTs of the library's board.hilp, which firmware is told where a board differs."""
+    ports = {
+        f"{name}_PORT": spec.ports[device] + offset
+        for device, names in _PORT_NAMES.items()
+        for offset, name in enumerate(names)
+    }
+    rate = max(1, round(spec.clock / spec.timer_unit))
+    return ports | {"ADC_GAIN_PORT": spec.ports["adc"], "TIMER_RATE": rate}
 
 
 def load_board(board: BoardSpec | StrPath | None) -> BoardSpec:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sized
+from collections.abc import Iterator, Sequence, Sized
 from itertools import zip_longest
 from typing import TYPE_CHECKING
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 # Firmware with a 7-bit mantissa cannot come much nearer than this to the end of a DAC's range.
 _EDGE = 1 / 64
+_ROUTINE_SHARE = 0.1  # of the trial points, which a search may well clamp to the range
 _MAX_PLACES = 5
 
 
@@ -36,10 +37,18 @@ def examine(run: Run) -> Iterator[Diagnostic]:
     yield from _misuse(run)
 
 
+def lost_conversions(conversions: Sequence[Conversion]) -> list[Conversion]:
+    """Those that saturated, but for the ones that the firmware repeated with less gain."""
+    return [
+        this
+        for this, following in zip_longest(conversions, conversions[1:])
+        if this.saturated
+        and not (following and following.x == this.x and following.gain < this.gain)
+    ]
+
+
 def _saturation(run: Run, plant: Plant) -> Iterator[str]:
-    conversions = run.conversions
-    pairs = zip_longest(conversions, conversions[1:])
-    lost = [this for this, following in pairs if this.saturated and not _reranged(this, following)]
+    conversions, lost = run.conversions, lost_conversions(run.conversions)
     above = sum(each.reading > 0 for each in lost)
     top = plant.adc_offset + plant.full_scale
     for count, side, remedy in (
@@ -56,11 +65,6 @@ def _saturation(run: Run, plant: Plant) -> Iterator[str]:
                 f"the ADC was saturated at {count:,} of {len(conversions):,} conversions: "
                 f"the loss was {side}"
             )
-
-
-def _reranged(this: Conversion, following: Conversion | None) -> bool:
-    """Whether the firmware answered an overflow by measuring again with less gain."""
-    return bool(following and following.x == this.x and following.gain < this.gain)
 
 
 def _flatness(run: Run, plant: Plant) -> Iterator[str]:
@@ -90,7 +94,8 @@ def _edges(run: Run, plant: Plant) -> Iterator[str]:
                 break
         else:
             values = [write.value for write in run.writes if write.channel == channel]
-            if count := sum(not low + step / 2 < value < high - 1.5 * step for value in values):
+            count = sum(not low + step / 2 < value < high - 1.5 * step for value in values)
+            if count > _ROUTINE_SHARE * len(values):
                 yield (
                     f"{dac} was saturated at an end of its range ({low:g}..{high:g}) "
                     f"in {count:,} of {len(values):,} writes"

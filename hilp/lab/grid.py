@@ -7,18 +7,15 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 from emu8080.errors import InputError
 from emu8080.plants import Plant, load_plant
 from hilp.lab.dispatch import Case, Dispatcher, pickled
-from hilp.lab.experiment import Experiment, Settings, load_board, name_of
+from hilp.lab.experiment import Experiment, Firmware, Settings, load_board, name_of
 from hilp.lab.outcome import Journal, failure
 from hilp.lab.results import Sweep
 from hilp.lab.workers import Inline, core_count
-
-if TYPE_CHECKING:
-    from hilp.lab.experiment import Firmware
 
 MAX_RUNS = 10_000_000
 MAX_CASES = 100_000

@@ -17,6 +17,8 @@ from hilp.linker import Program
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from emu8080.debug import Profile
+
 _STOPS = {
     "halt": "halted",
     "time": "ran for the time given",
@@ -120,6 +122,14 @@ class Run:
             rows["stack"] = f"down to {lowest:04X}H"
         lines = [f"  {name:<12} {value}" for name, value in rows.items()]
         return "\n".join([f"{self.title} {_STOPS[self.stop]}", *lines])
+
+    def profile(self) -> Profile:
+        """States by procedure and by source line, for a run made with `profile=True`."""
+        from emu8080.debug import profile
+
+        if not self.board.cpu.probes.recording:
+            raise ValueError("this run was made without profile=True")
+        return profile(self.board.cpu.probes.profile(), self.program and self.program.debug)
 
     def csv(self) -> str:
         """One row for each conversion."""

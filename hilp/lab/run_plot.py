@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from emu8080.errors import InputError
 from emu8080.plants import Plant, Process
 from hilp.lab.figures import BLUE, GREEN, GREY, RED, SERIES, new_figure, plain, tidy
+from hilp.lab.findings import lost_conversions
 from hilp.lab.logs import measured_values
 from hilp.lab.record import Run
 
@@ -220,9 +221,9 @@ def _draw_adc(axes: Axes, run: Run) -> None:
     values = np.array(measured_values(run))
     saturated = np.array([each.saturated for each in run.conversions], dtype=bool)
     axes.step(times[~saturated], values[~saturated], where="post", color=GREEN, linewidth=1)
-    if saturated.any():
-        crowded = saturated.sum() > _MOST_VECTOR_MARKS
-        marks = times[saturated], values[saturated]
+    if lost := [each.time for each in lost_conversions(run.conversions)]:
+        crowded = len(lost) > _MOST_VECTOR_MARKS
+        marks = lost, values[np.isin(times, lost)]
         axes.plot(*marks, "x", color=RED, markersize=4, label="saturated", rasterized=crowded)
         axes.legend(fontsize=8, loc="upper right")
     if not run.conversions:
