@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Container, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from emu8080.errors import InputError, Position
 from hilp.assembler.source import (
@@ -23,7 +23,7 @@ MAX_EXPANDED_CHARACTERS = 4_000_000
 
 _BLOCKS = ("MACRO", "REPT", "IRP", "IRPC")
 _PIECE = re.compile(rf"({QUOTED})|[\w?@.$&]+")
-_JOINED = re.compile(r"[\w?@$]*&[\w?@$&]*")
+_JOINED = re.compile(r"(?<![\w?@$])[\w?@$]*&[\w?@$&]*")
 
 
 class LimitError(InputError):
@@ -93,7 +93,7 @@ class Stream:
             for line in body.lines:
                 text = _substitute(line.text, texts) if texts else line.text
                 self._count(text, word)
-                yield Line(text, line.position, call)
+                yield Line(text, line.position, call, line.indent)
 
     def _count(self, text: str, word: Field) -> None:
         self._lines += 1
@@ -141,7 +141,7 @@ def unbracket(argument: Field) -> Field:
 def _labels_alone(statement: Statement) -> list[Line]:
     line = statement.word.line
     text = line.text[: statement.word.column].rstrip()
-    return [Line(text, line.position, line.call)] if statement.labels else []
+    return [replace(line, text=text)] if statement.labels else []
 
 
 def _substitute(text: str, texts: Mapping[str, str]) -> str:
@@ -158,7 +158,7 @@ def _substitute(text: str, texts: Mapping[str, str]) -> str:
             after_name = is_name
         return result
 
-    def replace(found: re.Match[str]) -> str:
+    def replace_piece(found: re.Match[str]) -> str:
         return _JOINED.sub(replace_names, found[0]) if found[1] else replace_names(found)
 
-    return _PIECE.sub(replace, text)
+    return _PIECE.sub(replace_piece, text)

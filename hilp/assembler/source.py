@@ -39,17 +39,18 @@ def canonical(name: str) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Line:
-    """One statement, without its comment. `text` keeps the columns of the source line."""
+    """One statement, without its comment."""
 
     text: str
     position: Position
     call: Position | None = None  # the outermost macro call that it comes from
+    indent: int = 0  # the characters of the source line before `text`
 
     def diagnostic(self, message: str, column: int) -> Diagnostic:
         place = self.position
         notes = (Diagnostic("in the macro called here", self.call, "note"),) if self.call else ()
-        as_written = place.text[: len(self.text)].endswith(self.text.lstrip())
-        text = place.text if as_written else self.text
+        as_written = place.text.startswith(self.text, self.indent)
+        text, column = (place.text, column + self.indent) if as_written else (self.text, column)
         return Diagnostic(message, Position(place.file, place.line, column + 1, text), notes=notes)
 
 
@@ -70,8 +71,8 @@ class Field(NamedTuple):
     @property
     def position(self) -> Position:
         """Where the user wrote it: for a line from a macro, at the call."""
-        place = self.line.position
-        return self.line.call or Position(place.file, place.line, self.column + 1, place.text)
+        place, column = self.line.position, self.line.indent + self.column + 1
+        return self.line.call or Position(place.file, place.line, column, place.text)
 
     def part(self, start: int, stop: int | None = None) -> Field:
         """A slice, without the space around it."""
@@ -120,7 +121,7 @@ def read_lines(text: str, name: str) -> Iterator[Line]:
             continue
         while code := _CODE.match(whole, start):
             if code[0].strip():
-                yield Line(" " * start + code[0].rstrip(), place)
+                yield Line(code[0].rstrip(), place, indent=start)
             if not whole.startswith("!", code.end()):
                 break
             start = code.end() + 1
@@ -134,7 +135,7 @@ def parse_statement(line: Line, operations: Container[str]) -> Statement:
         labels.append((Field(found[1], found.start(1), line), found[2]))
         start = found.end()
     word = _WORD.match(text, start)
-    if word and not labels and _is_bare_label(word, operations):
+    if word and not labels and _is_bare_label(word, line.indent, operations):
         labels.append((Field(word[1], word.start(1), line), ""))
         start = word.end()
         word = _WORD.match(text, start)
@@ -146,10 +147,10 @@ def parse_statement(line: Line, operations: Container[str]) -> Statement:
     return Statement(labels, operation, canonical(word[1]), whole.part(word.end()))
 
 
-def _is_bare_label(word: re.Match[str], operations: Container[str]) -> bool:
+def _is_bare_label(word: re.Match[str], indent: int, operations: Container[str]) -> bool:
     """Whether a line's first word, which has no colon, is a label."""
     first, following = canonical(word[1]), _WORD.match(word.string, word.end())
-    in_first_column = word.start(1) == 0
+    in_first_column = word.start(1) == indent == 0
     if following is None:
         return in_first_column and first not in operations and word.end() == len(word.string)
     second, rest = canonical(following[1]), word.string[following.end() :].strip()

@@ -111,6 +111,7 @@ def test_expressions(text, value):
         (" DS 300|L: DB L", (2, 4), "does not fit in a byte"),
         (" DS 1,256", (1, 7), "does not fit in a byte"),
         (" LXI H,1+65536", (1, 10), "does not fit in a word"),
+        (" NOP! NOP!NOPP", (1, 11), "NOPP is not an instruction"),
         (" RST 8", (1, 6), "RST takes 0, 1"),
         (" MOV M,M", (1, 2), "no MOV M,M"),
         (" MOV A,5", (1, 8), "MVI takes a value"),

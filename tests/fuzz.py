@@ -1,0 +1,219 @@
+"""Feed a reader with mutated files: `python -m tests.fuzz asm 10` runs for ten minutes.
+
+A reader must give a result or a located InputError. Anything else, and any hang, is reported
+with the smallest input found for it.
+"""
+
+import argparse
+import random
+import re
+import signal
+import sys
+import tempfile
+import time
+import traceback
+from pathlib import Path
+
+from emu8080.errors import InputError
+from emu8080.files import decode_text
+
+ROOT = Path(__file__).resolve().parents[1]
+HANG_SECONDS = 30  # of processor time
+
+AWKWARD = [
+    *(b"0", b"-1", b"255", b"256", b"65535", b"65536", b"0FFFFH", b"09", b"1e999", b"0.0"),
+    *(b"9" * 30, b"9" * 5000, b"(" * 400, b"[" * 400, b"-" * 400, b"A" * 3000, b"\n" * 3),
+    *(bytes([byte]) for byte in b"\0\t\n\r\x0c\x1a\x1b\x85\xe4 !\"#$%&'()*+,-./:;<=>?@[\\]^_{}"),
+    *(text.encode() for text in ("\ufeff", "\u2028", "ß", "ı", "²", "٣", "↑", "/*", "*/")),
+]
+
+ASSEMBLY = b"""\
+        TITLE   'sample'
+        PUBLIC  GO,N
+        EXTRN   FAR
+N       EQU     LAST-TABLE
+V       SET     0
+R       EQU     B
+        DSEG
+CELL:   DS      2
+        CSEG
+GO:     LXI     SP,CELL+80H ! EI
+        MVI     R,N*2 MOD 7 SHL 1
+        CALL    SUB1
+        RST     7
+SUB1    PUSH    PSW
+        ANI     NOT (HIGH GO OR 'x')
+        POP     PSW
+        RZ
+        JMP     $-3
+        DS      K
+M       MACRO   X,Y
+        LOCAL   L
+L:      J&X     L
+        IF      NUL Y
+        EXITM
+        ELSE
+        DB      Y,'&X'
+        ENDIF
+        ENDM
+        M       NZ,<1,2>
+        M       C,%V+1
+TABLE:  REPT    3
+V       SET     V+1
+        DW      V,$,'AB'
+        ENDM
+        IRP     P,<B,D>
+        INX     P
+        ENDM
+LAST:   ORG     138H
+        MVI     A,(MOV A,M)
+K       EQU     1 LT 2 AND 3
+        END     GO
+"""
+
+
+def read_hilp(content):
+    import hilp
+
+    return hilp.build(hilp.Source("fuzz.hilp", decode_text(content, "fuzz.hilp")))
+
+
+def read_asm(content):
+    from hilp.assembler import assemble
+
+    return finish(assemble(decode_text(content, "fuzz.asm"), "fuzz.asm"))
+
+
+def read_plm(content):
+    from hilp.plm import compile_plm
+
+    return finish(compile_plm(decode_text(content, "fuzz.plm"), "fuzz.plm"))
+
+
+def read_board(content):
+    from emu8080 import board
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "fuzz.toml")
+        path.write_bytes(content)
+        return board.read_board(path)
+
+
+def finish(module):
+    from hilp.linker import link
+    from hilp.listing import listing, memory_map
+
+    program = link([module])
+    return listing(program), memory_map(program), program.file_content("fuzz.hex")
+
+
+READERS = {"hilp": read_hilp, "asm": read_asm, "plm": read_plm, "board": read_board}
+
+
+def samples(reader):
+    """The project's own files of this kind, and the examples in its manual."""
+    kind = "toml" if reader == "board" else reader
+    folders = ("firmware", "hilp", "examples", "tests")
+    paths = sorted(path for folder in folders for path in (ROOT / folder).rglob(f"*.{kind}"))
+    found = [path.read_bytes() for path in paths]
+    for page in sorted((ROOT / "docs").glob("*.md")):
+        found += re.findall(rf"(?s)```{kind}\n(.*?)```".encode(), page.read_bytes())
+    return found + [ASSEMBLY] * 2 * (reader == "asm")
+
+
+def mutate(content, others, chance):
+    for _ in range(chance.choice((1, 1, 1, 2, 3, 8))):
+        pattern = chance.choice((rb"[^\n]*\n?", rb"\w+|\s+|.", rb"\w+|\s+|."))
+        pieces, donors = re.findall(pattern, content), re.findall(pattern, chance.choice(others))
+        at = chance.randrange(len(pieces) or 1)
+        match chance.randrange(8):
+            case 0:
+                del pieces[at : at + chance.choice((1, 1, 2, 5))]
+            case 1:
+                pieces.insert(at, chance.choice(donors))
+            case 2:
+                pieces[at:at] = pieces[at : at + chance.randint(1, 4)] * chance.choice((1, 2, 300))
+            case 3:
+                pieces[at : at + chance.randrange(2)] = [chance.choice(AWKWARD)]
+            case 4 if chance.random() < 0.2:
+                pieces[at:] = [chance.randbytes(chance.randrange(4))]
+            case _:
+                # Like for like, which gets past the parser and into the later passes.
+                shape = pieces[at][:1] if pieces else b""
+                alike = [each for each in donors + pieces if _same_class(each[:1], shape)]
+                pieces[at : at + 1] = [chance.choice(alike or donors)]
+        content = b"".join(pieces)[:100_000]
+    return content
+
+
+def _same_class(one, other):
+    return all(test(one) == test(other) for test in (bytes.isdigit, bytes.isalpha, bytes.isspace))
+
+
+def fault(reader, content):
+    """What is wrong with the reader's answer to this content, or None."""
+    try:
+        try:
+            READERS[reader](content)
+        except InputError as error:
+            if not str(error) or not all(found.position for found in error.diagnostics):
+                return "an error with no place: " + re.sub(r"\d+", "N", str(error))[:60]
+    except Exception as error:
+        last = traceback.extract_tb(error.__traceback__)[-1]
+        place = f"{Path(last.filename).name}:{last.lineno}"
+        endless = isinstance(error, RecursionError | TimeoutError)
+        return type(error).__name__ + ("" if endless else f" at {place}")
+    return None
+
+
+def cases(reader, seed):
+    chance, originals = random.Random(seed), samples(reader)
+    while True:
+        yield mutate(chance.choice(originals), originals, chance)
+
+
+def _timed_fault(reader, content):
+    signal.setitimer(signal.ITIMER_VIRTUAL, HANG_SECONDS)
+    try:
+        return fault(reader, content)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+
+
+def _time_out(*_):
+    raise TimeoutError
+
+
+def _shrink(reader, content, cause):
+    lines, deadline = content.splitlines(keepends=True), time.monotonic() + 20
+    for size in (64, 16, 4, 1, 1):
+        for start in reversed(range(0, len(lines), size)):
+            fewer = lines[:start] + lines[start + size :]
+            if time.monotonic() < deadline and _timed_fault(reader, b"".join(fewer)) == cause:
+                lines = fewer
+    return b"".join(lines)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("reader", choices=READERS)
+    parser.add_argument("minutes", type=float)
+    parser.add_argument("--seed", type=int, default=1)
+    arguments = parser.parse_args()
+    signal.signal(signal.SIGVTALRM, _time_out)
+    deadline, causes = time.monotonic() + 60 * arguments.minutes, set()
+    for count, content in enumerate(cases(arguments.reader, arguments.seed), 1):
+        cause = _timed_fault(arguments.reader, content)
+        if cause and cause not in causes:
+            causes.add(cause)
+            with tempfile.NamedTemporaryFile(prefix="fuzz-", delete=False) as kept:
+                kept.write(_shrink(arguments.reader, content, cause))
+            print(f"{cause}: {kept.name}", flush=True)
+        if time.monotonic() > deadline:
+            print(f"{count:,} inputs, {len(causes)} causes of failure")
+            return 1 if causes else 0
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
