@@ -1,0 +1,54 @@
+"""The compiled library, called with arrays of operands."""
+
+from functools import cache
+
+import numpy as np
+
+import hilp
+from emu8080 import Cpu
+
+OPERAND = 0x9000
+
+
+@cache
+def library(*names, real=16, optimise=True):
+    """A CPU whose ROM holds the named routines and what they need."""
+    source = hilp.Source("routines.hilp", f"GLOBAL {','.join(names)}\nFINISH\n")
+    program = hilp.build(source, real=real, optimise=optimise)
+    cpu = Cpu(program)
+    cpu.memory.protect(0, program.size)
+    return cpu
+
+
+class Accumulator:
+    """The routines that compiled code calls, with the accumulator as one bit pattern."""
+
+    NAMES = tuple(
+        f"REAL_{name}"
+        for name in (
+            *("ADD", "SUB", "MUL", "DIV", "RDIV", "CMP", "SIGN", "MIN", "MAX", "NEG", "ABS"),
+            *("SQRT", "EXP", "FROM_WORD", "FROM_SWORD"),
+            *("TO_WORD", "TO_SWORD", "TO_BYTE", "TO_SBYTE"),
+        )
+    )
+
+    def __init__(self, bits, optimise=True):
+        self.bits = bits
+        self.cpu = library(*self.NAMES, real=bits, optimise=optimise)
+
+    def call(self, name, outputs, x=0, y=0, hl=OPERAND):
+        x, y = np.broadcast_arrays(np.atleast_1d(x).astype(np.uint32), np.asarray(y, np.uint32))
+        inputs = {"de": x & 0xFFFF, "bc": x >> 16, "hl": hl, (OPERAND, self.bits // 8): y}
+        return self.cpu.call_many(f"REAL_{name}", inputs, outputs, max_cycles=300_000)
+
+    def result(self, name, x=0, y=0, hl=OPERAND):
+        high, low = self.call(name, ["bc", "de"], x, y, hl)
+        return high.astype(np.uint32) << 16 | low if self.bits == 32 else low
+
+
+def assert_same(got, expected, *operands):
+    """On failure, shows the first few operands beside both results."""
+    columns = np.broadcast_arrays(*np.atleast_1d(*operands, got, expected))
+    wrong = np.flatnonzero(columns[-2] != columns[-1])
+    rows = [" ".join(f"{int(column[k]):X}" for column in columns) for k in wrong[:8]]
+    assert not rows, "\n".join([f"{len(wrong):,} wrong (operands, got, expected):", *rows])
