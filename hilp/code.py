@@ -136,6 +136,7 @@ class Module:
     entry: Value | None = None  # set in the module that holds the main program
     interrupts: list[Symbol] = field(default_factory=list)  # handlers, for the stack depth
     warnings: list[Diagnostic] = field(default_factory=list)
+    included: list[str] = field(default_factory=list)  # files that its source brought in
 
     @property
     def size(self) -> int:

@@ -1,0 +1,134 @@
+"""Turns conditions into jumps, one for each relation or flag."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from emu8080.errors import InputError, did_you_mean
+from hilp.check import steps
+from hilp.check.constants import fold
+from hilp.check.expressions import Expressions
+from hilp.check.inference import RELATIONS, joined, own_type
+from hilp.check.scope import Scope
+from hilp.check.symbols import Label
+from hilp.check.types import SINGLE, Kind, Type, common_type, narrowest_type
+from hilp.registers import FLAG_WORDS
+from hilp.syntax import tree
+
+_NEGATED = {"=": "/=", "/=": "=", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
+_EXACT: dict[str, Callable[[Any, Any], bool]] = {
+    "=": operator.eq,
+    "/=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+
+
+class Conditions:
+    def __init__(
+        self, scope: Scope, expressions: Expressions, emit: Callable[[steps.Step], None]
+    ) -> None:
+        self._scope = scope
+        self._expressions = expressions
+        self._emit = emit
+
+    def known(self, condition: tree.Expression) -> bool | None:
+        """Its truth, if constants settle that before anything else is looked at."""
+        match condition:
+            case tree.Group():
+                return self.known(condition.inner)
+            case tree.Unary(operator="NOT"):
+                truth = self.known(condition.operand)
+                return None if truth is None else not truth
+            case tree.Binary(operator="AND" | "OR"):
+                truth = self.known(condition.left)
+                decides = truth is None or truth == (condition.operator == "OR")
+                return truth if decides else self.known(condition.right)
+            case tree.Binary() if condition.operator in RELATIONS:
+                return self._constant_relation(condition)
+        return None
+
+    def jump(self, condition: tree.Expression, when: bool, target: Label) -> None:
+        """Emit steps that go to `target` if the condition's truth is `when`."""
+        if (truth := self.known(condition)) is not None:
+            if truth == when:
+                self._emit(steps.Jump(condition.at, target))
+            return
+        match condition:
+            case tree.Group():
+                self.jump(condition.inner, when, target)
+            case tree.Unary(operator="NOT"):
+                self.jump(condition.operand, not when, target)
+            case tree.Binary(operator="AND" | "OR"):
+                deciding, onward = condition.operator == "OR", Label()
+                self.jump(condition.left, deciding, target if deciding == when else onward)
+                self.jump(condition.right, when, target)
+                self._emit(steps.Mark(condition.at, onward))
+            case tree.Flag(flag=word):
+                if word not in FLAG_WORDS:
+                    hint = did_you_mean(word, FLAG_WORDS) or f"; they are {', '.join(FLAG_WORDS)}"
+                    raise InputError(f"{word} is not a flag{hint}", condition.at)
+                wanted = condition.wanted == when
+                self._emit(steps.JumpOnFlag(condition.at, target, FLAG_WORDS[word], wanted))
+            case tree.Binary() if condition.operator in RELATIONS:
+                self._relation(condition, when, target)
+            case tree.Name(name=word) if word in FLAG_WORDS:
+                raise InputError(f"write {word} TRUE or {word} FALSE", condition.at)
+            case _:
+                raise InputError("expected a condition, such as X/=0", condition.at)
+
+    def _relation(self, relation: tree.Binary, when: bool, target: Label) -> None:
+        type_ = self._comparing_type(relation)
+        self._expressions.begin(relation)
+        left = self._expressions.value(relation.left, type_, chain=True)
+        right = self._expressions.value(relation.right, type_, chain=True)
+        # Code may compare in either order, so effects are put in order first.
+        if steps.has_effects(left) or steps.has_effects(right):
+            if not isinstance(left, steps.Literal) and not isinstance(right, steps.Literal):
+                left = self._expressions.stash(left, relation.at)
+        name = relation.operator if when else _NEGATED[relation.operator]
+        self._emit(steps.JumpOnRelation(relation.at, target, name, left, right))
+
+    def _comparing_type(self, relation: tree.Binary) -> Type:
+        """Wide enough for both sides, a constant one included, so that the answer is exact."""
+        sides = (relation.left, relation.right)
+        left, right = (own_type(side, self._scope) for side in sides)
+        type_ = joined(left, right, relation.at) or SINGLE
+        if type_.kind not in (Kind.SIGNED, Kind.UNSIGNED):
+            return type_
+        for side in sides:
+            value = fold(side, self._scope)
+            if isinstance(value, int) and value not in type_.values:
+                holder = narrowest_type(value)
+                wider = holder and common_type(type_, holder)
+                if wider is None:
+                    message = f"a {type_.name} is never {value}, so this comparison tells nothing"
+                    raise InputError(message, side.at)
+                type_ = wider
+        return type_
+
+    def _constant_relation(self, relation: tree.Binary) -> bool | None:
+        right = fold(relation.right, self._scope)
+        left = None if right is None else fold(relation.left, self._scope)
+        if left is None or right is None:
+            return None
+        compare = _EXACT[relation.operator]
+        exact = compare(left, right)
+        plain = not any(own_type(side, self._scope) for side in (relation.left, relation.right))
+        if not (plain and isinstance(left, int) and isinstance(right, int)):
+            return exact
+        if left not in SINGLE.values or right not in SINGLE.values:
+            return exact
+        difference = (right - left if relation.operator in (">", "<=") else left - right) & 0xFF
+        as_bytes = {"=": not difference, "/=": bool(difference)}.get(
+            relation.operator, (difference >= 0x80) == (relation.operator in "<>")
+        )
+        if as_bytes != exact:
+            verdict = f"{left}{relation.operator}{right} is {str(as_bytes).lower()}"
+            advice = "write SWORD(...) around one side to compare exactly"
+            self._scope.report.warn(f"compared as SINGLEs, {verdict}; {advice}", relation.at)
+        return as_bytes

@@ -1,0 +1,209 @@
+"""Constant expressions, worked out exactly."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+from emu8080.errors import InputError, Position
+from firmware.reference.formats import FORMATS
+from hilp.check.scope import Report, Scope
+from hilp.check.steps import Literal
+from hilp.check.symbols import Constant, Procedure, Variable
+from hilp.check.types import FIXED_ONE, Kind, Type
+from hilp.syntax import tree
+
+Number = int | Fraction
+
+_MAX_BITS = 8192
+
+
+def _quotient(left: int, right: int) -> int:
+    return int(Fraction(left, right))
+
+
+_ARITHMETIC: dict[str, Callable[[Any, Any], Number]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+}
+_WHOLE: dict[str, Callable[[int, int], int]] = {
+    "/": _quotient,
+    "MOD": lambda left, right: left - right * _quotient(left, right),
+    "SHL": lambda left, right: left << min(right, _MAX_BITS),
+    "SHR": operator.rshift,
+    ".AND": operator.and_,
+    ".OR": operator.or_,
+    ".XOR": operator.xor,
+}
+_FUNCTIONS: dict[tuple[str, int], Callable[..., Number]] = {
+    ("ABS", 1): abs,
+    ("MIN", 2): min,
+    ("MAX", 2): max,
+    ("SQRT", 1): lambda value: Fraction(math.sqrt(value)),
+    ("EXP", 1): lambda value: Fraction(math.exp(value)),
+}
+
+
+def fold(expression: tree.Expression, scope: Scope, *, real: bool = False) -> Number | None:
+    """The value, if it is constant. Division truncates unless `real`, or a real takes part."""
+    value = _fold(expression, scope, real)
+    if isinstance(value, Fraction) and not real:
+        return _fold(expression, scope, True)
+    return value
+
+
+def constant(expression: tree.Expression, scope: Scope, what: str) -> Number:
+    value = fold(expression, scope)
+    if value is None:
+        for name in _names(expression):
+            if not scope.find(name) or name.name not in scope.types:
+                scope.lookup(name)
+        raise InputError(f"{what} must be a constant", expression.at)
+    return value
+
+
+def whole_constant(expression: tree.Expression, scope: Scope, what: str, allowed: range) -> int:
+    value = constant(expression, scope, what)
+    if not isinstance(value, int) or value not in allowed:
+        limits = f"a whole number from {allowed[0]} to {allowed[-1]}"
+        raise InputError(f"{what} must be {limits}, not {shown(value)}", expression.at)
+    return value
+
+
+def shown(value: Number) -> str:
+    if abs(value) >= 10**300:
+        return "this huge number"
+    return str(value) if isinstance(value, int) and abs(value) < 10**12 else str(float(value))
+
+
+def nearest(value: Number) -> int:
+    """Round to nearest, ties away from zero."""
+    return int(value + Fraction(1 if value > 0 else -1, 2))
+
+
+def literal(value: Number, type_: Type, at: Position, report: Report, fits: range) -> Literal:
+    """The constant as a value of the type, with a warning if it had to change to fit."""
+    if type_.kind is Kind.REAL:
+        format_ = FORMATS[8 * type_.size]
+        bits = format_.encode(value)
+        became = format_.decode(bits)
+        lost = abs(value) > format_.largest or bool(value and not became)
+    elif type_.kind is Kind.FIXED:
+        scaled = nearest(value * FIXED_ONE)
+        bits = saturated(scaled, type_)
+        became = Fraction(bits, FIXED_ONE)
+        lost = bits != scaled or bool(value and not bits)
+    elif isinstance(value, int):
+        bits = value
+        became = wrapped(value, type_)
+        lost = value not in fits
+    else:
+        message = f"{shown(value)} is a real number, but a {type_.name} is needed here"
+        raise InputError(f"{message}; write a whole number, or convert with REAL(...)", at)
+    if lost:
+        message = f"{shown(value)} does not fit in a {type_.name}; it becomes {shown(became)}"
+        report.warn(message, at)
+    return Literal(type_, bits & type_.mask)
+
+
+def wrapped(value: int, type_: Type) -> int:
+    low = type_.values[0] if type_.is_signed else 0
+    return (value - low & type_.mask) + low
+
+
+def saturated(value: int, type_: Type) -> int:
+    low = type_.values[0] if type_.is_signed else 0
+    return min(max(value, low), type_.values[-1])
+
+
+def _names(expression: tree.Expression) -> list[tree.Name]:
+    match expression:
+        case tree.Name():
+            return [expression]
+        case tree.Group(inner=inner) | tree.Unary(operand=inner):
+            return _names(inner)
+        case tree.Binary():
+            return _names(expression.left) + _names(expression.right)
+    return []
+
+
+def _fold(expression: tree.Expression, scope: Scope, real: bool) -> Number | None:
+    match expression:
+        case tree.Number():
+            return expression.value
+        case tree.Text() if len(expression.value) == 1:
+            return expression.value[0]
+        case tree.Name():
+            symbol = scope.find(expression)
+            return symbol.value if isinstance(symbol, Constant) else None
+        case tree.Group():
+            return _fold(expression.inner, scope, real)
+        case tree.Unary(operator="-"):
+            value = _fold(expression.operand, scope, real)
+            return None if value is None else -value
+        case tree.Binary() if expression.operator in _ARITHMETIC or expression.operator in _WHOLE:
+            real &= expression.operator in "+-*/"
+            right = _fold(expression.right, scope, real)
+            left = None if right is None else _fold(expression.left, scope, real)
+            if left is None or right is None:
+                return None
+            return _bounded(_operate(expression, left, right, real), expression.at)
+        case tree.Apply() if not isinstance(scope.find(expression.function), Procedure):
+            return _apply(expression, scope, real)
+    return None
+
+
+def _operate(expression: tree.Binary, left: Number, right: Number, real: bool) -> Number:
+    name = expression.operator
+    if name in _ARITHMETIC:
+        return _ARITHMETIC[name](left, right)
+    if name in ("/", "MOD") and right == 0:
+        raise InputError("this constant is divided by zero", expression.at)
+    if name in ("SHL", "SHR") and right < 0:
+        raise InputError("a shift cannot be by a negative number of places", expression.at)
+    if isinstance(left, int) and isinstance(right, int) and not real:
+        return _WHOLE[name](left, right)
+    if name == "/":
+        return Fraction(left) / right
+    raise InputError(f"{name} works on whole numbers, not on reals", expression.at)
+
+
+def _bounded(value: Number, at: Position) -> Number:
+    if max(value.numerator.bit_length(), value.denominator.bit_length()) > _MAX_BITS:
+        raise InputError("this constant has too many digits", at)
+    return value
+
+
+def _apply(expression: tree.Apply, scope: Scope, real: bool) -> Number | None:
+    name, arguments = expression.function.name, expression.arguments
+    if name == "LENGTH" and len(arguments) == 1 and isinstance(arguments[0], tree.Name):
+        array = scope.lookup(arguments[0])
+        return array.count if isinstance(array, Variable) else None
+    function = _FUNCTIONS.get((name, len(arguments)))
+    converts = len(arguments) == 1 and (name in scope.types or name in ("HIGH", "LOW"))
+    if not (function or converts):
+        return None
+    real = name in ("REAL", "FIXED", "SQRT", "EXP") or (real and not converts)
+    values = [_fold(argument, scope, real) for argument in arguments]
+    known = [value for value in values if value is not None]
+    if len(known) < len(values):
+        return None
+    if function:
+        try:
+            value = function(*known)
+        except (ValueError, OverflowError):
+            raise InputError(f"{name} of this constant has no value", expression.at) from None
+        return Fraction(value) if any(isinstance(v, Fraction) for v in known) else value
+    value = known[0]
+    if name not in scope.types:
+        return (value >> 8 if name == "HIGH" else value) & 0xFF if isinstance(value, int) else None
+    type_ = scope.types[name]
+    if type_.kind is Kind.FIXED:
+        return Fraction(saturated(nearest(value * FIXED_ONE), type_), FIXED_ONE)
+    if type_.kind is Kind.REAL:
+        return Fraction(value)
+    return wrapped(value, type_) if isinstance(value, int) else saturated(nearest(value), type_)

@@ -1,0 +1,209 @@
+"""Enters a unit's declarations and procedures into scopes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from emu8080.errors import InputError, did_you_mean
+from hilp.check import steps
+from hilp.check.constants import Number, constant, fold, literal, whole_constant
+from hilp.check.expressions import Expressions
+from hilp.check.inline import link_time_value
+from hilp.check.scope import Scope
+from hilp.check.statements import declare_labels
+from hilp.check.symbols import (
+    PAIRS,
+    REGISTERS,
+    UNDEFINED_BANK,
+    Constant,
+    Faulty,
+    Procedure,
+    Variable,
+)
+from hilp.check.types import Type
+from hilp.registers import FLAG_WORDS, MASKS
+from hilp.syntax import tree
+
+_PAGE = 256
+_RESULTS = {name: MASKS[name] for name in REGISTERS | PAIRS} | FLAG_WORDS
+
+Override = Callable[[str, Number], Number]
+
+
+@dataclass
+class Body:
+    """A procedure, with what is needed to check its statements."""
+
+    procedure: Procedure
+    block: tree.Block
+    scope: Scope
+
+
+@dataclass
+class Declared:
+    """One unit. `main` holds its outer level, whether or not that has statements."""
+
+    main: Body
+    procedures: list[Body] = field(default_factory=list)
+
+
+@dataclass
+class _Bank:
+    page: int | None = None
+    next_offset: int = 0
+
+
+def declare_unit(unit: tree.Unit, scope: Scope, override: Override, in_library: bool) -> Declared:
+    declared = Declared(Body(Procedure("", unit.at, in_library), unit, scope))
+    for node in unit.procedures:
+        procedure = Procedure(node.name.name, node.name.at, in_library, fast=node.fast)
+        declared.procedures.append(Body(procedure, node, scope.inner()))
+        with scope.report.recovering():
+            scope.declare(node.name, procedure)
+    outer = _Declarer(declared.main, override, _Bank())
+    outer.declare(unit.declarations)
+    for node, body in zip(unit.procedures, declared.procedures, strict=True):
+        inner = _Declarer(body, override, outer.bank)
+        inner.declare_heading(node)
+        inner.declare(node.declarations)
+    return declared
+
+
+class _Declarer:
+    def __init__(self, body: Body, override: Override, bank: _Bank) -> None:
+        self._procedure, self._block, self._scope = body.procedure, body.block, body.scope
+        self._override = override
+        self.bank = bank
+
+    def declare_heading(self, node: tree.Procedure) -> None:
+        procedure, scope = self._procedure, self._scope
+        if node.signature:
+            procedure.result = scope.types.get(node.signature.result or "")
+            parameters = []
+            for name, type_, is_array in (
+                (p.name, scope.types[p.type], p.is_array) for p in node.signature.parameters
+            ):
+                variable = Variable(
+                    name.name, type_, name.at, procedure.name, by_reference=is_array
+                )
+                parameters.append(variable)
+                with self._declaring(name):
+                    self._add(name, variable)
+            procedure.parameters = tuple(parameters)
+        if node.interrupt:
+            with scope.report.recovering():
+                vectors = range(1, 8)
+                procedure.interrupt = whole_constant(node.interrupt, scope, "a vector", vectors)
+                if procedure.parameters or procedure.result:
+                    raise InputError("an interrupt procedure has no parameters or result", node.at)
+
+    def declare(self, declarations: Sequence[tree.Declaration]) -> None:
+        declare_labels(self._block.body, self._scope)
+        # The first BANK holds for the variables above it too.
+        first_bank = next((d for d in declarations if isinstance(d, tree.Bank)), None)
+        for declaration in sorted(declarations, key=lambda d: _turn(d, first_bank)):
+            with self._scope.report.recovering():
+                self._declaration(declaration)
+        self._procedure.bank = self.bank.page
+        if self._procedure.parameters is not None and self.bank.page == UNDEFINED_BANK:
+            with self._scope.report.recovering():
+                message = "a typed procedure needs H for itself, so its BANK cannot be UNDEFINED"
+                raise InputError(message, self._procedure.at)
+
+    @contextmanager
+    def _declaring(self, name: tree.Name) -> Iterator[None]:
+        with self._scope.report.recovering():
+            yield
+        if name.name not in REGISTERS | PAIRS:
+            self._scope.symbols.setdefault(name.name, Faulty(name.at))
+
+    def _add(self, name: tree.Name, variable: Variable) -> None:
+        self._scope.declare(name, variable)
+        self._procedure.variables.append(variable)
+
+    def _declaration(self, line: tree.Declaration) -> None:
+        scope = self._scope
+        match line:
+            case tree.Constants():
+                for name, expression in line.definitions:
+                    with self._declaring(name):
+                        value = constant(expression, scope, f"the value of {name.name}")
+                        scope.declare(name, Constant(self._override(name.name, value), name.at))
+            case tree.Variables():
+                for declarator in line.declarators:
+                    with self._declaring(declarator.name):
+                        self._variable(declarator, scope.types[line.type])
+            case tree.Table():
+                with self._declaring(line.name):
+                    self._table(line, scope.types[line.type])
+            case tree.Globals():
+                scope.globals.update((name.name, name) for name in line.names)
+            case tree.Bank(page=None):
+                self.bank = _Bank(UNDEFINED_BANK)
+            case tree.Bank(page=tree.Expression() as page):
+                self.bank = _Bank(0)  # lets the variables be checked even if the page is wrong
+                self.bank = _Bank(whole_constant(page, scope, "a bank", range(_PAGE)))
+            case tree.Results():
+                self._results(line)
+
+    def _variable(self, declarator: tree.Declarator, type_: Type) -> None:
+        name, scope, bank = declarator.name, self._scope, self.bank
+        variable = Variable(name.name, type_, name.at, self._procedure.name, bank=bank.page)
+        if declarator.count:
+            counts = range(1, 0x10000 // type_.size)
+            variable.count = whole_constant(declarator.count, scope, "an array's length", counts)
+        if declarator.offset:
+            if bank.page is None:
+                raise InputError("an offset needs a BANK to lie in", declarator.offset.at)
+            bank.next_offset = whole_constant(declarator.offset, scope, "an offset", range(_PAGE))
+        if bank.page is not None:
+            variable.offset = bank.next_offset
+            if (excess := variable.offset + variable.size - _PAGE) > 0:
+                message = f"{name.name} ends {excess} bytes past its bank, which holds {_PAGE}"
+                raise InputError(message, name.at)
+            bank.next_offset += variable.size
+        self._add(name, variable)
+
+    def _table(self, line: tree.Table, type_: Type) -> None:
+        scope = self._scope
+        elements: list[steps.Expression] = []
+        for expression in line.values:
+            if isinstance(expression, tree.Text) and type_.is_integer:
+                elements += (steps.Literal(type_, code) for code in expression.value)
+            elif (value := fold(expression, scope, real=not type_.is_integer)) is not None:
+                elements.append(literal(value, type_, expression.at, scope.report, type_.values))
+            elif isinstance(expression, tree.Name) or not type_.is_integer:
+                constant(expression, scope, "a table's element")
+            else:
+                expressions = Expressions(scope, self._procedure, self._procedure.steps.append)
+                address = link_time_value(expression, scope, expressions)
+                if address.type.size > type_.size:
+                    raise InputError(f"an address does not fit in a {type_.name}", expression.at)
+                elements.append(address)
+        if not elements:
+            raise InputError("a table needs at least one element", line.name.at)
+        owner, count = self._procedure.name, len(elements)
+        table = Variable(line.name.name, type_, line.name.at, owner, count, table=tuple(elements))
+        self._add(line.name, table)
+
+    def _results(self, line: tree.Results) -> None:
+        procedure = self._procedure
+        if not procedure.name or procedure.parameters is not None:
+            raise InputError("RESULT belongs in a PROC that has no typed heading", line.at)
+        mask = procedure.result_registers or 0
+        for name in line.registers:
+            if name.name not in _RESULTS:
+                hint = did_you_mean(name.name, _RESULTS)
+                raise InputError(f"{name.name} is not a register or a flag{hint}", name.at)
+            mask |= _RESULTS[name.name]
+        procedure.result_registers = mask
+
+
+def _turn(declaration: tree.Declaration, first_bank: tree.Bank | None) -> int:
+    """Declarations are taken in order, but variables wait for the first BANK."""
+    above = first_bank is not None and declaration.at.file == first_bank.at.file
+    if first_bank and above and declaration.at.line <= first_bank.at.line:
+        return int(isinstance(declaration, tree.Variables | tree.Table))
+    return int(first_bank is not None and above)

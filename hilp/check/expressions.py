@@ -1,0 +1,306 @@
+"""Checks expressions, and gives every operation in them its type."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import fields
+from fractions import Fraction
+
+from emu8080.errors import InputError, Position
+from hilp.check import arithmetic, steps
+from hilp.check.constants import Number, fold, literal, whole_constant
+from hilp.check.inference import bind_offsets, own_type
+from hilp.check.scope import Scope
+from hilp.check.steps import Cell, Expression, Literal, Register
+from hilp.check.symbols import (
+    PAIRS,
+    REGISTERS,
+    UNDEFINED_BANK,
+    External,
+    Label,
+    Procedure,
+    Variable,
+)
+from hilp.check.types import DOUBLE, REAL16, SINGLE, SWORD, WORD, Kind, Type
+from hilp.syntax import tree
+
+_CARRY_READERS = (".ADDC", ".SUBB", ".RAL", ".RAR")
+_H, _L = Register(SINGLE, "H"), Register(SINGLE, "L")
+
+
+class Expressions:
+    """`emit` takes the steps that must run first: a pointer's move of L, for one."""
+
+    def __init__(
+        self, scope: Scope, procedure: Procedure, emit: Callable[[steps.Step], None]
+    ) -> None:
+        self._scope = scope
+        self._procedure = procedure
+        self._emit = emit
+        self._pointers_ahead = 0
+
+    def begin(self, *expressions: tree.Expression) -> None:
+        """Announce all the expressions of the next step."""
+        self._pointers_ahead = sum(map(_count_pointers, expressions))
+
+    def stash(self, value: Expression, at: Position) -> Cell:
+        """Work the value out now, into a variable of the compiler's own."""
+        hidden = Variable("", value.type, at, self._procedure.name)
+        self._procedure.variables.append(hidden)
+        cell = Cell(value.type, hidden)
+        self._emit(steps.Assign(at, cell, arithmetic.retype(value, value.type)))
+        return cell
+
+    def for_target(
+        self, expression: tree.Expression, target: Type, *, chain: bool = False, bits: bool = False
+    ) -> Expression:
+        """A value to store in a `target`. With `bits`, any 16 bits pass for any others."""
+        own = own_type(expression, self._scope)
+        if own is None and bits and isinstance(fold(expression, self._scope), Fraction):
+            own = target if not target.is_integer else self._scope.types["REAL"]
+        if bits and own is None and not target.is_integer:
+            own = DOUBLE
+        own = own or target
+        if own.is_integer and target.is_integer and own.size <= target.size:
+            if (value := fold(expression, self._scope)) is not None:
+                literal(value, target, expression.at, self._scope.report, target.values)
+            return self.value(expression, own.with_size(target.size), chain=chain, warn=False)
+        if own == target:
+            return self.value(expression, own)
+        if bits and own.size == target.size and DOUBLE in (own, target):
+            return arithmetic.retype(self.value(expression, own), target)
+        advice = f"convert it with {target.name}(...)"
+        if own.is_integer and target.is_integer:
+            advice = "take LOW(...) or HIGH(...) of it"
+        message = f"this is a {own.name} value, but a {target.name} is needed; {advice}"
+        raise InputError(message, expression.at)
+
+    def value(
+        self, expression: tree.Expression, type_: Type, *, chain: bool = False, warn: bool = True
+    ) -> Expression:
+        """The expression worked out in `type_`. Only in a `chain` is the carry defined."""
+        expression = bind_offsets(expression, self._scope)
+        if isinstance(expression, tree.Group):
+            return self.value(expression.inner, type_, chain=chain, warn=warn)
+        constant = fold(expression, self._scope, real=not type_.is_integer)
+        if constant is None:
+            return self._varying(expression, type_, chain)
+        found = self._literal(constant, type_, expression, warn)
+        if chain and type_.is_integer and isinstance(expression, tree.Binary):
+            if expression.operator in arithmetic.CHAIN_OPERATORS:  # its flags may be read
+                left = self.value(expression.left, type_, warn=False)
+                right = self.value(expression.right, type_, warn=False)
+                return arithmetic.binary(expression.operator, left, right)
+        return found
+
+    def _literal(self, value: Number, type_: Type, source: tree.Expression, warn: bool) -> Literal:
+        if type_.is_integer and isinstance(value, int) and not warn:
+            return Literal(type_, value & type_.mask)
+        fits = (SINGLE if type_.size == 1 else DOUBLE).values
+        return literal(value, type_, source.at, self._scope.report, fits)
+
+    def _varying(self, expression: tree.Expression, type_: Type, chain: bool) -> Expression:
+        if isinstance(expression, tree.Unary | tree.Binary):
+            self._check_operator(expression, type_, chain)
+        match expression:
+            case tree.Unary(operator="-"):
+                return arithmetic.negative(self.value(expression.operand, type_))
+            case tree.Unary():
+                operand = self.value(expression.operand, type_, chain=chain)
+                return steps.Rotate(type_, expression.operator, operand)
+            case tree.Binary(operator="SHL" | "SHR"):
+                operand = self.value(expression.left, type_)
+                return arithmetic.shift(expression.operator, operand, self._count(expression.right))
+            case tree.Binary():
+                chain &= expression.operator in arithmetic.CHAIN_OPERATORS
+                left = self.value(expression.left, type_, chain=chain)
+                right = self._right_operand(expression, type_)
+                return arithmetic.binary(expression.operator, left, right)
+            case tree.Apply():
+                found = self._apply(expression, type_)
+            case _:
+                found = self.place(expression, type_)
+                if self._pointers_ahead and _depends_on_l(found):
+                    found = self.stash(found, expression.at)
+        return arithmetic.resize(found, type_) if type_.is_integer else found
+
+    def _right_operand(self, expression: tree.Binary, type_: Type) -> Expression:
+        divisor = fold(expression.right, self._scope, real=not type_.is_integer)
+        if expression.operator not in ("/", "MOD") or divisor is None:
+            return self.value(expression.right, type_)
+        if divisor == 0:
+            self._scope.report.warn("this divides by zero", expression.at)
+        fits = range(type_.mask + 1) if type_.kind is Kind.PLAIN else type_.values
+        return literal(divisor, type_, expression.right.at, self._scope.report, fits)
+
+    def _check_operator(self, node: tree.Unary | tree.Binary, type_: Type, chain: bool) -> None:
+        if not type_.is_integer and node.operator not in ("+", "-", "*", "/"):
+            raise InputError(f"{node.operator} works on integers, not on {type_.name}", node.at)
+        if node.operator in _CARRY_READERS and not chain:
+            message = f"{node.operator} reads the carry, which has no defined value here"
+            raise InputError(f"{message}; give it a statement of its own", node.at)
+
+    def _count(self, expression: tree.Expression) -> Expression:
+        if fold(expression, self._scope) is not None:
+            return Literal(SINGLE, whole_constant(expression, self._scope, "a shift", range(256)))
+        return self.for_target(expression, SINGLE)
+
+    def type_of_place(self, expression: tree.Expression, wanted: Type) -> Type:
+        name = expression.array if isinstance(expression, tree.Element) else expression
+        if isinstance(name, tree.Name) and name.name not in REGISTERS | PAIRS:
+            return self._start_of(name, wanted).type
+        return own_type(name, self._scope) or wanted
+
+    def place(self, expression: tree.Expression, wanted: Type) -> Register | Cell | steps.Pointed:
+        """Somewhere that holds a value. An external name is taken to be as wide as `wanted`."""
+        match expression:
+            case tree.Name(name=name) if name in REGISTERS or name in PAIRS:
+                return Register(SINGLE if name in REGISTERS else DOUBLE, name)
+            case tree.Pointer():
+                return self._pointed(expression)
+            case tree.Name():
+                cell = self._start_of(expression, wanted)
+                if isinstance(cell.variable, Variable) and cell.variable.is_array:
+                    message = f"{expression.name} is an array; name an element, as in"
+                    raise InputError(f"{message} {expression.name}[0]", expression.at)
+                return cell
+            case tree.Element():
+                return self._element(expression, wanted)
+        raise InputError("expected a variable, an element or a register", expression.at)
+
+    def _start_of(self, name: tree.Name, wanted: Type) -> Cell:
+        symbol = self._scope.lookup(name)
+        if isinstance(symbol, External):
+            return Cell(wanted, symbol)
+        if not isinstance(symbol, Variable):
+            kind = type(symbol).__name__.lower()
+            raise InputError(f"{name.name} is a {kind}, not a variable", name.at)
+        return Cell(symbol.type, symbol, page=_H if symbol.bank == UNDEFINED_BANK else None)
+
+    def _element(self, element: tree.Element, wanted: Type) -> Cell:
+        start = self._start_of(element.array, wanted)
+        array, name = start.variable, element.array.name
+        if isinstance(array, Variable) and not array.is_array:
+            raise InputError(f"{name} is not an array", element.at)
+        own = own_type(element.index, self._scope)
+        index: Expression
+        if fold(element.index, self._scope) is not None:
+            count = array.count if isinstance(array, Variable) and array.count else 0x10000
+            what = f"a subscript of {name}"
+            index = Literal(WORD, whole_constant(element.index, self._scope, what, range(count)))
+        elif own and not own.is_integer:
+            message = f"a subscript must be an integer, not {own.name}; convert it with WORD(...)"
+            raise InputError(message, element.index.at)
+        elif own is None or own == SINGLE:
+            index = steps.Widen(WORD, self.value(element.index, SINGLE))
+        else:
+            index = self.value(element.index, own.with_size(2))
+        return Cell(start.type, array, index, start.page)
+
+    def _pointed(self, pointer: tree.Pointer) -> steps.Pointed:
+        name = pointer.register.name
+        if name not in REGISTERS:
+            raise InputError(f"↑ needs a byte register, not {name}", pointer.register.at)
+        low: Expression = Register(SINGLE, name)
+        if pointer.offset:
+            offset = whole_constant(pointer.offset, self._scope, "an offset", range(-255, 256))
+            moved = steps.Operation(SINGLE, "+", low, Literal(SINGLE, offset & 0xFF))
+            low = steps.Retype(SINGLE, moved) if offset else low
+        if low != _L:
+            self._emit(steps.Assign(pointer.at, _L, low))
+        self._pointers_ahead -= _count_pointers(pointer)
+        bank = self._procedure.bank
+        page = _H if bank is None or bank == UNDEFINED_BANK else Literal(SINGLE, bank)
+        return steps.Pointed(SINGLE, page, _L)
+
+    def address(self, expression: tree.Expression) -> steps.AddressOf:
+        match expression:
+            case tree.Element():
+                return steps.AddressOf(DOUBLE, self._element(expression, SINGLE))
+            case tree.Name():
+                symbol = self._scope.lookup(expression)
+                if isinstance(symbol, Label):
+                    symbol.escapes = True
+                if isinstance(symbol, Label | Procedure):
+                    return steps.AddressOf(DOUBLE, symbol)
+                return steps.AddressOf(DOUBLE, self._start_of(expression, SINGLE))
+        raise InputError("only a variable, a procedure or a label has an address", expression.at)
+
+    def port(self, call: tree.Apply) -> int:
+        if len(call.arguments) != 1:
+            raise InputError(f"{call.function.name} takes one port number", call.at)
+        return whole_constant(call.arguments[0], self._scope, "a port", range(256))
+
+    def _apply(self, call: tree.Apply, type_: Type) -> Expression:
+        name = call.function.name
+        symbol = self._scope.find(call.function)
+        if isinstance(symbol, Procedure) and symbol.result:
+            return steps.Function(symbol.result, symbol, self.arguments(symbol, call))
+        first = call.arguments[0]
+        match name:
+            case "INPUT":
+                return steps.Input(SINGLE, self.port(call))
+            case "ADDRESS":
+                return self.address(first)
+            case "ABS":
+                return arithmetic.absolute(self.value(first, type_))
+            case "MIN" | "MAX":
+                return arithmetic.routine(name, *(self.value(a, type_) for a in call.arguments))
+            case "SQRT" | "EXP":
+                return arithmetic.routine(name, self.for_target(first, self._scope.types["REAL"]))
+            case "HIGH" | "LOW":
+                return self._half(first, name == "HIGH")
+        wanted = self._scope.types[name]
+        own = own_type(first, self._scope) or (wanted if wanted.is_integer else SWORD)
+        if own.is_integer:
+            own = own.with_size(min(2, max(own.size, wanted.size)))
+        return arithmetic.convert(self.value(first, own), wanted)
+
+    def _half(self, word: tree.Expression, high: bool) -> Expression:
+        own = own_type(word, self._scope) or DOUBLE
+        if own.size > 2:
+            raise InputError("HIGH and LOW take a word, and this REAL has four bytes", word.at)
+        value = self.value(word, own.with_size(2))
+        return steps.Half(SINGLE, value, True) if high else arithmetic.low_byte(value)
+
+    def arguments(self, callee: Procedure, call: tree.Apply | tree.Call) -> tuple[Expression, ...]:
+        parameters = callee.parameters or ()
+        if len(call.arguments) != len(parameters):
+            names = ", ".join(parameter.name for parameter in parameters) or "no arguments"
+            given = f"{len(call.arguments)} given"
+            raise InputError(f"{callee.name} takes {len(parameters)} ({names}); {given}", call.at)
+        return tuple(
+            self._array(argument, parameter)
+            if parameter.by_reference
+            else arithmetic.retype(self.for_target(argument, parameter.type), parameter.type)
+            for argument, parameter in zip(call.arguments, parameters, strict=True)
+        )
+
+    def _array(self, argument: tree.Expression, parameter: Variable) -> Expression:
+        """An array, or its tail from an element on. `B↑X` is the 1976 way to hand one over."""
+        wanted = parameter.type
+        argument = argument.place if isinstance(argument, tree.LowAddress) else argument
+        cell: Cell | None = None
+        if isinstance(argument, tree.Element):
+            cell = self._element(argument, wanted)
+        elif isinstance(argument, tree.Name):
+            cell = self._start_of(argument, wanted)
+        if cell and (isinstance(cell.variable, External) or cell.variable.is_array):
+            plain = Kind.PLAIN in (cell.type.kind, wanted.kind) and cell.type.size == wanted.size
+            if cell.type == wanted or (plain and (wanted.is_integer or wanted == REAL16)):
+                return steps.AddressOf(DOUBLE, cell)
+        raise InputError(f"{parameter.name} needs an array of {wanted.name}", argument.at)
+
+
+def _depends_on_l(place: Expression) -> bool:
+    return isinstance(place, steps.Pointed) or (isinstance(place, Register) and "L" in place.name)
+
+
+def _count_pointers(expression: tree.Expression) -> int:
+    """How many pointers in it may move L."""
+    if "↑" not in expression.at.text and "^" not in expression.at.text:
+        return 0
+    count = isinstance(expression, tree.Pointer)
+    inner = [getattr(expression, field.name) for field in fields(expression)]
+    flat = [node for part in inner for node in (part if isinstance(part, tuple) else (part,))]
+    return count + sum(_count_pointers(node) for node in flat if isinstance(node, tree.Expression))

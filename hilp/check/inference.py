@@ -1,0 +1,134 @@
+"""Finds the type that an expression has by itself, before anything is asked of it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from emu8080.errors import InputError, Position, did_you_mean
+from hilp.check.constants import fold
+from hilp.check.scope import Scope
+from hilp.check.symbols import PAIRS, REGISTERS, Constant, External, Procedure, Variable
+from hilp.check.types import DOUBLE, SINGLE, Type, common_type
+from hilp.syntax import tree
+
+RELATIONS = frozenset(("=", "/=", "<", "<=", ">", ">="))
+
+BUILT_IN_ARGUMENTS = {"MIN": 2, "MAX": 2} | dict.fromkeys(
+    ("ABS", "SQRT", "EXP", "HIGH", "LOW", "LENGTH", "ADDRESS", "INPUT"), 1
+)
+
+
+def own_type(expression: tree.Expression, scope: Scope) -> Type | None:
+    """None when it can take any type, as a constant can."""
+    match expression:
+        case tree.Number():
+            return None
+        case tree.Text() if len(expression.value) == 1:
+            return None
+        case tree.Text():
+            raise InputError(
+                "only one character can be a value; put text in a TABLE", expression.at
+            )
+        case tree.Name(name=name) if name in REGISTERS or name in PAIRS:
+            return SINGLE if name in REGISTERS else DOUBLE
+        case tree.Name() as name_node:
+            return _named_type(name_node, scope)
+        case tree.Element():
+            return _named_type(expression.array, scope)
+        case tree.Pointer():
+            return SINGLE
+        case tree.Apply():
+            return _result_type(expression, scope)
+        case tree.Group(inner=inner):
+            return own_type(inner, scope)
+        case tree.Unary() if expression.operator != "NOT":
+            return own_type(expression.operand, scope)
+        case tree.Binary(operator="SHL" | "SHR"):
+            return own_type(expression.left, scope)
+        case tree.Binary() if expression.operator not in (*RELATIONS, "AND", "OR"):
+            left, right = own_type(expression.left, scope), own_type(expression.right, scope)
+            return joined(left, right, expression.at)
+        case tree.Binary(operator="AND" | "OR" as word):
+            raise InputError(f"{word} joins conditions; for bits write .{word}", expression.at)
+        case tree.LowAddress():
+            message = "↑ between two names loads an address, and belongs in a CALL's arguments"
+            raise InputError(message, expression.at)
+    raise InputError("a condition cannot be used as a value; use IF", expression.at)
+
+
+def joined(left: Type | None, right: Type | None, at: Position) -> Type | None:
+    if left is None or right is None:
+        return left or right
+    if common := common_type(left, right):
+        return common
+    wanted = right if left.is_integer and not right.is_integer else left
+    message = f"{left.name} and {right.name} cannot be mixed"
+    raise InputError(f"{message}; convert one, as in {wanted.name}(...)", at)
+
+
+def _named_type(name: tree.Name, scope: Scope) -> Type | None:
+    match scope.lookup(name):
+        case Variable(type=type_):
+            return type_
+        case Constant() | External():
+            return None
+        case Procedure():
+            raise InputError(f"{name.name} is a procedure; call it as {name.name}(...)", name.at)
+    raise InputError(f"{name.name} is a label, not a value; use ADDRESS({name.name})", name.at)
+
+
+def _result_type(call: tree.Apply, scope: Scope) -> Type | None:
+    name = call.function.name
+    symbol = scope.find(call.function)
+    if isinstance(symbol, Procedure) and symbol.result:
+        return symbol.result
+    if name not in scope.types and name not in BUILT_IN_ARGUMENTS:
+        raise _not_a_function(call, scope)
+    count = BUILT_IN_ARGUMENTS.get(name, 1)
+    if len(call.arguments) != count:
+        raise InputError(f"{name} takes {'one argument' if count == 1 else 'two'}", call.at)
+    if name in ("ABS", "MIN", "MAX"):
+        types = [own_type(argument, scope) for argument in call.arguments]
+        return joined(types[0], types[-1], call.at)
+    if name in scope.types:
+        return scope.types[name]
+    if fold(call, scope) is not None:
+        return None
+    if name == "LENGTH":
+        raise InputError("LENGTH needs the name of an array or table with a known size", call.at)
+    return {"ADDRESS": DOUBLE, "SQRT": scope.types["REAL"], "EXP": scope.types["REAL"]}.get(
+        name, SINGLE
+    )
+
+
+def _not_a_function(call: tree.Apply, scope: Scope) -> InputError:
+    name = call.function.name
+    if not scope.find(call.function) and (hint := did_you_mean(name, BUILT_IN_ARGUMENTS)):
+        return InputError(f"{name} is not declared{hint}", call.at)
+    if isinstance(scope.lookup(call.function), Procedure | External):
+        return InputError(f"{name} has no result type; use CALL {name}(...)", call.at)
+    return InputError(f"{name} is not a function; an element is written {name}[...]", call.at)
+
+
+def bind_offsets(expression: tree.Expression, scope: Scope) -> tree.Expression:
+    """In `↑B+1` the constant belongs to the pointer, though it was parsed as an addition."""
+    if not (isinstance(expression, tree.Binary) and expression.operator in ("+", "-")):
+        return expression
+    holder = expression.left
+    last = holder.right if isinstance(holder, tree.Binary) else holder
+    last = last.operand if isinstance(last, tree.Unary) and last.operator == "-" else last
+    if not isinstance(last, tree.Pointer) or last.offset or fold(expression.right, scope) is None:
+        return expression
+    offset = expression.right
+    if expression.operator == "-":
+        offset = tree.Unary(expression.at, "-", offset)
+    return _with_last(holder, replace(last, offset=offset))
+
+
+def _with_last(expression: tree.Expression, last: tree.Pointer) -> tree.Expression:
+    match expression:
+        case tree.Binary():
+            return replace(expression, right=_with_last(expression.right, last))
+        case tree.Unary():
+            return replace(expression, operand=last)
+    return last

@@ -1,0 +1,87 @@
+"""Name lookup, and the faults gathered while a program is checked."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from emu8080.errors import Diagnostic, InputError, Position, did_you_mean
+from hilp.check.symbols import RESERVED, Faulty, Label, Symbol
+from hilp.check.types import Type
+from hilp.syntax import MAX_FAULTS, tree
+
+
+@dataclass
+class Report:
+    """Checking goes on after a fault, so that one build can show several."""
+
+    errors: list[Diagnostic] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
+
+    @contextmanager
+    def recovering(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if len(self.errors) >= MAX_FAULTS:
+                raise InputError(self.errors) from None
+            self.errors.extend(found for found in error.diagnostics if found not in self.errors)
+
+    def warn(self, message: str, at: Position) -> None:
+        self.warnings.append(Diagnostic(message, at, "warning"))
+
+
+def clash(message: str, at: Position, note: str, other: Position) -> InputError:
+    """An error that involves two places."""
+    return InputError([Diagnostic(message, at, notes=(Diagnostic(note, other, "note"),))])
+
+
+@dataclass
+class Scope:
+    """A unit's names, or a procedure's inside them."""
+
+    report: Report
+    types: dict[str, Type]
+    outside: Callable[[tree.Name, bool], Symbol | None]  # given a name, and whether it is GLOBAL
+    parent: Scope | None = None
+    symbols: dict[str, Symbol] = field(default_factory=dict)
+    globals: dict[str, tree.Name] = field(default_factory=dict)
+    labels: dict[str, Label] = field(default_factory=dict)
+    suggestions: Callable[[], list[str]] = list
+
+    def inner(self) -> Scope:
+        return Scope(self.report, self.types, self.outside, self, suggestions=self.suggestions)
+
+    def declare(self, name: tree.Name, symbol: Symbol) -> None:
+        if name.name in RESERVED:
+            raise InputError(f"{name.name} is a register; choose another name", name.at)
+        earlier = self.symbols.get(name.name)
+        if earlier is not None and earlier.at is not None:
+            raise clash(f"{name.name} is declared twice", name.at, "first here", earlier.at)
+        self.symbols[name.name] = symbol
+
+    def find(self, name: tree.Name) -> Symbol | None:
+        is_global = False
+        scope: Scope | None = self
+        while scope:
+            if symbol := scope.symbols.get(name.name):
+                return symbol
+            is_global |= name.name in scope.globals
+            scope = scope.parent
+        return None if name.name in RESERVED else self.outside(name, is_global)
+
+    def lookup(self, name: tree.Name) -> Symbol:
+        symbol = self.find(name) or self.labels.get(name.name)
+        if isinstance(symbol, Faulty):
+            raise InputError([])
+        if symbol is not None:
+            return symbol
+        if name.name in RESERVED:
+            raise InputError(f"the register {name.name} cannot be used here", name.at)
+        outer = self.parent.symbols if self.parent else {}
+        known = {**outer, **self.symbols}
+        near = [other for other, found in known.items() if not isinstance(found, Faulty)]
+        hint = did_you_mean(name.name, near) or did_you_mean(name.name, self.suggestions())
+        self.symbols[name.name] = Faulty(name.at)
+        raise InputError(f"{name.name} is not declared{hint}", name.at)

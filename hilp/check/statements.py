@@ -1,0 +1,269 @@
+"""Checks a procedure's statements, and flattens them into steps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from emu8080.errors import InputError, Position, did_you_mean
+from hilp.check import arithmetic, steps
+from hilp.check.conditions import Conditions
+from hilp.check.constants import whole_constant
+from hilp.check.counting import CountedLoop
+from hilp.check.expressions import Expressions
+from hilp.check.inline import check_inline
+from hilp.check.scope import Scope, clash
+from hilp.check.steps import Cell, Literal, Register
+from hilp.check.symbols import PAIRS, REGISTERS, External, Label, Procedure, Variable
+from hilp.check.types import DOUBLE, SINGLE
+from hilp.code import opcode
+from hilp.syntax import tree
+
+
+def declare_labels(body: Sequence[tree.Statement], scope: Scope) -> None:
+    for line in _labels_in(body):
+        with scope.report.recovering():
+            if (earlier := scope.labels.get(line.name)) and earlier.at:
+                raise clash(
+                    f"the label {line.name} is used twice", line.at, "first here", earlier.at
+                )
+            scope.labels[line.name] = Label(line.name, line.at)
+
+
+def _labels_in(body: Sequence[tree.Statement]) -> Iterator[tree.Label]:
+    for statement in body:
+        if isinstance(statement, tree.Label):
+            yield statement
+        elif isinstance(statement, tree.Block):
+            yield from _labels_in(statement.body)
+            if isinstance(statement, tree.If):
+                yield from _labels_in(statement.others)
+
+
+def check_body(procedure: Procedure, block: tree.Block, scope: Scope) -> None:
+    """Fill in the procedure's steps. Faults go to the scope's report."""
+    _Body(procedure, scope).check(block)
+
+
+class _Body:
+    def __init__(self, procedure: Procedure, scope: Scope) -> None:
+        self._procedure = procedure
+        self._scope = scope
+        self._steps: list[steps.Step] = []
+        self._emit = self._steps.append
+        self._expressions = Expressions(scope, procedure, self._emit)
+        self._conditions = Conditions(scope, self._expressions, self._emit)
+        self._exits: list[Label] = []
+        self._counters: dict[steps.Expression, Position] = {}
+
+    def check(self, block: tree.Block) -> None:
+        procedure, errors = self._procedure, self._scope.report.errors
+        if procedure.parameters:
+            last = procedure.parameters[-1]  # it arrives in its accumulator
+            type_ = DOUBLE if last.by_reference else last.type
+            self._emit(
+                steps.Assign(block.at, Cell(type_, last), Register(type_, type_.accumulator))
+            )
+        self._statements(block.body)
+        end = steps.Return(block.end) if procedure.name else steps.Halt(block.end)
+        self._emit(end)
+        procedure.steps = self._steps if errors else steps.reachable(self._steps)
+        if procedure.result and not errors and procedure.steps[-1] is end:
+            with self._scope.report.recovering():
+                message = f"{procedure.name} can get here without a RETURN of its value"
+                raise InputError(message, block.end)
+
+    def _statements(self, body: Sequence[tree.Statement]) -> None:
+        for statement in body:
+            with self._scope.report.recovering():
+                self._expressions.begin()
+                self._statement(statement)
+
+    def _statement(self, line: tree.Statement) -> None:
+        match line:
+            case tree.Label():
+                self._emit(steps.Mark(line.at, self._scope.labels[line.name]))
+            case tree.Assign():
+                self._assign(line.target, line.value, line.width, line.at)
+            case tree.If():
+                self._if(line)
+            case tree.While() | tree.Repeat() | tree.For():
+                self._loop(line)
+            case tree.Call():
+                with self._only_if(line.condition):
+                    self._call(line)
+            case tree.Goto():
+                self._goto(line)
+            case tree.Exit():
+                if not self._exits:
+                    raise InputError("EXIT leaves a loop, and there is none around it", line.at)
+                self._jump(line.condition, True, self._exits[-1], line.at)
+            case tree.Return():
+                with self._only_if(line.condition):
+                    self._return(line)
+            case tree.Halt():
+                self._emit(steps.Halt(line.at))
+            case tree.SetBank():
+                page = whole_constant(line.page, self._scope, "a bank", range(256))
+                self._emit(steps.Assign(line.at, Register(SINGLE, "H"), Literal(SINGLE, page)))
+            case tree.SetStack():
+                self._set_stack(line)
+            case tree.Inline():
+                self._emit(check_inline(line, self._scope, self._expressions))
+
+    def _assign(
+        self, target: tree.Expression, value: tree.Expression, width: str | None, at: Position
+    ) -> None:
+        expressions = self._expressions
+        expressions.begin(target, value)
+        if isinstance(target, tree.Apply):
+            name = target.function.name
+            if name != "OUTPUT":
+                raise InputError(f"an element of an array is written {name}[...]", target.at)
+            port = expressions.port(target)
+            self._emit(steps.Output(at, port, expressions.for_target(value, SINGLE, chain=True)))
+            return
+        wide = width in ("DX", "DREG")
+        type_ = expressions.type_of_place(target, DOUBLE if wide else SINGLE)
+        if width and type_.size != (2 if wide else 1):
+            advice = "leave it out" if wide else "write DREG"
+            needs = f"{width} assigns a {'word' if wide else 'byte'}"
+            raise InputError(f"{needs}, but this is a {type_.name}; {advice}", target.at)
+        in_pair = any(isinstance(e, tree.Name) and e.name in PAIRS for e in (target, value))
+        checked = expressions.for_target(value, type_, chain=True, bits=wide or in_pair)
+        place = expressions.place(target, type_)
+        self._check_writable(place, target.at)
+        self._emit(steps.Assign(at, place, checked))
+
+    def _check_writable(self, place: steps.Expression, at: Position) -> None:
+        variable = place.variable if isinstance(place, Cell) else None
+        if isinstance(variable, Variable) and variable.table is not None:
+            raise InputError(f"{variable.name} is a TABLE in ROM, and cannot be changed", at)
+        if place in self._counters:
+            message = "a FOR loop's counter cannot be changed inside the loop"
+            raise clash(message, at, "the loop starts here", self._counters[place])
+
+    def _jump(self, condition: tree.Expression | None, when: bool, to: Label, at: Position) -> None:
+        """No condition counts as true."""
+        if condition is not None:
+            with self._scope.report.recovering():
+                self._conditions.jump(condition, when, to)
+        elif when:
+            self._emit(steps.Jump(at, to))
+
+    @contextmanager
+    def _only_if(self, condition: tree.Expression | None) -> Iterator[None]:
+        past = Label()
+        if condition:
+            self._jump(condition, False, past, condition.at)
+        yield
+        if condition:
+            self._emit(steps.Mark(condition.at, past))
+
+    def _if(self, block: tree.If) -> None:
+        end, settled = Label(), False
+        arms = (block, *block.others)
+        for arm, following in zip(arms, (*block.others, None), strict=True):
+            truth = None
+            with self._scope.report.recovering():
+                truth = not settled and (not arm.condition or self._conditions.known(arm.condition))
+            settled |= bool(truth)
+            if truth is False and not any(_labels_in(arm.body)):
+                continue  # compiled out, so it may name constants that make no sense now
+            past = Label()
+            self._jump(arm.condition, False, past, arm.at)
+            self._statements(arm.body)
+            if following:
+                self._emit(steps.Jump(following.at, end))
+            self._emit(steps.Mark(block.end, past))
+        self._emit(steps.Mark(block.end, end))
+
+    def _loop(self, block: tree.While | tree.Repeat | tree.For) -> None:
+        top, end = Label(), Label()
+        counted = None
+        if isinstance(block, tree.For):
+            with self._scope.report.recovering():
+                counted = CountedLoop(block, self._scope, self._expressions, self._emit)
+                self._check_writable(counted.counter, block.counter.at)
+                counted.enter(end)
+                self._counters[counted.counter] = block.at
+        self._emit(steps.Mark(block.at, top))
+        if isinstance(block, tree.While):
+            self._jump(block.condition, False, end, block.at)
+        self._exits.append(end)
+        self._statements(block.body)
+        self._exits.pop()
+        if counted:
+            self._counters.pop(counted.counter, None)
+            counted.repeat(top, end)
+        elif isinstance(block, tree.Repeat):
+            self._jump(block.until, False, top, block.end)
+        else:
+            self._emit(steps.Jump(block.end, top))
+        self._emit(steps.Mark(block.end, end))
+
+    def _callee(self, name: tree.Name) -> Procedure | External:
+        callee = self._scope.lookup(name)
+        if not isinstance(callee, Procedure | External):
+            kind = type(callee).__name__.lower()
+            raise InputError(f"{name.name} is a {kind}, not a procedure", name.at)
+        if isinstance(callee, Procedure) and callee.interrupt is not None:
+            raise InputError(f"{name.name} is an interrupt procedure; it cannot be called", name.at)
+        return callee
+
+    def _call(self, line: tree.Call) -> None:
+        callee = self._callee(line.procedure)
+        if isinstance(callee, Procedure) and callee.parameters is not None:
+            self._expressions.begin(*line.arguments)
+            self._emit(steps.Call(line.at, callee, self._expressions.arguments(callee, line)))
+            return
+        for argument in line.arguments:
+            match argument:
+                case tree.Binary(operator="=", left=tree.Name() | tree.Element() as target):
+                    self._assign(target, argument.right, None, target.at)
+                case tree.LowAddress(register=tree.Name(name=name)) if name in REGISTERS:
+                    low = arithmetic.low_byte(self._expressions.address(argument.place))
+                    self._emit(steps.Assign(argument.at, Register(SINGLE, name), low))
+                case _:
+                    message = f"{callee.name} has no typed parameters"
+                    raise InputError(f"{message}; pass registers, as in BC=X or B↑X", argument.at)
+        self._emit(steps.Call(line.at, callee))
+
+    def _goto(self, line: tree.Goto) -> None:
+        name = line.target.name
+        if label := self._scope.labels.get(name):
+            self._jump(line.condition, True, label, line.at)
+            return
+        callee = self._scope.find(line.target)
+        plain = isinstance(callee, Procedure) and not callee.parameters
+        if not (plain or isinstance(callee, External)) or self._procedure.interrupt is not None:
+            hint = did_you_mean(name, self._scope.labels)
+            message = f"there is no label {name} in {self._procedure.title}{hint}"
+            raise InputError(message, line.target.at)
+        with self._only_if(line.condition):
+            leaves = bool(self._procedure.name)
+            self._emit(steps.Call(line.at, self._callee(line.target), leaves=leaves))
+            if not leaves:
+                self._emit(steps.Halt(line.at))
+
+    def _return(self, line: tree.Return) -> None:
+        name, result = self._procedure.name, self._procedure.result
+        if not name:
+            raise InputError("the main program has no caller to RETURN to; use HALT", line.at)
+        if line.value and not result:
+            raise InputError(f"{name} has no result type, so it returns no value", line.value.at)
+        if result:
+            if not line.value:
+                raise InputError(f"{name} must return a {result.name}", line.at)
+            self._expressions.begin(line.value)
+            value = self._expressions.for_target(line.value, result, chain=True)
+            self._emit(steps.Assign(line.at, Register(result, result.accumulator), value))
+        self._emit(steps.Return(line.at))
+
+    def _set_stack(self, line: tree.SetStack) -> None:
+        if line.page:
+            top = 256 * whole_constant(line.page, self._scope, "a page", range(256))
+            top += whole_constant(line.offset, self._scope, "an offset", range(256))
+        else:
+            top = whole_constant(line.offset, self._scope, "an address", range(0x10000))
+        self._emit(steps.Machine(line.at, opcode("LXI SP"), Literal(DOUBLE, top)))

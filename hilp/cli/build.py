@@ -1,0 +1,98 @@
+"""`hilp build`."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import click
+
+from emu8080.commandline import ADDRESS, Integer, json_option, print_json, warn
+from emu8080.errors import printable
+from emu8080.files import StrPath, refuse_overwrite, write_files
+from hilp.cli.options import optimise_option, real_option, set_option
+
+_COM_ORIGIN = 0x100
+_ENDINGS = (".hex", ".bin", ".com")
+
+
+def _ram(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    start, colon, size = text.partition(":")
+    if not colon:
+        raise click.BadParameter("write START:SIZE, such as 0800H:1024")
+    return ADDRESS.convert(start, param, ctx), Integer(1, 0x10000).convert(size, param, ctx)
+
+
+@click.command("build")
+@click.argument("sources", metavar="SRC...", nargs=-1, required=True)
+@click.option("-o", "--output", metavar="OUT", help="The image: .hex, .bin or .com.")
+@click.option("--origin", type=ADDRESS, help="Where the code starts.  [default: 0; .com: 100H]")
+@optimise_option
+@click.option("--rom", type=Integer(1, 0x10000), help="Refuse an image of more bytes than this.")
+@click.option("--ram", metavar="START:SIZE", callback=_ram, help="Where variables and stack go.")
+@real_option
+@set_option
+@click.option("--listing", "listing_file", metavar="F", help="Write each line over its code.")
+@click.option("--map", "map_file", metavar="F", help="Write sizes, RAM use and stack depth.")
+@click.option("--debug-info", "debug_file", metavar="F", help="Write what the debugger needs.")
+@json_option
+def command(
+    sources: tuple[str, ...],
+    output: str | None,
+    origin: int | None,
+    optimise: bool,
+    rom: int | None,
+    ram: tuple[int, int] | None,
+    real: int,
+    constants: dict[str, str],
+    listing_file: str | None,
+    map_file: str | None,
+    debug_file: str | None,
+    as_json: bool,
+) -> None:
+    """Compile and link .hilp, .asm and .plm files, or a built-in program.
+
+    Without -o, the program is checked and measured but no image is written.
+    """
+    from hilp.listing import listing, memory_map
+    from hilp.toolchain import build, included_files
+
+    ending = Path(output or "").suffix.lower()
+    if output is not None and ending not in _ENDINGS:
+        raise click.BadParameter(
+            f"its ending must be one of {', '.join(_ENDINGS)}", param_hint="-o"
+        )
+    if origin is None and ending == ".com":
+        origin = _COM_ORIGIN
+    program = build(
+        *sources, origin=origin, optimise=optimise, real=real, constants=constants, rom=rom, ram=ram
+    )
+    inputs: list[StrPath] = [*sources, *included_files(program)]
+    refuse_overwrite([output, listing_file, map_file, debug_file], inputs)
+    for warning in program.warnings:
+        warn(warning)
+    contents: dict[StrPath, str | bytes] = {}
+    if output:
+        contents[output] = program.file_content(output)
+    if listing_file:
+        contents[listing_file] = listing(program)
+    if map_file:
+        contents[map_file] = memory_map(program)
+    if debug_file:
+        contents[debug_file] = program.debug.to_json()
+    write_files(contents)
+    if as_json:
+        print_json(
+            {
+                "bytes": program.size,
+                "entry": program.entry,
+                "symbols": dict(program.symbols),
+                "ram": program.ram_used,
+                "stack": program.stack_depth,
+            }
+        )
+    else:
+        name = printable(os.fspath(output or sources[0]))
+        click.echo(f"{name}: {program.size:,} bytes, entry {program.entry:04X}H")

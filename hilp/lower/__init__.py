@@ -1,0 +1,191 @@
+"""A checked program becomes symbolic 8080 code: plain, one statement at a time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from emu8080.errors import Diagnostic, InputError, Position
+from hilp import code
+from hilp.addresses import RAM
+from hilp.check import CheckedProgram, steps
+from hilp.check.symbols import UNDEFINED_BANK, Constant, Label, Procedure, Variable
+from hilp.lower.analysis import Analysis, declared_results
+from hilp.lower.arrays import bind_arrays
+from hilp.lower.generator import Generator, Lowered
+from hilp.lower.layout import Layout
+from hilp.registers import BCDE, EVERYTHING, SCRATCH, H
+from hilp.routines import Compiled, Routine
+
+
+@dataclass
+class LoweredProgram:
+    compiled: Compiled
+    module: code.Module  # complete but for its items
+
+
+def lower(program: CheckedProgram, name: str, *, specialise: bool) -> LoweredProgram:
+    """With `specialise`, a procedure that is always given the same array addresses it directly."""
+    return _Lowering(program, specialise).finish(name)
+
+
+class _Lowering:
+    def __init__(self, program: CheckedProgram, specialise: bool) -> None:
+        self._program = program
+        self._analysis = Analysis()
+        self._exported = {s for s in program.exports.values() if isinstance(s, Procedure)}
+        closed = specialise and program.setting.linking
+        bound = bind_arrays(program.procedures, self._exported) if closed else {}
+        self._layout = Layout(program.exports, bound)
+        self._layout.reserve(v for v in program.variables if v not in bound)
+        self._generators: dict[Procedure, Generator] = {}
+        self._lowered: dict[Procedure, Lowered] = {}
+        self._read_after: dict[Procedure, int] = {}
+        self._lower_all()
+
+    def _lower_all(self) -> None:
+        """Callers go first, since they decide what a 1976 procedure must keep."""
+        program = self._program
+        for procedure in program.procedures:
+            self._layout.name(procedure)
+            for step in procedure.steps:
+                if isinstance(step, steps.Mark) and step.label.escapes:
+                    self._layout.name(step.label, procedure.name)
+        handlers = [p for p in program.procedures if p.interrupt is not None]
+        for root in (program.main, *self._exported, *handlers):
+            if root:
+                self._want(root, 0)
+        done: dict[Procedure, int] = {}
+        while self._take_addressed() or done != self._read_after:
+            for procedure in reversed(program.procedures[:]):
+                wanted = self._read_after.get(procedure)
+                if wanted is not None and done.get(procedure) != wanted:
+                    done[procedure] = wanted
+                    self._lower(procedure, wanted)
+
+    def _take_addressed(self) -> bool:
+        found, self._layout.addressed = self._layout.addressed, []
+        new = [procedure for procedure in found if procedure not in self._exported]
+        for procedure in new:
+            self._program.use(procedure)
+            self._exported.add(procedure)
+            self._want(procedure, EVERYTHING & self._analysis.facts(procedure).writes)
+        return bool(new)
+
+    def _want(self, procedure: Procedure, read_after: int) -> None:
+        if procedure.in_library and not self._program.setting.linking:
+            self._layout.imports[self._layout.name(procedure)] = procedure.at
+            return
+        results = declared_results(procedure)
+        if results is not None:
+            read_after = results
+        elif procedure in self._exported or _is_frozen(procedure):
+            foreign = procedure.name in self._program.setting.wanted or _is_frozen(procedure)
+            read_after |= BCDE | (self._analysis.facts(procedure).writes if foreign else 0)
+        if procedure.bank == UNDEFINED_BANK:
+            read_after |= H
+        self._read_after[procedure] = self._read_after.get(procedure, 0) | read_after
+
+    def _lower(self, procedure: Procedure, read_after: int) -> None:
+        if procedure not in self._generators:
+            generator = Generator(self._program, procedure, self._layout, self._analysis)
+            self._generators[procedure] = generator
+        self._lowered[procedure] = lowered = self._generators[procedure].lower(read_after)
+        for callee, mask in lowered.callees.items():
+            self._want(callee, mask)
+
+    def _in_call_order(self) -> list[Procedure]:
+        order: dict[Procedure, None] = {}
+
+        def visit(procedure: Procedure, callers: tuple[Procedure, ...]) -> None:
+            if procedure in callers:
+                message = f"{procedure.name} calls itself by way of the operators that it uses"
+                raise InputError(message, procedure.at)
+            if procedure in self._lowered and procedure not in order:
+                for callee in self._lowered[procedure].callees:
+                    visit(callee, (*callers, procedure))
+                order[procedure] = None
+
+        for procedure in self._program.procedures:
+            visit(procedure, ())
+        return list(order)
+
+    def _routine(self, procedure: Procedure) -> Routine:
+        outside = None
+        if procedure.interrupt is not None or not procedure.name:
+            outside = EVERYTHING
+        elif procedure in self._exported or _is_frozen(procedure):
+            outside = self._read_after[procedure] | self._analysis.facts(procedure).writes & SCRATCH
+        name, lines = self._layout.name(procedure), self._lowered[procedure].lines
+        return Routine(name, lines, outside, _is_frozen(procedure), procedure.fast)
+
+    def finish(self, name: str) -> LoweredProgram:
+        program, layout = self._program, self._layout
+        routines = {procedure: self._routine(procedure) for procedure in self._in_call_order()}
+        own = [p for p in program.exports.values() if isinstance(p, Procedure) and p in routines]
+        first = program.main or next(iter(own), None)
+        compiled = Compiled(
+            list(routines.values()),
+            routines[program.main] if program.main else None,
+            routines[first] if first else None,
+            layout.data,
+            {p.interrupt: routines[p].name for p in routines if p.interrupt is not None},
+            program.uses_interrupts,
+        )
+        if program.main:
+            compiled.halt_reads = self._analysis.facts(program.main).writes & (BCDE | SCRATCH)
+        module = code.Module(name, imports=layout.imports, exports=self._exports())
+        module.variables = layout.variables()
+        module.warnings = [*program.report.warnings, *self._shared_with_interrupts()]
+        module.interrupts = [code.Symbol(handler) for handler in compiled.handlers.values()]
+        if layout.ram_size:
+            module.area = code.Area(RAM, (code.Space(layout.ram_size),))
+        if compiled.main:
+            module.entry = code.Symbol(compiled.main.name)
+        return LoweredProgram(compiled, module)
+
+    def _exports(self) -> dict[str, code.Value]:
+        exports: dict[str, code.Value] = {}
+        for name, symbol in self._program.exports.items():
+            match symbol:
+                case Variable() if symbol.bank != UNDEFINED_BANK:
+                    exports[name] = self._layout.address(symbol)
+                case Constant(value=int(value)):
+                    exports[name] = value & 0xFFFF
+                case Procedure():
+                    exports[name] = code.Symbol(name)
+                case Label() if any(_marks(p, symbol) for p in self._lowered):
+                    exports[name] = code.Symbol(name)
+        return exports
+
+    def _reached_from(self, root: Procedure) -> set[Procedure]:
+        found = [root]
+        for procedure in found:
+            callees = self._lowered[procedure].callees if procedure in self._lowered else ()
+            found += [callee for callee in callees if callee not in found]
+        return set(found)
+
+    def _shared_with_interrupts(self) -> list[Diagnostic]:
+        """An interrupt could overwrite the static variables of a call that is under way."""
+        main = self._program.main
+        warnings = []
+        for handler in self._lowered:
+            if main and handler.interrupt is not None:
+                both = self._reached_from(handler) & self._reached_from(main) & set(self._lowered)
+                for shared in sorted(both, key=lambda procedure: procedure.name):
+                    has_cells = any(variable.table is None for variable in shared.variables)
+                    if has_cells or self._generators[shared].has_temporaries:
+                        warnings.append(_sharing_warning(shared, handler.at))
+        return warnings
+
+
+def _sharing_warning(shared: Procedure, at: Position) -> Diagnostic:
+    message = f"this and the main program both use {shared.name}, which has static variables"
+    return Diagnostic(f"{message}; DISABLE interrupts around the main program's use", at, "warning")
+
+
+def _marks(procedure: Procedure, label: Label) -> bool:
+    return any(isinstance(step, steps.Mark) and step.label is label for step in procedure.steps)
+
+
+def _is_frozen(procedure: Procedure) -> bool:
+    return any(isinstance(step, steps.Mark) and step.label.escapes for step in procedure.steps)

@@ -1,0 +1,47 @@
+"""Finds the array parameters that are only ever given one array."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+from hilp.check import steps
+from hilp.check.symbols import Label, Procedure, Variable
+
+
+def bind_arrays(
+    procedures: Sequence[Procedure], open_to_others: Collection[object]
+) -> dict[Variable, Variable]:
+    """Each such parameter, with its array. `procedures` has callees before their callers."""
+    given: dict[Variable, set[Variable | None]] = defaultdict(set)
+    bound: dict[Variable, Variable] = {}
+    if any(map(_takes_code_address, procedures)):
+        return bound
+    for procedure in reversed(procedures):
+        for parameter in procedure.parameters or ():
+            if len(given[parameter]) == 1 and procedure not in open_to_others:
+                if array := given[parameter].pop():
+                    bound[parameter] = array
+        for step in procedure.steps:
+            for callee, arguments in steps.calls(step):
+                for place, parameter in enumerate(callee.parameters or ()):
+                    array = _whole_array(arguments[place]) if arguments else None
+                    array = bound.get(array, array) if array else None
+                    known = parameter.by_reference and array and not array.by_reference
+                    given[parameter].add(array if known else None)
+    return bound
+
+
+def _whole_array(argument: steps.Expression) -> Variable | None:
+    match argument:
+        case steps.AddressOf(place=steps.Cell(variable=Variable() as array, index=None, page=None)):
+            return array
+    return None
+
+
+def _takes_code_address(procedure: Procedure) -> bool:
+    return any(
+        isinstance(part, steps.AddressOf) and isinstance(part.place, Procedure | Label)
+        for step in procedure.steps
+        for part in steps.walk(step)
+    )

@@ -1,0 +1,134 @@
+"""Calls of typed procedures and of the library's routines, and so all REAL arithmetic.
+
+This code may change any register: its callers guard what they keep.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from hilp.check.steps import Cell, Expression, Function, Literal, Runtime, has_effects, walk
+from hilp.check.symbols import Procedure, Variable
+from hilp.check.types import DOUBLE, REAL16, Kind
+from hilp.lower.emitter import Code
+from hilp.lower.usage import bare, quiet, reads
+from hilp.registers import DE, HL, MASKS
+
+if TYPE_CHECKING:
+    from hilp.lower.generator import Generator
+
+_EITHER_ORDER = ("REAL_ADD", "REAL_MUL", "REAL_MIN", "REAL_MAX")
+
+
+def invoke(gen: Generator, value: Expression) -> Code:
+    """A function's or a library routine's result, in its type's accumulator."""
+    if isinstance(value, Function):
+        return pass_arguments(gen, value.procedure, value.arguments) + gen.call(value.procedure)
+    assert isinstance(value, Runtime)
+    first, *others = value.operands
+    if not others:
+        code = gen.accumulate(quiet(first), 0)
+        return code + (
+            _negate(gen, first) if value.routine == "REAL_NEG" else gen.runtime(value.routine)
+        )
+    second = others[0]
+    if first.type.kind is Kind.REAL:
+        return _real_operation(gen, value.routine, first, second)
+    if second.type.size == 1:
+        code = gen.load_pair("HL", quiet(first), reads(second)) + gen.load_byte(
+            "A", quiet(second), HL
+        )
+    else:
+        code = gen.load_pair("DE", quiet(first), reads(second)) + gen.load_pair(
+            "HL", quiet(second), DE
+        )
+    return code + gen.runtime(value.routine)
+
+
+def load_real(gen: Generator, value: Expression, keep: int) -> Code:
+    if value.type == REAL16:
+        return gen.load_pair("DE", quiet(value), keep)
+    accumulator = MASKS[value.type.accumulator]
+    value = bare(value)
+    if isinstance(value, Cell | Literal):
+        code = gen.address(value, 0) + gen.runtime("REAL_LOAD")
+    else:
+        code = invoke(gen, value) if isinstance(value, Function | Runtime) else Code()
+    return gen.guard(code, keep, accumulator)
+
+
+def is_addressable(value: Expression) -> bool:
+    return isinstance(bare(value), Cell | Literal)
+
+
+def with_operand(gen: Generator, routine: str, first: Expression, second: Expression) -> Code:
+    """The routine's work on `first` in the accumulator, and on `second` where it lies."""
+    accumulator = MASKS[first.type.accumulator]
+    code = load_real(gen, first, reads(second))
+    return code + gen.address(second, accumulator) + gen.runtime(routine)
+
+
+def set_aside(gen: Generator, first: Expression, second: Expression) -> tuple[Code, Expression]:
+    """Make `first` addressable, with the value that it has before `second` is worked out."""
+    stays = isinstance(first, Literal) or not (has_effects(first) or has_effects(second))
+    if is_addressable(first) and stays:
+        return Code(), first
+    spare = gen.temporary(first.type)
+    return gen.assign(spare, first, reads(second)), spare
+
+
+def _real_operation(gen: Generator, routine: str, left: Expression, right: Expression) -> Code:
+    if is_addressable(right):
+        return with_operand(gen, routine, left, right)
+    code, left = set_aside(gen, left, right)
+    if routine == "REAL_SUB":
+        negated = Runtime(right.type, "REAL_NEG", (right,))
+        return code + with_operand(gen, "REAL_ADD", negated, left)
+    return code + with_operand(
+        gen, routine if routine in _EITHER_ORDER else "REAL_RDIV", right, left
+    )
+
+
+def _negate(gen: Generator, value: Expression) -> Code:
+    if value.type == REAL16:
+        return gen.ops("XRA A", "SUB D", "MOV D,A")
+    return gen.runtime("REAL_NEG")
+
+
+def pass_arguments(gen: Generator, callee: Procedure, arguments: tuple[Expression, ...]) -> Code:
+    """The last goes in its accumulator, and the others straight into the callee's variables."""
+    parameters = callee.parameters or ()
+    pairs = [
+        (parameter, argument)
+        for parameter, argument in zip(parameters, arguments, strict=True)
+        if parameter not in gen.layout.bound
+    ]
+    code = Code()
+    if any(_may_call(gen, argument, callee) for _, argument in pairs[1:]):
+        # That call would overwrite the arguments stored so far.
+        spares = [gen.temporary(argument.type) for _, argument in pairs]
+        for place, spare in enumerate(spares):
+            code += gen.assign(spare, pairs[place][1], _read_by(pairs[place + 1 :]))
+        pairs = [(parameter, spare) for (parameter, _), spare in zip(pairs, spares, strict=True)]
+    for place, (parameter, argument) in enumerate(pairs):
+        if parameter is parameters[-1]:
+            code += gen.accumulate(argument, 0)
+        else:
+            cell = Cell(DOUBLE if parameter.by_reference else parameter.type, parameter)
+            code += gen.assign(cell, argument, _read_by(pairs[place + 1 :]))
+    return code
+
+
+def _read_by(pairs: list[tuple[Variable, Expression]]) -> int:
+    mask = 0
+    for _, argument in pairs:
+        mask |= reads(argument)
+    return mask
+
+
+def _may_call(gen: Generator, argument: Expression, callee: Procedure) -> bool:
+    """Whether working the argument out could run the callee."""
+    return any(
+        isinstance(part, Function) and callee in gen.analysis.reach(part.procedure)
+        for part in walk(argument)
+    )

@@ -1,0 +1,122 @@
+"""Pieces of generated code, and the means to keep them from disturbing live registers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hilp.code import Instruction, Site, Value, opcode
+from hilp.registers import BC, DE, FLAGS, HL, MASKS, PSW, READS, WRITES, A
+from hilp.routines import Line
+
+_STACK_NAMES = {PSW: "PSW", BC: "B", DE: "D", HL: "H"}
+
+
+class CrowdedError(Exception):
+    """This way of working a statement out needs a register that it has yet to read."""
+
+
+class FlagClashError(Exception):
+    """The code must set some flags and keep others, which the 8080 cannot do."""
+
+    def __init__(self, lost: int) -> None:
+        self.lost = lost
+
+
+@dataclass(frozen=True, slots=True)
+class Code:
+    lines: tuple[Line, ...] = ()
+    changes: int = 0  # registers that may differ afterwards
+    reads: int = 0
+
+    def __add__(self, other: Code) -> Code:
+        return Code(
+            self.lines + other.lines, self.changes | other.changes, self.reads | other.reads
+        )
+
+    def __mul__(self, times: int) -> Code:
+        return Code(self.lines * times, self.changes, self.reads) if times else Code()
+
+    @property
+    def size(self) -> int:
+        return sum(line.size for line in self.lines)
+
+    def restoring(self, registers: int) -> Code:
+        """The same code, known to leave these registers as it found them."""
+        return Code(self.lines, self.changes & ~registers, self.reads)
+
+
+def shortest(*ways: Callable[[], Code | None]) -> Code:
+    """The shortest code from the ways that apply. The earlier wins a tie."""
+    found = []
+    obstacle: Exception = CrowdedError()
+    for way in ways:
+        try:
+            if (code := way()) is not None:
+                found.append(code)
+        except CrowdedError:
+            continue
+        except FlagClashError as clash:
+            obstacle = clash
+    if not found:
+        raise obstacle
+    return min(found, key=lambda code: code.size)
+
+
+def free_register(taken: int) -> str | None:
+    return next((name for name in "LHEDCB" if not MASKS[name] & taken), None)
+
+
+class Emitter:
+    def __init__(self, spare_byte: Callable[[], Value]) -> None:
+        self.site = Site()
+        self._spare_byte = spare_byte
+
+    def op(self, text: str, value: Value | None = None, *, verbatim: bool = False) -> Code:
+        found = opcode(text)
+        line = Instruction(found, value, self.site, verbatim)
+        return Code((line,), WRITES[found.code], READS[found.code])
+
+    def ops(self, *texts: str) -> Code:
+        return sum(map(self.op, texts), Code())
+
+    def move(self, target: str, source: str) -> Code:
+        """Between two registers, or two pairs."""
+        if target == source:
+            return Code()
+        return self.ops(*(f"MOV {to},{from_}" for to, from_ in zip(target, source, strict=True)))
+
+    def guard(self, code: Code, keep: int, outputs: int = 0) -> Code:
+        """Code that delivers `outputs` and leaves the registers in `keep` as they were."""
+        if keep & outputs:
+            raise CrowdedError
+        for pair, name in _STACK_NAMES.items():
+            lost = code.changes & keep & pair
+            if not lost:
+                continue
+            if not outputs & pair:
+                code = (self.op(f"PUSH {name}") + code + self.op(f"POP {name}")).restoring(pair)
+            elif lost & FLAGS:
+                code = self._keeping_flags(code, lost, outputs)
+            else:
+                code = self._keeping_byte(code, lost, keep | outputs)
+        return code
+
+    def _keeping_flags(self, code: Code, lost: int, outputs: int) -> Code:
+        if outputs & FLAGS:
+            raise FlagClashError(lost & FLAGS)
+        spare = self._spare_byte()
+        code = self.op("PUSH PSW") + code + self.op("STA", spare) + self.op("POP PSW")
+        return (code + self.op("LDA", spare)).restoring(FLAGS)
+
+    def _keeping_byte(self, code: Code, lost: int, taken: int) -> Code:
+        """Keep a register whose partner on the stack is an output."""
+        name = next(name for name, mask in MASKS.items() if mask == lost)
+        if holder := free_register(taken | code.changes | code.reads):
+            return (self.move(holder, name) + code + self.move(name, holder)).restoring(lost)
+        spare = self._spare_byte()
+        save = self.move("A", name) + self.op("STA", spare)
+        restore = self.op("LDA", spare) + self.move(name, "A")
+        if lost != A:
+            save, restore = self.guard(save, A), self.guard(restore, A)
+        return (save + code + restore).restoring(lost)

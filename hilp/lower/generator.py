@@ -1,0 +1,252 @@
+"""Turns one procedure's steps into instructions, statement by statement."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+from emu8080.errors import Position
+from hilp.check import CheckedProgram, steps
+from hilp.check.steps import Cell, Expression, Register
+from hilp.check.symbols import External, Procedure, Variable
+from hilp.check.symbols import Label as SourceLabel
+from hilp.check.types import SINGLE, Kind, Type
+from hilp.code import STACK_TOP, Instruction, Label, Site, Symbol, Value
+from hilp.control import TRANSFER, Transfer
+from hilp.liveness import live_after
+from hilp.lower import branches, byte_code, calls, places, stores, word_code
+from hilp.lower.analysis import Analysis, declared_results
+from hilp.lower.emitter import Code, CrowdedError, Emitter, FlagClashError, shortest
+from hilp.lower.layout import Layout
+from hilp.lower.usage import defines
+from hilp.registers import BCDE, CONDITIONS, EVERYTHING, MASKS, SCRATCH, STACKED, WRITES, A
+from hilp.routines import Line
+
+
+@dataclass
+class Lowered:
+    lines: list[Line] = field(default_factory=list)
+    callees: dict[Procedure, int] = field(default_factory=dict)  # and what is read after each
+
+
+class Generator(Emitter):
+    def __init__(
+        self, program: CheckedProgram, procedure: Procedure, layout: Layout, analysis: Analysis
+    ) -> None:
+        super().__init__(lambda: layout.address(self.temporary(SINGLE).variable))
+        self.layout, self.analysis = layout, analysis
+        self._program, self._procedure = program, procedure
+        self._name = layout.name(procedure)
+        self._owner = self._name if procedure.name else ""
+        self._temporaries: dict[int, list[Variable]] = {1: [], 2: [], 4: []}
+        self._in_use = dict.fromkeys(self._temporaries, 0)
+        self._result = Lowered()
+        self._epilogue = layout.new_label()
+
+    # What the modules for each kind of expression call on one another.
+
+    def load_byte(self, register: str, value: Expression, need: int) -> Code:
+        return byte_code.load_byte(self, register, value, need)
+
+    def load_pair(self, pair: str, value: Expression, need: int) -> Code:
+        return word_code.load_pair(self, pair, value, need)
+
+    def accumulate(self, value: Expression, keep: int) -> Code:
+        if value.type.kind is Kind.REAL:
+            return calls.load_real(self, value, keep)
+        return self.assign(Register(value.type, value.type.accumulator), value, keep)
+
+    def address(self, place: Expression, keep: int) -> Code:
+        return places.address(self, place, keep)
+
+    def assign(self, target: Expression, value: Expression, need: int) -> Code:
+        return stores.assign(self, target, value, need)
+
+    def invoke(self, value: Expression) -> Code:
+        return calls.invoke(self, value)
+
+    def call(self, callee: Procedure, mnemonic: str = "CALL", read_after: int = 0) -> Code:
+        callees = self._result.callees
+        callees[callee] = callees.get(callee, 0) | read_after
+        return replace(self.op(mnemonic, Symbol(self.layout.name(callee))), changes=EVERYTHING)
+
+    def runtime(self, name: str) -> Code:
+        return self.call(self._program.runtime(name, self._position))
+
+    def temporary(self, type_: Type) -> Cell:
+        """A variable for the length of this statement."""
+        pool, index = self._temporaries[type_.size], self._in_use[type_.size]
+        self._in_use[type_.size] += 1
+        if index == len(pool):
+            pool.append(Variable("", type_, self._position, self._procedure.name))
+        return Cell(type_, pool[index])
+
+    @property
+    def has_temporaries(self) -> bool:
+        return any(self._temporaries.values())
+
+    @property
+    def _position(self) -> Position:
+        return self.site.position or self._procedure.at
+
+    # Procedures and their steps.
+
+    def lower(self, read_by_callers: int) -> Lowered:
+        procedure = self._procedure
+        self._result = Lowered()
+        nodes = self.analysis.facts(procedure).nodes
+        live = live_after(nodes, read_by_callers)
+        self.analysis.refuse_lost_values(procedure, live)
+        lines: list[Line] = []
+        changes = 0
+        for index, step in enumerate(procedure.steps):
+            self.site = Site(step.at, self._owner)
+            self._in_use = dict.fromkeys(self._temporaries, 0)
+            try:
+                code = self._with_room(step, live[index], nodes[index].reads)
+            except FlagClashError as clash:
+                raise self.analysis.flag_clash(procedure, index, clash.lost) from None
+            lines += code.lines
+            changes |= code.changes
+        self.site = Site(procedure.at, self._owner)
+        if procedure.interrupt is not None:
+            lines = self._as_handler(lines, changes)
+        elif not procedure.name:
+            lines = self._with_stack(lines)
+        self._result.lines = [Label(self._name, self.site), *lines]
+        return self._result
+
+    def _as_handler(self, body: list[Line], changes: int) -> list[Line]:
+        saved = [name for name, mask in STACKED.items() if mask & changes]
+        entry = self.ops(*(f"PUSH {name}" for name in saved))
+        self.site = Site(self._procedure.steps[-1].at, self._owner)
+        leave = self.ops(*(f"POP {name}" for name in reversed(saved)))
+        leave += self.op("EI", verbatim=True) + self.op("RET", verbatim=True)
+        return [*entry.lines, *body, Label(self._epilogue), *leave.lines]
+
+    def _with_stack(self, body: list[Line]) -> list[Line]:
+        """SP is set before all else: by the program's own line, if that comes early enough."""
+        for index, line in enumerate(body):
+            if isinstance(line, Label):
+                break
+            if line.opcode.mnemonic == "LXI" and line.opcode.registers == ("SP",):
+                return [line, *body[:index], *body[index + 1 :]]
+            if line.verbatim or TRANSFER[line.opcode.code] is not Transfer.NONE:
+                break
+        first = self._procedure.steps[0].at
+        self.site = Site(first, self._owner)
+        return [*self.op("LXI SP", Symbol(STACK_TOP)).lines, *body]
+
+    def _with_room(self, step: steps.Step, live: int, read: int) -> Code:
+        """Where the step's own operands are in the way, they are first moved to memory."""
+        code = Code()
+        for crowded in (SCRATCH, BCDE):
+            try:
+                return code + self._step(step, live)
+            except CrowdedError:
+                moves, step = self._spill(step, crowded, live | read)
+                code += moves
+        return code + self._step(step, live)
+
+    def _spill(self, step: steps.Step, registers: int, live: int) -> tuple[Code, steps.Step]:
+        spares: dict[str, Cell] = {}
+        code = Code()
+
+        def from_memory(expression: Expression) -> Expression:
+            nonlocal code
+            if not isinstance(expression, Register):
+                return steps.map_parts(expression, from_memory)
+            if not MASKS[expression.name] & registers:
+                return expression
+            if expression.name not in spares:
+                spares[expression.name] = self.temporary(expression.type)
+                code += self.assign(spares[expression.name], expression, live)
+            return replace(spares[expression.name], type=expression.type)
+
+        if isinstance(step, steps.Assign) and isinstance(step.target, Register):
+            step = replace(step, value=from_memory(step.value))
+        else:
+            step = steps.map_parts(step, from_memory)
+        return code, step
+
+    def _label(self, label: SourceLabel) -> str:
+        return self.layout.name(label, self._owner)
+
+    def _step(self, step: steps.Step, live: int) -> Code:
+        match step:
+            case steps.Mark():
+                return Code((Label(self._label(step.label), self.site),))
+            case steps.Assign():
+                return self._assignment(step, live)
+            case steps.Output():
+                code = self.load_byte("A", step.value, live & ~A)
+                code += self.op("OUT", step.port, verbatim=True)
+                return self.guard(code, live & ~defines(step.value), live & defines(step.value))
+            case steps.JumpOnFlag():
+                condition = CONDITIONS[step.flag][step.wanted]
+                return self.op(f"J{condition}", Symbol(self._label(step.target)))
+            case steps.JumpOnRelation():
+                target = self._label(step.target)
+                return branches.branch(self, step.relation, step.left, step.right, target, live)
+            case steps.Jump():
+                return self.op("JMP", Symbol(self._label(step.target)))
+            case steps.Call():
+                return self._call(step, live)
+            case steps.Return() if self._procedure.interrupt is not None:
+                last = step is self._procedure.steps[-1]
+                return Code() if last else self.op("JMP", Symbol(self._epilogue))
+            case steps.Return():
+                return self.op("RET")
+            case steps.Halt():
+                return self.ops("DI", "HLT") if self._program.uses_interrupts else self.op("HLT")
+        assert isinstance(step, steps.Machine)
+        return self._machine(step, live)
+
+    def _assignment(self, step: steps.Assign, live: int) -> Code:
+        target, value = step.target, step.value
+        if (
+            isinstance(target, Cell)
+            and target.index is None
+            and target.variable in self.layout.bound
+        ):
+            return Code()  # the array is known, so its address is not passed
+        register = MASKS[target.name] if isinstance(target, Register) else 0
+        need, flags = live & ~register, live & defines(value)
+        if not need & ~flags:
+            return self.assign(target, value, need)
+        return shortest(
+            lambda: self.assign(target, value, need),
+            lambda: self.guard(self.assign(target, value, flags), need & ~flags, register | flags),
+        )
+
+    def _call(self, step: steps.Call, live: int) -> Code:
+        callee = step.callee
+        if isinstance(callee, External):
+            code = self.op("JMP" if step.leaves else "CALL", Symbol(self.layout.name(callee)))
+            return replace(code, changes=EVERYTHING)
+        results = declared_results(callee)
+        keep = 0 if results is None else live & ~results
+        code = calls.pass_arguments(self, callee, step.arguments)
+        if step.leaves and not keep:
+            return code + self.call(callee, "JMP", live)
+        code = self.guard(code + self.call(callee, "CALL", live), keep, live & (results or 0))
+        return code + self.op("RET") if step.leaves else code
+
+    def _machine(self, step: steps.Machine, live: int) -> Code:
+        opcode, target = step.opcode, step.target
+        value: Value | None = None
+        changes = WRITES[opcode.code]
+        if step.operand:
+            value = self.layout.fixed(step.operand)
+        elif isinstance(target, SourceLabel):
+            value = Symbol(self._label(target))
+        elif target:
+            value = Symbol(self.layout.name(target))
+        if TRANSFER[opcode.code] is Transfer.CALL or isinstance(target, Procedure | External):
+            changes = EVERYTHING
+        code = Code((Instruction(opcode, value, self.site, verbatim=True),), changes)
+        if isinstance(target, Procedure):
+            self.call(target, read_after=live)
+            results = declared_results(target)
+            if results is not None and TRANSFER[opcode.code] is Transfer.CALL:
+                return self.guard(code, live & ~results, live & results)
+        return code

@@ -1,0 +1,155 @@
+"""Gives every variable, table, constant and label its place and its name in the object code."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from itertools import count
+from pathlib import Path
+
+from emu8080.errors import Position
+from hilp import code
+from hilp.addresses import RAM, displaced, high_of, low_of
+from hilp.check import steps
+from hilp.check.symbols import UNDEFINED_BANK, External, Label, Procedure, Variable
+from hilp.code import Data, Site, Symbol, Value
+from hilp.lower.usage import bare
+
+_SMALL_ARRAY = 32
+
+
+class Layout:
+    def __init__(self, exports: Mapping[str, object], bound: Mapping[Variable, Variable]) -> None:
+        self.ram_size = 0
+        self.data: list[code.Label | Data] = []
+        self.imports: dict[str, Position] = {}
+        self.addressed: list[Procedure] = []  # procedures whose address is used as a value
+        self.bound = bound
+        self._addresses: dict[Variable, Value] = {}
+        self._constants: dict[tuple[int, int], Symbol] = {}
+        self._names: dict[object, str] = {symbol: name for name, symbol in exports.items()}
+        self._taken = set(exports)
+        self._serial = count(1)
+
+    def reserve(self, variables: Iterable[Variable]) -> None:
+        """Small things first, so that they share a page and one byte can address each."""
+        for variable in sorted(variables, key=lambda variable: variable.size > _SMALL_ARRAY):
+            if variable.name and (variable.table is None or variable.exported):
+                self.address(variable)
+
+    def new_label(self) -> str:
+        return f"?{next(self._serial)}"
+
+    def name(self, thing: Procedure | Label | Variable | External, owner: str = "") -> str:
+        if isinstance(thing, External):
+            self.imports.setdefault(thing.name, thing.at)
+            return thing.name
+        if thing not in self._names:
+            name = f"{owner}.{thing.name}" if owner else thing.name
+            if name in self._taken and thing.at:
+                name = f"{Path(thing.at.file).stem.upper()}.{name}"
+            while name in self._taken:
+                name += "'"
+            self._names[thing] = name if thing.name else self.new_label()
+            self._taken.add(self._names[thing])
+        return self._names[thing]
+
+    def address(self, variable: Variable | External) -> Value:
+        """Under BANK UNDEFINED it is the offset in the page."""
+        if isinstance(variable, External):
+            return Symbol(self.name(variable))
+        if variable not in self._addresses:
+            if variable.table is not None:
+                self._place_table(variable, variable.table)
+            elif variable.bank is not None:
+                self._addresses[variable] = 256 * max(variable.bank, 0) + variable.offset
+            else:
+                self._addresses[variable] = Symbol(RAM, self.ram_size)
+                self.ram_size += variable.size
+        return self._addresses[variable]
+
+    def _place_table(self, table: Variable, elements: tuple[steps.Expression, ...]) -> None:
+        name, site = self.name(table, table.owner), Site(table.at, table.name)
+        self._addresses[table] = Symbol(name)
+        values = [self.fixed(element) or 0 for element in elements]
+        self.data += [code.Label(name, site), _data(values, table.type.size, site)]
+
+    def constant(self, literal: steps.Literal) -> Symbol:
+        """Where the value lies in ROM."""
+        key = (literal.bits, literal.type.size)
+        if key not in self._constants:
+            self._constants[key] = symbol = Symbol(self.new_label())
+            self.data += [code.Label(symbol.name), _data([literal.bits], key[1], Site())]
+        return self._constants[key]
+
+    def array(self, cell: steps.Cell) -> Variable | External:
+        """The cell's variable; for a parameter that always gets the same array, that array."""
+        variable = cell.variable
+        return self.bound.get(variable, variable) if isinstance(variable, Variable) else variable
+
+    def fixed_address(self, place: steps.Expression) -> Value | None:
+        """Where a value lies in memory, if the linker can tell."""
+        match bare(place):
+            case steps.Half(operand=operand, high=high):
+                whole = self.fixed_address(operand)
+                return None if whole is None else displaced(whole, high)
+            case steps.Cell(index=None, page=None) as cell:
+                return self.address(self.array(cell))
+            case steps.Cell(index=steps.Literal(bits=index), page=None) as cell:
+                array = self.array(cell)
+                if isinstance(array, External) or not array.by_reference:
+                    return displaced(self.address(array), index * cell.type.size)
+        return None
+
+    def fixed(self, expression: steps.Expression) -> Value | None:
+        """The expression's value, if it is known at link time."""
+        match bare(expression):
+            case steps.Literal(bits=bits):
+                return bits
+            case steps.AddressOf(place=Procedure() as procedure):
+                self.addressed.append(procedure)
+                return Symbol(self.name(procedure))
+            case steps.AddressOf(place=Label() as label):
+                return Symbol(self.name(label))
+            case steps.AddressOf(place=steps.Cell() as cell):
+                array = self.array(cell)
+                if isinstance(array, External) or not array.by_reference:
+                    return self.fixed_address(cell)
+            case steps.Half(
+                operand=steps.AddressOf(place=steps.Cell(index=None) as cell), high=False
+            ) if cell.page:
+                return self.address(cell.variable)
+            case steps.Half(operand=operand, high=high):
+                whole = self.fixed(operand)
+                return None if whole is None else (high_of if high else low_of)(whole)
+            case steps.Operation(operator="+" | "-", right=steps.Literal()) as sum_:
+                return self._fixed_sum(sum_)
+        return None
+
+    def _fixed_sum(self, sum_: steps.Operation) -> Value | None:
+        base, offset = self.fixed(sum_.left), self.fixed(sum_.right)
+        if base is None or not isinstance(offset, int):
+            return None
+        total = displaced(base, offset if sum_.operator == "+" else -offset)
+        return low_of(total) if sum_.type.size == 1 else total
+
+    def variables(self) -> list[code.Variable]:
+        return [
+            code.Variable(
+                variable.name,
+                None if variable.bank == UNDEFINED_BANK else address,
+                "u16" if variable.by_reference else variable.type.code,
+                variable.size,
+                variable.count,
+                variable.owner,
+                variable.at,
+            )
+            for variable, address in self._addresses.items()
+            if variable.name
+        ]
+
+
+def _data(values: list[Value], size: int, site: Site) -> Data:
+    if size == 4:
+        words = [v >> shift & 0xFFFF for v in values if isinstance(v, int) for shift in (0, 16)]
+        return Data(tuple(words), 2, site)
+    return Data(tuple(values), size, site)

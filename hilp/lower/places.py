@@ -1,0 +1,117 @@
+"""Points HL at a variable, an element or a pointer's byte."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from hilp.addresses import displaced, high_of, is_paged, low_of
+from hilp.check.arithmetic import low_byte
+from hilp.check.steps import (
+    AddressOf,
+    Cell,
+    Expression,
+    Half,
+    Literal,
+    Operation,
+    Pointed,
+    Shift,
+    Widen,
+)
+from hilp.check.symbols import Variable
+from hilp.check.types import DOUBLE, SINGLE
+from hilp.lower.emitter import Code, CrowdedError
+from hilp.lower.usage import bare, quiet, reads
+from hilp.registers import HL, H, L
+
+if TYPE_CHECKING:
+    from hilp.lower.generator import Generator
+
+
+def in_memory(expression: Expression) -> bool:
+    expression = bare(expression)
+    whole = bare(expression.operand) if isinstance(expression, Half) else expression
+    return isinstance(whole, Cell | Pointed)
+
+
+def address(gen: Generator, place: Expression, keep: int) -> Code:
+    """H or L may be in `keep` only if it is right already."""
+    place = bare(place)
+    offset = 0
+    if isinstance(place, Half):
+        place, offset = bare(place.operand), place.high
+    code = _address(gen, place, offset, keep & ~HL)
+    if code.changes & keep & HL:
+        raise CrowdedError
+    return gen.guard(code, keep)
+
+
+def next_byte(gen: Generator, place: Expression) -> Code:
+    """Step HL on within the place. A variable in a bank never crosses a page."""
+    return gen.op("INX H").restoring(H if isinstance(place, Cell) and place.page else 0)
+
+
+def _address(gen: Generator, place: Expression, offset: int, keep: int) -> Code:
+    if isinstance(place, Pointed):
+        low = gen.load_byte("L", place.low, keep | reads(place.page))
+        return low + gen.load_byte("H", place.page, keep | L)
+    if isinstance(place, Literal):
+        return gen.op("LXI H", gen.layout.constant(place))
+    if (fixed := gen.layout.fixed_address(place)) is not None:
+        return gen.op("LXI H", displaced(fixed, offset))
+    assert isinstance(place, Cell)
+    array, size = gen.layout.array(place), place.type.size
+    start = gen.layout.address(array)
+    if isinstance(array, Variable) and not array.by_reference and is_paged(start):
+        first = low_of(start)
+        if isinstance(first, int) and first + array.size <= 256:
+            page_needs = reads(place.page) if place.page else 0
+            low = _low_address(gen, place, first + offset, keep | page_needs)
+            if place.page:
+                return low + gen.load_byte("H", place.page, keep | L)
+            return low + gen.op("MVI H", high_of(start))
+    index, constant = _split(place.index or Literal(DOUBLE, 0))
+    by_reference = isinstance(array, Variable) and array.by_reference
+    whole = Cell(DOUBLE, array)
+    total: Expression = whole if by_reference else AddressOf(DOUBLE, whole)
+    displacement = Literal(DOUBLE, constant * size + offset & 0xFFFF)
+    if displacement.bits and not by_reference:
+        total = Operation(DOUBLE, "+", total, displacement)
+    if index:
+        total = Operation(DOUBLE, "+", total, _scaled(index, size))
+    if displacement.bits and by_reference:
+        total = Operation(DOUBLE, "+", total, displacement)
+    return gen.load_pair("HL", total, keep)
+
+
+def _low_address(gen: Generator, cell: Cell, first: int, keep: int) -> Code:
+    """L alone, for an array that lies within one page."""
+    size = cell.type.size
+    index, constant = _split(low_byte(cell.index or Literal(DOUBLE, 0)))
+    first = first + constant * size & 0xFF
+    if index is None:
+        return gen.op("MVI L", first)
+    if isinstance(index, Cell) and index.index is None:
+        # What differs between arrays comes first, so that the rest can be shared.
+        code = gen.op("MVI A", first) + gen.address(index, 0) + gen.op("ADD M") * size
+        if not code.changes & keep & H:
+            return code + gen.op("MOV L,A")
+    total = _scaled(index, size)
+    if first:
+        total = Operation(SINGLE, "+", total, Literal(SINGLE, first))
+    return gen.load_byte("L", total, keep)
+
+
+def _split(index: Expression) -> tuple[Expression | None, int]:
+    """A subscript as a varying part and a constant."""
+    match bare(index):
+        case Literal(bits=bits) | Widen(operand=Literal(bits=bits)):
+            return None, bits
+        case Operation(operator="+" | "-" as sign, left=left, right=Literal(bits=bits)):
+            varying, constant = _split(left)
+            return varying, constant + (bits if sign == "+" else -bits)
+        case varying:
+            return varying, 0
+
+
+def _scaled(index: Expression, size: int) -> Expression:
+    return quiet(index) if size == 1 else Shift(index.type, index, size // 2)

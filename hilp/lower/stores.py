@@ -1,0 +1,135 @@
+"""Assignments. Where there are several ways, the shortest that keeps all it must is taken."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from hilp.check.steps import Expression, Literal, Operation, Register, has_effects
+from hilp.check.types import REAL32
+from hilp.lower.byte_code import register_name, step_of
+from hilp.lower.calls import load_real
+from hilp.lower.emitter import Code, shortest
+from hilp.lower.places import next_byte
+from hilp.lower.usage import COMMUTATIVE, MNEMONICS, bare, carry_for, defines, quiet, reads
+from hilp.registers import BCDE, CY, DE, HL, MASKS, A
+
+if TYPE_CHECKING:
+    from hilp.lower.generator import Generator
+
+Way = Callable[[], Code | None]
+
+
+def assign(gen: Generator, target: Expression, value: Expression, need: int) -> Code:
+    if isinstance(target, Register):
+        if target.type == REAL32:
+            return load_real(gen, value, need)
+        return (gen.load_byte if target.type.size == 1 else gen.load_pair)(target.name, value, need)
+    store = _Store(gen, target, value, need)
+    if target.type == REAL32:
+        return gen.guard(store.real(), need)
+    ways = store.byte_ways() if target.type.size == 1 else store.word_ways()
+    return shortest(*(partial(store.guarded, way) for way in ways))
+
+
+class _Store:
+    """A value's way into memory. Each way returns None where it does not apply."""
+
+    def __init__(self, gen: Generator, target: Expression, value: Expression, need: int) -> None:
+        self.gen, self.target, self.value, self.need = gen, target, value, need
+        self.keep, self.flags_out = need & ~defines(value), need & defines(value)
+        self.fixed = gen.layout.fixed_address(target)
+        self.any_order = not (has_effects(value) or has_effects(target))
+
+    def guarded(self, way: Way) -> Code | None:
+        code = way()
+        return None if code is None else self.gen.guard(code, self.keep, self.flags_out)
+
+    def point(self, keep: int) -> Code:
+        return self.gen.address(self.target, self.keep & ~HL & ~A | keep)
+
+    def byte_ways(self) -> list[Way]:
+        if self.fixed is not None:
+            return [self.byte_then_address, self.byte_as_it_stands, self.byte_in_place]
+        return [
+            self.byte_as_it_stands,
+            self.byte_in_place,
+            self.byte_then_address,
+            self.address_then_byte,
+        ]
+
+    def byte_as_it_stands(self) -> Code | None:
+        gen, value = self.gen, self.value
+        if self.flags_out:
+            return None
+        if (constant := gen.layout.fixed(value)) is not None:
+            return self.point(0) + gen.op("MVI M", constant)
+        if source := register_name(value):
+            return self.point(MASKS[source]) + gen.op(f"MOV M,{source}")
+        return None
+
+    def byte_in_place(self) -> Code | None:
+        gen, value = self.gen, bare(self.value)
+        if not (self.any_order and isinstance(value, Operation)):
+            return None
+        if bare(value.left) != self.target:
+            return None
+        exact = not self.flags_out or value.right == Literal(value.right.type, 1)
+        if (step := step_of(value)) and exact and not self.flags_out & CY:
+            return self.point(0) + gen.op(f"{step[1]} M")
+        carry, (with_register, with_constant) = carry_for(value.operator), MNEMONICS[value.operator]
+        code = self.point(reads(value.right) | carry)
+        source = register_name(value.right)
+        if (constant := gen.layout.fixed(value.right)) is not None:
+            code += gen.op("MOV A,M") + gen.op(with_constant, constant)
+        elif value.operator in COMMUTATIVE:
+            code += gen.load_byte("A", quiet(value.right), HL | carry) + gen.op(
+                f"{with_register} M"
+            )
+        elif source and source != "A":
+            code += gen.ops("MOV A,M", f"{with_register} {source}")
+        else:
+            return None
+        return code + gen.op("MOV M,A")
+
+    def byte_then_address(self) -> Code:
+        gen = self.gen
+        code = gen.load_byte("A", self.value, self.need & ~A | reads(self.target))
+        if self.fixed is not None:
+            return code + gen.op("STA", self.fixed)
+        return code + self.point(A | self.flags_out) + gen.op("MOV M,A")
+
+    def address_then_byte(self) -> Code | None:
+        if not self.any_order:
+            return None
+        code = self.point(reads(self.value))
+        return (
+            code + self.gen.load_byte("A", self.value, self.need & ~A | HL) + self.gen.op("MOV M,A")
+        )
+
+    def word_ways(self) -> list[Way]:
+        if self.fixed is not None:
+            return [self.word_direct]
+        return [lambda: self.word_through("DE"), lambda: self.word_through("BC")]
+
+    def word_direct(self) -> Code:
+        gen, value = self.gen, bare(self.value)
+        store = gen.op("SHLD", self.fixed)
+        if value == Register(value.type, "DE") and self.keep & (DE | HL):
+            return (gen.op("XCHG") + store + gen.op("XCHG")).restoring(DE | HL)
+        return gen.load_pair("HL", self.value, self.need & ~HL) + store
+
+    def word_through(self, pair: str) -> Code:
+        gen, mask = self.gen, MASKS[pair]
+        if bare(self.value) == Register(bare(self.value).type, pair):
+            code = Code()
+        else:
+            code = gen.load_pair(pair, self.value, self.need & ~mask & ~HL | reads(self.target))
+        code += self.point(mask | self.flags_out) + gen.op(f"MOV M,{pair[1]}")
+        return code + next_byte(gen, self.target) + gen.op(f"MOV M,{pair[0]}")
+
+    def real(self) -> Code:
+        gen = self.gen
+        code = load_real(gen, self.value, reads(self.target)) + gen.address(self.target, BCDE)
+        return code + gen.runtime("REAL_STORE").restoring(BCDE)

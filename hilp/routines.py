@@ -1,0 +1,29 @@
+"""Compiled procedures, with what the optimiser must know about their surroundings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from hilp.code import Data, Instruction, Label
+
+Line = Instruction | Label
+
+
+@dataclass(eq=False)
+class Routine:
+    name: str
+    lines: list[Line]  # the first is its label
+    outside_reads: int | None = None  # what unseen callers read afterwards, if it has any
+    frozen: bool = False  # code may jump to any place in it, so it stays as it is
+    fast: bool = False
+
+
+@dataclass
+class Compiled:
+    routines: list[Routine]  # each after all that it calls
+    main: Routine | None
+    first: Routine | None  # what lies at the origin
+    data: list[Label | Data] = field(default_factory=list)
+    handlers: dict[int, str] = field(default_factory=dict)  # by restart number
+    uses_interrupts: bool = False
+    halt_reads: int = 0  # the registers that a halted program leaves on show

@@ -1,0 +1,252 @@
+"""Turns lark's parse of one line into typed nodes: a method for each rule of the grammar."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from lark import Token, Tree
+
+from emu8080.errors import Diagnostic, InputError, Position
+from hilp.syntax import tree
+from hilp.syntax.numbers import read_number
+
+MAX_EXPRESSION_DEPTH = 100
+
+_INSTRUCTIONS = {"ENABLE": "EI", "DISABLE": "DI"}
+
+
+class LineBuilder:
+    def __init__(self, line: Position, faults: list[Diagnostic]) -> None:
+        self._line = line
+        self._faults = faults
+        self._start = self._column(len(line.text) - len(line.text.lstrip()) + 1)
+
+    def build(self, parsed: Tree[Token]) -> list[tree.Statement]:
+        label, *rest_of_line = parsed.children
+        statements: list[tree.Statement] = []
+        if isinstance(label, Token):
+            statements.append(tree.Label(self._at(label), _word(label).rstrip(":")))
+            rest = self._line.text[label.end_pos :]
+            self._start = self._column(len(self._line.text) - len(rest.lstrip()) + 1)
+        for statement in rest_of_line:
+            statements.append(self._node(statement, 0))
+        return statements
+
+    def _node(self, parsed: Tree[Token] | Token | None, depth: int) -> Any:
+        if not isinstance(parsed, Tree):
+            return parsed
+        if depth > MAX_EXPRESSION_DEPTH:
+            message = f"this expression is more than {MAX_EXPRESSION_DEPTH} operations deep"
+            raise InputError(f"{message}; split it into several statements", self._start)
+        parts = [self._node(child, depth + 1) for child in parsed.children]
+        return getattr(self, parsed.data)(*parts)
+
+    def _column(self, column: int) -> Position:
+        return Position(self._line.file, self._line.line, column, self._line.text)
+
+    def _at(self, token: Token) -> Position:
+        return self._column(token.column or 1)
+
+    # Expressions
+
+    def name(self, token: Token) -> tree.Name:
+        return tree.Name(self._at(token), token.upper())
+
+    def number(self, token: Token) -> tree.Number:
+        try:
+            return tree.Number(self._at(token), read_number(token))
+        except ValueError as error:
+            self._faults.append(Diagnostic(str(error), self._at(token)))
+            return tree.Number(self._at(token), 1)
+
+    def text(self, token: Token) -> tree.Text:
+        try:
+            return tree.Text(self._at(token), _unquoted(token).encode("latin-1"))
+        except UnicodeEncodeError as error:
+            message = f"{error.object[error.start]} does not fit in a byte; use Latin-1 characters"
+            raise InputError(message, self._at(token)) from None
+
+    def element(self, array: tree.Name, index: tree.Expression) -> tree.Element:
+        return tree.Element(array.at, array, index)
+
+    def arguments(self, *given: tree.Expression | None) -> tuple[tree.Expression, ...]:
+        return tuple(filter(None, given))
+
+    def apply(self, function: tree.Name, given: tuple[tree.Expression, ...]) -> tree.Apply:
+        return tree.Apply(function.at, function, given)
+
+    def pointer(
+        self,
+        arrow: Token,
+        register: tree.Name,
+        sign: Token | None = None,
+        offset: tree.Expression | None = None,
+    ) -> tree.Pointer:
+        signed = self.prefix(sign, offset) if sign and offset else None
+        return tree.Pointer(self._at(arrow), register, signed)
+
+    def low_address(
+        self, register: tree.Name, _: Token, place: tree.Name | tree.Element
+    ) -> tree.LowAddress:
+        return tree.LowAddress(register.at, register, place)
+
+    def group(self, inner: tree.Expression) -> tree.Group:
+        return tree.Group(inner.at, inner)
+
+    def prefix(self, operator: Token, operand: tree.Expression) -> tree.Expression:
+        if operator == "+":
+            return operand
+        return tree.Unary(self._at(operator), _word(operator), operand)
+
+    def postfix(self, operand: tree.Expression, operator: Token) -> tree.Unary:
+        return tree.Unary(self._at(operator), _word(operator), operand)
+
+    def binary(self, left: tree.Expression, operator: Token, right: tree.Expression) -> tree.Binary:
+        return tree.Binary(self._at(operator), _word(operator).replace("<>", "/="), left, right)
+
+    def flag(self, flag: tree.Name, truth: Token) -> tree.Flag:
+        return tree.Flag(flag.at, flag.name, _word(truth) == "TRUE")
+
+    # Declarations
+
+    def definition(
+        self, name: tree.Name, value: tree.Expression
+    ) -> tuple[tree.Name, tree.Expression]:
+        return name, value
+
+    def constants(self, *definitions: tuple[tree.Name, tree.Expression]) -> tree.Constants:
+        return tree.Constants(self._start, definitions)
+
+    def declarator(
+        self,
+        name: tree.Name,
+        count: tree.Expression | None,
+        _: Token | None,
+        offset: tree.Expression | None,
+    ) -> tree.Declarator:
+        return tree.Declarator(name, count, offset)
+
+    def variables(self, type_: Token, *declarators: tree.Declarator) -> tree.Variables:
+        return tree.Variables(self._start, _word(type_), declarators)
+
+    def table(self, type_: Token, name: tree.Name, *values: tree.Expression) -> tree.Table:
+        return tree.Table(self._start, _word(type_), name, values)
+
+    def globals(self, *names: tree.Name) -> tree.Globals:
+        return tree.Globals(self._start, names)
+
+    def bank(self, page: tree.Expression) -> tree.Bank:
+        undefined = isinstance(page, tree.Name) and page.name == "UNDEFINED"
+        return tree.Bank(self._start, None if undefined else page)
+
+    def results(self, *registers: tree.Name) -> tree.Results:
+        return tree.Results(self._start, registers)
+
+    def include(self, file: Token) -> tree.Include:
+        return tree.Include(self._at(file), _unquoted(file))
+
+    # Actions
+
+    def assign(
+        self, width: Token | None, target: tree.Expression, value: tree.Expression
+    ) -> tree.Assign:
+        return tree.Assign(self._start, width and _word(width), target, value)
+
+    def guard(self, condition: tree.Expression) -> tree.Expression:
+        return condition
+
+    def call(
+        self,
+        procedure: tree.Name,
+        given: tuple[tree.Expression, ...] | None,
+        condition: tree.Expression | None,
+    ) -> tree.Call:
+        return tree.Call(self._start, procedure, given or (), condition)
+
+    def goto(self, target: tree.Name, condition: tree.Expression | None) -> tree.Goto:
+        return tree.Goto(self._start, target, condition)
+
+    def return_(
+        self, value: tree.Expression | None, condition: tree.Expression | None
+    ) -> tree.Return:
+        return tree.Return(self._start, value, condition)
+
+    def exit(self, condition: tree.Expression | None) -> tree.Exit:
+        return tree.Exit(self._start, condition)
+
+    def set_bank(self, page: tree.Expression) -> tree.SetBank:
+        return tree.SetBank(self._start, page)
+
+    def set_stack(self, first: tree.Expression, second: tree.Expression | None) -> tree.SetStack:
+        return tree.SetStack(self._start, first if second else None, second or first)
+
+    def stack_action(self, action: Token, pair: tree.Name) -> tree.Inline:
+        return tree.Inline(self._start, _word(action), (pair,))
+
+    def control(self, word: Token) -> tree.Statement:
+        if _word(word) == "HALT":
+            return tree.Halt(self._start)
+        return tree.Inline(self._start, _INSTRUCTIONS[_word(word)], ())
+
+    def inline(self, mnemonic: Token, *operands: tree.Expression | None) -> tree.Inline:
+        return tree.Inline(self._start, _word(mnemonic)[1:], self.arguments(*operands))
+
+    # Lines that open, continue or close a block
+
+    def parameter(self, type_: Token, name: tree.Name, brackets: Token | None) -> tree.Parameter:
+        return tree.Parameter(_word(type_), name, brackets is not None)
+
+    def signature(self, *parts: Any) -> tree.Signature:
+        *parameters, result = parts
+        return tree.Signature(tuple(filter(None, parameters)), result and _word(result))
+
+    def fast(self) -> dict[str, Any]:
+        return {"fast": True}
+
+    def interrupt(self, vector: tree.Expression) -> dict[str, Any]:
+        return {"interrupt": vector}
+
+    def procedure(
+        self, name: tree.Name, signature: tree.Signature | None, attribute: dict[str, Any] | None
+    ) -> tree.Procedure:
+        return tree.Procedure(self._start, name, signature, **(attribute or {}))
+
+    def if_(self, condition: tree.Expression) -> tree.If:
+        return tree.If(self._start, condition)
+
+    def else_if(self, condition: tree.Expression) -> tree.Marker:
+        return tree.Marker(self._start, "ELSEIF", condition)
+
+    def while_(self, condition: tree.Expression) -> tree.While:
+        return tree.While(self._start, condition)
+
+    def until(self, condition: tree.Expression) -> tree.Marker:
+        return tree.Marker(self._start, "UNTIL", condition)
+
+    def for_(
+        self,
+        counter: tree.Name,
+        first: tree.Expression,
+        direction: Token,
+        last: tree.Expression,
+        step: tree.Expression | None,
+    ) -> tree.For:
+        return tree.For(self._start, counter, first, last, step, _word(direction) == "DOWNTO")
+
+    def bare_word(self, token: Token) -> tree.Statement:
+        match _word(token):
+            case "REPEAT":
+                return tree.Repeat(self._start)
+            case "LOOP":
+                return tree.While(self._start, None)
+            case word:
+                return tree.Marker(self._start, "END" if word == "ENDIF" else word)
+
+
+def _word(token: Token) -> str:
+    return "".join(token.upper().split())
+
+
+def _unquoted(token: Token) -> str:
+    quote = token[0]
+    return token[1:-1].replace(quote * 2, quote)

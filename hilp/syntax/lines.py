@@ -1,0 +1,117 @@
+"""Parses one line, and explains a failure in the language's own words."""
+
+from __future__ import annotations
+
+import re
+from functools import cache
+from pathlib import Path
+
+from lark import Lark, UnexpectedInput
+
+from emu8080.errors import Diagnostic, InputError, Position, did_you_mean
+from hilp.parsing import load_parser
+from hilp.syntax import tree
+from hilp.syntax.builder import LineBuilder
+
+GRAMMAR = Path(__file__).with_name("hilp.lark")
+MAX_LINE_LENGTH = 4000
+
+_BLOCK_WORDS = "PROC ENDPROC IF ELSEIF ELSE END WHILE ENDWHILE REPEAT UNTIL FOR ENDFOR LOOP ENDLOOP"
+_DECLARING_WORDS = "CONST SINGLE DOUBLE BYTE SBYTE WORD SWORD FIXED REAL TABLE GLOBAL BANK INCLUDE"
+_ACTION_WORDS = "CALL GOTO RETURN EXIT SET PUSH POP HALT ENABLE DISABLE REG DREG DX RESULT"
+_STRUCTURAL_WORDS = frozenset(f"{_BLOCK_WORDS} {_DECLARING_WORDS} FINISH".split())
+_STATEMENT_WORDS = _STRUCTURAL_WORDS | set(_ACTION_WORDS.split())
+
+# The first terminal that would have fitted names what is missing.
+_WANTED = {
+    "NUMBER": "a value",
+    "_THEN": "THEN",
+    "DIRECTION": "TO or DOWNTO",
+    "_DO": "DO",
+    "RSQB": "a closing ]",
+    "RPAR": "a closing )",
+    "_BANK_WORD": "BANK or STACK",
+    "TEXT": "a file name in quotes",
+    "$END": "the end of the line",
+    "TYPE": "a type, such as BYTE or REAL",
+    "NAME": "a name",
+    "EQUALS": "=",
+}
+_HABITS = {
+    "==": "equality is written =",
+    "!=": "inequality is written /=",
+    ":=": "assignment is written =",
+    "**": "there is no power operator; multiply, or use EXP",
+    "//": "a comment starts with ;",
+    "#": "a comment starts with ;",
+}
+_FIRST_WORD = re.compile(r"\s*(?:\w+\s*:(?!=))?\s*([A-Za-z]\w*)\b(?!\s*[=\[:])")
+
+
+@cache
+def _parser() -> Lark:
+    return load_parser(GRAMMAR, start="line", g_regex_flags=re.IGNORECASE | re.ASCII)
+
+
+def parse_line(line: Position, faults: list[Diagnostic]) -> list[tree.Statement]:
+    """The label and the statement on a line. A fault that spoils neither goes to `faults`."""
+    code = line.text.lstrip()
+    if not code or code[0] == ";":
+        return []
+    if len(code) > MAX_LINE_LENGTH:
+        raise InputError(f"a line may have at most {MAX_LINE_LENGTH:,} characters", line)
+    try:
+        parsed = _parser().parse(line.text)
+    except UnexpectedInput:
+        raise _explain(line) from None
+    return LineBuilder(line, faults).build(parsed)
+
+
+def may_shape_program(text: str) -> bool:
+    """Whether other lines could seem wrong if this unreadable one were left out."""
+    word = _FIRST_WORD.match(text)
+    if re.match(r"\s*\w+\s*:", text):
+        return True
+    return word is not None and word[1].upper() not in _ACTION_WORDS.split()
+
+
+def _explain(line: Position) -> InputError:
+    """Parse again, token by token, to learn just what could have come next."""
+    parser = _parser().parse_interactive(line.text)
+    offset = 0
+    try:
+        for token in parser.lexer_thread.lex(parser.parser_state):
+            if token.type not in parser.accepts():
+                break
+            parser.feed_token(token)
+            offset = token.end_pos or offset
+    except UnexpectedInput:
+        pass
+    rest = line.text[offset:].lstrip()
+    found = "" if rest.startswith(";") else rest
+    if found:
+        offset = len(line.text) - len(rest)
+
+    def fault(message: str, offset: int = offset) -> InputError:
+        return InputError(message, Position(line.file, line.line, offset + 1, line.text))
+
+    word = _FIRST_WORD.match(line.text)
+    if word and word[1].upper() not in _STATEMENT_WORDS and not found.startswith("["):
+        name = word[1].upper()
+        if not line.text[word.end() : offset].strip():
+            hint = did_you_mean(name, _STATEMENT_WORDS)
+            return fault(f"{name} does not start a statement{hint}", word.start(1))
+        if name != "OUTPUT" and not found:
+            return fault(f"a procedure is called with CALL {name}(...)", word.start(1))
+    for habit, advice in _HABITS.items():
+        if found and habit in line.text[max(0, offset - 1) : offset + 2]:
+            return fault(advice)
+    if found[:1] in ("'", '"') and found.count(found[0]) % 2:
+        return fault("this text has no closing quote")
+    accepted = parser.accepts()
+    wanted = next((words for name, words in _WANTED.items() if name in accepted), "something else")
+    if "_CALL" in accepted:
+        wanted = "a statement"
+    if shown := re.match(r"\.?\w{1,40}|.", found):
+        return fault(f"expected {wanted}, found {shown[0]}")
+    return fault(f"expected {wanted}, but the line ends")

@@ -1,0 +1,266 @@
+"""The tree of a HILP source, as written. Names are upper case and not yet resolved."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from emu8080.errors import Position
+
+
+@dataclass(frozen=True, slots=True)
+class Expression:
+    at: Position
+
+
+@dataclass(frozen=True, slots=True)
+class Number(Expression):
+    value: int | Fraction
+
+
+@dataclass(frozen=True, slots=True)
+class Text(Expression):
+    value: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Name(Expression):
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Element(Expression):
+    array: Name
+    index: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Apply(Expression):
+    function: Name
+    arguments: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Pointer(Expression):
+    """`↑B+1`: the byte at a register plus an offset."""
+
+    register: Name
+    offset: Expression | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class LowAddress(Expression):
+    """`B↑X` among a call's arguments."""
+
+    register: Name
+    place: Name | Element
+
+
+@dataclass(frozen=True, slots=True)
+class Group(Expression):
+    inner: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Unary(Expression):
+    operator: str
+    operand: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Binary(Expression):
+    operator: str
+    left: Expression
+    right: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Flag(Expression):
+    flag: str
+    wanted: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Statement:
+    at: Position
+
+
+@dataclass(frozen=True, slots=True)
+class Declaration(Statement):
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Constants(Declaration):
+    definitions: tuple[tuple[Name, Expression], ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Declarator:
+    name: Name
+    count: Expression | None
+    offset: Expression | None
+
+
+@dataclass(frozen=True, slots=True)
+class Variables(Declaration):
+    type: str
+    declarators: tuple[Declarator, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Table(Declaration):
+    type: str
+    name: Name
+    values: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Globals(Declaration):
+    names: tuple[Name, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Bank(Declaration):
+    page: Expression | None  # None for UNDEFINED
+
+
+@dataclass(frozen=True, slots=True)
+class Results(Declaration):
+    registers: tuple[Name, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Include(Statement):
+    file: str
+
+
+@dataclass(frozen=True, slots=True)
+class Label(Statement):
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Assign(Statement):
+    width: str | None  # REG, DX or DREG
+    target: Expression
+    value: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Call(Statement):
+    procedure: Name
+    arguments: tuple[Expression, ...]
+    condition: Expression | None
+
+
+@dataclass(frozen=True, slots=True)
+class Goto(Statement):
+    target: Name
+    condition: Expression | None
+
+
+@dataclass(frozen=True, slots=True)
+class Return(Statement):
+    value: Expression | None
+    condition: Expression | None
+
+
+@dataclass(frozen=True, slots=True)
+class Exit(Statement):
+    condition: Expression | None
+
+
+@dataclass(frozen=True, slots=True)
+class SetBank(Statement):
+    page: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class SetStack(Statement):
+    page: Expression | None
+    offset: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Halt(Statement):
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Inline(Statement):
+    """One machine instruction: after a dot, or as PUSH, POP, ENABLE or DISABLE."""
+
+    mnemonic: str
+    operands: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Marker(Statement):
+    """A line that continues or closes a block. It does not stay in the finished tree."""
+
+    word: str
+    condition: Expression | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Block(Statement):
+    body: list[Statement] = field(default_factory=list, kw_only=True)
+    end: Position = field(default=Position(""), kw_only=True)
+
+
+@dataclass(frozen=True, slots=True)
+class If(Block):
+    """`body` runs when the condition holds; else the first of `others` whose own does."""
+
+    condition: Expression | None  # None in the ELSE part
+    others: tuple[If, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class While(Block):
+    condition: Expression | None  # None for LOOP
+
+
+@dataclass(frozen=True, slots=True)
+class Repeat(Block):
+    until: Expression | None = None  # filled in by the closing line
+
+
+@dataclass(frozen=True, slots=True)
+class For(Block):
+    counter: Name
+    first: Expression
+    last: Expression
+    step: Expression | None
+    downward: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Parameter:
+    type: str
+    name: Name
+    is_array: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Signature:
+    parameters: tuple[Parameter, ...]
+    result: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Procedure(Block):
+    name: Name
+    signature: Signature | None
+    fast: bool = False
+    interrupt: Expression | None = None
+    declarations: list[Declaration] = field(default_factory=list)
+
+
+@dataclass(frozen=True, slots=True)
+class Unit(Block):
+    """All up to a FINISH. Its `body` is the main program, if it has one."""
+
+    declarations: list[Declaration] = field(default_factory=list)
+    procedures: list[Procedure] = field(default_factory=list)

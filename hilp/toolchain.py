@@ -1,0 +1,161 @@
+"""From sources to a linked program: the calls behind `hilp build` and `hilp size`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+from emu8080.errors import Diagnostic, InputError, Position, did_you_mean
+from emu8080.files import StrPath, read_text
+from hilp.check import CheckedProgram, Setting
+from hilp.check.constants import Number
+from hilp.code import Module, Origin
+from hilp.library import built_in_programs, include_folders, parse_shipped
+from hilp.linker import Program, link
+from hilp.lower import lower
+from hilp.optimise import arrange
+from hilp.syntax import MAX_SOURCE_BYTES, Parsed, parse
+from hilp.syntax.numbers import read_number
+
+_LANGUAGES = {".hilp": "hilp", ".plm": "plm", ".asm": "asm", ".mac": "asm", ".a80": "asm"}
+_IMAGES = (".hex", ".bin", ".com")
+
+Constants = Mapping[str, int | float | Fraction | str]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Source text that lies in no file. The ending of `name` tells its language."""
+
+    name: str
+    text: str
+
+
+def build(
+    *sources: Source | StrPath,
+    origin: int | None = None,
+    optimise: bool = True,
+    real: int = 16,
+    constants: Constants | None = None,
+    facts: Constants | None = None,
+    rom: int | None = None,
+    ram: tuple[int, int] | None = None,
+) -> Program:
+    """Compile and link. A source is a file, the name of a built-in program, or a Source.
+
+    `constants` overrides CONSTs, each of which must exist; `facts` overrides those that do.
+    `rom` is the most bytes allowed, and `ram` the (start, size) for variables and the stack.
+    Raises InputError with every fault found.
+    """
+    modules = _compile(sources, origin, optimise, real, constants or {}, facts or {}, linking=True)
+    return link(modules, origin=origin, rom=rom, ram=ram)
+
+
+def compile_modules(
+    *sources: Source | StrPath,
+    origin: int | None = None,
+    optimise: bool = True,
+    real: int = 16,
+    constants: Constants | None = None,
+    facts: Constants | None = None,
+) -> list[Module]:
+    """Compile without linking: external names stay open, and the library is left out."""
+    return _compile(sources, origin, optimise, real, constants or {}, facts or {}, linking=False)
+
+
+def _compile(
+    sources: Sequence[Source | StrPath],
+    origin: int | None,
+    optimise: bool,
+    real: int,
+    constants: Constants,
+    facts: Constants,
+    *,
+    linking: bool,
+) -> list[Module]:
+    if real not in (16, 32):
+        raise InputError(f"a REAL has 16 or 32 bits, not {real}")
+    if not sources:
+        raise InputError("there is no source to compile")
+    parsed: list[Parsed] = []
+    foreign: list[Module] = []
+    faults: list[Diagnostic] = []
+    for source in sources:
+        try:
+            front = _read(source, real, origin)
+        except InputError as error:
+            faults += error.diagnostics
+        else:
+            parsed.append(front) if isinstance(front, Parsed) else foreign.append(front)
+    if faults:
+        raise InputError([*(fault for source in parsed for fault in source.faults), *faults])
+    exported = frozenset(name for module in foreign for name in module.exports)
+    wanted = {n: at for module in foreign for n, at in module.imports.items() if n not in exported}
+    setting = Setting(real, _numbers(constants), _numbers(facts), exported, wanted, linking)
+    program = CheckedProgram(parsed, setting)
+    name = parsed[0].units[0].end.file if parsed else "library"
+    lowered = lower(program, name, specialise=optimise)
+    compiled, module = lowered.compiled, lowered.module
+    placed = any(isinstance(item, Origin) for other in foreign for item in other.items)
+    leads = compiled.main is not None or not any(other.entry is not None for other in foreign)
+    owns_vectors = leads and not origin and not (placed and not compiled.handlers)
+    module.items = arrange(compiled, optimise, owns_vectors=owns_vectors, restarts=linking)
+    module.warnings = [found for found in module.warnings if not _is_shipped(found)]
+    module.included = [str(path) for source in parsed for path in source.included]
+    others = sorted(foreign, key=lambda other: other.entry is None)
+    if not parsed and not module.items:
+        return others
+    return [module, *others] if leads else [*others, module]
+
+
+def _is_shipped(found: Diagnostic) -> bool:
+    """A warning about a built-in source is of no use, unless a constant that was set causes it."""
+    place = found.position
+    shipped = place is not None and Path(place.file).is_relative_to(include_folders(16)[1].parent)
+    return shipped and "before it is set" in found.message
+
+
+def _read(source: Source | StrPath, real: int, origin: int | None) -> Parsed | Module:
+    if isinstance(source, Source):
+        name, text = source.name, source.text
+    else:
+        name, programs = os.fspath(source), built_in_programs()
+        if isinstance(source, str) and name in programs and not os.path.isfile(name):
+            return parse_shipped(programs[name], real)
+        if not Path(name).suffix and not os.path.exists(name):
+            hint = did_you_mean(name, programs) or f"; they are {', '.join(programs)}"
+            raise InputError(f"this is neither a file nor a built-in program{hint}", Position(name))
+        if Path(name).suffix.lower() in _IMAGES:
+            raise InputError("this is an image, not a .hilp, .asm or .plm source", Position(name))
+        text = read_text(name, MAX_SOURCE_BYTES)
+    match _LANGUAGES.get(Path(name).suffix.lower(), "hilp"):
+        case "asm":
+            from hilp.assembler import assemble
+
+            return assemble(text, name, origin)
+        case "plm":
+            from hilp.plm import compile_plm
+
+            return compile_plm(text, name)
+    return parse(text, name, include_folders(real))
+
+
+def _numbers(constants: Constants) -> dict[str, Number]:
+    numbers: dict[str, Number] = {}
+    for name, given in constants.items():
+        text = str(given).strip()
+        try:
+            value = given if isinstance(given, int | Fraction) else read_number(text.lstrip("+-"))
+        except ValueError as error:
+            raise InputError(f"cannot set {name}: {error}") from None
+        negative = text.startswith("-") and not isinstance(given, int | Fraction)
+        numbers[name.strip().upper()] = -value if negative else +value
+    return numbers
+
+
+def included_files(program: Program) -> list[str]:
+    """The files that INCLUDE lines brought into the program."""
+    return [file for module in program.modules for file in module.included]
