@@ -115,8 +115,8 @@ def read_debug_info(path: StrPath) -> DebugInfo:
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         message = "this is not a debug file; `hilp build --debug-info` writes one"
         raise InputError(message, Position(name))
-    if document.get("version") != _VERSION:
-        message = f"this debug file has version {document.get('version')}; only {_VERSION} is known"
+    if (version := document.get("version")) != _VERSION:
+        message = f"this debug file has version {version!r:.20}; only {_VERSION} is known"
         raise InputError(message, Position(name))
     try:
         return _from_document(document)

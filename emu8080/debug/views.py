@@ -9,7 +9,7 @@ from pathlib import PurePath
 
 from emu8080.cpu import Cpu
 from emu8080.debug.info import SHARED, DebugInfo
-from emu8080.disassembler import decode, hex_number
+from emu8080.disassembler import Line, decode, hex_number
 from emu8080.errors import InputError
 from emu8080.files import read_text
 
@@ -44,7 +44,10 @@ class Views:
         yield self.instruction(pc)
 
     def instruction(self, address: int, marked: bool = True) -> str:
-        line = decode(self._cpu.memory, address, self._info.names)
+        return self._row(decode(self._cpu.memory, address, self._info.names), marked)
+
+    def _row(self, line: Line, marked: bool = True) -> str:
+        address = line.address
         mark = "=>" if marked and address == self._cpu.pc else ""
         text = f"{mark:2} {hex_number(address, 4):>6}  {line.data.hex(' ').upper():8}  {line.text}"
         return f"{text:40}; {line.note}" if line.note else text
@@ -56,8 +59,13 @@ class Views:
             span = self._info.span_at(address)
             if span and span.line and span.address == address:
                 yield f"; {span.line}  {span.text.expandtabs().strip()}"
-            yield self.instruction(address)
-            address = (address + len(decode(self._cpu.memory, address).data)) % _MEMORY
+            if span and not span.code and address != self._cpu.pc:
+                data = self._cpu.memory[address : min(address + 3, span.address + span.size)]
+                line = Line(address, data, f"DB {','.join(map(hex_number, data))}")
+            else:
+                line = decode(self._cpu.memory, address, self._info.names)
+            yield self._row(line)
+            address = (address + len(line.data)) % _MEMORY
 
     def memory(self, address: int, count: int) -> Iterator[str]:
         end = min(address + count, _MEMORY)

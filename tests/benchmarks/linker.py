@@ -1,4 +1,4 @@
-"""Assembling and linking take linear time: 16 times the code should cost about 16 times as much."""
+"""How the time to assemble and to link grows: for linear time, as the size does."""
 
 import statistics
 import time
@@ -6,37 +6,33 @@ import time
 from hilp.assembler import assemble
 from hilp.linker import link
 
-SMALL, LARGE = 250, 4000
+SMALL, LARGE = 400, 4000
+ROUNDS = 7
 
 
-def source(routines):
+def source(routines, name):
     """A chain of calls, so that the stack's analysis has to follow all of it."""
-    lines = [" LXI SP,0", " CALL F0", " HLT"]
+    lines = [" LXI SP,0", f" CALL {name}0", " HLT"]
     for n in range(routines):
-        lines += [f"F{n}: PUSH B", f" MVI B,LOW F{n}+0", f"L{n}: DCR B", f" JNZ L{n}"]
-        lines += [" POP B", f" CNZ F{n + 1}", " RET"]
-    return "\n".join([*lines, f"F{routines}: RET"])
+        lines += [f"{name}{n}: PUSH B", f" MVI B,LOW {name}{n}", f"L{name}{n}: DCR B"]
+        lines += [f" JNZ L{name}{n}", " POP B", f" CNZ {name}{n + 1}", " RET"]
+    return "\n".join([*lines, f"{name}{routines}: RET"])
 
 
-def seconds(action, *arguments):
-    times = []
-    for _ in range(5):
-        start = time.process_time()
-        action(*arguments)
-        times.append(time.process_time() - start)
-    return statistics.median(times)
+def seconds(routines, name):
+    text, start = source(routines, name), time.process_time()
+    module = assemble(text)
+    assembled = time.process_time()
+    link([module])
+    return assembled - start, time.process_time() - assembled
 
 
 def main():
-    small, large = source(SMALL), source(LARGE)
-    modules = [assemble(small)], [assemble(large)]
-    print(f"{modules[1][0].size:,} bytes against {modules[0][0].size:,}:")
-    print(
-        f"assembling takes {seconds(assemble, large) / seconds(assemble, small):.1f} times as long"
-    )
-    print(
-        f"linking takes {seconds(link, modules[1]) / seconds(link, modules[0]):.1f} times as long"
-    )
+    # Each round has names of its own, so that none finds its operands already parsed.
+    rounds = [(seconds(SMALL, f"S{n}_"), seconds(LARGE, f"T{n}_")) for n in range(ROUNDS)]
+    for index, stage in enumerate(("assemble", "link")):
+        ratio = statistics.median(large[index] / small[index] for small, large in rounds)
+        print(f"{LARGE // SMALL} times the code takes {ratio:.1f} times as long to {stage}")
 
 
 if __name__ == "__main__":

@@ -200,6 +200,11 @@ def test_views_of_registers_memory_code_and_source():
     assert session.do("history 1") == "0003H 06 03 MVI B,03H MAIN+3"
 
 
+def test_known_data_is_not_shown_as_instructions():
+    rows = Session(" NOP\n DB 0C3H\n RET").do("d 1 2").splitlines()
+    assert rows[1::2] == ["0001H C3 DB 0C3H", "0002H C9 RET"]
+
+
 def test_states_are_counted_between_two_points(session):
     counted = session.do("b STORE", "c", "mark", "finish", "states")
     assert counted == "55 states since the mark, 127 in all"
