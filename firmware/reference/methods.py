@@ -34,8 +34,7 @@ class Method(ABC):
         for _ in range(settings.probes):
             if self.f < real(0.9 * settings.full_scale):
                 break
-            self.measure([real(self.random.normal()) * (0.5 * settings.span) for _ in start])
-            if self.fw < self.f:
+            if self.try_at_random(real(0.75 * settings.span)):
                 self.accept()
 
     @abstractmethod
@@ -54,8 +53,10 @@ class Method(ABC):
     def accept(self) -> None:
         self.x, self.f = self.w, self.fw
 
-    def random_direction(self) -> None:
+    def try_at_random(self, deviation: Real) -> bool:
+        self.step = deviation
         self.direction = [self.real(self.random.normal()) for _ in self.x]
+        return self.try_step()
 
 
 class AbsoluteBias(Method):
@@ -69,20 +70,22 @@ class AbsoluteBias(Method):
     def explore(self, deviation: Real) -> None:
         failures = 0
         while failures < self.settings.knmax:
-            self.random_direction()
-            for step in (deviation, -deviation):
-                failures = 0 if self.pursue(step) else failures + 1
-                if failures in (0, self.settings.knmax):
-                    break
+            self.try_at_random(deviation)
+            failures = 0 if self.pursue() else failures + 1
+            if 0 < failures < self.settings.knmax:
+                self.step = -self.step
+                self.try_step()
+                failures = 0 if self.pursue() else failures + 1
 
-    def pursue(self, step: Real) -> int:
-        """Steps until a step fails, and returns the number of successes."""
-        self.step, successes = step, 0
-        while self.try_step() and self.fw < self.f - self.settings.eps:
+    def pursue(self) -> int:
+        """Takes the trial, and more steps until one fails. Returns the number of successes."""
+        successes = 0
+        while self.fw < self.f - self.settings.eps:
             self.accept()
             successes += 1
             if successes > self.settings.ismax:
                 self.step *= 2
+            self.try_step()
         if self.settings.z and self.random.byte() < int(self.settings.z * 256 + 0.5):
             self.f = self.fvalue(self.x)
         self.history.append(self.f)
@@ -101,40 +104,38 @@ class Descent(Method):
     def minimise(self) -> None:
         settings = self.settings
         self.delta = self.real(settings.hf)
-        self.descend()
-        for _ in range(settings.rounds):
-            self.delta = self.real(settings.hf)
-            while self.delta > self.real(settings.eps1) and len(self.history) < settings.itmax:
+        best, f_best = self.x, self.real(1e38)
+        while True:
+            self.descend()
+            if not settings.restarts:
+                return
+            if self.f < f_best:
                 best, f_best = self.x, self.f
-                self.random_direction()
-                self.step = self.delta * settings.kick
-                self.try_step()
-                self.accept()
-                self.descend()
-                if self.f >= f_best:
-                    self.x, self.f = best, f_best
-                    self.delta *= settings.shrink
+            else:
+                self.x = best
+                self.delta *= settings.shrink
+            if self.delta < self.real(settings.eps1) or len(self.history) >= settings.itmax:
+                return
+            self.try_at_random(self.delta * settings.kick)
+            self.accept()
 
     def descend(self) -> None:
         self.step, self.gain, self.k = self.real(1), abs(self.f) * 0.5, 0
         while True:
-            before = self.f
             self.iterate()
-            stalled = before - self.f <= self.real(self.settings.eps2)
+            stalled = self.gain <= self.real(self.settings.eps2)
             if stalled or len(self.history) >= self.settings.itmax:
                 return
 
     def gradient(self) -> Vector:
-        slopes = []
-        for j, x in enumerate(self.x):
-            self.measure([*self.x[:j], x + self.delta, *self.x[j + 1 :]])
-            ahead, f_ahead = self.w[j], self.fw
-            if self.settings.central or ahead == x:
-                self.measure([*self.x[:j], x - self.delta, *self.x[j + 1 :]])
-            else:
-                self.w, self.fw = self.x, self.f
-            slopes.append((f_ahead - self.fw) / (ahead - self.w[j]))
-        return slopes
+        delta, inputs = self.delta, range(len(self.x))
+        if self.settings.central:
+            return [(self.nudged(j, delta) - self.nudged(j, -delta)) / delta * 0.5 for j in inputs]
+        return [(self.nudged(j, delta) - self.f) / delta for j in inputs]
+
+    def nudged(self, j: int, offset: Real) -> Real:
+        self.measure([*self.x[:j], self.x[j] + offset, *self.x[j + 1 :]])
+        return self.fw
 
     def dot(self, left: Vector, right: Vector) -> Real:
         total = self.real(0)
@@ -142,55 +143,43 @@ class Descent(Method):
             total += u * v
         return total
 
-    def steepest_search(self) -> None:
-        gradient = self.gradient()
-        self.search([-g for g in gradient], gradient)
-
     def search(self, direction: Vector, gradient: Vector) -> None:
-        settings = self.settings
-        slope = self.dot(gradient, direction)
-        longest = max(abs(d) for d in direction)
-        self.direction = [-d for d in direction] if slope >= 0 else direction
-        if settings.ind:
-            expected = self.gain * (2 / settings.ind) / abs(slope)
-            self.step = min(expected, 2 * settings.span / longest)
-        before = self.f
-        while self.try_step():
-            self.accept()
+        self.direction, before = direction, self.f
+        slope, longest = self.dot(gradient, direction), max(abs(d) for d in direction)
+        if self.settings.ind:
+            self.step = self.gain * (-2 / self.settings.ind) / slope
+        else:
+            self.step = -abs(self.step) if slope >= 0 else abs(self.step)
+        while self.advance():
             self.step *= 2
-        if self.f < before or self.retreat(longest):
-            if self.accurate:
-                self.refine(longest)
-            self.gain = before - self.f
+        while self.f == before:
+            self.step *= 0.5
+            if not self.settings.short:
+                f1 = self.fw
+                if self.advance():
+                    break
+                bend = max(self.f + f1 - self.fw - self.fw, self.real(0))
+                self.step *= max((self.f - self.fw) / bend + 0.5, self.real(0.1))
+            if abs(self.step * longest) < self.real(self.settings.eps1):
+                break
+            self.advance()
+        if self.accurate:
+            self.refine(longest)
+        self.gain = before - self.f
         self.history.append(self.f)
 
-    def retreat(self, longest: Real) -> bool:
-        """Cuts a step that failed until one succeeds or it is too short."""
-        while not self.cut_step():
-            if self.step * longest <= self.real(self.settings.eps1):
-                return False
-            if self.try_step():
-                break
-        self.accept()
-        return True
-
-    def cut_step(self) -> bool:
-        self.step *= 0.5
-        if not self.settings.short:
-            f1 = self.fw
-            if self.try_step():
-                return True
-            bend = (self.f + f1 - self.fw * 2) * 2
-            self.step *= max((self.f - f1) / bend + 1, self.real(0.1)) if bend > 0 else 0.1
-        return False
+    def advance(self) -> bool:
+        if lower := self.try_step():
+            self.accept()
+        return lower
 
     def refine(self, longest: Real) -> None:
         """Closes in on the line's minimum with ever shorter steps in both senses."""
         first = self.step
         while abs(self.step) * longest > self.settings.eps1:
             for _ in range(2):
-                while self.try_step():
-                    self.accept()
+                while self.advance():
+                    pass
                 self.step = -self.step
             self.step *= 0.5
         self.step = first
@@ -198,7 +187,8 @@ class Descent(Method):
 
 class SteepestDescent(Descent):
     def iterate(self) -> None:
-        self.steepest_search()
+        gradient = self.gradient()
+        self.search([-g for g in gradient], gradient)
 
 
 class FletcherReeves(Descent):
@@ -208,31 +198,42 @@ class FletcherReeves(Descent):
         gradient = self.gradient()
         square = self.dot(gradient, gradient)
         alpha = square / self.square if self.k else self.real(0)
-        self.square = square
-        self.search(
-            [alpha * d - g for d, g in zip(self.direction, gradient, strict=True)], gradient
-        )
-        self.k = (self.k + 1) % (len(self.x) + 1)
+        if self.step < 0:
+            alpha = -alpha
+        self.square, self.k = square, (self.k + 1) % (len(self.x) + 1)
+        direction = [alpha * d - g for d, g in zip(self.direction, gradient, strict=True)]
+        self.search(direction, gradient)
 
 
 class Partan(Descent):
     def iterate(self) -> None:
+        before = self.f
         variants = (self.iterated, self.continued, self.scale_invariant)
         origin = variants[self.settings.variant]()
         self.search([x - p for x, p in zip(self.x, origin, strict=True)], self.gradient())
+        self.gain = before - self.f
+
+    def leg(self, direction: Vector, gradient: Vector) -> None:
+        expected = self.gain
+        self.search(direction, gradient)
+        self.gain = self.gain or expected
+
+    def steepest_leg(self) -> None:
+        gradient = self.gradient()
+        self.leg(gradient, gradient)
 
     def iterated(self) -> Vector:
         origin = self.x
-        self.steepest_search()
-        self.steepest_search()
+        self.steepest_leg()
+        self.steepest_leg()
         return origin
 
     def continued(self) -> Vector:
         if not self.k:
             self.previous, self.k = self.x, 1
-            self.steepest_search()
+            self.steepest_leg()
         origin, self.previous = self.previous, self.x
-        self.steepest_search()
+        self.steepest_leg()
         return origin
 
     def scale_invariant(self) -> Vector:
@@ -242,8 +243,8 @@ class Partan(Descent):
         axis[first] = self.real(1)
         tangent[first] = -gradient[second]
         tangent[second] = gradient[first]
-        self.search(axis, gradient)
-        self.search(tangent, self.gradient())
+        self.leg(axis, gradient)
+        self.leg(tangent, self.gradient())
         if len(origin) > 2:
             self.k = second
         return origin

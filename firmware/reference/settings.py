@@ -34,9 +34,9 @@ class Settings:
     central: int = 1
     ind: int = 1
     short: int = 0
-    rounds: int = 2
+    restarts: int = 1
     kick: float = 8.0
-    shrink: float = 0.7
+    shrink: float = 0.85
     variant: int = 0
 
     @classmethod

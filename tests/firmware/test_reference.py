@@ -22,7 +22,7 @@ def on_the_pdp15(method, name, seed=1, start=None, **constants):
     """No converters, no limits on the inputs and no restarts."""
     plant = load_plant(name)
     plant = replace(plant, start=start or plant.start, ranges=((-1e6, 1e6),) * plant.inputs)
-    constants = {"EPS1": 1e-5, "EPS2": 1e-7, "ROUNDS": 0, **constants}
+    constants = {"EPS1": 1e-5, "EPS2": 1e-7, "RESTARTS": 0, **constants}
     return minimise(method, plant, real=64, converters=False, constants=constants, seed=seed)
 
 
@@ -87,7 +87,7 @@ def accurate_searches(name, start, sigma, method, constants, target):
         ((-10, 10),) * 2,
         plant.full_scale,
     )
-    fine = {"HF": 1e-6, "EPS1": 1e-7, "EPS2": target / 1e8, "ROUNDS": 0, "IND": 100, **constants}
+    fine = {"HF": 1e-6, "EPS1": 1e-7, "EPS2": target / 1e8, "RESTARTS": 0, "IND": 100, **constants}
     result = minimise(method, stretched, real=64, converters=False, accurate=True, constants=fine)
     return next(count for count, f in enumerate(result.history, 1) if f <= target)
 
