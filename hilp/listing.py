@@ -38,7 +38,8 @@ def memory_map(program: Program) -> str:
     starts = {span.procedure: span.address for span in reversed(program.debug.spans)}
     lines += ["", "ADDR   BYTES  PROCEDURE"]
     for name, size in program.procedure_sizes.items():
-        lines.append(f"{starts[name]:04X}  {size:>6}  {printable(name)}")
+        address = program.debug.labels.get(name, starts[name])
+        lines.append(f"{address:04X}  {size:>6}  {printable(name)}")
     if program.debug.variables:
         lines += ["", "ADDR   BYTES  VARIABLE"]
     for variable in sorted(program.debug.variables, key=lambda variable: variable.address):

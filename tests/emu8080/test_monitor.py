@@ -1,8 +1,11 @@
+import random
+
 import pytest
 
 from emu8080 import Cpu
 from emu8080.board import Board
 from emu8080.debug import DebugInfo, Monitor, Variable
+from emu8080.debug.monitor import COMMANDS
 from emu8080.errors import InputError
 from hilp.assembler import assemble
 from hilp.linker import link
@@ -290,3 +293,67 @@ def test_a_script_that_runs_itself_is_stopped(tmp_path):
     script.write_text(f"source {script}\n")
     with pytest.raises(InputError, match="nested more than 8 deep"):
         Session().monitor.run_file(script)
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 40))]
+)
+def test_any_command_gives_output_or_an_error(seed):
+    chance, session = random.Random(seed), Session(max_cycles=300)
+    commands = [each.name for each in COMMANDS if each.name not in ("continue", "source")]
+    words = [
+        "X",
+        "R",
+        "R[1]",
+        "F",
+        "I",
+        "LOOP",
+        "HL",
+        "pc",
+        "sp=",
+        "pc=",
+        "F=",
+        "R[0]=",
+        "$A",
+        "BCDE",
+        "0",
+        "1",
+        "2",
+        "0FFFFH",
+        "0.5",
+        "1e+999",
+        "9e+299",
+        "-",
+        "+",
+        "=",
+        "==",
+        "[",
+        "]",
+        "[0FFFFH]",
+        ",",
+        ":",
+        ":3",
+        "t.asm:9",
+        "if",
+        "as",
+        "real32",
+        "real16",
+        "u16",
+        "read",
+        "in",
+        "port",
+        "²",
+        "٣",
+        "#",
+        "$",
+        ".",
+        "\x00",
+    ] + [""] * 9
+    answered = 0
+    for _ in range(600):
+        text = " ".join([chance.choice(commands), *chance.choices(words, k=chance.randrange(5))])
+        try:
+            answered += bool(session.do(text, "c 50"))
+        except InputError as error:
+            assert error.diagnostics[0].message
+    assert answered > 100

@@ -1,0 +1,93 @@
+"""The linker's and the debugger's view of compiled HILP, and the manual's examples."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import hilp
+from emu8080 import Cpu
+from emu8080.board import Board
+from emu8080.cpm import Console
+from emu8080.debug import Monitor, profile
+from emu8080.plants import load_plant
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+
+SQUARES = """\
+REAL X[3],TOTAL
+BYTE I
+PROC SQUARE(REAL V) REAL
+  RETURN V*V
+ENDPROC
+TOTAL=0.0
+FOR I=0 TO 2 DO
+  X[I]=SQUARE(REAL(I)+0.5)
+  TOTAL=TOTAL+X[I]
+ENDFOR
+FINISH
+"""
+
+
+def example(page, language):
+    return re.search(rf"(?s)```{language}\n(.*?)```", (DOCS / page).read_text())[1]
+
+
+def debug(commands, **options):
+    program, lines = hilp.build(hilp.Source("squares.hilp", SQUARES), **options), []
+    Monitor(Cpu(program), lines.append, program.debug).run_script(commands, "script")
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize("real", [16, 32])
+def test_a_hilp_program_is_debugged_by_line_and_by_name(real):
+    commands = ["b squares.hilp:4 if I==1", "c", "p V", "bt", "finish", "next", "print X"]
+    output = debug(commands, optimise=False, real=real)
+    assert "SQUARE.V = 1.5 (" in output
+    assert re.search(r"#1 .* at squares.hilp:8\n", output)
+    assert "squares.hilp:9 in (main): TOTAL=TOTAL+X[I]" in output
+    assert "X = [0.25, 2.25, 0.0]" in output
+
+
+@pytest.mark.parametrize("optimise", [False, True])
+@pytest.mark.parametrize("real", [16, 32])
+def test_a_watch_on_a_real_shows_only_whole_values(real, optimise):
+    output = debug(["watch X", "c", "c", "c"], optimise=optimise, real=real)
+    assert re.findall(r"watch 1: X\[\d\] = (\S+)", output) == ["0.25", "2.25", "6.25"]
+
+
+@pytest.mark.parametrize("optimise", [False, True])
+def test_real_firmware_keeps_within_its_stack_depth_and_its_profile_adds_up(optimise):
+    program = hilp.build("absolute-bias", optimise=optimise)
+    cpu = Board(program.image, load_plant("rosenbrock")).cpu
+    cpu.probes.recording = True
+    cpu.run(500_000)
+    assert program.stack_depth / 2 < program.stack_top - cpu.lowest_sp <= program.stack_depth
+    found = profile(cpu.probes.profile(), program.debug)
+    assert found.total == cpu.cycles
+    assert found.procedures.keys() <= program.procedure_sizes.keys()
+
+
+def test_assembly_calls_the_firmware_library():
+    source = " EXTRN FMULT\n LXI SP,0\n LXI B,6002H\n LXI D,4002H\n CALL FMULT\n HLT\n"
+    cpu = Cpu(hilp.build(hilp.Source("main.asm", source)))
+    assert (cpu.run(), cpu.de) == ("halt", 0x6003)
+
+
+def test_hilp_calls_assembly():
+    main = hilp.Source("main.hilp", "GLOBAL TWICE\nE=21\nCALL TWICE\nOUTPUT(1)=E\nFINISH\n")
+    helper = hilp.Source("twice.asm", "TWICE:: MOV A,E\n ADD A\n MOV E,A\n RET\n")
+    cpu, written = Cpu(hilp.build(helper, main)), []
+    cpu.on_output(1, written.append)
+    assert (cpu.run(), written) == ("halt", [42])
+
+
+def test_the_assembler_example_in_the_manual_prints_its_greeting():
+    cpu, screen = Cpu(hilp.build(hilp.Source("hello.asm", example("assembler.md", "asm")))), []
+    Console(cpu, screen.append)
+    assert (cpu.run(), b"".join(screen)) == ("exit", b"Hello, 8080\r\n")
+
+
+def test_the_python_example_in_the_manual_runs(capsys):
+    exec(example("debugger.md", "python"), {})
+    assert "DE = -1.203125" in capsys.readouterr().out
