@@ -22,6 +22,7 @@ _MEMORY = 0x10000
 _MAX_STEPS = 1_000_000
 _MAX_SCRIPT_DEPTH = 8
 _MAX_LINE_LENGTH = 1000
+_ECHO_WIDTH = 120
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,7 +84,7 @@ class Monitor:
         for number, line in enumerate(lines, 1):
             line = line.rstrip()
             if line.strip() and not line.lstrip().startswith("#"):
-                self._say(f"> {line.expandtabs().strip()}")
+                self._say(f"> {line.expandtabs().strip():.{_ECHO_WIDTH}}")
             try:
                 self.execute(line)
             except InputError as error:

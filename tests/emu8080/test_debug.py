@@ -108,6 +108,12 @@ def test_a_fault_in_piped_commands_is_located(tmp_path):
     assert "<stdin>:2:1: error: the program has no name NOTHING" in result.stderr
 
 
+def test_binary_input_is_refused_briefly(tmp_path):
+    result = debug(*save(tmp_path, COUNTING), typed=b"\0\xff" * 100_000)
+    assert result.exit_code == 1
+    assert len(result.output) < 2000
+
+
 def test_a_script_that_reaches_the_limit_fails(tmp_path):
     image = save(tmp_path, "L: JMP L")[0]
     assert debug(image, "--max-cycles", 500, typed="c\n").exit_code == 1
