@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
+# `signal` wraps these functions in conversions that take longer than a single step.
 import _signal as signal  # type: ignore[import-not-found]
 import threading
 from collections.abc import Callable
-
-# `signal` itself wraps these functions in conversions that take longer than a single step.
 
 _GRACE_SECONDS = 0.5
 

@@ -59,7 +59,9 @@ class Register:
         self._name = name
 
     def __get__(self, cpu: Any, owner: type | None = None) -> int:
-        return self if cpu is None else read_register(cpu._state, self._name)  # type: ignore[return-value]
+        if cpu is None:
+            raise AttributeError("a register belongs to an instance")
+        return read_register(cpu._state, self._name)
 
     def __set__(self, cpu: Any, value: int) -> None:
         write_register(cpu._state, self._name, value)

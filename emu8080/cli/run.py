@@ -84,6 +84,7 @@ class _Screen:
 @click.option("--rom", is_flag=True, help="Write-protect the image, so that it can be translated.")
 @click.option("--cpm", is_flag=True, help="Give a .hex or .bin file the CP/M console too.")
 @click.option("--trace", metavar="FILE", help="Write one line an instruction; - is the screen.")
+@click.option("--debug-info", metavar="FILE", help="Labels for the trace, from `hilp build`.")
 @json_option
 def command(
     image: str,
@@ -93,12 +94,13 @@ def command(
     rom: bool,
     cpm: bool,
     trace: str | None,
+    debug_info: str | None,
     as_json: bool,
 ) -> None:
     """Run a HEX, BIN or COM image on an 8080 with 64 KiB of RAM."""
     if trace == "-" and as_json:
         raise click.UsageError("--trace - and --json cannot share standard output")
-    refuse_overwrite([trace], [image])
+    refuse_overwrite([trace], [image, debug_info or image])
     screen = _Screen(keep=as_json)
     max_calls = _CONSOLE_CALLS if max_cycles is None else None
     with StandardInput(screen.flush) as keyboard:
@@ -108,7 +110,8 @@ def command(
         )
         cpm = cpm or format_of(image) == "com"
         if trace:
-            stop = _run_traced(cpu, trace, _TRACE_LIMIT if max_cycles is None else max_cycles)
+            limit = _TRACE_LIMIT if max_cycles is None else max_cycles
+            stop = _run_traced(cpu, trace, limit, debug_info)
         elif max_cycles is None:
             stop = _run_to_default_limit(cpu, engine, cpm)
         else:
@@ -139,15 +142,16 @@ def _run_to_default_limit(cpu: Cpu, engine: str, cpm: bool) -> Stop:
     return stop
 
 
-def _run_traced(cpu: Cpu, path: str, max_cycles: int) -> Stop:
-    from emu8080.debug import trace
+def _run_traced(cpu: Cpu, path: str, max_cycles: int, debug_info: str | None) -> Stop:
+    from emu8080.debug import read_debug_info, trace
 
+    info = read_debug_info(debug_info) if debug_info else None
     try:
         file = click.open_file(path, "w", encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot write this file: {error.strerror}", Position(path)) from None
     with file:
-        return trace(cpu, file, max_cycles)
+        return trace(cpu, file, max_cycles, info)
 
 
 def _warn_of_strays(cpu: Cpu) -> None:

@@ -83,11 +83,13 @@ def _core(probing: bool) -> _Upgrade[Core]:
 
 @lru_cache(maxsize=32)
 def _translation(fixed: Fixed, routine: int | None) -> _Upgrade[TranslatedRom]:
-    compile_at = 500_000_000 if routine is not None else 1_500_000 * min(fixed.rom.size, 10_000)
+    size = sum(len(data) - data.count(0) for _, data in fixed.rom.segments)
+    # The states that the interpreter runs in about half the time that compiling would take.
+    cost = 50_000 * min(size, 8000 if routine is None else 500) ** 1.5
     return _Upgrade(
         lambda native, may: native.load_translation(fixed, routine, may),
         look_at=20_000_000,
-        compile_at=max(compile_at, 200_000_000),
+        compile_at=max(int(cost), 100_000_000),
     )
 
 

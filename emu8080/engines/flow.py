@@ -11,8 +11,8 @@ from emu8080.isa import OPCODES, Opcode, meaning_of
 from emu8080.meaning import Jump, Load, Raise, Store, flatten
 from emu8080.state import HOST_ADDRESS
 
-# Compiling takes time in proportion to this. Whatever lies beyond it is interpreted.
-MAX_INSTRUCTIONS = 6000
+# LLVM's time grows faster than the code does. Whatever lies beyond this is interpreted.
+MAX_INSTRUCTIONS = 4000
 
 
 class Decoded(NamedTuple):
@@ -29,7 +29,8 @@ class Decoded(NamedTuple):
     @property
     def successors(self) -> list[int]:
         """Where control goes without leaving translated code or looking up an address."""
-        return [self.following] * self.continues + [self.target] * (self.target is not None)  # type: ignore[list-item]
+        onward = [self.following] if self.continues else []
+        return onward if self.target is None else [*onward, self.target]
 
 
 def _decode(rom: dict[int, int], address: int) -> Decoded | None:

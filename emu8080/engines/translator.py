@@ -18,6 +18,8 @@ from emu8080.memory import Fixed
 from emu8080.state import MIRROR_SIZE
 
 _HELD = ("SP", "A", "B", "C", "D", "E", "HL", "RESULT", "HALF", "CY")
+# Pairs are saved whole: a 16-bit load that follows two byte stores stalls the host.
+_SAVED = ("PC", "SP", "A", "BC", "DE", "HL", "RESULT", "HALF", "CY")
 
 
 class Translation(Executor):
@@ -58,7 +60,7 @@ class Translation(Executor):
         self.begin("unknown")
         self["code"] = Signal.NONE.value
         self.begin("exit")
-        for name in (*_HELD, "PC"):
+        for name in _SAVED:
             self.store(*self.in_state(name), self[name])
         self.end(f"ret i64 {self.outcome(self['fuel'], self['code'])}")
 

@@ -1,0 +1,220 @@
+"""The emulator beside the `z80` package's I8080Machine: python -m tests.benchmarks.emulator
+
+Both run the same programs to their HLT, turn about, and must leave the same memory. A ratio is
+the median over the rounds of z80's CPU time divided by ours. Compiling is timed apart.
+"""
+
+import cProfile
+import os
+import pstats
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+import z80
+
+from emu8080 import Cpu, Stop
+from emu8080.board import Board
+from emu8080.plants import load_plant
+from hilp import Source, build
+from hilp.lab import run as run_closed_loop
+
+ROUNDS = 7
+ROM_SIZE = 0x800
+
+# Rosenbrock's function, and a quotient, over a grid. No point comes twice, so the host cannot
+# learn the branches by heart.
+SOFT_FLOAT = """
+REAL X,Y,U,V,F,BEST
+SBYTE I,J
+BEST=1000.0
+FOR I=-120 TO 120 DO
+  FOR J=-120 TO 120 DO
+    X=REAL(I)*0.0161+REAL(J)*0.0013
+    Y=REAL(J)*0.0157
+    U=Y-X*X
+    V=1.0-X
+    F=100.0*U*U+V*V
+    BEST=MIN(BEST,F/(1.0+X*X))
+  ENDFOR
+ENDFOR
+HALT
+FINISH
+"""
+
+SIEVE = """
+BYTE PRIME[8000]
+WORD N,K,COUNT,PASS
+FOR PASS=1 TO 100 DO
+  COUNT=0
+  FOR N=2 TO 7999 DO
+    PRIME[N]=1
+  ENDFOR
+  FOR N=2 TO 7999 DO
+    IF PRIME[N]=1 THEN
+      COUNT=COUNT+1
+      K=N+N
+      WHILE K<8000 DO
+        PRIME[K]=0
+        K=K+N
+      ENDWHILE
+    END
+  ENDFOR
+ENDFOR
+HALT
+FINISH
+"""
+
+
+def cpu_seconds(work):
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def machine(program, rom):
+    cpu = Cpu(program, "translated" if rom else "native")
+    if rom:
+        cpu.memory.protect(0, ROM_SIZE)
+    return cpu
+
+
+def run_peer(peer, end):
+    while peer.pc != end:
+        peer.run()
+
+
+def compare(title, program, rom):
+    ratios, speeds, peer_speeds = [], [], []
+    compiling = cpu_seconds(machine(program, rom).step)
+    for _ in range(ROUNDS):
+        cpu, peer = machine(program, rom), z80.I8080Machine()
+        peer.set_memory_block(0, bytes(cpu.memory))
+        ours = cpu_seconds(lambda cpu=cpu: cpu.run(None))
+        peer.set_breakpoint(cpu.pc - 1)
+        theirs = cpu_seconds(lambda cpu=cpu, peer=peer: run_peer(peer, cpu.pc - 1))
+        assert cpu.halted and bytes(cpu.memory) == bytes(peer.memory)
+        ratios.append(theirs / ours)
+        speeds.append(cpu.cycles / ours / 1e6)
+        peer_speeds.append(cpu.cycles / theirs / 1e6)
+    print(
+        f"  {title:24} {median(ratios):5.1f} times z80  ({median(speeds):6,.0f} against "
+        f"{median(peer_speeds):,.0f} MHz; {compiling:.2f} s to compile)"
+    )
+
+
+def other_modes(program):
+    for title, engine, states in (
+        ("Python engine", "python", 10**7),
+        ("profiling", "native", 10**9),
+    ):
+        cpu = Cpu(program, engine)
+        cpu.probes.recording = title == "profiling"
+        cpu.step()
+        seconds = cpu_seconds(lambda cpu=cpu, states=states: cpu.run(states))
+        print(f"  {title:24} {cpu.cycles / seconds / 1e6:,.0f} MHz")
+
+
+def batches():
+    cpu, rng = machine(build("real16"), rom=True), np.random.default_rng(1)
+    mantissas = rng.integers(64, 128, (2, 2_000_000)) * rng.choice([-1, 1], (2, 2_000_000))
+    bc, de = (mantissas << 8 | rng.integers(0, 8, mantissas.shape)).astype(np.uint16)
+    for name in ("FADD", "FMULT", "FDIV"):
+        [cycles] = cpu.call_many(name, {"bc": bc, "de": de}, ["cycles"])
+        seconds = cpu_seconds(lambda name=name: cpu.call_many(name, {"bc": bc, "de": de}, ["de"]))
+        print(f"  {name:24} {seconds / bc.size * 1e9:.0f} ns a call of {cycles.mean():.0f} states")
+
+
+def part_of(path):
+    if "plants" in path:
+        return "plant"
+    if "board" in path or "devices" in path:
+        return "board and devices"
+    return "CPU and its run loop" if "emu8080" in path else "other"
+
+
+def closed_loop(name, plant_name):
+    plant = load_plant(plant_name)
+    image = run_closed_loop(name, plant=plant).program.image
+
+    def runs(count):
+        boards = (Board(image, plant, seed=seed, engine="translated") for seed in range(count))
+        return [(board.run(), board.cpu.cycles, board.evaluations) for board in boards]
+
+    stops, states, evaluations = zip(*runs(40), strict=True)
+    assert set(stops) == {Stop.HALT}
+    rate = 40 / median(cpu_seconds(lambda: runs(40)) for _ in range(3))
+    print(
+        f"  {name} on {plant_name}: {rate:,.0f} runs a second, of {np.mean(states):,.0f} states "
+        f"and {np.mean(evaluations):,.0f} evaluations"
+    )
+    profile, shares = cProfile.Profile(time.process_time), Counter()
+    profile.runcall(runs, 40)
+    for (path, *_), (_, _, own, _, callers) in pstats.Stats(profile).stats.items():
+        for caller, (_, _, spent, _) in callers.items() if path == "~" else ():
+            shares[part_of(caller[0])] += spent  # a built-in counts for its caller
+        shares[part_of(path)] += own if path != "~" else 0
+    parts = (f"{part} {spent / shares.total():.0%}" for part, spent in shares.most_common())
+    print("    under cProfile:", ", ".join(parts))
+
+
+def child_seconds(*arguments):
+    """The CPU time of a new Python process. One BLAS thread keeps numpy from inflating it."""
+    child = subprocess.Popen(
+        [sys.executable, *arguments],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+    )
+    usage = os.wait4(child.pid, 0)[2]
+    return usage.ru_utime + usage.ru_stime
+
+
+def start_up(folder):
+    (folder / "three.bin").write_bytes(bytes.fromhex("3E0776"))
+    ours, theirs = ("-m", "emu8080", "run", folder / "three.bin"), ("-c", "import numpy")
+    ratio = median(child_seconds(*ours) / child_seconds(*theirs) for _ in range(ROUNDS))
+    print(f"  a three-byte program takes {ratio:.2f} times as long as `import numpy`")
+
+
+def memory_growth():
+    # LXI H,8000H; loop: INR M; PUSH H; POP H; DCR B; JNZ loop; OUT 0; JMP loop
+    cpu = Cpu(bytes.fromhex("210080 34 E5 E1 05 C20300 D300 C30300"), "native")
+    cpu.on_output(0, lambda value: None)
+    peaks = []
+    for states in (10**8, 10**10):
+        cpu.run(states)
+        peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    print(f"  peak memory grows by {peaks[1] / peaks[0] - 1:.2%} over 10^10 states")
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["EMU8080_CACHE"] = folder
+        real16, real32 = (build(Source("grid.hilp", SOFT_FLOAT), real=bits) for bits in (16, 32))
+        print("Code in RAM")
+        compare("sieve", build(Source("sieve.hilp", SIEVE)), rom=False)
+        compare("REAL16 soft float", real16, rom=False)
+        compare("REAL32 soft float", real32, rom=False)
+        other_modes(real32)
+        memory_growth()
+        print("Firmware in ROM")
+        compare("REAL16 soft float", real16, rom=True)
+        compare("REAL32 soft float", real32, rom=True)
+        print("Batches of random operands")
+        batches()
+        print("Closed loop")
+        closed_loop("absolute-bias", "rosenbrock")
+        closed_loop("fletcher-reeves", "quartic")
+        print("Start-up")
+        start_up(Path(folder))
+
+
+if __name__ == "__main__":
+    main()
