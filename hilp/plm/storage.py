@@ -12,7 +12,7 @@ from hilp.plm.program import Program, Variable
 from hilp.plm.tree import ADDRESS, BYTE
 
 PAGE = 0x100
-STACK = Symbol("?STACK TOP")
+STACK = Symbol("?STACKTOP")
 
 _MAX_BYTES = 0x10000 - PAGE
 

@@ -131,7 +131,8 @@ def test_a_program_that_never_halts_ends_at_a_limit(monkeypatch):
 def test_with_a_plant_the_pair_reads_its_converters():
     write(
         "CONST INPUTS=0\nOUTPUT(1)=32\nOUTPUT(0)=INPUT(1)\nOUTPUT(0)=INPUTS\nFINISH\n",
-        "OUTPUT(1)=32; OUTPUT(0)=1; OUTPUT(0)=3; EOF",  # 0.5 squared and halved is 1/256 of 32
+        # 0.5 squared and halved is 1/256 of 32
+        "DECLARE N BYTE INITIAL (3); OUTPUT(1)=32; OUTPUT(0)=1; OUTPUT(0)=N; EOF",
     )
     assert compare("a.hilp", "b.plm", plant="quartic").comparisons[0].same
     assert not compare("a.hilp", "b.plm").comparisons[0].same
