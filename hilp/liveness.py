@@ -35,7 +35,8 @@ class Node:
     pops: int = 0
     swaps: bool = False  # XCHG
     tests: bool = False  # ORA A, which reads A only if more than its cleared carry matters
-    reach: int = 0  # how many slots from the top of the stack it may touch
+    exchanges: bool = False  # XTHL
+    reach: int = 0  # how many stack slots must be the routine's own for it to be balanced
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +65,7 @@ def instruction_node(opcode: Opcode, successors: tuple[int, ...]) -> Node:
         READS[code],
         WRITES[code],
         exits=TRANSFER[code] is Transfer.RETURN,
+        exchanges=opcode.mnemonic == "XTHL",
         reach=ANY_SLOT if HANDLES_SP[code] else int(opcode.mnemonic == "XTHL"),
     )
 
@@ -130,7 +132,7 @@ def _solve(nodes: Sequence[Node], at_exit: int) -> tuple[int, list[int]]:
                     state |= A
                 state = state & ~node.kills | node.reads
                 if node.reach:
-                    state |= _STACK_BITS if node.reach > 1 else EVERYTHING << _WIDTH
+                    state |= EVERYTHING << _WIDTH if node.exchanges else _STACK_BITS
             if state & ~before[index]:
                 before[index] |= state
                 changed = changed or index in loop_heads

@@ -15,7 +15,6 @@ class Routine:
     lines: list[Line]  # the first is its label
     outside_reads: int | None = None  # what unseen callers read afterwards, if it has any
     frozen: bool = False  # code may jump to any place in it, so it stays as it is
-    fast: bool = False
 
 
 @dataclass
@@ -26,4 +25,5 @@ class Compiled:
     data: list[Label | Data] = field(default_factory=list)
     handlers: dict[int, str] = field(default_factory=dict)  # by restart number
     uses_interrupts: bool = False
+    fast: frozenset[str] = frozenset()  # procedures whose code is never shared
     halt_reads: int = 0  # the registers that a halted program leaves on show

@@ -12,11 +12,11 @@ from emu8080.errors import Diagnostic, InputError, Position, did_you_mean
 from emu8080.files import StrPath, read_text
 from hilp.check import CheckedProgram, Setting
 from hilp.check.constants import Number
-from hilp.code import Module, Origin
+from hilp.code import Instruction, Module, Origin
 from hilp.library import built_in_programs, include_folders, parse_shipped
 from hilp.linker import Program, link
 from hilp.lower import lower
-from hilp.optimise import arrange
+from hilp.optimise import optimised, plain
 from hilp.syntax import MAX_SOURCE_BYTES, Parsed, parse
 from hilp.syntax.numbers import read_number
 
@@ -99,16 +99,31 @@ def _compile(
     name = parsed[0].units[0].end.file if parsed else "library"
     lowered = lower(program, name, specialise=optimise)
     compiled, module = lowered.compiled, lowered.module
-    placed = any(isinstance(item, Origin) for other in foreign for item in other.items)
     leads = compiled.main is not None or not any(other.entry is not None for other in foreign)
-    owns_vectors = leads and not origin and not (placed and not compiled.handlers)
-    module.items = arrange(compiled, optimise, owns_vectors=owns_vectors, restarts=linking)
+    at_zero = linking and compiled.main is not None and not origin
+    if linking and compiled.handlers and not at_zero:
+        handler = next(p for p in program.procedures if p.interrupt is not None)
+        message = "an interrupt procedure needs its vector, so a HILP main program at origin 0"
+        raise InputError(message, handler.at)
+    if optimise:
+        restarts = not any(map(_may_use_vectors, foreign))
+        module.items = optimised(compiled, at_zero=at_zero, restarts=restarts)
+    else:
+        module.items = plain(compiled, at_zero=at_zero)
     module.warnings = [found for found in module.warnings if not _is_shipped(found)]
     module.included = [str(path) for source in parsed for path in source.included]
     others = sorted(foreign, key=lambda other: other.entry is None)
     if not parsed and not module.items:
         return others
     return [module, *others] if leads else [*others, module]
+
+
+def _may_use_vectors(module: Module) -> bool:
+    return any(
+        isinstance(item, Origin)
+        or (isinstance(item, Instruction) and item.opcode.mnemonic == "RST")
+        for item in module.items
+    )
 
 
 def _is_shipped(found: Diagnostic) -> bool:

@@ -21,7 +21,7 @@ from hilp.check.symbols import (
     Procedure,
     Variable,
 )
-from hilp.check.types import DOUBLE, REAL16, SINGLE, SWORD, WORD, Kind, Type
+from hilp.check.types import BYTE, DOUBLE, REAL16, SINGLE, SWORD, WORD, Kind, Type
 from hilp.syntax import tree
 
 _CARRY_READERS = (".ADDC", ".SUBB", ".RAL", ".RAR")
@@ -261,7 +261,8 @@ class Expressions:
         if own.size > 2:
             raise InputError("HIGH and LOW take a word, and this REAL has four bytes", word.at)
         value = self.value(word, own.with_size(2))
-        return steps.Half(SINGLE, value, True) if high else arithmetic.low_byte(value)
+        half = steps.Half(BYTE, value, True) if high else arithmetic.low_byte(value)
+        return arithmetic.retype(half, BYTE)
 
     def arguments(self, callee: Procedure, call: tree.Apply | tree.Call) -> tuple[Expression, ...]:
         parameters = callee.parameters or ()

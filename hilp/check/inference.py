@@ -8,7 +8,7 @@ from emu8080.errors import InputError, Position, did_you_mean
 from hilp.check.constants import fold
 from hilp.check.scope import Scope
 from hilp.check.symbols import PAIRS, REGISTERS, Constant, External, Procedure, Variable
-from hilp.check.types import DOUBLE, SINGLE, Type, common_type
+from hilp.check.types import BYTE, DOUBLE, SINGLE, Type, common_type
 from hilp.syntax import tree
 
 RELATIONS = frozenset(("=", "/=", "<", "<=", ">", ">="))
@@ -96,9 +96,8 @@ def _result_type(call: tree.Apply, scope: Scope) -> Type | None:
         return None
     if name == "LENGTH":
         raise InputError("LENGTH needs the name of an array or table with a known size", call.at)
-    return {"ADDRESS": DOUBLE, "SQRT": scope.types["REAL"], "EXP": scope.types["REAL"]}.get(
-        name, SINGLE
-    )
+    real = scope.types["REAL"]
+    return {"ADDRESS": DOUBLE, "INPUT": SINGLE, "SQRT": real, "EXP": real}.get(name, BYTE)
 
 
 def _not_a_function(call: tree.Apply, scope: Scope) -> InputError:

@@ -123,6 +123,9 @@ class _Body:
             port = expressions.port(target)
             self._emit(steps.Output(at, port, expressions.for_target(value, SINGLE, chain=True)))
             return
+        if not width and (into := self._array(target)) and (from_ := self._array(value)):
+            self._copy(into, from_, expressions.address(target), expressions.address(value), at)
+            return
         wide = width in ("DX", "DREG")
         type_ = expressions.type_of_place(target, DOUBLE if wide else SINGLE)
         if width and type_.size != (2 if wide else 1):
@@ -134,6 +137,29 @@ class _Body:
         place = expressions.place(target, type_)
         self._check_writable(place, target.at)
         self._emit(steps.Assign(at, place, checked))
+
+    def _array(self, expression: tree.Expression) -> Variable | None:
+        found = self._scope.find(expression) if isinstance(expression, tree.Name) else None
+        return found if isinstance(found, Variable) and found.is_array else None
+
+    def _copy(
+        self,
+        into: Variable,
+        from_: Variable,
+        target: steps.AddressOf,
+        source: steps.AddressOf,
+        at: Position,
+    ) -> None:
+        """Fills the target; or, if that is a parameter, copies all of the source."""
+        self._check_writable(Cell(into.type, into), at)
+        count = into.count or from_.count
+        if into.type != from_.type:
+            raise InputError(f"{into.name} holds {into.type.name}, not {from_.type.name}", at)
+        if count is None:
+            raise InputError("the length of neither array is known here; use a FOR loop", at)
+        if count > (from_.count or count):
+            raise InputError(f"{from_.name} is too short to fill {into.name}", at)
+        self._emit(steps.Copy(at, target, source, count * into.type.size))
 
     def _check_writable(self, place: steps.Expression, at: Position) -> None:
         variable = place.variable if isinstance(place, Cell) else None

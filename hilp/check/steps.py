@@ -126,6 +126,15 @@ class Assign(Step):
 
 
 @dataclass(frozen=True)
+class Copy(Step):
+    """One array to another, given by their addresses."""
+
+    target: Expression
+    source: Expression
+    size: int
+
+
+@dataclass(frozen=True)
 class Output(Step):
     port: int
     value: Expression

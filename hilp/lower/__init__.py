@@ -116,7 +116,7 @@ class _Lowering:
         elif procedure in self._exported or _is_frozen(procedure):
             outside = self._read_after[procedure] | self._analysis.facts(procedure).writes & SCRATCH
         name, lines = self._layout.name(procedure), self._lowered[procedure].lines
-        return Routine(name, lines, outside, _is_frozen(procedure), procedure.fast)
+        return Routine(name, lines, outside, _is_frozen(procedure))
 
     def finish(self, name: str) -> LoweredProgram:
         program, layout = self._program, self._layout
@@ -130,6 +130,7 @@ class _Lowering:
             layout.data,
             {p.interrupt: routines[p].name for p in routines if p.interrupt is not None},
             program.uses_interrupts,
+            frozenset(routine.name for procedure, routine in routines.items() if procedure.fast),
         )
         if program.main:
             compiled.halt_reads = self._analysis.facts(program.main).writes & (BCDE | SCRATCH)

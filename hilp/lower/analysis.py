@@ -141,6 +141,8 @@ class Analysis:
                 node.reads, node.kills = reads(step.value), self.writes(step)
                 if isinstance(step, steps.Assign) and not isinstance(step.target, steps.Register):
                     node.reads |= reads(step.target)
+            case steps.Copy():
+                node.reads = reads(step.target) | reads(step.source)
             case steps.JumpOnFlag():
                 node.reads = step.flag
             case steps.JumpOnRelation():

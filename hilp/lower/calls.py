@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from hilp.check.steps import Cell, Expression, Function, Literal, Runtime, has_effects, walk
+from hilp.check.steps import Cell, Copy, Expression, Function, Literal, Runtime, has_effects, walk
 from hilp.check.symbols import Procedure, Variable
 from hilp.check.types import DOUBLE, REAL16, Kind
 from hilp.lower.emitter import Code
@@ -43,6 +43,15 @@ def invoke(gen: Generator, value: Expression) -> Code:
             "HL", quiet(second), DE
         )
     return code + gen.runtime(value.routine)
+
+
+def copy(gen: Generator, step: Copy) -> Code:
+    code = gen.load_pair("DE", step.target, reads(step.source))
+    code += gen.load_pair("HL", step.source, DE)
+    if step.size <= 256:
+        return code + gen.op("MVI C", step.size & 0xFF) + gen.runtime("COPY_BYTES")
+    code += gen.op("MVI C", step.size & 0xFF) + gen.op("MVI B", step.size + 255 >> 8 & 0xFF)
+    return code + gen.runtime("COPY_PAGES")
 
 
 def load_real(gen: Generator, value: Expression, keep: int) -> Code:

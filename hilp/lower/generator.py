@@ -177,6 +177,8 @@ class Generator(Emitter):
                 return Code((Label(self._label(step.label), self.site),))
             case steps.Assign():
                 return self._assignment(step, live)
+            case steps.Copy():
+                return self.guard(calls.copy(self, step), live)
             case steps.Output():
                 code = self.load_byte("A", step.value, live & ~A)
                 code += self.op("OUT", step.port, verbatim=True)

@@ -51,7 +51,9 @@ class _Store:
 
     def byte_ways(self) -> list[Way]:
         if self.fixed is not None:
-            return [self.byte_then_address, self.byte_as_it_stands, self.byte_in_place]
+            ways: list[Way] = [self.byte_then_address, self.byte_as_it_stands, self.byte_in_place]
+            # On a tie, MVI M leaves H knowing the page; but zero is cheaper in A.
+            return ways[::-1] if isinstance(self.value, Literal) and self.value.bits else ways
         return [
             self.byte_as_it_stands,
             self.byte_in_place,

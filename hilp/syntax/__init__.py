@@ -11,7 +11,7 @@ from emu8080.errors import Diagnostic, InputError, Position
 from emu8080.files import clean_text, read_text
 from hilp.syntax import tree
 from hilp.syntax.blocks import gather_units
-from hilp.syntax.lines import may_shape_program, parse_line
+from hilp.syntax.lines import is_blank, may_shape_program, parse_line, parse_row
 
 MAX_SOURCE_BYTES = 1 << 20
 MAX_LINES = 50_000
@@ -59,17 +59,28 @@ class _Reader:
             message = f"a source may have at most {MAX_LINES:,} lines, with all that it includes"
             raise InputError(message, Position(files[0]))
         faults = self.parsed.faults
+        open_table: tree.Table | None = None
         for number, content in enumerate(lines, 1):
             line = Position(files[-1], number, 0, content)
             if len(faults) >= MAX_FAULTS:
                 raise InputError("too many errors; stopping here", Position(line.file, number))
+            if is_blank(line):
+                continue
+            table, open_table = open_table, None
             try:
+                if table:
+                    values, goes_on = parse_row(line, faults)
+                    table.values.extend(values)
+                    open_table = table if goes_on else None
+                    continue
                 statements = parse_line(line, faults)
             except InputError as error:
                 faults.extend(error.diagnostics)
-                self.shape_is_lost |= may_shape_program(content)
+                self.shape_is_lost |= table is not None or may_shape_program(content)
                 continue
             for statement in statements:
+                if isinstance(statement, tree.Table) and statement.goes_on:
+                    open_table = statement
                 if isinstance(statement, tree.Include):
                     yield from self._include(statement, files)
                 else:

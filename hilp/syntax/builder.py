@@ -12,6 +12,8 @@ from hilp.syntax.numbers import read_number
 
 MAX_EXPRESSION_DEPTH = 100
 
+Row = tuple[list[tree.Expression], bool]  # values, and whether more follow
+
 _INSTRUCTIONS = {"ENABLE": "EI", "DISABLE": "DI"}
 
 
@@ -31,6 +33,10 @@ class LineBuilder:
         for statement in rest_of_line:
             statements.append(self._node(statement, 0))
         return statements
+
+    def build_row(self, parsed: Tree[Token]) -> Row:
+        row: Row = self._node(parsed, 0)
+        return row
 
     def _node(self, parsed: Tree[Token] | Token | None, depth: int) -> Any:
         if not isinstance(parsed, Tree):
@@ -129,8 +135,12 @@ class LineBuilder:
     def variables(self, type_: Token, *declarators: tree.Declarator) -> tree.Variables:
         return tree.Variables(self._start, _word(type_), declarators)
 
-    def table(self, type_: Token, name: tree.Name, *values: tree.Expression) -> tree.Table:
-        return tree.Table(self._start, _word(type_), name, values)
+    def row(self, *parts: Any) -> Row:
+        *values, comma = parts
+        return values, comma is not None
+
+    def table(self, type_: Token, name: tree.Name, row: Row) -> tree.Table:
+        return tree.Table(self._start, _word(type_), name, *row)
 
     def globals(self, *names: tree.Name) -> tree.Globals:
         return tree.Globals(self._start, names)

@@ -6,12 +6,12 @@ import re
 from functools import cache
 from pathlib import Path
 
-from lark import Lark, UnexpectedInput
+from lark import Lark, Token, Tree, UnexpectedInput
 
 from emu8080.errors import Diagnostic, InputError, Position, did_you_mean
 from hilp.parsing import load_parser
 from hilp.syntax import tree
-from hilp.syntax.builder import LineBuilder
+from hilp.syntax.builder import LineBuilder, Row
 
 GRAMMAR = Path(__file__).with_name("hilp.lark")
 MAX_LINE_LENGTH = 4000
@@ -50,21 +50,30 @@ _FIRST_WORD = re.compile(r"\s*(?:\w+\s*:(?!=))?\s*([A-Za-z]\w*)\b(?!\s*[=\[:])")
 
 @cache
 def _parser() -> Lark:
-    return load_parser(GRAMMAR, start="line", g_regex_flags=re.IGNORECASE | re.ASCII)
+    return load_parser(GRAMMAR, start=["line", "row"], g_regex_flags=re.IGNORECASE | re.ASCII)
+
+
+def is_blank(line: Position) -> bool:
+    return line.text.lstrip()[:1] in ("", ";")
 
 
 def parse_line(line: Position, faults: list[Diagnostic]) -> list[tree.Statement]:
     """The label and the statement on a line. A fault that spoils neither goes to `faults`."""
-    code = line.text.lstrip()
-    if not code or code[0] == ";":
-        return []
-    if len(code) > MAX_LINE_LENGTH:
+    return LineBuilder(line, faults).build(_parse(line, "line"))
+
+
+def parse_row(line: Position, faults: list[Diagnostic]) -> Row:
+    """A further line of a table."""
+    return LineBuilder(line, faults).build_row(_parse(line, "row"))
+
+
+def _parse(line: Position, rule: str) -> Tree[Token]:
+    if len(line.text.rstrip()) > MAX_LINE_LENGTH:
         raise InputError(f"a line may have at most {MAX_LINE_LENGTH:,} characters", line)
     try:
-        parsed = _parser().parse(line.text)
+        return _parser().parse(line.text, rule)
     except UnexpectedInput:
-        raise _explain(line) from None
-    return LineBuilder(line, faults).build(parsed)
+        raise _explain(line, rule) from None
 
 
 def may_shape_program(text: str) -> bool:
@@ -75,9 +84,9 @@ def may_shape_program(text: str) -> bool:
     return word is not None and word[1].upper() not in _ACTION_WORDS.split()
 
 
-def _explain(line: Position) -> InputError:
+def _explain(line: Position, rule: str) -> InputError:
     """Parse again, token by token, to learn just what could have come next."""
-    parser = _parser().parse_interactive(line.text)
+    parser = _parser().parse_interactive(line.text, rule)
     offset = 0
     try:
         for token in parser.lexer_thread.lex(parser.parser_state):
@@ -95,7 +104,7 @@ def _explain(line: Position) -> InputError:
     def fault(message: str, offset: int = offset) -> InputError:
         return InputError(message, Position(line.file, line.line, offset + 1, line.text))
 
-    word = _FIRST_WORD.match(line.text)
+    word = _FIRST_WORD.match(line.text) if rule == "line" else None
     if word and word[1].upper() not in _STATEMENT_WORDS and not found.startswith("["):
         name = word[1].upper()
         if not line.text[word.end() : offset].strip():

@@ -112,7 +112,8 @@ class Variables(Declaration):
 class Table(Declaration):
     type: str
     name: Name
-    values: tuple[Expression, ...]
+    values: list[Expression]
+    goes_on: bool  # its line ends in a comma
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,145 @@
+"""Jumps: threading, conditional calls and returns, tail calls, and code that nothing reaches."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+
+from hilp.code import Instruction, Label, Symbol
+from hilp.control import CONDITION, Transfer
+from hilp.optimise.lines import (
+    ends_flow,
+    is_ours,
+    label_places,
+    like,
+    mentioned,
+    target_of,
+    transfer_of,
+)
+from hilp.registers import OPPOSITE
+from hilp.routines import Line
+
+_LETTERS = {"JMP": "J", "CALL": "C", "RET": "R"}
+
+
+def tidy_jumps(lines: list[Line], entries: Collection[str]) -> list[Line]:
+    """`entries` are the labels that are reached from outside these lines."""
+    while True:
+        count = len(lines)
+        lines = _shorten(_reachable(_thread(lines), entries))
+        if len(lines) == count:
+            return lines
+
+
+def tail_calls(lines: list[Line], is_balanced: Callable[[str | None], bool]) -> list[Line]:
+    """A call just before a return becomes a jump."""
+    result = list(lines)
+    following: Line | None = None
+    for index in range(len(lines) - 1, -1, -1):
+        line = lines[index]
+        if isinstance(line, Instruction):
+            if is_ours(line, "CALL") and is_ours(following, "RET") and is_balanced(target_of(line)):
+                result[index] = like(line, "JMP", line.value)
+            following = line
+    return result
+
+
+def _thread(lines: list[Line]) -> list[Line]:
+    landings: dict[str, Instruction] = {}
+    canonical: dict[str, str] = {}  # of labels at one place, jumps all take the last
+    following, last = None, ""
+    for line in reversed(lines):
+        if isinstance(line, Instruction):
+            following, last = line, ""
+        elif following:
+            last = last or line.name
+            landings[line.name], canonical[line.name] = following, last
+    result: list[Line] = []
+    for line in lines:
+        target = target_of(line)
+        if isinstance(line, Instruction) and target in landings and not line.verbatim:
+            line = _follow(line, target, landings, canonical)
+        result.append(line)
+    return result
+
+
+def _follow(
+    line: Instruction, target: str, landings: dict[str, Instruction], canonical: dict[str, str]
+) -> Instruction:
+    condition = CONDITION[line.opcode.code]
+    jumps = transfer_of(line) is Transfer.JUMP
+    seen = {target}
+    while landing := landings.get(target):
+        onward = target_of(landing)
+        if jumps and is_ours(landing, "RET"):
+            return like(line, f"R{condition}" if condition else "RET")
+        if jumps and not condition and is_ours(landing, "HLT"):
+            return landing
+        same = is_ours(landing, "JMP") or (jumps and is_ours(landing, f"J{condition}"))
+        if not same or onward is None or onward in seen:
+            break
+        target = onward
+        seen.add(target)
+    if jumps and target.startswith("?"):
+        target = canonical.get(target, target)
+    return (
+        line
+        if line.value == Symbol(target)
+        else Instruction(line.opcode, Symbol(target), line.site)
+    )
+
+
+def _reachable(lines: list[Line], entries: Collection[str]) -> list[Line]:
+    places = label_places(lines)
+    reached = [False] * len(lines)
+    used = set(entries)
+    pending = [places[name] for name in entries if name in places]
+    while pending:
+        index = pending.pop()
+        while index < len(lines) and not reached[index]:
+            reached[index] = True
+            line = lines[index]
+            if isinstance(line, Instruction) and not isinstance(line.value, int | None):
+                for name in mentioned((line,)):
+                    if name in places and name not in used:
+                        used.add(name)
+                        pending.append(places[name])
+            if ends_flow(line):
+                break
+            index += 1
+    return [
+        line
+        for line, is_reached in zip(lines, reached, strict=True)
+        if is_reached
+        and not (isinstance(line, Label) and line.name.startswith("?") and line.name not in used)
+    ]
+
+
+def _shorten(lines: list[Line]) -> list[Line]:
+    def labels_at(index: int) -> list[str]:
+        names = []
+        while index < len(lines) and isinstance(line := lines[index], Label):
+            names.append(line.name)
+            index += 1
+        return names
+
+    result: list[Line] = []
+    index = 0
+    while index < len(lines):
+        line = lines[index]
+        index += 1
+        if (
+            isinstance(line, Instruction)
+            and transfer_of(line) is Transfer.JUMP
+            and not line.verbatim
+        ):
+            if target_of(line) in labels_at(index):
+                continue
+            condition = CONDITION[line.opcode.code]
+            skipped = lines[index] if condition and index < len(lines) else None
+            if isinstance(skipped, Instruction) and is_ours(skipped, *_LETTERS):
+                if target_of(line) in labels_at(index + 1):
+                    mnemonic = _LETTERS[skipped.opcode.mnemonic] + OPPOSITE[condition]
+                    line = like(skipped, mnemonic, skipped.value)
+                    index += 1
+        result.append(line)
+    return result

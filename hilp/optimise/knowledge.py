@@ -1,0 +1,190 @@
+"""What is known of the registers and variables at each point of a routine.
+
+A byte is a number, a link-time value, or a token that stands for some unknown value: two
+places that hold the same token are equal.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+
+from emu8080.effects import EFFECTS
+from hilp.addresses import displaced, from_halves, high_of, is_paged, low_of
+from hilp.code import Instruction, Label, Value
+from hilp.control import PUSHES, TRANSFER, Transfer
+from hilp.optimise.flow import Callee
+from hilp.optimise.lines import ends_flow, label_places, target_of
+from hilp.registers import CY, MASKS, TESTS_A, WRITES, Z
+from hilp.routines import Line
+
+REGISTERS = "ABCDEHL"
+PAIRS = {"B": "BC", "D": "DE", "H": "HL"}
+
+_SETS_FLAGS_FROM_A = {"ADD", "ADC", "SUB", "SBB", "ADI", "ACI", "SUI", "SBI"}
+_LOGICAL = {"ANA", "XRA", "ORA", "ANI", "XRI", "ORI"}
+_MOST_VARIABLES = 32
+
+Place = str | Value  # a register's name, or a variable's address
+Byte = Hashable
+Lookup = Callable[[str | None], Callee]
+
+
+@dataclass
+class Knowledge:
+    callee: Lookup
+    remembers_memory: bool  # not if an interrupt may change it
+    held: dict[Place, Byte] = field(default_factory=dict)
+    tested: Byte = None  # the byte that the sign, zero and parity flags describe
+    carry_is_clear: bool = False
+
+    def holder(self, byte: Byte) -> str | None:
+        return next((name for name in REGISTERS if self.held[name] == byte), None)
+
+    def pair(self, name: str) -> Value | None:
+        return from_halves(self.held[name[0]], self.held[name[1]])
+
+    def peek(self, name: str) -> Byte:
+        """A register's byte; for M, None if it is not known."""
+        return self.held.get(self.pair("HL") if name == "M" else name)  # type: ignore[arg-type]
+
+    def run(self, line: Instruction, time: int) -> None:
+        """`time` tells the tokens of this instruction from all others."""
+        code, held = line.opcode.code, self.held
+        written = WRITES[code]
+        if TRANSFER[code] is Transfer.CALL:
+            callee = self.callee(target_of(line))
+            written = callee.changes
+            if callee.stores:
+                self._store(None, None)
+        if not self._moves(line, time):
+            if EFFECTS[code].writes_memory and TRANSFER[code] is Transfer.NONE and not PUSHES[code]:
+                self._store(self.pair("HL") if "M" in line.opcode.registers else None, (time, "M"))
+            for name in REGISTERS:
+                if written & MASKS[name]:
+                    held[name] = (time, name)
+        mnemonic = line.opcode.mnemonic
+        if written & CY:
+            self.carry_is_clear = mnemonic in _LOGICAL
+        if written & Z:
+            self.tested = None
+            if mnemonic in _LOGICAL or mnemonic in _SETS_FLAGS_FROM_A:
+                self.tested = held["A"]
+            elif mnemonic in ("INR", "DCR"):
+                self.tested = self.peek(line.opcode.registers[0])
+
+    def _moves(self, line: Instruction, time: int) -> bool:
+        """Follow an instruction whose results can be told."""
+        held, value = self.held, line.value
+        match line.opcode.mnemonic, *line.opcode.registers:
+            case ("MOV", "M", source):
+                self._store(self.pair("HL"), held[source])
+            case ("MOV", target, "M"):
+                held[target] = self._load(self.pair("HL"), (time, target))
+            case ("MOV", target, source):
+                held[target] = held[source]
+            case ("MVI", "M"):
+                self._store(self.pair("HL"), value)
+            case ("MVI", target):
+                held[target] = value
+            case ("LXI", name) if name in PAIRS and value is not None:
+                self._set_pair(PAIRS[name], value)
+            case ("LDA",):
+                held["A"] = self._load(value, (time, "A"))
+            case ("STA",):
+                self._store(value, held["A"])
+            case ("LHLD",) if value is not None:
+                held["L"] = self._load(value, (time, "L"))
+                held["H"] = self._load(displaced(value, 1), (time, "H"))
+            case ("SHLD",) if value is not None:
+                self._store(value, held["L"])
+                self._store(displaced(value, 1), held["H"])
+            case ("XCHG",):
+                held["D"], held["E"], held["H"], held["L"] = (held[name] for name in "HLDE")
+            case ("XRA" | "SUB", "A"):
+                held["A"] = 0
+            case ("INR" | "DCR" as way, name) if isinstance(byte := held.get(name), int):
+                held[name] = byte + (1 if way == "INR" else -1) & 0xFF
+            case ("INX" | "DCX" as way, name) if name in PAIRS:
+                return self._step_pair(PAIRS[name], 1 if way == "INX" else -1)
+            case _:
+                return TESTS_A[line.opcode.code]
+        return True
+
+    def _step_pair(self, pair: str, step: int) -> bool:
+        whole, low = self.pair(pair), self.held[pair[1]]
+        if whole is not None:
+            self._set_pair(pair, displaced(whole, step))
+        elif isinstance(low, int) and 0 <= low + step <= 0xFF:
+            self.held[pair[1]] = low + step
+        else:
+            return False
+        return True
+
+    def _set_pair(self, pair: str, value: Value) -> None:
+        self.held[pair[0]], self.held[pair[1]] = high_of(value), low_of(value)
+
+    def _load(self, address: Value | None, unknown: Byte) -> Byte:
+        if address is None or not self._is_tracked(address):
+            return unknown
+        return self.held.setdefault(address, unknown)
+
+    def _store(self, address: Value | None, byte: Byte) -> None:
+        """A number and a linker's address might be the same cell, so one forgets the other."""
+        kind = type(address) if address is not None and is_paged(address) else None
+        variables = [place for place in self.held if not isinstance(place, str)]
+        for place in variables:
+            if type(place) is not kind or len(variables) > _MOST_VARIABLES:
+                del self.held[place]
+        if address is not None and self._is_tracked(address):
+            self.held[address] = byte
+
+    def _is_tracked(self, address: Value) -> bool:
+        return self.remembers_memory and is_paged(address)
+
+    def resume(self, held: dict[Place, Byte]) -> None:
+        self.held, self.tested, self.carry_is_clear = dict(held), None, False
+
+
+def at_labels(lines: Sequence[Line], knowledge: Knowledge) -> dict[int, dict[Place, Byte]]:
+    """What holds at each label, whichever way it is reached."""
+    places = label_places(lines)
+    states: dict[int, dict[Place, Byte]] = {0: {name: (-1, name) for name in REGISTERS}}
+    pending = {0}
+
+    def arrive(index: int) -> None:
+        earlier = states.get(index)
+        met = dict(knowledge.held) if earlier is None else _meet(earlier, knowledge.held, index)
+        if met != earlier:
+            states[index] = met
+            pending.add(index)
+
+    while pending:
+        for start in sorted(states.keys() | set(places.values())):
+            if start not in pending:
+                continue
+            pending.remove(start)
+            knowledge.resume(states[start])
+            for index in range(start + 1, len(lines)):
+                line = lines[index]
+                if isinstance(line, Label):
+                    arrive(index)
+                    break
+                if TRANSFER[line.opcode.code] is Transfer.JUMP and target_of(line) in places:
+                    arrive(places[target_of(line) or ""])
+                if ends_flow(line):
+                    break
+                knowledge.run(line, index)
+    return states
+
+
+def _meet(one: dict[Place, Byte], other: dict[Place, Byte], time: int) -> dict[Place, Byte]:
+    """Places that are equal on both ways in stay equal, under a token of this label's."""
+    met: dict[Place, Byte] = {}
+    tokens: dict[tuple[Byte, Byte], Byte] = {}
+    for place, byte in one.items():
+        if place in other:
+            own_token = isinstance(byte, tuple) and byte[0] == time
+            agree = byte == other[place] and not own_token
+            met[place] = byte if agree else tokens.setdefault((byte, other[place]), (time, place))
+    return met

@@ -1,0 +1,61 @@
+"""Small questions about instructions that every pass asks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from hilp.code import Computed, Data, Instruction, Label, Symbol, Value, opcode
+from hilp.control import LEAVES, TRANSFER, Transfer
+from hilp.routines import Line
+
+
+def like(model: Instruction, text: str, value: Value | None = None) -> Instruction:
+    """A new instruction from the same source line."""
+    return Instruction(opcode(text), value, model.site)
+
+
+def transfer_of(line: Line) -> Transfer:
+    return TRANSFER[line.opcode.code] if isinstance(line, Instruction) else Transfer.NONE
+
+
+def target_of(line: Line) -> str | None:
+    """The label that a jump or a call goes to."""
+    if isinstance(line, Instruction) and TRANSFER[line.opcode.code] is not Transfer.NONE:
+        if isinstance(line.value, Symbol) and not line.value.offset:
+            return line.value.name
+    return None
+
+
+def is_ours(line: Line | None, *mnemonics: str) -> bool:
+    """Whether it is one of these instructions, and may be changed."""
+    return isinstance(line, Instruction) and not line.verbatim and line.opcode.mnemonic in mnemonics
+
+
+def ends_flow(line: Line) -> bool:
+    """Whether the next line is never reached from it. A program's own HLT waits, and goes on."""
+    return isinstance(line, Instruction) and (LEAVES[line.opcode.code] or is_ours(line, "HLT"))
+
+
+def label_places(lines: Sequence[Line]) -> dict[str, int]:
+    return {line.name: index for index, line in enumerate(lines) if isinstance(line, Label)}
+
+
+def size_of(lines: Iterable[Line | Data]) -> int:
+    return sum(line.size for line in lines)
+
+
+def mentioned(lines: Iterable[Line | Data]) -> list[str]:
+    """Every name in an operand, once for each use."""
+    values: list[Value | None] = []
+    for line in lines:
+        if isinstance(line, Instruction):
+            values.append(line.value)
+        elif isinstance(line, Data):
+            values += line.values
+    names = []
+    for value in values:
+        if isinstance(value, Symbol):
+            names.append(value.name)
+        elif isinstance(value, Computed):
+            values += value.operands
+    return names

@@ -1,0 +1,177 @@
+"""Turns repeated runs of code into subroutines, and picks the ones that RST should call."""
+
+from __future__ import annotations
+
+import heapq
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
+
+from hilp.addresses import high_of, is_paged, low_of
+from hilp.code import Instruction, Label, Site, Symbol
+from hilp.control import HANDLES_SP, TRANSFER, Transfer
+from hilp.optimise.lines import ends_flow, is_ours, like, mentioned, target_of
+from hilp.optimise.repeats import Repeat, find_repeats
+from hilp.routines import Line
+
+SHARED = "(shared)"
+
+_CALL_SIZE, _RST_SIZE, _RET_SIZE = 3, 1, 1
+_FEWEST_FOR_PAGE_ENTRY = 4
+
+
+class Sharing:
+    def __init__(
+        self,
+        lines: list[Line],
+        may_share: Callable[[Instruction], bool],
+        balanced: Collection[str],
+        names: Iterator[str],
+    ) -> None:
+        self.lines = lines
+        self.balanced = set(balanced)
+        self.restarts: list[str] = []  # the best first
+        self._may_share = may_share
+        self._names = names
+        self._made: set[str] = set()
+
+    def split_page_loads(self) -> None:
+        """`LXI H` before a call becomes two MVIs, so that the page can be shared with the call."""
+
+        def page_and_callee(line: Line, following: Line) -> object:
+            if (
+                isinstance(line, Instruction)
+                and is_ours(line, "LXI")
+                and is_ours(following, "CALL")
+            ):
+                value = line.value
+                if line.opcode.registers == ("H",) and value is not None and is_paged(value):
+                    return (high_of(value), target_of(following)) if self._may_move(line) else None
+            return None
+
+        keys = list(map(page_and_callee, self.lines, [*self.lines[1:], Label("")]))
+        counts = Counter(filter(None, keys))
+        result: list[Line] = []
+        for line, key in zip(self.lines, keys, strict=True):
+            if isinstance(line, Instruction) and counts[key] >= _FEWEST_FOR_PAGE_ENTRY:
+                value = line.value or 0
+                result += like(line, "MVI L", low_of(value)), like(line, "MVI H", high_of(value))
+            else:
+                result.append(line)
+        self.lines = result
+
+    def outline(self) -> bool:
+        """One round: the most gainful runs first, as many as do not overlap."""
+        repeats = [r for r in self._repeats() if self._gain(r, len(r.starts), _CALL_SIZE) > 0]
+        queue = [(-self._gain(r, len(r.starts), _CALL_SIZE), n) for n, r in enumerate(repeats)]
+        heapq.heapify(queue)
+        taken = bytearray(len(self.lines))
+        chosen: list[Repeat] = []
+        while queue:
+            hoped, number = heapq.heappop(queue)
+            repeat = repeats[number]
+            repeat.starts = repeat.apart(taken)
+            gain = self._gain(repeat, len(repeat.starts), _CALL_SIZE) if repeat.starts else 0
+            if gain == -hoped:
+                chosen.append(repeat)
+                for start in repeat.starts:
+                    taken[start : start + repeat.length] = b"\1" * repeat.length
+            elif gain > 0:
+                heapq.heappush(queue, (-gain, number))
+        self._extract(chosen)
+        return bool(chosen)
+
+    def add_restart(self) -> bool:
+        """Choose what a one-byte call saves most on: a routine, or a run too short for CALL."""
+        calls = Counter(target_of(line) for line in self.lines if self._may_restart(line))
+        options = [
+            (count * (_CALL_SIZE - _RST_SIZE), name) for name, count in calls.items() if name
+        ]
+        saved, name = max((o for o in options if o[1] not in self.restarts), default=(0, ""))
+        best = max(
+            (
+                Repeat(r.apart(), r.length, r.size)
+                for r in self._repeats()
+                if r.length > 1 or not self._is_call(r)
+            ),
+            key=lambda r: self._gain(r, len(r.starts), _RST_SIZE),
+            default=None,
+        )
+        if best and self._gain(best, len(best.starts), _RST_SIZE) > saved:
+            saved, [name] = self._gain(best, len(best.starts), _RST_SIZE), self._extract([best])
+        if saved > 0:
+            self.restarts.append(name)
+        return saved > 0
+
+    def undo_poor_subroutines(self) -> None:
+        """Put back those that later choices have left with too few calls or too short a body."""
+        uses = Counter(mentioned(self.lines))
+        calls = Counter(target_of(line) for line in self.lines if is_ours(line, "CALL"))
+        bodies: dict[str, list[Line]] = {}
+        for index, line in enumerate(self.lines):
+            if (
+                isinstance(line, Label)
+                and line.name in self._made
+                and line.name not in self.restarts
+            ):
+                end = next(i for i in range(index, len(self.lines)) if ends_flow(self.lines[i]))
+                body = self.lines[index + 1 : end]
+                plain = is_ours(self.lines[end], "RET") and uses[line.name] == calls[line.name]
+                repeat = Repeat([index + 1], len(body), sum(map(self._size, body)))
+                nested = any(target_of(inner) in bodies for inner in body)
+                if plain and not nested and self._gain(repeat, calls[line.name], _CALL_SIZE) <= 0:
+                    bodies[line.name] = body
+        result: list[Line] = []
+        for line in self.lines:
+            body = bodies.get(target_of(line) or "", [line])
+            result += (replace(inner, site=line.site) for inner in body)
+        self.lines = result
+
+    def _repeats(self) -> Iterator[Repeat]:
+        return find_repeats(self.lines, self._may_move, self._size)
+
+    def _may_move(self, line: Instruction) -> bool:
+        code = line.opcode.code
+        if TRANSFER[code] is Transfer.CALL:
+            return self._may_share(line) and target_of(line) in self.balanced
+        return self._may_share(line) and TRANSFER[code] is Transfer.NONE and not HANDLES_SP[code]
+
+    def _may_restart(self, line: Line) -> bool:
+        return is_ours(line, "CALL") and target_of(line) in self.balanced
+
+    def _size(self, line: Line) -> int:
+        return (
+            _RST_SIZE if is_ours(line, "CALL") and target_of(line) in self.restarts else line.size
+        )
+
+    def _is_call(self, repeat: Repeat) -> bool:
+        return is_ours(self.lines[repeat.starts[0] + repeat.length - 1], "CALL")
+
+    def _gain(self, repeat: Repeat, count: int, call_size: int) -> int:
+        body = repeat.size + (0 if self._is_call(repeat) else _RET_SIZE)  # a last call is a jump
+        return count * (repeat.size - call_size) - body
+
+    def _extract(self, repeats: list[Repeat]) -> list[str]:
+        calls: dict[int, tuple[str, int]] = {}
+        names, bodies = [], list[Line]()
+        for repeat in repeats:
+            name, first = next(self._names), repeat.starts[0]
+            names.append(name)
+            calls |= dict.fromkeys(repeat.starts, (name, repeat.length))
+            run = self.lines[first : first + repeat.length]
+            body = [replace(line, site=Site(line.site.position, SHARED)) for line in run]
+            assert isinstance(body[-1], Instruction)
+            bodies += [Label(name, body[0].site), *body, like(body[-1], "RET")]
+        self._made.update(names)
+        self.balanced.update(names)
+        result: list[Line] = []
+        index = 0
+        while index < len(self.lines):
+            line, length = self.lines[index], 1
+            if index in calls and isinstance(line, Instruction):
+                name, length = calls[index]
+                line = like(line, "CALL", Symbol(name))
+            result.append(line)
+            index += length
+        self.lines = result + bodies
+        return names

@@ -1,0 +1,75 @@
+"""Where two runs of code end alike and go to the same place, one jumps into the other."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator
+
+from hilp.code import Instruction, Label, Symbol
+from hilp.optimise.lines import ends_flow, is_ours, like, target_of
+from hilp.routines import Line
+
+_JUMP_SIZE = 3
+_LONGEST = 100
+
+# A trie over instructions, read backwards. Each node also has the place where its run starts.
+_Trie = dict[Hashable, tuple[int, "_Trie"]]
+
+
+def merge_tails(
+    lines: list[Line], may_share: Callable[[Instruction], bool], names: Iterator[str]
+) -> list[Line]:
+    tries: dict[Hashable, _Trie] = defaultdict(dict)
+    kept = [False] * len(lines)  # lines that a trie points into
+    labels: dict[int, str] = {}
+    replaced: dict[int, tuple[int, Instruction]] = {}
+    gone = [False] * len(lines)
+
+    def run_before(end: int, through_labels: bool) -> Iterator[tuple[int, Instruction]]:
+        for index in range(end - 1, max(-1, end - _LONGEST), -1):
+            line = lines[index]
+            if isinstance(line, Label):
+                if not through_labels:
+                    return
+            elif ends_flow(line) or gone[index] or not may_share(line):
+                return
+            else:
+                yield index, line
+
+    def remember(destination: Hashable, end: int) -> None:
+        trie = tries[destination]
+        for index, line in run_before(end, through_labels=True):
+            trie = trie.setdefault((line.opcode.code, line.value), (index, {}))[1]
+
+    for index, line in enumerate(lines):
+        if isinstance(line, Label):
+            remember(line.name, index)
+    for end, last in enumerate(lines):
+        if not (isinstance(last, Instruction) and is_ours(last, "JMP", "RET", "HLT")):
+            continue
+        destination = target_of(last) or (last.opcode.code, last.value)
+        trie, saved, start, match = tries[destination], last.size - _JUMP_SIZE, end, end
+        for index, line in run_before(end, through_labels=False):
+            found = trie.get((line.opcode.code, line.value))
+            if not found or kept[index] or gone[found[0]] or index <= found[0] <= end:
+                break
+            (match, trie), start = found, index
+            saved += line.size
+        if saved > 0 and start < end:
+            kept[match] = True
+            first = lines[start]
+            assert isinstance(first, Instruction)
+            label = labels.setdefault(match, next(names))
+            replaced[start] = end, like(first, "JMP", Symbol(label))
+            gone[start : end + 1] = [True] * (end + 1 - start)
+        else:
+            remember(destination, end)
+    result: list[Line] = []
+    for index, line in enumerate(lines):
+        if index in labels:
+            result.append(Label(labels[index]))
+        if index in replaced:
+            result.append(replaced[index][1])
+        elif not gone[index]:
+            result.append(line)
+    return result

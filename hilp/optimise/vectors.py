@@ -1,0 +1,85 @@
+"""Lays out the start of memory, where restarts and interrupts arrive every eight bytes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from hilp.code import Data, Instruction, Label, Site, Symbol, opcode
+from hilp.optimise.lines import is_ours, like, size_of, target_of
+from hilp.optimise.placement import first_labels
+from hilp.routines import Line
+
+SLOTS = range(1, 8)
+
+_OWN_SITE = Site(procedure="(vectors)")
+_SLOT_SIZE = 8
+_JUMP_SIZE = 3
+
+Piece = Sequence[Line | Data]
+
+
+def with_restarts(lines: list[Line], vectors: Mapping[int, str]) -> list[Line]:
+    slots = {name: slot for slot, name in vectors.items()}
+    return [
+        like(line, f"RST {slots[name]}")
+        if isinstance(line, Instruction)
+        and is_ours(line, "CALL")
+        and (name := target_of(line)) in slots
+        else line
+        for line in lines
+    ]
+
+
+def lay_out(
+    code: list[list[Line]], loose: Sequence[Piece], vectors: Mapping[int, str], names: Iterator[str]
+) -> list[Line | Data]:
+    """The first piece of `code` goes at 0, and each vector's routine at its address, as much of
+    it as fits. What else is small enough fills the gaps; `loose` pieces are never cut."""
+    pieces = list(code)
+    heads: list[list[Line]] = [pieces.pop(0) if pieces else []]
+    for _, name in sorted(vectors.items()):
+        own = next((piece for piece in pieces if name in first_labels(piece)), None)
+        pieces = [piece for piece in pieces if piece is not own]
+        heads.append(own or [jump_to(name)])
+    addresses = [0, *(_SLOT_SIZE * slot for slot in sorted(vectors))]
+    rests: list[Piece] = []
+    for number, (start, end) in enumerate(zip(addresses, addresses[1:], strict=False)):
+        heads[number], rest = _cut(heads[number], end - start, names)
+        rests += [rest] if rest else []
+    others = [*rests, *pieces, *loose]
+    result: list[Line | Data] = []
+    for head, end in zip(heads, addresses[1:], strict=False):
+        result += head
+        for piece in sorted(others, key=size_of, reverse=True):
+            if size_of(result) + size_of(piece) <= end:
+                result += piece
+                others = [other for other in others if other is not piece]
+        if gap := end - size_of(result):
+            result.append(Data((0,) * gap, site=_OWN_SITE))
+    return [*result, *heads[-1], *(line for piece in others for line in piece)]
+
+
+def jump_to(name: str, site: Site = _OWN_SITE) -> Instruction:
+    return Instruction(opcode("JMP"), Symbol(name), site)
+
+
+def _cut(piece: list[Line], room: int, names: Iterator[str]) -> tuple[list[Line], list[Line]]:
+    """As much as fits, with a jump to the rest. A run of a program's own instructions stays whole."""
+    if size_of(piece) <= room:
+        return piece, []
+    cut = used = 0
+    for index, line in enumerate(piece):
+        used += line.size
+        if used > room - _JUMP_SIZE:
+            break
+        if isinstance(line, Instruction) and not (
+            line.verbatim and _is_verbatim(piece[index + 1 :])
+        ):
+            cut = index + 1
+    name = next(names)
+    site = piece[cut - 1].site if cut else _OWN_SITE
+    return [*piece[:cut], jump_to(name, site)], [Label(name), *piece[cut:]]
+
+
+def _is_verbatim(lines: list[Line]) -> bool:
+    return next((line.verbatim for line in lines if isinstance(line, Instruction)), False)
