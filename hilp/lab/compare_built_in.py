@@ -34,8 +34,8 @@ _TOP, _MEDIUM, _LOW = "top level", "medium level", "register level"
 
 # The procedures of the PL/M firmware whose work HILP's library does.
 _PLM_LIBRARY = (
-    "JOIN", "FNEG", "MAGNITUDE", "POWER", "ROUND", "FMULT", "FADD", "LESS", "FLOAT", "IFIX",
-    "SEEDRANDOM", "RANDOMBYTE", "RANDOMNORMAL", "WRITEDACS", "FVALUE",
+    "JOIN", "FNEG", "MAGNITUDE", "POWER", "ROUND", "FMULT", "FADD", "LESS", "MIN", "MAX",
+    "FLOAT", "IFIX", "SEEDRANDOM", "RANDOMBYTE", "RANDOMNORMAL", "WRITEDACS", "FVALUE",
 )  # fmt: skip
 
 # What each case gives: its description, the result, the right result, and the states taken.

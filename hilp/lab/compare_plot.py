@@ -13,7 +13,7 @@ from hilp.lab.figures import BLUE, GREEN, GREY, ORANGE, new_figure, plain, tidy
 
 _COLOURS = {PLM: ORANGE, PLAIN: GREEN, OPTIMISED: BLUE}
 _FAINT = 0.3
-_ROOM_FOR_LABELS = 1.2
+_ROOM_FOR_LABELS = 1.45
 
 
 def draw(report: Report) -> Figure:
@@ -46,10 +46,11 @@ def _draw_bytes(axes: Axes, comparison: Comparison) -> None:
             axes.plot(build.published_bytes, row, "d", color="black", markersize=5)
         reach.append(max(build.bytes, build.linked_bytes, build.published_bytes or 0))
         linked = f" ({build.linked_bytes:,})" if build.linked_bytes != build.bytes else ""
-        _label(axes, reach[-1], row, f"{build.bytes:,}{linked}")
+        published = f"  ♦ {build.published_bytes:,}" if build.published_bytes else ""
+        _label(axes, reach[-1], row, f"{build.bytes:,}{linked}{published}")
     axes.set_yticks(range(len(reach)), [build.title for build in comparison.builds])
     axes.set_ylim(len(reach) - 0.4, -0.6)
-    axes.set_xlim(0, _ROOM_FOR_LABELS * 1.1 * max(reach))
+    axes.set_xlim(0, _ROOM_FOR_LABELS * max(reach))
 
 
 def _draw_states(axes: Axes, comparison: Comparison) -> None:

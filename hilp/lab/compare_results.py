@@ -66,6 +66,9 @@ class Comparison:
     def ratio(self, build: Build) -> float:
         return build.bytes / self.builds[0].bytes
 
+    def linked_ratio(self, build: Build) -> float:
+        return build.linked_bytes / self.builds[0].linked_bytes
+
 
 @dataclass(frozen=True)
 class Report:
@@ -86,7 +89,11 @@ class Report:
                 "same": each.same,
                 "verdict": each.verdict,
                 "faults": [fault.message for fault in each.faults],
-                "builds": [asdict(build) | {"ratio": each.ratio(build)} for build in each.builds],
+                "builds": [
+                    asdict(build)
+                    | {"ratio": each.ratio(build), "linked_ratio": each.linked_ratio(build)}
+                    for build in each.builds
+                ],
             }
             for each in self.comparisons
         ]
@@ -129,16 +136,17 @@ def _count(number: int | None) -> str:
 
 def _summary(comparison: Comparison) -> Table:
     builds = comparison.builds
-    columns = {
-        "compiler": [build.title for build in builds],
-        "bytes": [_count(build.bytes) for build in builds],
-        "of PL/M": [f"{comparison.ratio(build):.0%}" for build in builds],
-        "linked": [_count(build.linked_bytes) for build in builds],
-        "states": [_count(build.states) for build in builds],
-        "bytes, published": [_count(build.published_bytes) for build in builds],
-        "linked, published": [_count(build.published_linked_bytes) for build in builds],
-    }
-    filled = [[heading, *cells] for heading, cells in columns.items() if any(cells)]
+    columns = [
+        ["compiler", *(build.title for build in builds)],
+        ["bytes", *(_count(build.bytes) for build in builds)],
+        ["of PL/M", *(f"{comparison.ratio(build):.0%}" for build in builds)],
+        ["linked", *(_count(build.linked_bytes) for build in builds)],
+        ["of PL/M", *(f"{comparison.linked_ratio(build):.0%}" for build in builds)],
+        ["states", *(_count(build.states) for build in builds)],
+        ["published bytes", *(_count(build.published_bytes) for build in builds)],
+        ["published linked", *(_count(build.published_linked_bytes) for build in builds)],
+    ]
+    filled = [column for column in columns if any(column[1:])]
     return [list(row) for row in zip(*filled, strict=True)]
 
 

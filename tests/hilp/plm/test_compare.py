@@ -144,7 +144,7 @@ def test_users_text_stays_text():
     assert "[bold]|<b>\\x1b[2J" in hilp_compare("a.hilp", "$b_$.plm").stdout
     markdown = hilp_compare("a.hilp", "$b_$.plm", "--markdown", "--plot", "c.svg").stdout
     assert r"X\*X ; \[bold\]\|\<b\>" in markdown
-    assert "| compiler | bytes | of PL/M | linked | states |\n| :-- | --: |" in markdown
+    assert "| compiler | bytes | of PL/M | linked | of PL/M | states |\n| :-- | --: |" in markdown
     texts = set(ElementTree.parse("c.svg").getroot().itertext())
     assert {"a.hilp and $b_$.plm", "PL/M-like", "HILP -O0"} <= texts
 
