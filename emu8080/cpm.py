@@ -63,7 +63,7 @@ class Console:
         keyboard: Keyboard | bytes | None = None,
         max_calls: int | None = None,
     ) -> None:
-        self.calls = 0
+        self._calls = 0
         self._cpu, self._write, self._max_calls = cpu, write, max_calls
         self._keyboard = None if isinstance(keyboard, bytes) else keyboard
         self._typed: deque[int] = deque()
@@ -87,24 +87,29 @@ class Console:
 
     def _on_trap(self, value: int) -> None:
         cpu = self._cpu
+        self._count(1)
         address = cpu.pc - len(_TRAP)
         number = (address - _BIOS_STUBS) // len(_TRAP)
         if address == _BDOS:
             leaving = self._bdos(cpu.c)
         elif 0 <= number < len(_BIOS_NAMES):
             leaving = self._bios(_BIOS_NAMES[number])
-        elif not (leaving := address == 0):
+        elif address == 0:
+            leaving = True
+        else:  # the program's own OUT
             if self._other_output:
                 self._other_output(value)
             return
         if leaving:
             cpu.halted, cpu.interrupts_enabled = True, False
             cpu.stop(Stop.EXIT)
-            return
-        cpu.pc, cpu.sp = cpu.memory.word(cpu.sp), (cpu.sp + 2) & 0xFFFF
-        self.calls += 1
-        if self._max_calls is not None and self.calls >= self._max_calls:
-            cpu.stop(Stop.LIMIT)
+        else:
+            cpu.pc, cpu.sp = cpu.memory.word(cpu.sp), (cpu.sp + 2) & 0xFFFF
+
+    def _count(self, calls: int) -> None:
+        self._calls += calls
+        if self._max_calls is not None and self._calls >= self._max_calls:
+            self._cpu.stop(Stop.LIMIT)
 
     def _bdos(self, function: int) -> bool:
         cpu = self._cpu
@@ -159,7 +164,7 @@ class Console:
             text, found, _ = (memory[address:] + memory[:address]).partition(b"$")
         if not found:
             raise InputError(f"BDOS function 9 found no $ to end the string at {address:04X}H")
-        self.calls += len(text) // 64
+        self._count(len(text) // 64)
         return text
 
     def _read_line(self, buffer: int) -> None:

@@ -341,7 +341,9 @@ class Cpu:
                 if self.probes._note_port("out" if signal == _OUTPUT else "in", port, pc):
                     self._stop = self._stop or Stop.WATCH
                 break
-            if fuel <= 0 or self._disturbed or self.cycles != now or memory._fixed is not fixed:
+            if fuel <= 0 or self._disturbed or self.cycles != now or self.halted:
+                break
+            if memory._fixed is not fixed:  # a handler has changed the ROM
                 break
         self._engine.account(budget - fuel)
         if signal == Signal.HALT:

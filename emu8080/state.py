@@ -32,6 +32,7 @@ NOWHERE = ADDRESS_SPACE  # for `trap` and `lowest`
 HOST_ADDRESS = 0xFFFF  # the return address of a routine that Python calls
 STRAY_CAPACITY = 64
 HISTORY_LENGTH = 256
+INTERPRETER_COPIES = 32  # a power of two; see engines/interpreter.py
 
 
 class State(ctypes.Structure):
@@ -49,6 +50,7 @@ class State(ctypes.Structure):
         ("stray_count", c_uint64),
         ("strays_kept", c_uint64),
         ("strays", c_uint64 * STRAY_CAPACITY),
+        ("dispatch", c_uint64),  # the address of the native interpreter's table of handlers
         ("translation", c_uint64),  # the address of the translated ROM's code, or 0
         ("records", c_uint64),  # the address of a `Records`, or 0
         ("waiting", c_uint8),  # an interrupt is requested, so EI must be reported

@@ -76,9 +76,11 @@ class _Upgrade(Generic[_Code]):
         return self.code
 
 
-@cache
 def _core(probing: bool) -> _Upgrade[Core]:
     return _Upgrade(lambda native, may: native.load_core(probing, may), 500_000, 8_000_000)
+
+
+_PLAIN, _PROBING = _core(False), _core(True)
 
 
 @lru_cache(maxsize=32)
@@ -117,8 +119,10 @@ class Engine:
         or of the whole ROM, in place if it is time for that."""
         if self.choice == "python":
             return None
-        self._wanted = _core(probing)
+        self._wanted = _PROBING if probing else _PLAIN
         core = self._wanted.get(now=self.choice != "auto")
+        if core:
+            self._state.dispatch = core.dispatch
         if core and not probing:
             fixed = self._memory._fixed_part()
             if fixed is not self._fixed or routine != self._routine:
@@ -137,6 +141,6 @@ class Engine:
     def expect(self, states: int, routine: int) -> None:
         """Count states that a batch of calls is about to run, so that it starts well."""
         if self.choice == "auto":
-            _core(False).states += states
+            _PLAIN.states += states
         if self.native(False, routine):
             self.account(states)

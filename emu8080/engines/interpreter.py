@@ -2,6 +2,10 @@
 
 The calling convention passes all ten arguments in host registers and saves none, so the 8080's
 registers stay where they are along the whole chain of tail calls.
+
+The code is loaded several times, and the low bits of an instruction's address choose the copy
+that runs it. Most handlers then have one successor, which the host predicts however irregular
+the program's own branches are.
 """
 
 from __future__ import annotations
@@ -16,7 +20,7 @@ from emu8080.engines.llvm import (
 )
 from emu8080.isa import OPCODES, Opcode
 from emu8080.meaning import Signal
-from emu8080.state import BREAKPOINT, HISTORY_LENGTH, WATCH_READ, Records
+from emu8080.state import BREAKPOINT, HISTORY_LENGTH, INTERPRETER_COPIES, WATCH_READ, Records
 
 _HELD = ("PC", "SP", "A", "BC", "DE", "HL", "RESULT", "CY")
 _CARRIED = ("fuel", *_HELD)
@@ -30,7 +34,9 @@ def _pass_on(f: Function, callee: str, call: str = "musttail call") -> None:
 
 def _next_handler(f: Function) -> str:
     code = f.load(f.pointer(f["PC"]), 1)
-    slot = f.let(f"getelementptr inbounds ptr, ptr @handlers, i64 {code}")
+    copy = f.apply(f["PC"], "&", INTERPRETER_COPIES - 1)
+    index = f.apply(f.apply(copy, "<<", 8), "|", code)
+    slot = f.let(f"getelementptr inbounds ptr, ptr {f.as_pointer(f['dispatch'])}, i64 {index}")
     return f.let(f"load ptr, ptr {slot}")
 
 
@@ -129,11 +135,12 @@ def _entry() -> Function:
 
 
 def interpreter(probing: bool) -> list[Function | str]:
-    """Defines `@interpret(base, fuel)`, which executes at least one instruction."""
+    """Defines `@interpret(base, fuel)`, which executes at least one instruction, and
+    `@handlers`, this copy's part of the dispatch table."""
     handler = _ProbingHandler if probing else _Handler
     table = ", ".join(f"ptr @op{opcode.code}" for opcode in OPCODES)
     return [
-        f"@handlers = internal constant [256 x ptr] [{table}]",
+        f"@handlers = constant [256 x ptr] [{table}]",
         *map(handler, OPCODES),
         _watched_read(),
         _pause(),

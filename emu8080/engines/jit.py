@@ -30,19 +30,19 @@ class Code:
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(compiled))
         self._engine.finalize_object()
 
-    def address(self, function: str) -> int:
-        return int(self._engine.get_function_address(function))
+    def address(self, name: str) -> int:
+        return int(self._engine.get_global_value_address(name))
 
 
-def load(subject: str, write_ir: Callable[[], str] | None) -> Code | None:
-    """The code that `subject` describes in full: from the cache, or else compiled from the
+def object_code(subject: str, write_ir: Callable[[], str] | None) -> bytes | None:
+    """The object code that `subject` describes in full: from the cache, or else compiled from the
     IR, if there is a way to write it."""
     key = hashlib.sha256(_fingerprint() + subject.encode()).hexdigest()[:40]
     compiled = _fetch(key)
     if compiled is None and write_ir:
         compiled = compile_ir(write_ir())
         _keep(key, compiled)
-    return None if compiled is None else Code(compiled)
+    return compiled
 
 
 def compile_ir(text: str) -> bytes:

@@ -4,25 +4,40 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 from emu8080.engines import jit
 from emu8080.memory import Fixed
+from emu8080.state import INTERPRETER_COPIES
+
+_Handlers = ctypes.c_void_p * 256
 
 # ctypes releases the interpreter lock around these calls.
 _ENTER = ctypes.CFUNCTYPE(ctypes.c_int64)
 _RUN_BATCH = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
 
 
-class Core(NamedTuple):
-    code: jit.Code
-    enter: Callable[[object, int], int]  # takes `byref(state)` and the fuel
-    run_batch: Callable[[int, int], None]
+class Core:
+    """An interpreter with the loops around it. `dispatch` belongs in the `State` it runs on."""
+
+    def __init__(self, compiled: bytes) -> None:
+        self._copies = [jit.Code(compiled) for _ in range(INTERPRETER_COPIES)]
+        tables = [_Handlers.from_address(copy.address("handlers")) for copy in self._copies]
+        self._table = (_Handlers * len(tables))(*tables)
+        self.dispatch = ctypes.addressof(self._table)
+        enter: Any = _ENTER(self._copies[0].address("enter"))
+        enter.argtypes = None  # unchecked arguments cost less than half as much
+        self.enter: Callable[[object, int], int] = enter  # takes `byref(state)` and the fuel
+        self.run_batch: Callable[[int, int], None] = _RUN_BATCH(
+            self._copies[0].address("run_batch")
+        )
 
 
-class TranslatedRom(NamedTuple):
-    code: jit.Code
-    address: int
+class TranslatedRom:
+    def __init__(self, compiled: bytes) -> None:
+        self._code = jit.Code(compiled)
+        self.address = self._code.address("translated")
 
 
 def core_ir(probing: bool) -> str:
@@ -39,15 +54,12 @@ def translation_ir(fixed: Fixed, routine: int | None) -> str:
 
 
 def load_core(probing: bool, may_compile: bool) -> Core | None:
-    code = jit.load(f"core {probing}", (lambda: core_ir(probing)) if may_compile else None)
-    if code is None:
-        return None
-    enter: Any = _ENTER(code.address("enter"))
-    enter.argtypes = None  # unchecked arguments cost less than half as much
-    return Core(code, enter, _RUN_BATCH(code.address("run_batch")))
+    write_ir = partial(core_ir, probing) if may_compile else None
+    compiled = jit.object_code(f"core {probing}", write_ir)
+    return Core(compiled) if compiled else None
 
 
 def load_translation(fixed: Fixed, routine: int | None, may_compile: bool) -> TranslatedRom | None:
-    write_ir = (lambda: translation_ir(fixed, routine)) if may_compile else None
-    code = jit.load(f"rom {fixed} {routine}", write_ir)
-    return TranslatedRom(code, code.address("translated")) if code else None
+    write_ir = partial(translation_ir, fixed, routine) if may_compile else None
+    compiled = jit.object_code(f"rom {fixed} {routine}", write_ir)
+    return TranslatedRom(compiled) if compiled else None

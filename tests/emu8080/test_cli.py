@@ -145,7 +145,8 @@ class TestCache:
     @staticmethod
     def answer(number, may_compile=True):
         ir = f"define i32 @f() {{ ret i32 {number} }}"
-        code = jit.load(ir, (lambda: ir) if may_compile else None)
+        compiled = jit.object_code(ir, (lambda: ir) if may_compile else None)
+        code = compiled and jit.Code(compiled)
         return code and ctypes.CFUNCTYPE(ctypes.c_int)(code.address("f"))()
 
     def test_compiled_code_is_found_again_by_its_content(self):
