@@ -10,6 +10,7 @@ from emu8080.board_log import MAX_ENTRIES, Conversion, Direction, Log, PortAcces
 from emu8080.board_spec import BoardSpec, read_board
 from emu8080.cpu import Cpu, Event, Stop
 from emu8080.devices import Adc, Console, Dac, Timer, seed_word
+from emu8080.devices.console import MAX_OUTPUT
 from emu8080.devices.converters import MAX_GAIN
 from emu8080.devices.timer import Mode
 from emu8080.errors import InputError
@@ -20,11 +21,14 @@ from emu8080.state import FLOATING_BUS
 
 __all__ = ["Board", "BoardSpec", "read_board"]
 
-DEFAULT_MAX_CYCLES = 200_000_000
+DEFAULT_MAX_CYCLES = 500_000_000
 
 # Waiting for a slow plant costs the host nothing, so this much of it is not held against a run.
 _FREE_WAITING = 10**11
+_STATES_BETWEEN_LOOKS = 20_000_000
 _NOP, _RST = 0x00, 0xC7
+
+_entry = tuple.__new__  # makes a named tuple in a third of the time of a call
 
 
 class Board:
@@ -56,14 +60,14 @@ class Board:
         self._timer = Timer(spec.timer_unit)
         self._tick: Event | None = None
         self._waited = 0
-        self._channel = self._low_byte = self._gain = self._reading = 0
         self._inputs: dict[int, Callable[[], int]] = {}
         self._outputs: dict[int, Callable[[int], None]] = {}
         self._map_memory()
         self._wire_panel(seed_word(seed), switch)
         self._wire_timer()
         if self.process:
-            self._wire_converters(self.process)
+            self._wire_dacs(self.process)
+            self._wire_adc(self.process)
         else:
             self._inputs[spec.ports["adc"]] = self._refuse_conversion
             self._inputs[spec.ports["byte_converters"]] = self._refuse_conversion
@@ -78,7 +82,8 @@ class Board:
         """Run until the CPU halts for good, or for `max_cycles` more states.
 
         The default limit leaves out waiting for a conversion or for a one-shot timer, and a
-        dynamic plant's duration.
+        dynamic plant's duration. It comes sooner for a program that floods the logs, because
+        ports cost the host far more than instructions do.
         """
         if max_cycles is not None:
             return self.cpu.run(max_cycles)
@@ -88,10 +93,14 @@ class Board:
         stop = Stop.LIMIT
         while stop is Stop.LIMIT:
             left = limit + min(self._waited - waited, _FREE_WAITING) - self.cpu.cycles
-            if left <= 0:
+            if left <= 0 or self._is_flooded():
                 break
-            stop = self.cpu.run(left)
+            stop = self.cpu.run(min(left, _STATES_BETWEEN_LOOKS))
         return stop
+
+    def _is_flooded(self) -> bool:
+        events = max(len(self.log.writes), len(self.log.conversions))
+        return events >= MAX_ENTRIES or len(self.console.output) >= MAX_OUTPUT
 
     def _map_memory(self) -> None:
         rom, ram = self.spec.rom, self.spec.ram
@@ -134,50 +143,68 @@ class Board:
             self.cpu.interrupt(_NOP)
         self._await_tick()
 
-    def _wire_converters(self, process: Process) -> None:
-        plant, spec, cpu = process.plant, self.spec, self.cpu
-        dacs = [Dac(spec.dac_bits, low, high) for low, high in plant.ranges]
-        adc = Adc(spec.adc_bits, plant.full_scale, plant.adc_offset)
-        wait_states = round(plant.measure_time * spec.clock)
-        writes, conversions = self.log.writes, self.log.conversions
+    # The converters' handlers take much of a closed loop's time, so they are closures that
+    # keep their registers in cells and call as little as they can.
 
-        def latch(channel: int, code: int) -> None:
+    def _wire_dacs(self, process: Process) -> None:
+        cpu, clock, writes = self.cpu, self.spec.clock, self.log.writes
+        dacs = [Dac(self.spec.dac_bits, low, high) for low, high in process.plant.ranges]
+        selected = low_byte = 0
+
+        def select(value: int) -> None:
+            nonlocal selected
+            selected = value
+
+        def hold(value: int) -> None:
+            nonlocal low_byte
+            low_byte = value
+
+        def latch(high_byte: int, direct: int | None = None) -> None:
+            channel, low = (selected, low_byte) if direct is None else (direct, 0)
             if channel >= len(dacs):
                 self._note_unconnected(f"DAC {channel + 1}")
                 return
-            time, value = cpu.cycles / spec.clock, dacs[channel].value(code)
+            time, value = cpu.cycles / clock, dacs[channel].value(high_byte << 8 | low)
             process.set_input(channel, value, time)
             if len(writes) < MAX_ENTRIES:
-                writes.append(Write(time, channel, value))
+                writes.append(_entry(Write, (time, channel, value)))
+
+        byte_port, port = self.spec.ports["byte_converters"], self.spec.ports["dac"]
+        self._outputs |= {byte_port + n: partial(latch, direct=n) for n in range(MAX_INPUTS)}
+        self._outputs |= {port: select, port + 1: hold, port + 2: latch}
+
+    def _wire_adc(self, process: Process) -> None:
+        cpu, clock, conversions = self.cpu, self.spec.clock, self.log.conversions
+        plant = process.plant
+        adc = Adc(self.spec.adc_bits, plant.full_scale, plant.adc_offset)
+        wait_states = round(plant.measure_time * clock)
+        gain = reading = 0
+
+        def set_gain(value: int) -> None:
+            nonlocal gain
+            gain = value if value < MAX_GAIN else MAX_GAIN
 
         def convert() -> int:
-            time = (cpu.cycles + wait_states) / spec.clock
+            nonlocal reading
+            time = (cpu.cycles + wait_states) / clock
             loss = process.loss(time)
-            self._reading, saturated = adc.convert(loss + process.noise(), self._gain)
+            reading, saturated = adc.convert(loss + process.noise() if plant.noise else loss, gain)
             self.evaluations += 1
             if wait_states:
                 cpu.cycles += wait_states
                 self._waited += wait_states
             if len(conversions) < MAX_ENTRIES:
-                x = tuple(process.inputs)
-                conversions.append(Conversion(time, x, loss, self._reading, self._gain, saturated))
-            return self._reading
+                fields = time, tuple(process.inputs), loss, reading, gain, saturated
+                conversions.append(_entry(Conversion, fields))
+            return reading & 0xFF
 
-        def latch_byte(channel: int, value: int) -> None:
-            latch(channel, value << 8)
+        def convert_to_byte() -> int:
+            convert()
+            return reading >> 8
 
-        def set_gain(value: int) -> None:
-            self._gain = min(value, MAX_GAIN)
-
-        byte_port, dac_port, adc_port = (spec.ports[n] for n in ("byte_converters", "dac", "adc"))
-        self._outputs |= {byte_port + n: partial(latch_byte, n) for n in range(MAX_INPUTS)}
-        self._outputs[dac_port] = partial(setattr, self, "_channel")
-        self._outputs[dac_port + 1] = partial(setattr, self, "_low_byte")
-        self._outputs[dac_port + 2] = lambda high: latch(self._channel, high << 8 | self._low_byte)
-        self._outputs[adc_port] = set_gain
-        self._inputs[byte_port] = lambda: convert() >> 8
-        self._inputs[adc_port] = lambda: convert() & 0xFF
-        self._inputs[adc_port + 1] = lambda: self._reading >> 8
+        byte_port, port = self.spec.ports["byte_converters"], self.spec.ports["adc"]
+        self._outputs[port] = set_gain
+        self._inputs |= {byte_port: convert_to_byte, port: convert, port + 1: lambda: reading >> 8}
 
     def _refuse_conversion(self) -> int:
         raise InputError("the program reads the ADC, so it needs a plant; name one with --plant")

@@ -131,7 +131,12 @@ def _show(value: Any) -> str:
 
 def read_board(path: StrPath) -> BoardSpec:
     """Read a board file. What it leaves out is as on the default board."""
-    name, text = os.fspath(path), read_text(path, _MAX_FILE_BYTES)
+    name, text = (
+        os.fspath(path),
+        read_text(path, _MAX_FILE_BYTES).replace("\N{NO-BREAK SPACE}", " "),
+    )
+    if not text.strip():
+        raise InputError("this board file is empty", Position(name))
     values = _flatten(_parse(name, text))
     try:
         if (version := _show(values.pop("format", BOARD_FORMAT))) != str(BOARD_FORMAT):

@@ -41,6 +41,8 @@ class Process:
         """The true loss, free of noise."""
         if self._has_memory:
             self._advance(time)
+        elif not self._drifts:
+            return self.plant.loss(tuple(self.inputs))
         return self.plant.loss(self.state or self._felt_inputs(time))
 
     def settled_loss(self, time: float = 0.0) -> float:

@@ -70,7 +70,7 @@ _OPTIONS = (
     _option("--seconds", kind=Reals(), metavar="SECONDS",
             text="Run for this emulated time. The plant goes on if the CPU halts sooner."),
     _option("--max-cycles", kind=Integer(0), metavar="N",
-            text="Give up after N states.  [default: 200 million, waiting for the plant aside]"),
+            text="Give up after N states.  [default: 500 million, waiting for the plant aside]"),
     click.option("--engine", type=click.Choice(["auto", "python", "native"]),
                  help="How the CPU is emulated; the results are the same."),
 )

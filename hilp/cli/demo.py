@@ -21,8 +21,8 @@ through 12-bit DACs and an ADC.
 
 _CONCLUSION = """
 Fletcher-Reeves is shown on quartic and beale, and Absolute Bias on rosenbrock,
-whose narrow valley is too fine for gradients in 16-bit floating point.
-Each plant's least loss is 0.
+in whose narrow valley plain conjugate gradients stall with 16-bit reals.
+Each plant's least loss is 0, at a point that the DACs can hit exactly.
 """
 
 _NEXT = """
@@ -37,7 +37,7 @@ Next:  hilp run absolute-bias --plant beale --seed 7 --plot run.png
 def command(plot: str) -> None:
     """Build both optimisers, run them on analog plants, and draw what they did."""
     click.echo(_INTRODUCTION)
-    runs = [run(program, plant=plant) for program, plant in _SHOWN]
+    runs = [run(program, plant=plant, engine="native") for program, plant in _SHOWN]
     print_table(
         [
             ["firmware", "bytes", "plant", "loss", "at", "8080 time"],

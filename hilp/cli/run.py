@@ -91,7 +91,7 @@ def _debug(
     stop = run_monitor(
         board.cpu,
         click.echo,
-        program and program.debug,
+        program.debug if program else None,
         script=script,
         max_cycles=experiment.max_cycles,
         console=board.console.output,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -94,7 +95,7 @@ def command(
     failed = results.errors.total()
     if results.finished > failed:
         write_files(_files(results, csv, plot))
-    elif results.finished and csv:
+    elif results.finished and csv and not os.path.isfile(csv):  # a typo must not cost old results
         write_files({csv: results.csv()})
     _report(results, as_json)
     if interruption:

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias, TypedDict, Unpack
 
 from emu8080.board import Board, BoardSpec, read_board
 from emu8080.cpu import Stop
-from emu8080.errors import InputError
+from emu8080.errors import Diagnostic, InputError
 from emu8080.files import StrPath
 from emu8080.image import Image, format_of, read_image
 from emu8080.plants import Plant, load_plant
@@ -193,6 +193,13 @@ class Experiment:
         if stop == "halt":  # the plant goes on with the DACs held
             dynamics = self.plant and self.plant.dynamics
             end = max(end, self.seconds or (dynamics and dynamics.duration) or 0)
+        try:
+            loss = process.settled_loss(end) if process else None
+        except InputError as error:
+            if stop != "halt":
+                raise
+            note = f"the CPU had halted at {board.time:.4g} s, and the DACs were held from then on"
+            raise InputError([*error.diagnostics, Diagnostic(note, severity="note")]) from error
         return Run(
             name=self.name,
             stop=stop,
@@ -200,7 +207,7 @@ class Experiment:
             cycles=cpu.cycles,
             evaluations=board.evaluations,
             x=tuple(process.inputs) if process else (),
-            loss=process.settled_loss(end) if process else None,
+            loss=loss,
             end=end,
             stack=_stack_used(board, program),
             console=board.console.output.decode("latin-1"),

@@ -39,9 +39,10 @@ def examine(run: Run) -> Iterator[Diagnostic]:
 
 def lost_conversions(conversions: Sequence[Conversion]) -> list[Conversion]:
     """Those that saturated, but for the ones that the firmware repeated with less gain."""
+    judged = conversions[:-1] if is_cut(conversions) else conversions
     return [
         this
-        for this, following in zip_longest(conversions, conversions[1:])
+        for this, following in zip_longest(judged, conversions[1:])
         if this.saturated
         and not (following and following.x == this.x and following.gain < this.gain)
     ]

@@ -68,7 +68,8 @@ class Run:
         return bool(plant.noise or plant.lag or any(plant.drift) or timed)
 
     def mean_loss(self) -> float | None:
-        """The time mean of the true loss from the first conversion to `end`."""
+        """The time mean of the true loss from the first conversion to `end`. It costs further
+        calls of the plant."""
         return self._mean_loss
 
     @cached_property
@@ -129,7 +130,8 @@ class Run:
 
         if not self.board.cpu.probes.recording:
             raise ValueError("this run was made without profile=True")
-        return profile(self.board.cpu.probes.profile(), self.program and self.program.debug)
+        info = self.program.debug if self.program else None
+        return profile(self.board.cpu.probes.profile(), info)
 
     def csv(self) -> str:
         """One row for each conversion."""

@@ -145,8 +145,12 @@ class Sweep:
 def _spread_text(found: dict[str, float] | None, measure: str) -> str:
     if not found:
         return "-"
-    low, median, high = (
-        f"{value:.0f}" if measure == "evaluations" or 1e3 <= value < 1e7 else f"{value:.3g}"
-        for value in (found["q1"], found["median"], found["q3"])
-    )
+
+    def text(value: float) -> str:
+        if measure == "evaluations" or 1e3 <= value < 1e7:
+            return f"{value:.0f}"
+        # Near a minimum that is not zero, results differ only in a later digit.
+        return f"{value:.4g}" if "loss" in measure and abs(value) >= 0.01 else f"{value:.3g}"
+
+    low, median, high = (text(found[name]) for name in ("q1", "median", "q3"))
     return median if low == high else f"{median} ({low}..{high})"

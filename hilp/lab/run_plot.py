@@ -36,7 +36,7 @@ def draw_run(run: Run) -> Figure:
     figure = new_figure(11, 5.6, f"{run.title}: {_outcome(run)}")
     halves = figure.add_gridspec(1, 2, width_ratios=(1, 1.1))
     left, right = halves[0], halves[1]
-    loss, dacs, adc = map(tidy, right.subgridspec(3, 1).subplots(sharex=True))
+    loss, dacs, adc = map(tidy, right.subgridspec(3, 1).subplots(sharex=True, squeeze=False).flat)
     if plant.dynamics:
         _draw_states(run, plant, tidy(figure.add_subplot(left)), loss)
     else:
@@ -99,7 +99,8 @@ def _draw_plane(axes: Axes, run: Run, plant: Plant, plane: Sequence[int], legend
         route, tried = route[:, plane], tried[:, plane]
     axes.tick_params(labelsize=9)
     _dots(axes, tried[:, 0], tried[:, 1], "#30353b", "measured")
-    axes.plot(*route.T, ".-", color=RED, linewidth=1.4, markersize=5, label="best so far")
+    style = ".-" if plane[1:] else "."
+    axes.plot(*route.T, style, color=RED, linewidth=1.4, markersize=5, label="best so far")
     for point, marker, size, label in ((route[0], "o", 8, "start"), (route[-1], "*", 15, "end")):
         colour = "white" if label == "start" else "gold"
         axes.plot(*point, marker, color=colour, mec="black", ms=size, label=label, clip_on=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
@@ -32,6 +33,9 @@ def draw_sweep(sweep: Sweep) -> Figure:
     title = f"{', '.join(values[0])}: {sweep.finished:,} runs"
     groups: list[_Group] = []
     if len(points) <= _MOST_POINTS_SHOWN_APART:
+        if "plant" in names:  # results compare only on the same plant
+            n = names.index("plant")
+            points.sort(key=lambda each: values[n].index(each[1][n]))
         for case, point in points:
             family = values[shown[0]].index(point[shown[0]]) if shown[1:] else 0
             text = "  ".join(label(n, point[n]) for n in shown)
@@ -63,10 +67,12 @@ def _draw_boxes(axes: Axes, groups: Sequence[_Group], measure: str) -> None:
         axes.hlines(row, found["q1"], found["q3"], color=colour, linewidth=8, alpha=0.75)
         axes.plot(found["median"], row, "o", color="white", markeredgecolor=colour, mew=1.5, ms=6)
     positive = [value for value in extremes if value > 0]
-    if positive and max(positive) > 20 * min(positive):
-        if len(positive) == len(extremes):
+    if positive and min(extremes) >= 0 and max(positive) > 20 * min(positive):
+        if min(extremes) > 0:
             axes.set_xscale("log")
         else:  # an exact zero has its place at the left
-            axes.set_xscale("symlog", linthresh=min(positive))
-            axes.locator_params(axis="x", numticks=5)
+            least, most = (math.floor(math.log10(end(positive))) for end in (min, max))
+            stride = 1 + (most - least) // 4
+            axes.set_xscale("symlog", linthresh=10.0**least, linscale=stride)
+            axes.set_xticks([0, *(10.0**power for power in range(least, most + 1, stride))])
     axes.set_xlabel(MEASURES[measure])

@@ -16,9 +16,8 @@ CASES = (
     ("fletcher-reeves", {"plant": "quartic"}),
     ("fletcher-reeves", {"plant": "rosenbrock", "real": 32, "dac_bits": 16, "adc_bits": 16}),
 )
-SEEDS = range(1, 21)
-ROUNDS = 7
-Z80_SLICE = 20_000
+SEEDS = range(1, 11)
+ROUNDS = 5
 
 
 def whole_run(experiment, image, seed, **options):
@@ -35,14 +34,14 @@ def replay_devices(board, accesses):
             outputs[port](value)
 
 
-def run_on_z80(experiment, image, seed):
+def run_on_z80(experiment, image, seed, halt):
     board, machine = experiment.board(image, seed), z80.I8080Machine()
     inputs, outputs = board._inputs, board._outputs
     machine.set_memory_block(0, image.to_bin(0))
     machine.set_input_callback(lambda port: inputs[port & 0xFF]())
     machine.set_output_callback(lambda port, value: outputs[port & 0xFF](value))
-    while not machine.halted:
-        machine.ticks_to_stop = Z80_SLICE
+    machine.set_breakpoint(halt)  # its 8080 does not say when it has halted
+    while machine.pc != halt:
         machine.run()
     return tuple(board.process.inputs)
 
@@ -55,11 +54,12 @@ def measure(program, settings):
         for name in ("native", "translated")
     )
     runs = {seed: whole_run(native, image, seed, record_ports=True) for seed in SEEDS}
-    assert all(run_on_z80(native, image, seed) == run.x for seed, run in runs.items())
+    halt = runs[1].board.cpu.pc - 1
+    assert all(run_on_z80(native, image, seed, halt) == run.x for seed, run in runs.items())
     whole_run(translated, image, 1)
     jobs = {
         "whole": lambda seed: whole_run(translated, image, seed),
-        "z80": lambda seed: run_on_z80(native, image, seed),
+        "z80": lambda seed: run_on_z80(native, image, seed, halt),
         "board": lambda seed: native.board(image, seed),
         "ports": lambda seed: replay_devices(native.board(image, seed), runs[seed].board.log.ports),
         "plant": lambda seed: [native.plant.loss(each.x) for each in runs[seed].conversions],

@@ -141,6 +141,13 @@ def test_the_default_limit_leaves_out_waiting_but_still_ends(monkeypatch):
     assert (spinning.run(), spinning.cpu.cycles) == ("limit", 2000)
 
 
+def test_the_default_limit_comes_sooner_for_a_flood(monkeypatch):
+    monkeypatch.setattr(emu8080.board, "MAX_ENTRIES", 10)
+    monkeypatch.setattr(emu8080.board, "_STATES_BETWEEN_LOOKS", 1000)
+    board = Board(rom("AGAIN: IN 1 ! JMP AGAIN").image, SUM)
+    assert (board.run(), board.cpu.cycles) == ("limit", 1000)
+
+
 def test_the_log_is_bounded_but_the_count_is_not(monkeypatch):
     monkeypatch.setattr(emu8080.board, "MAX_ENTRIES", 10)
     board = Board(rom("AGAIN: OUT 1 ! IN 1 ! JMP AGAIN").image, SUM, record_ports=True)

@@ -43,7 +43,7 @@ def test_every_key_is_read(read, encoding, newline):
 
 
 def test_what_is_left_out_is_as_on_the_default_board(read):
-    spec = read("adc.bits = 16\n[ports]\n")
+    spec = read("adc.bits\N{NO-BREAK SPACE}= 16\n[ports]\n")
     assert (spec.clock, spec.rom, spec.ram) == (2_000_000, range(2048), range(0x800, 0xC00))
     assert (spec.dac_bits, spec.adc_bits, spec.ports["adc"]) == (12, 16, 0x20)
 
@@ -52,6 +52,7 @@ def test_what_is_left_out_is_as_on_the_default_board(read):
     ("text", "line", "cause"),
     [
         ("\nformat = 2\nnovelty = 1", 2, "board format 2; this release reads format 1"),
+        ("\n", 0, "is empty"),
         ("format = true", 1, "board format true"),
         ("# clok\nclok = 1000", 2, "unknown key clok; did you mean clock?"),
         ("[rom]\nsize = 16\n[rum]\nsize = 16", 4, "unknown key rum.size"),

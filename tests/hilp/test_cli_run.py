@@ -160,4 +160,6 @@ def test_a_sweep_over_points_and_consts_keeps_a_failed_build_as_rows():
     ],
 )
 def test_bad_sweeps(arguments, status, cause):
-    assert cause in hilp(f"sweep show.hilp --plant beale {arguments}", status).stderr
+    Path("a.csv").write_text("earlier")
+    assert cause in hilp(f"sweep show.hilp --plant beale --csv a.csv {arguments}", status).stderr
+    assert Path("a.csv").read_text() == "earlier"

@@ -79,6 +79,11 @@ def test_a_dynamic_plant_is_judged_at_its_duration():
     assert (result.end, result.loss) == (20, pytest.approx(expected, rel=1e-5))
 
 
+def test_a_plant_that_fails_after_the_halt_says_when_that_was():
+    with pytest.raises(InputError, match=r"rope.*\nnote: the CPU had halted at 1.2e-05 s"):
+        run(rom(" MVI A,-64 ! OUT 2 ! HLT"), plant="crane")
+
+
 @pytest.mark.parametrize(
     ("loss", "finding"),
     [

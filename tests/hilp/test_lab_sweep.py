@@ -1,12 +1,16 @@
 import csv
 import io
-import statistics
+import json
+import re
+import socket
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
+from click.testing import CliRunner
 
 from emu8080.errors import InputError
+from hilp.cli import main
 from hilp.lab import SweepInterrupted, run, sweep
 from hilp.lab.experiment import Experiment
 from hilp.lab.workers import Inline, dask_executor
@@ -54,7 +58,8 @@ def test_the_summary_gives_the_median_and_spread(scan):
     losses = sorted(row["loss"] for row in results.rows())
     [entry] = results.summary()
     assert list(entry["loss"].values()) == pytest.approx(losses[::2])
-    assert f"{statistics.median(losses):.3g} ({losses[2]:.3g}..{losses[6]:.3g})" in str(results)
+    shown = re.search(r"(\S+) \((\S+)\.\.(\S+)\)", str(results)).groups()
+    assert [*map(float, shown)] == pytest.approx([losses[4], losses[2], losses[6]], rel=0.01)
 
 
 def test_results_do_not_depend_on_the_workers_even_for_a_plant_with_memory(scan, plant_file):
@@ -67,27 +72,38 @@ def test_results_do_not_depend_on_the_workers_even_for_a_plant_with_memory(scan,
     assert len(tables) == 1
 
 
-def test_dask_gives_the_same_rows(scan, plant_file):
+@pytest.mark.parametrize("processes", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_dask_gives_the_same_rows(plant_file, tmp_path, processes):
     distributed = pytest.importorskip("distributed")
-    request = {"plant": plant_file(), "vary": GRID, "seeds": 3}
-    expected = sweep(scan, **request, executor=Inline()).rows()
+    (tmp_path / "scan.asm").write_text(SCAN)
+    command = ["sweep", str(tmp_path / "scan.asm"), "--plant", str(plant_file()), "--json"]
+    command += ["--vary", "noise=0,0.3", "--seeds", "6"]
+    expected = json.loads(CliRunner().invoke(main, command).stdout)
     # A scheduler serves HTTP even without a dashboard, so that too is held to loopback.
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            processes=False,
-            host="127.0.0.1",
-            protocol="tcp://",
-            scheduler_port=0,
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            worker_dashboard_address=None,
-        ) as cluster,
-        dask_executor(cluster.scheduler_address) as (executor, workers),
-    ):
-        assert cluster.scheduler_address.startswith("tcp://127.0.0.1:")
-        assert sweep(scan, **request, executor=executor, workers=workers).rows() == expected
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=processes,
+        host="127.0.0.1",
+        protocol="tcp://",
+        scheduler_port=0,
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        result = CliRunner().invoke(main, [*command, "--scheduler", cluster.scheduler_address])
+        assert cluster.scheduler.n_tasks >= 2
+    assert json.loads(result.stdout) == expected
+    assert [row["stop"] for row in expected["runs"]] == ["halt"] * 12
+
+
+def test_a_scheduler_that_does_not_answer(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("hilp.lab.workers._SECONDS_TO_CONNECT", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(InputError, match="cannot reach"), dask_executor(address):
+            pass
 
 
 def test_a_plant_that_cannot_be_pickled_runs_in_this_process(scan):
