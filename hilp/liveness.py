@@ -12,7 +12,20 @@ from dataclasses import dataclass
 
 from emu8080.isa import Opcode
 from hilp.control import HANDLES_SP, TRANSFER, Transfer
-from hilp.registers import CY, DE, EVERYTHING, FLAGS, HL, NAMES, READS, STACKED, TESTS_A, WRITES, A
+from hilp.registers import (
+    BC,
+    CY,
+    DE,
+    EVERYTHING,
+    FLAGS,
+    HL,
+    NAMES,
+    READS,
+    STACKED,
+    TESTS_A,
+    WRITES,
+    A,
+)
 
 ANY_SLOT = 1 << 16
 
@@ -21,6 +34,12 @@ ANY_SLOT = 1 << 16
 _WIDTH = len(NAMES)
 _SLOTS = 6
 _STACK_BITS = ((1 << _WIDTH * _SLOTS) - 1) << _WIDTH
+
+
+Flows = tuple[tuple[int, int], ...]
+"""Registers, each with those that are read only if one of the first is live afterwards."""
+
+_TESTING_A = ((FLAGS & ~CY, A),)  # ORA A may be there just to clear the carry
 
 
 @dataclass(slots=True)
@@ -34,7 +53,7 @@ class Node:
     pushes: int = 0
     pops: int = 0
     swaps: bool = False  # XCHG
-    tests: bool = False  # ORA A, which reads A only if more than its cleared carry matters
+    flows: Flows = ()
     exchanges: bool = False  # XTHL
     reach: int = 0  # how many stack slots must be the routine's own for it to be balanced
 
@@ -46,6 +65,7 @@ class Summary:
     reads: int
     kills: int
     balanced: bool = True  # it leaves its caller's stack slots alone
+    flows: Flows = ()
 
 
 def instruction_node(opcode: Opcode, successors: tuple[int, ...]) -> Node:
@@ -59,7 +79,7 @@ def instruction_node(opcode: Opcode, successors: tuple[int, ...]) -> Node:
         case "XCHG":
             return Node(successors, swaps=True)
     if TESTS_A[code]:
-        return Node(successors, kills=FLAGS, tests=True)
+        return Node(successors, kills=FLAGS, flows=_TESTING_A)
     return Node(
         successors,
         READS[code],
@@ -82,10 +102,16 @@ def live_on_entry(nodes: Sequence[Node], at_exit: int) -> int:
 def summarise(nodes: Sequence[Node]) -> Summary:
     """How a call to the routine that starts at the first node looks to its caller."""
     needed, surviving = live_on_entry(nodes, 0), live_on_entry(nodes, EVERYTHING)
-    moved = 0  # these may come back in another register
+    movable = 0  # values that may come back in another register
     for node in nodes:
-        moved |= node.pushes | (DE | HL if node.swaps else 0) | (A if node.tests else 0)
-    return Summary(needed | surviving & moved, EVERYTHING & ~surviving, is_balanced(nodes))
+        movable |= node.pushes | (DE | HL if node.swaps else 0)
+        for _, source in node.flows:
+            movable |= source
+    flows = []
+    for group in (A, FLAGS & ~CY, CY, BC, DE, HL) if movable & surviving & ~needed else ():
+        if sources := live_on_entry(nodes, group) & ~group & ~needed:
+            flows.append((group, sources))
+    return Summary(needed, EVERYTHING & ~surviving, is_balanced(nodes), tuple(flows))
 
 
 def is_balanced(nodes: Sequence[Node]) -> bool:
@@ -128,9 +154,10 @@ def _solve(nodes: Sequence[Node], at_exit: int) -> tuple[int, list[int]]:
             elif node.swaps:
                 state = state & ~(DE | HL) | (state & DE) << 2 | (state & HL) >> 2
             else:
-                if node.tests and state & FLAGS & ~CY:
-                    state |= A
                 state = state & ~node.kills | node.reads
+                for results, sources in node.flows:
+                    if after[index] & results:
+                        state |= sources
                 if node.reach:
                     state |= EVERYTHING << _WIDTH if node.exchanges else _STACK_BITS
             if state & ~before[index]:

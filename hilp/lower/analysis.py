@@ -163,6 +163,7 @@ class Analysis:
         if summary:
             certain = not (isinstance(step, steps.Machine) and CONDITION[step.opcode.code])
             node.reads |= summary.reads
+            node.flows = summary.flows
             node.kills |= summary.kills if certain else 0
             node.reach = 0 if summary.balanced else ANY_SLOT
         return node

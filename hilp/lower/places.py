@@ -21,7 +21,7 @@ from hilp.check.symbols import Variable
 from hilp.check.types import DOUBLE, SINGLE
 from hilp.lower.emitter import Code, CrowdedError
 from hilp.lower.usage import bare, quiet, reads
-from hilp.registers import HL, H, L
+from hilp.registers import HL, A, H, L
 
 if TYPE_CHECKING:
     from hilp.lower.generator import Generator
@@ -92,7 +92,7 @@ def _low_address(gen: Generator, cell: Cell, first: int, keep: int) -> Code:
         return gen.op("MVI L", first)
     if isinstance(index, Cell) and index.index is None:
         # What differs between arrays comes first, so that the rest can be shared.
-        code = gen.op("MVI A", first) + gen.address(index, 0) + gen.op("ADD M") * size
+        code = gen.op("MVI A", first) + gen.address(index, A) + gen.op("ADD M") * size
         if not code.changes & keep & H:
             return code + gen.op("MOV L,A")
     total = _scaled(index, size)

@@ -95,6 +95,7 @@ class Flow:
             elif transfer is not Transfer.RETURN:
                 callee = self.callee(target)
                 node.reads |= callee.summary.reads
+                node.flows = callee.summary.flows
                 node.kills = 0 if CONDITION[code] else callee.summary.kills
                 node.reach = 0 if callee.summary.balanced else ANY_SLOT
                 node.exits = transfer is Transfer.JUMP

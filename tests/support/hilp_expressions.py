@@ -1,0 +1,298 @@
+"""Random HILP expressions and conditions, as nodes of the model."""
+
+from fractions import Fraction
+
+from tests.support import hilp_model as model
+from tests.support.hilp_model import BYTES, SIGNED, WORDS, Node, exact, number, operate, wrap
+
+INTEGERS = BYTES + WORDS
+ARRAY_LENGTH = 5
+BIG_LENGTH = 140
+
+_NARROWER = {
+    "BYTE": ("SINGLE",),
+    "DOUBLE": ("SINGLE",),
+    "WORD": ("BYTE", "SINGLE", "DOUBLE"),
+    "SWORD": ("SBYTE", "BYTE", "SINGLE"),
+}
+_EDGES = (0, 1, 1, 2, 3, 4, 8, 127, 128, 254, 255, 256, 257, 32767, 32768, 65534, 65535)
+_DECIMALS = ("0.0", "1.0", "2.0", "0.5", "0.1", "3.25", "100.0", "7", "0.004", "-1.5", "-64.0")
+_CHAIN = ("+", "+", "-", "-", ".AND", ".OR", ".XOR")
+_ROTATES = (".RAL", ".RAR", ".RLC", ".RRC")
+
+
+class Expressions:
+    def __init__(self, random, types, heavy):
+        self.random = random
+        self.types = types
+        self.heavy = heavy  # whether to use operators that need the library
+        self.declared = {}  # name: (type, elements or None)
+        self.registers = ""  # those that may be named here
+        self.parameters = {}  # name: (type, is an array)
+        self.functions = []
+        self.counters = []  # (name, type, whether it is a safe subscript)
+        self.has_big_array = False
+
+    def chance(self, percent):
+        return self.random.randrange(100) >= 100 - percent
+
+    def bits(self, type_):
+        edge = self.random.choice(_EDGES) if self.chance(60) else self.random.randrange(65536)
+        return wrap(edge, type_)
+
+    def constant(self, type_):
+        if type_ in INTEGERS:
+            bits = self.bits(type_)
+            value = number(bits, type_)
+            spellings = (f"{value}", f"0{value:X}H", f"0{value:o}")
+            return Node(
+                self.random.choice(spellings) if value >= 0 else f"({value})", lambda _: bits
+            )
+        text = self.random.choice(_DECIMALS)
+        value = Fraction(text)
+        return Node(
+            f"({text})" if value < 0 else text,
+            lambda s: (
+                s.real.encode(value) if type_ == "REAL" else model.saturate(value * 256, type_)
+            ),
+        )
+
+    def declare(self, name, type_, elements=None):
+        self.declared[name] = (type_, elements)
+        return name
+
+    def array(self, type_):
+        names = [name for name, kind in self.parameters.items() if kind == (type_, True)]
+        if names and self.chance(70):
+            return self.random.choice(names)
+        return self.declare(f"{type_}_LIST{self.random.randrange(2)}", type_, ARRAY_LENGTH)
+
+    def place(self, type_, depth):
+        """A node that evaluates to a variable's list of cells, and an index into it."""
+        if not self.chance(35):
+            names = [name for name, kind in self.parameters.items() if kind == (type_, False)]
+            if names and self.chance(50):
+                name = self.random.choice(names)
+            else:
+                name = self.declare(f"{type_}{self.random.randrange(3)}", type_)
+            return Node(name, lambda s: (s.variables[name], 0))
+        if self.has_big_array and type_ in WORDS and self.chance(25):
+            name, index = (
+                self.declare(f"{type_}_BIG", type_, BIG_LENGTH),
+                self.subscript(depth, 127),
+            )
+        else:
+            name, index = self.array(type_), self.subscript(depth, 3)
+
+        def locate(state):
+            position = index.run(state)
+            return state.variables[name], position
+
+        return Node(f"{name}[{index.text}]", locate)
+
+    def subscript(self, depth, mask):
+        safe = [name for name, _, small in self.counters if small]
+        if depth <= 0 or self.chance(60):
+            if self.chance(25):
+                fixed = self.random.randrange(mask + 1)
+                return Node(str(fixed), lambda _: fixed)
+            name = self.random.choice([*safe, self.declare("INDEX", self.types[0])])
+            index = Node(name, lambda s: s.variables[name][0])
+        else:
+            inner = self.term(self.random.choice([t for t in self.types if t in BYTES]), depth - 1)
+            index = Node(f"BYTE({inner.text}).AND {mask}", lambda s: inner.run(s) & mask)
+        return Node(f"{index.text}+1", lambda s: index.run(s) + 1) if self.chance(25) else index
+
+    def register(self, type_):
+        names = list(self.registers) if type_ == "SINGLE" else []
+        if type_ == "DOUBLE":
+            names = [p for p in ("BC", "DE", "HL") if set(p) <= set(self.registers)]
+        return self.random.choice(names) if names and self.chance(55) else None
+
+    def leaf(self, type_, depth):
+        """Never a constant, and of exactly this type."""
+        if name := self.register(type_):
+            return Node(name, lambda s: s.get(name))
+        counters = [name for name, own, _ in self.counters if own == type_]
+        if counters and self.chance(30):
+            counter = self.random.choice(counters)
+            return Node(counter, lambda s: s.variables[counter][0])
+        if type_ == "SINGLE" and self.chance(6):
+            return Node("INPUT(1)", _read_input)
+        functions = [function for function in self.functions if function.result == type_]
+        if functions and depth > 0 and self.chance(40):
+            return self.call(self.random.choice(functions), depth - 1)
+        place = self.place(type_, depth)
+        return Node(place.text, lambda s: _fetch(*place.run(s)))
+
+    def call(self, function, depth):
+        arguments = []
+        for type_, is_array in function.parameters.values():
+            if is_array:
+                name = self.array(type_)
+                arguments.append(Node(name, lambda s, name=name: s.variables[name]))
+            else:
+                value = self.constant(type_) if self.chance(25) else self.sum(type_, depth)
+                arguments.append(Node(value.text, lambda s, value=value: [value.run(s)]))
+
+        def run(state):
+            given = [argument.run(state) for argument in arguments]
+            state.variables.update(zip(function.parameters, given, strict=True))
+            kept = dict(state.registers)
+            result = model.catching("RETURN", function.body, state)
+            state.registers = kept
+            return result and result.value
+
+        return Node(f"{function.name}({','.join(a.text for a in arguments)})", run)
+
+    def operand(self, type_, depth):
+        """For the right of an operator: it may be a constant, or of a narrower type."""
+        if self.chance(35):
+            return self.constant(type_)
+        narrower = [t for t in _NARROWER.get(type_, ()) if t in self.types]
+        if narrower and self.chance(30):
+            own = self.random.choice(narrower)
+            leaf = self.leaf(own, depth)
+            return Node(leaf.text, lambda s: wrap(number(leaf.run(s), own), type_))
+        if depth > 0 and self.chance(25):
+            inner = self.sum(type_, depth - 1)
+            return Node(f"({inner.text})", inner.run)
+        term = self.term(type_, depth)
+        return Node(f"({term.text})", term.run) if set(term.text) & set("*/ ") else term
+
+    def binary(self, name, left, right, type_):
+        text = f"{name}({left.text},{right.text})" if name in ("MIN", "MAX") else None
+        gap = " " if name[-1].isalpha() else ""
+        return Node(
+            text or f"{left.text}{gap}{name}{gap}{right.text}",
+            lambda s: operate(s, name, left.run(s), right.run(s), type_),
+        )
+
+    def sum(self, type_, depth):
+        """Additions that set no flags."""
+        if depth <= 0 or self.chance(45):
+            return self.term(type_, depth)
+        name = self.random.choice(_CHAIN if type_ in INTEGERS else "+-")
+        if self.chance(15):
+            return self.binary(name, self.constant(type_), self.term(type_, depth - 1), type_)
+        return self.binary(name, self.sum(type_, depth - 1), self.operand(type_, depth - 1), type_)
+
+    def term(self, type_, depth):
+        if depth <= 0 or not self.chance(45):
+            return self.leaf(type_, depth)
+        kind = self.random.choice(("convert", "shift", "product", "product", "function"))
+        if kind == "convert":
+            return self.conversion(type_, depth - 1)
+        inner = self.sum(type_, depth - 1)
+        left = Node(f"({inner.text})", inner.run)
+        if type_ in INTEGERS and (kind == "shift" or not self.heavy):
+            return self.shift(left, type_, depth - 1)
+        if kind != "function":
+            name = self.random.choice(("*", "/", "MOD") if type_ in INTEGERS else "*/")
+            return self.binary(name, left, self.operand(type_, depth - 1), type_)
+        name = self.random.choice(("MIN", "MAX", "ABS", "SQRT" if type_ == "REAL" else "ABS"))
+        if name in ("MIN", "MAX"):
+            return self.binary(name, inner, self.operand(type_, depth - 1), type_)
+        return Node(f"{name}({inner.text})", lambda s: _unary(s, name, inner.run(s), type_))
+
+    def shift(self, value, type_, depth):
+        name = self.random.choice(("SHL", "SHR") if self.heavy or type_ not in SIGNED else ("SHL",))
+        places = self.random.choice(
+            (0, 1, 1, 2, 3, 5, 6, 7, 8, 9, 15, 16) if self.heavy else (1, 8)
+        )
+        count = Node(str(places), lambda _: places)
+        if self.heavy and self.chance(30):
+            byte = self.leaf(self.types[0], depth)
+            count = Node(f"({byte.text}.AND 19)", lambda s: byte.run(s) & 19)
+
+        def run(state):
+            whole, by = number(value.run(state), type_), count.run(state)
+            return wrap(whole << by if name == "SHL" else whole >> by, type_)
+
+        return Node(f"{value.text} {name} {count.text}", run)
+
+    def conversion(self, type_, depth):
+        source = self.random.choice(self.types)
+        if type_ == "BYTE" and source in WORDS and self.chance(50):
+            word, high = self.sum(source, depth), self.chance(50)
+            text = f"{'HIGH' if high else 'LOW'}({word.text})"
+            return Node(text, lambda s: word.run(s) >> 8 * high & 255)
+        # A sum of bytes would be worked out in the wider type, so only a leaf is widened.
+        widens = source in BYTES and type_ not in BYTES
+        inner = self.leaf(source, depth) if widens else self.sum(source, depth)
+        return Node(
+            f"{type_}({inner.text})", lambda s: model.convert(s, inner.run(s), source, type_)
+        )
+
+    def chain(self, type_, depth, head=None):
+        """The right side of a statement: its own operators set flags."""
+        if type_ not in INTEGERS:
+            value = self.constant(type_) if self.chance(15) else self.sum(type_, depth)
+            if self.chance(10):
+                inner = self.leaf(type_, depth)
+                return Node(f"-{inner.text}", lambda s: _unary(s, "-", inner.run(s), type_))
+            return value
+        links = self.random.choice((0, 0, 1, 1, 1, 2, 3))
+        if head is None and self.chance(8):
+            inner = self.leaf(type_, depth)
+            head = Node(
+                f"-{inner.text}", lambda s: model.chain_step(s, "-", 0, inner.run(s), type_)
+            )
+        elif head is None and self.chance(20) and (type_ not in SIGNED or not links):
+            head, links = self.constant(type_), min(links, 1)
+        value = head or self.term(type_, depth)
+        carries = (".ADDC", ".SUBB", *_ROTATES) if self.registers else (".RLC", ".RRC")
+        for _ in range(links):
+            name = self.random.choice(_CHAIN + _CHAIN + carries)
+            right = None if name in _ROTATES else self.operand(type_, depth)
+            value = _linked(value, name, right, type_)
+        return value
+
+    def condition(self, depth):
+        if depth > 0 and self.chance(25):
+            one, other = self.condition(depth - 1), self.condition(depth - 1)
+            return self.random.choice(
+                (
+                    Node(f"({one.text} AND {other.text})", lambda s: one.run(s) and other.run(s)),
+                    Node(f"({one.text} OR {other.text})", lambda s: one.run(s) or other.run(s)),
+                    Node(f"NOT {one.text}", lambda s: not one.run(s)),
+                )
+            )
+        if self.registers and self.chance(20):
+            flag = self.random.choice(("CARRY", "CARRY", "ZERO", "SIGN", "PARITY"))
+            wanted = self.chance(50)
+            return Node(f"{flag} {str(wanted).upper()}", lambda s: s.flag(flag) == wanted)
+        type_, name = self.random.choice(self.types), self.random.choice(list(model.RELATIONS))
+        left = self.sum(type_, depth)
+        right = self.constant(type_) if self.chance(50) else self.sum(type_, depth)
+        if self.chance(30):
+            left, right = right, left
+        return Node(
+            f"{left.text}{name}{right.text}",
+            lambda s: model.compare(s, name, left.run(s), right.run(s), type_),
+        )
+
+
+def _fetch(cells, index):
+    return cells[index]
+
+
+def _read_input(state):
+    state.inputs += 1
+    return model.input_byte(state.inputs)
+
+
+def _unary(state, name, bits, type_):
+    if type_ == "REAL":
+        return int(getattr(state.real, {"-": "neg"}.get(name, name.lower()))(bits))
+    value = exact(state, bits, type_)
+    value = -value if name == "-" else abs(value)
+    return model.saturate(value * 256, type_) if type_ == "FIXED" else wrap(value, type_)
+
+
+def _linked(left, name, right, type_):
+    def run(state):
+        first = left.run(state)
+        return model.chain_step(state, name, first, right and right.run(state), type_)
+
+    return Node(f"{left.text}{name}" + (f" {right.text}" if right else ""), run)
