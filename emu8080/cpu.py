@@ -13,7 +13,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import StrEnum
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from emu8080.ctrl_c import DeferredCtrlC
 from emu8080.engines import Engine
@@ -23,20 +23,11 @@ from emu8080.image import Image, read_image
 from emu8080.isa import ENCODINGS, OPCODES
 from emu8080.meaning import Signal
 from emu8080.memory import Memory
-from emu8080.probes import Probes, check_port
+from emu8080.ports import Direction, InputHandler, OutputHandler, reader, writer
+from emu8080.probes import Probes
 from emu8080.registers import CallResult, Register, Registers, register_values, write_register
 from emu8080.snapshot import INTERRUPT_OPCODES, Snapshot
-from emu8080.state import (
-    FLOATING_BUS,
-    HOST_ADDRESS,
-    NOWHERE,
-    PORTS,
-    REGISTERS,
-    SERVES_INPUT,
-    SERVES_OUTPUT,
-    allocate,
-    guarded_store,
-)
+from emu8080.state import FLOATING_BUS, HOST_ADDRESS, NOWHERE, REGISTERS, allocate, guarded_store
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -47,10 +38,6 @@ DEFAULT_MAX_CYCLES = 100_000_000
 
 _PORT_ACCESS = ENCODINGS["OUT", ()]
 _OUTPUT, _INPUT, _ENABLE = map(int, (Signal.OUTPUT, Signal.INPUT, Signal.ENABLE))
-
-OutputHandler = Callable[[int], object]
-InputHandler = Callable[[], int]
-_Handler = TypeVar("_Handler", OutputHandler, InputHandler)
 
 
 class Stop(StrEnum):
@@ -102,8 +89,8 @@ class Cpu:
         self.probes = Probes(self._state, self.memory)
         self.symbols: dict[str, int] = {}
         self._engine = Engine(engine, self._buffer, self._state, self.memory)
-        self._outputs: dict[int, OutputHandler] = {}
-        self._inputs: dict[int, InputHandler] = {}
+        self._outputs: Direction[OutputHandler] = Direction(self._buffer, "output")
+        self._inputs: Direction[InputHandler] = Direction(self._buffer, "input")
         self._other_input: Callable[[int], int] | None = None
         self._other_output: Callable[[int, int], object] | None = None
         self._order = itertools.count()
@@ -196,11 +183,20 @@ class Cpu:
 
         A handler sees the CPU as it is at the end of the instruction, and may add wait states
         to `cycles`. If it raises, the instruction is undone."""
-        return self._connect(self._outputs, SERVES_OUTPUT, port, handler)
+        return self._outputs.connect(port, handler)
 
     def on_input(self, port: int, handler: InputHandler | None) -> InputHandler | None:
         """Have `IN port` read `handler()`. A port without a handler reads FFH."""
-        return self._connect(self._inputs, SERVES_INPUT, port, handler)
+        return self._inputs.connect(port, handler)
+
+    def latch_output(self, port: int) -> memoryview:
+        """Make a port a plain register, which costs native code far less than a handler.
+        Element 0 of the result is the last byte written to it, and 0 at first."""
+        return self._outputs.latch(port, writer)
+
+    def latch_input(self, port: int) -> memoryview:
+        """As `latch_output`: `IN port` reads whatever element 0 of the result was set to."""
+        return self._inputs.latch(port, reader)
 
     def attach(self, device: object, ports: Iterable[int] | None = None) -> None:
         """Connect an object that has `read(port)`, `write(port, value)` or both. Without
@@ -210,7 +206,8 @@ class Cpu:
             raise TypeError("a device needs read(port) or write(port, value)")
         if ports is None:
             self._other_input, self._other_output = read, write
-            self._buffer[PORTS] = bytes([SERVES_INPUT | SERVES_OUTPUT]) * 256
+            self._inputs.serve_the_rest()
+            self._outputs.serve_the_rest()
         for port in ports if ports is not None else ():
             if read:
                 self.on_input(port, partial(read, port))
@@ -242,15 +239,6 @@ class Cpu:
     @property
     def interrupt_request(self) -> int | None:
         return self._request
-
-    def _connect(
-        self, handlers: dict[int, _Handler], direction: int, port: int, handler: _Handler | None
-    ) -> _Handler | None:
-        previous = handlers.pop(check_port(port), None)
-        if handler is not None:
-            self._buffer[PORTS.start + port] |= direction
-            handlers[port] = handler
-        return previous
 
     # Running
 
@@ -309,7 +297,7 @@ class Cpu:
         """Run code and serve its ports, until the states are used or the plan must change."""
         run, most = self._engine.prepare(probing)
         state, memory, fixed = self._state, self.memory, self.memory._fixed
-        outputs, inputs = self._outputs, self._inputs
+        outputs, inputs = self._outputs.handlers, self._inputs.handlers
         fuel = budget = int(min(wanted, most))
         self._just_enabled = False
         while True:

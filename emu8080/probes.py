@@ -6,6 +6,7 @@ import ctypes
 from typing import Literal, NamedTuple
 
 from emu8080.memory import Memory, check_span
+from emu8080.ports import check_port
 from emu8080.state import (
     BREAKPOINT,
     HISTORY_LENGTH,
@@ -113,9 +114,3 @@ class Probes:
             mark, pc, address, value = split_access(word)
             self.hit = Hit("read" if mark == WATCH_READ else "write", address, value, pc)
         return bool(word)
-
-
-def check_port(port: int) -> int:
-    if not 0 <= port <= 0xFF:
-        raise ValueError(f"{port} is not a port: they run from 0 to 255")
-    return port

@@ -23,9 +23,6 @@ GUARDED = PROTECTED | MIRRORED | WATCH_WRITE
 # The first two bytes of memory are repeated after its end, so that reads need not wrap.
 MIRROR_SIZE = 2
 
-# Each port has a byte that says in which directions a device may be attached.
-SERVES_OUTPUT = 1
-SERVES_INPUT = 2
 FLOATING_BUS = 0xFF
 
 NOWHERE = ADDRESS_SPACE  # for `trap` and `lowest`
@@ -54,7 +51,10 @@ class State(ctypes.Structure):
         ("translation", c_uint64),  # the address of the translated ROM's code, or 0
         ("records", c_uint64),  # the address of a `Records`, or 0
         ("waiting", c_uint8),  # an interrupt is requested, so EI must be reported
-        ("ports", c_uint8 * 256),
+        ("output_served", c_uint8 * 256),  # for these four, see `ports.Direction`
+        ("output_latches", c_uint8 * 256),
+        ("input_served", c_uint8 * 256),
+        ("input_latches", c_uint8 * 256),
     )
 
 
@@ -75,7 +75,6 @@ def field(name: str) -> Any:
 
 MARKS: int = field("marks").offset
 REGISTERS = slice(field("C").offset, field("lowest").offset)
-PORTS = slice(field("ports").offset, field("ports").offset + 256)
 
 
 def access(mark: int, pc: int, address: int, value: int) -> int:
@@ -106,15 +105,15 @@ def unpack_flags(byte: int) -> tuple[int, int, int]:
     return (sign ^ zero ^ parity) << 9 | sign << 8 | zero ^ 1, byte & 0x10, byte & 1
 
 
-def allocate(template: bytearray | None = None) -> tuple[bytearray, State]:
-    """A new machine or a copy of one, both as bytes and as fields."""
-    buffer = bytearray(ctypes.sizeof(State) if template is None else template)
+def allocate() -> tuple[bytearray, State]:
+    """A new machine, both as bytes and as fields."""
+    buffer = bytearray(ctypes.sizeof(State))
     state = State.from_buffer(buffer)
-    if template is None:
-        state.trap = state.lowest = NOWHERE
-        # The mark past the end sends a word store at FFFFH down the slow path.
-        for address in (*range(MIRROR_SIZE), ADDRESS_SPACE):
-            buffer[MARKS + address] = MIRRORED
+    state.trap = state.lowest = NOWHERE
+    ctypes.memset(state.input_latches, FLOATING_BUS, len(state.input_latches))
+    # The mark past the end sends a word store at FFFFH down the slow path.
+    for address in (*range(MIRROR_SIZE), ADDRESS_SPACE):
+        buffer[MARKS + address] = MIRRORED
     return buffer, state
 
 

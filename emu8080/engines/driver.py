@@ -7,15 +7,7 @@ import ctypes
 from emu8080.engines.llvm import Function
 from emu8080.image import ADDRESS_SPACE
 from emu8080.meaning import Signal
-from emu8080.state import (
-    FLOATING_BUS,
-    MIRROR_SIZE,
-    REGISTERS,
-    ROM,
-    SERVES_INPUT,
-    SERVES_OUTPUT,
-    field,
-)
+from emu8080.state import MIRROR_SIZE, REGISTERS, ROM, field
 
 LOW_FUEL = 0x80
 """From translated code: the states left might not reach its next check, so interpret them."""
@@ -69,7 +61,7 @@ def run_loop() -> Function:
     _serve_quiet_signals(f)
     f.end(f"ret i64 {f.outcome(f['fuel'], f['code'])}")
 
-    f.begin("served")
+    f.begin("onward")
     with f.only_if(f.test(f["fuel"], ">", 0)):
         f.goto("again")
     f.end(f"ret i64 {f.outcome(f['fuel'], Signal.NONE.value)}")
@@ -77,23 +69,27 @@ def run_loop() -> Function:
 
 
 def _serve_quiet_signals(f: Function) -> None:
-    """Go to `served` for a port without a device, or an EI that no interrupt waits for."""
+    """Go to `onward` for a port that is only a latch, or an EI that no interrupt waits for."""
     signal = f.apply(f["code"], "&", 0xFF)
-    serves = f.load(f.pointer(field("ports").offset, f.apply(f["code"], ">>", 8)), 1)
+    port = f.apply(f["code"], ">>", 8)
+
+    def entry_in(table: str) -> str:
+        return f.pointer(field(table).offset, port)
 
     def raised(wanted: Signal, unless: str) -> str:
         return f.let(f"and i1 {f.test(signal, '==', wanted.value)}, {f.test(unless, '==', 0)}")
 
     with f.only_if(f.test(signal, "==", Signal.NONE.value)):
-        f.goto("served")
-    with f.only_if(raised(Signal.OUTPUT, unless=f.apply(serves, "&", SERVES_OUTPUT))):
-        f.goto("served")
-    with f.only_if(raised(Signal.INPUT, unless=f.apply(serves, "&", SERVES_INPUT))):
-        f["A"] = FLOATING_BUS
-        f.goto("served")
+        f.goto("onward")
+    with f.only_if(raised(Signal.OUTPUT, unless=f.load(entry_in("output_served"), 1))):
+        f.store(entry_in("output_latches"), 1, f["A"])
+        f.goto("onward")
+    with f.only_if(raised(Signal.INPUT, unless=f.load(entry_in("input_served"), 1))):
+        f["A"] = f.load(entry_in("input_latches"), 1)
+        f.goto("onward")
     pausing = f.apply(f["waiting"], "|", f.apply(f["fuel"], "<", 1))
     with f.only_if(raised(Signal.ENABLE, unless=pausing)):
-        f.goto("served")
+        f.goto("onward")
 
 
 class Column(ctypes.Structure):

@@ -4,15 +4,12 @@ Both run the same programs to their HLT, turn about, and must leave the same mem
 the median over the rounds of z80's CPU time divided by ours. Compiling is timed apart.
 """
 
-import cProfile
 import os
-import pstats
 import resource
 import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
 from pathlib import Path
 from statistics import median
 
@@ -131,37 +128,43 @@ def batches():
         print(f"  {name:24} {seconds / bc.size * 1e9:.0f} ns a call of {cycles.mean():.0f} states")
 
 
-def part_of(path):
-    if "plants" in path:
-        return "plant"
-    if "board" in path or "devices" in path:
-        return "board and devices"
-    return "CPU and its run loop" if "emu8080" in path else "other"
-
-
-def closed_loop(name, plant_name):
+def closed_loop(name, plant_name, seeds=range(30)):
+    """Whole runs. Their parts are timed by running the plant alone, and the CPU alone on a
+    replay of what it read."""
     plant = load_plant(plant_name)
     image = run_closed_loop(name, plant=plant).program.image
 
-    def runs(count):
-        boards = (Board(image, plant, seed=seed, engine="translated") for seed in range(count))
-        return [(board.run(), board.cpu.cycles, board.evaluations) for board in boards]
+    def run(seed, **options):
+        board = Board(image, plant, seed=seed, engine="translated", **options)
+        assert board.run() == Stop.HALT
+        return board
 
-    stops, states, evaluations = zip(*runs(40), strict=True)
-    assert set(stops) == {Stop.HALT}
-    rate = 40 / median(cpu_seconds(lambda: runs(40)) for _ in range(3))
+    boards = [run(seed, record_ports=True) for seed in seeds]
+    points = [conversion.x for board in boards for conversion in board.log.conversions]
+    tapes = [[(x.port, x.value) for x in b.log.ports if x.direction == "in"] for b in boards]
+    tapes = [({port for port, _ in tape}, [value for _, value in tape]) for tape in tapes]
+
+    def replay():
+        for board, (ports, values) in zip(boards, tapes, strict=True):
+            cpu = Cpu(engine="translated")
+            cpu.restore(board.cpu.snapshot())
+            cpu.memory[ROM_SIZE : ROM_SIZE + 0x400] = bytes(0x400)
+            cpu.reset()
+            read = iter(values).__next__
+            for port in ports:
+                cpu.on_input(port, read)
+            cpu.run(None)
+            assert cpu.cycles == board.cpu.cycles
+
+    parts = (lambda: [run(s) for s in seeds], replay, lambda: list(map(plant.loss, points)))
+    rounds = np.array([[cpu_seconds(part) for part in parts] for _ in range(ROUNDS)])
+    _, in_cpu, in_plant = np.median(rounds / rounds[:, :1], axis=0)
     print(
-        f"  {name} on {plant_name}: {rate:,.0f} runs a second, of {np.mean(states):,.0f} states "
-        f"and {np.mean(evaluations):,.0f} evaluations"
+        f"  {name} on {plant_name}: {len(seeds) / median(rounds[:, 0]):,.0f} runs a second, of "
+        f"{np.mean([board.cpu.cycles for board in boards]):,.0f} states and "
+        f"{len(points) / len(seeds):,.0f} evaluations\n    CPU with its port reads {in_cpu:.0%}, "
+        f"plant {in_plant:.0%}, converters, log and set-up {1 - in_cpu - in_plant:.0%}"
     )
-    profile, shares = cProfile.Profile(time.process_time), Counter()
-    profile.runcall(runs, 40)
-    for (path, *_), (_, _, own, _, callers) in pstats.Stats(profile).stats.items():
-        for caller, (_, _, spent, _) in callers.items() if path == "~" else ():
-            shares[part_of(caller[0])] += spent  # a built-in counts for its caller
-        shares[part_of(path)] += own if path != "~" else 0
-    parts = (f"{part} {spent / shares.total():.0%}" for part, spent in shares.most_common())
-    print("    under cProfile:", ", ".join(parts))
 
 
 def child_seconds(*arguments):

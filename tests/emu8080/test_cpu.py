@@ -128,6 +128,20 @@ def test_a_device_without_ports_serves_all_that_are_left(engine):
 
 
 @every_engine
+def test_latches_hold_bytes_until_something_else_takes_their_ports(engine):
+    cpu = machine("DB05 3C D305 76", engine)
+    level, written = cpu.latch_input(5), cpu.latch_output(5)
+    cpu.attach(SimpleNamespace(read=lambda port: 1))
+    level[0] = 41
+    cpu.run()
+    assert (level[0], written[0]) == (41, 42)
+    cpu.reset()
+    cpu.on_input(5, None)
+    cpu.run()
+    assert written[0] == 2
+
+
+@every_engine
 def test_writes_outside_ram_are_ignored_and_reported_with_their_pc(engine):
     # MVI A,7; STA 1; STA 9000H; LDA 9000H; JMP 0
     cpu = machine("3E07 320100 320090 3A0090 C30000", engine)

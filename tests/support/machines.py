@@ -66,6 +66,7 @@ class Scenario:
         cpu.on_output(0, lambda value: seen.append((cpu.cycles, cpu.pc, value)))
         cpu.on_output(1, lambda value: cpu.interrupt(0xC7 | value & 0x38))
         cpu.on_input(0, lambda: cpu.cycles % 251)
+        written, level = cpu.latch_output(2), cpu.latch_input(2)
         for _ in range(rng.randrange(12)):
             opcode = rng.choice([0, *range(0xC7, 0x100, 8)])
             cpu.schedule(rng.randrange(6000), lambda opcode=opcode: cpu.interrupt(opcode))
@@ -81,8 +82,8 @@ class Scenario:
                 cpu.a, cpu.f, cpu.halted = rng.randrange(256), rng.randrange(256), False
                 cpu.sp = rng.choice([RAM_END, 0, 1, 3, ROM_SIZE + 3])
             stop = cpu.run(rng.choice([rng.randrange(40), rng.randrange(2500)]))
-            memory = cpu.memory
-            seen.append((stop, cpu.snapshot(), cpu.lowest_sp, cpu.probes.hit))
+            memory, level[0] = cpu.memory, rng.randrange(256)
+            seen.append((stop, cpu.snapshot(), cpu.lowest_sp, cpu.probes.hit, written[0]))
             seen.append((memory.stray_count, memory.stray_writes, cpu.probes.history()))
         if self.probing:
             profile = cpu.probes.profile()
