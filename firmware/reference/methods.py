@@ -210,13 +210,14 @@ class Partan(Descent):
         before = self.f
         variants = (self.iterated, self.continued, self.scale_invariant)
         origin = variants[self.settings.variant]()
-        self.search([x - p for x, p in zip(self.x, origin, strict=True)], self.gradient())
+        self.leg([x - p for x, p in zip(self.x, origin, strict=True)], self.gradient())
         self.gain = before - self.f
 
     def leg(self, direction: Vector, gradient: Vector) -> None:
-        expected = self.gain
-        self.search(direction, gradient)
-        self.gain = self.gain or expected
+        if self.dot(gradient, direction):
+            expected = self.gain
+            self.search(direction, gradient)
+            self.gain = self.gain or expected
 
     def steepest_leg(self) -> None:
         gradient = self.gradient()

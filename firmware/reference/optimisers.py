@@ -60,7 +60,7 @@ def minimise(
     if plant.lag or plant.dynamics or any(plant.drift):
         raise InputError(f"{plant.name} changes with time, and the reference has no clock")
     chosen = {"SHORT": int(method.endswith("-short")), **(constants or {})}
-    settings = Settings.for_plant(plant, dac_bits, chosen)
+    settings = Settings.for_plant(plant, real, dac_bits, chosen)
     board = Converters(plant, REALS[real], dac_bits, adc_bits, seed)
     calls = 0
 

@@ -20,6 +20,7 @@ class Settings:
     hf: float
     eps1: float
     eps2: float
+    shrink: float
     itmax: int
     samples: int
     beta: float = 1.0
@@ -36,11 +37,12 @@ class Settings:
     short: int = 0
     restarts: int = 1
     kick: float = 8.0
-    shrink: float = 0.85
     variant: int = 0
 
     @classmethod
-    def for_plant(cls, plant: Plant, dac_bits: int, constants: Mapping[str, float]) -> Settings:
+    def for_plant(
+        cls, plant: Plant, real: int, dac_bits: int, constants: Mapping[str, float]
+    ) -> Settings:
         chosen: dict[str, Any] = {name.lower(): value for name, value in constants.items()}
         known = {field.name for field in fields(cls)} - {"span", "full_scale"}
         if unknown := sorted(chosen.keys() - known):
@@ -52,6 +54,7 @@ class Settings:
             "hf": plant.span / 32,
             "eps1": plant.span / 2**dac_bits,
             "eps2": plant.full_scale / 1e9,
+            "shrink": 1.2 - min(real, 32) / 50,
             "itmax": 600 // plant.inputs,
             "samples": int(2 / chosen.get("beta", 1) + 0.5),
         }

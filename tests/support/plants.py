@@ -8,6 +8,9 @@ from emu8080.plants import Plant
 BEALE_STARTS = [(5, 0.2), (2, 0.2), (5, 0.8), (2, 0.8)]
 GIBSON_STARTS = [(0.41, 11), (0.31, 10), (0.31, 20), (0.41, 20)]
 
+LIVE_PLANT = {"plant": "quartic", "noise": 0.05, "drift": 0.02, "lag": 0.01, "seconds": 60}
+LIVE_FEATURES = {"ENDLESS": 1, "Z": 0.3, "EPS": 0.02, "BETA": 0.25}
+
 
 def plant_of(loss, start, span=2.0, full_scale=32.0):
     return Plant("test", loss, tuple(start), ((-span, span),) * len(start), full_scale)
