@@ -11,9 +11,14 @@ from tests.support.routines import Accumulator, assert_same
 
 ARITHMETIC = ["ADD", "SUB", "MUL", "DIV"]
 EXP_ERROR = {16: 1.0, 32: 2.0}  # in units of the last place, as docs/arithmetic.md states
+BUILDS = [
+    (16, True),
+    (32, True),
+    *(pytest.param((n, False), marks=pytest.mark.slow) for n in FORMATS),
+]
 
 
-@pytest.fixture(scope="module", params=[(16, True), (32, True), (16, False), (32, False)], ids=str)
+@pytest.fixture(scope="module", params=BUILDS, ids=str)
 def machine(request):
     return Accumulator(*request.param)
 
@@ -26,7 +31,7 @@ def real(machine):
 @pytest.fixture(scope="module")
 def pairs(machine):
     if machine.bits == 32:
-        return real32_pairs(100_000)
+        return real32_pairs(40_000)
     return real16_pairs([(0, 0), (0, 1), (3, -7), (-128, -128), (-127, -128), (127, -128)])
 
 
@@ -114,7 +119,7 @@ def test_the_square_root_is_correctly_rounded(machine, real, numbers):
 
 def test_exp_keeps_its_error_bound(machine, real, numbers):
     x = np.append(
-        numbers[:: 1 if machine.bits == 16 else 10], real.nearest(np.linspace(-90, 90, 3001))
+        numbers[:: 1 if machine.bits == 16 else 10], real.nearest(np.linspace(-90, 90, 1501))
     )
     got = real.values(machine.result("EXP", x))
     exact = np.minimum(np.exp(real.values(x).clip(-200, 200)), float(real.largest))

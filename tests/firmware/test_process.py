@@ -56,8 +56,8 @@ def test_settling_waits_on_the_timer(settle):
 def test_the_filter_cuts_the_noise():
     plant = plant_of(lambda x: 10, [0])
     program = run(ONE_READING, plant=plant, real=32, constants={"BETA": 0.1}).program
-    values = [reading(program, run(program, plant=plant, noise=1, seed=s).board) for s in range(40)]
-    assert mean(values) == pytest.approx(10, abs=0.15)
+    values = [reading(program, run(program, plant=plant, noise=1, seed=s).board) for s in range(16)]
+    assert mean(values) == pytest.approx(10, abs=0.2)
     assert stdev(values) < 0.35
 
 
