@@ -136,8 +136,8 @@ def read_image(path: StrPath, origin: int = 0) -> Image:
     if re.match(rb"(\xef\xbb\xbf)?\s*:[0-9A-Fa-f]{10,}\s", content):
         raise InputError("this file holds Intel HEX text; give it the ending .hex", Position(name))
     origin = COM_ORIGIN if kind == "com" else origin
-    if (excess := origin + len(content) - ADDRESS_SPACE) > 0:
-        message = f"loaded at {origin:04X}H, this file runs {excess:,} bytes past FFFFH"
+    if (end := origin + len(content)) > ADDRESS_SPACE:
+        message = f"loaded at {origin:04X}H, this file reaches {end - 1:X}H, past FFFFH"
         raise InputError(message, Position(name))
     return Image.from_bytes(content, origin)
 

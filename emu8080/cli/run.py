@@ -125,9 +125,11 @@ def command(
         # Under CP/M, standard output is the program's.
         click.echo(f"{stop} after {cpu.cycles:,} states\n{cpu.registers}", err=cpm)
     if stop == Stop.LIMIT:
-        which = "the default" if max_cycles is None else "its"
+        which = "the default cycle limit" if max_cycles is None else "its cycle limit"
+        if cpm and max_calls:
+            which += f" or {max_calls:,} console calls"
         click.echo(
-            f"error: the program had not halted when it reached {which} cycle limit, after "
+            f"error: the program had not halted when it reached {which}, after "
             f"{cpu.cycles:,} states, at {cpu.pc:04X}H; --max-cycles can allow more",
             err=True,
         )

@@ -84,6 +84,14 @@ def test_every_flag_byte_survives_pop_and_push_with_its_fixed_bits(engine):
 
 
 @every_engine
+def test_a_word_at_ffff_ends_in_whatever_was_last_stored_at_zero(engine):
+    # LXI H,1234H; SHLD 0FFFFH; LDA 0; INR A; STA 0; LHLD 0FFFFH
+    cpu = machine("213412 22FFFF 3A0000 3C 320000 2AFFFF 76", engine, origin=0x100)
+    cpu.run()
+    assert (cpu.hl, cpu.memory[0]) == (0x1334, 0x13)
+
+
+@every_engine
 def test_operands_and_the_program_counter_wrap(engine):
     cpu = machine("21 34", engine, origin=0xFFFE)
     cpu.memory[0:] = b"\x12\x76"
