@@ -34,7 +34,8 @@ class Method(ABC):
         for _ in range(settings.probes):
             if self.f < real(0.9 * settings.full_scale):
                 break
-            if self.try_at_random(real(0.75 * settings.span)):
+            self.measure([real(self.random.normal()) * (0.5 * settings.span) for _ in start])
+            if self.fw < self.f:
                 self.accept()
 
     @abstractmethod

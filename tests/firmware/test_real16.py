@@ -11,7 +11,7 @@ import hilp
 from emu8080 import Cpu
 from tests.prove_real16 import OPERATIONS, prove
 from tests.support.reals import PATTERNS, REAL16_EDGES, every_real16, real16_pairs
-from tests.support.routines import assert_same
+from tests.support.routines import assert_same, mean_states
 
 NEAR = [(p, p + d) for p in (-119, 0, 118) for d in range(-10, 10)]
 
@@ -43,10 +43,7 @@ def test_they_fit_420_bytes(program):
     ],
 )
 def test_mean_states(cpu, name, distances, limit):
-    x, y = real16_pairs((0, d) for d in distances)
-    normalised = (x > 255) & (y > 255)
-    (states,) = cpu.call_many(name, {"bc": x[normalised], "de": y[normalised]}, ["cycles"])
-    assert states.mean() <= limit
+    assert mean_states(cpu, name, distances) <= limit
 
 
 @pytest.mark.parametrize("name", OPERATIONS)

@@ -6,6 +6,7 @@ import numpy as np
 
 import hilp
 from emu8080 import Cpu
+from tests.support.reals import real16_pairs
 
 OPERAND = 0x9000
 
@@ -52,3 +53,11 @@ def assert_same(got, expected, *operands):
     wrong = np.flatnonzero(columns[-2] != columns[-1])
     rows = [" ".join(f"{int(column[k]):X}" for column in columns) for k in wrong[:8]]
     assert not rows, "\n".join([f"{len(wrong):,} wrong (operands, got, expected):", *rows])
+
+
+def mean_states(cpu, name, distances):
+    """Over every pair of normalised mantissas, at these differences of exponent."""
+    x, y = real16_pairs((0, d) for d in distances)
+    normalised = (x > 255) & (y > 255)
+    (states,) = cpu.call_many(name, {"bc": x[normalised], "de": y[normalised]}, ["cycles"])
+    return states.mean()

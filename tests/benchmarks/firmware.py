@@ -1,0 +1,87 @@
+"""The firmware's sizes, states and losses: python -m tests.benchmarks.firmware
+
+Everything is counted on the emulated 8080, so the figures are the same on any host.
+"""
+
+from statistics import mean, median
+
+import numpy as np
+
+import hilp
+from firmware.reference.formats import FORMATS
+from hilp.lab import run
+from tests.support.plants import BEALE_STARTS, GIBSON_STARTS, LIVE_FEATURES, LIVE_PLANT
+from tests.support.routines import Accumulator, library, mean_states
+
+WIDE = {"dac_bits": 16, "adc_bits": 16}
+PROGRAMS = (
+    *("absolute-bias", "fletcher-reeves", "fletcher-reeves-short"),
+    *("steepest-descent", "partan", "optimisers"),
+)
+
+
+def sizes():
+    print(f"real16: {hilp.build('real16').size} bytes")
+    for name in PROGRAMS:
+        narrow, wide = (run(name, plant="rosenbrock", real=bits).bytes for bits in FORMATS)
+        print(f"{name}: {narrow:,} bytes in REAL16, {wide:,} in REAL32")
+
+
+def states():
+    cpu = library("FADD", "FSUB", "FMULT", "FDIV", "FLOAT", "IFIX")
+    for name, distances in (("FADD", range(-9, 10)), ("FMULT", [0]), ("FDIV", [0])):
+        print(f"{name}: {mean_states(cpu, name, distances):.0f} states")
+    operands = np.random.default_rng(1).normal(0, 3, (2, 2000))
+    for bits, real in FORMATS.items():
+        x, y = real.nearest([abs(operands[0]), operands[1]])
+        for name in ("ADD", "MUL", "DIV", "SQRT", "EXP"):
+            (cycles,) = Accumulator(bits).call(name, ["cycles"], x, y)
+            print(f"REAL{bits} {name}: {cycles.mean():,.0f} states")
+
+
+def over_seeds(count, *sources, real=16, constants=None, **settings):
+    program = run(*sources, real=real, constants=constants, **settings).program
+    return [run(program, seed=seed, **settings) for seed in range(1, count + 1)]
+
+
+def report(title, runs, goal):
+    losses = [result.loss for result in runs]
+    print(
+        f"{title}: first {losses[0]:.2g}, median {median(losses):.2g}, worst {max(losses):.2g}, "
+        f"{sum(loss <= goal for loss in losses)} of {len(runs)} within {goal:g}; median "
+        f"{median(result.evaluations for result in runs):,.0f} conversions and "
+        f"{median(result.seconds for result in runs):.1f} s"
+    )
+
+
+def convergence():
+    name = "fletcher-reeves"
+    report("absolute-bias, rosenbrock", over_seeds(100, "absolute-bias", plant="rosenbrock"), 0.2)
+    report(f"{name}, rosenbrock", over_seeds(100, name, plant="rosenbrock"), 0.1)
+    runs = over_seeds(1, name, plant="rosenbrock", constants={"RESTARTS": 0})
+    report(f"{name}, rosenbrock, no restarts", runs, 0.1)
+    report(f"{name}, quartic", over_seeds(20, name, plant="quartic"), 0.01)
+    report(f"{name}, beale", over_seeds(20, name, plant="beale"), 0.02)
+    runs = over_seeds(20, name, plant="rosenbrock", real=32, **WIDE)
+    report(f"{name}, rosenbrock, REAL32", runs, 0.001)
+    runs = over_seeds(20, name, "rosenbrock", plant="rosenbrock", real=32, **WIDE)
+    report(f"{name}, rosenbrock on the 8080, REAL32", runs, 2.15e-6)
+    for plant, starts, goal in (("beale", BEALE_STARTS, 0.001), ("gibson", GIBSON_STARTS, 0.0188)):
+        for variant in range(3):
+            settings = {"plant": plant, "real": 32, "constants": {"VARIANT": variant}, **WIDE}
+            runs = [run("partan", start=start, **settings) for start in starts]
+            report(f"partan {variant}, {plant}, REAL32", runs, goal)
+
+
+def live():
+    for title, features in (("off", {}), ("on", LIVE_FEATURES)):
+        runs = over_seeds(20, "absolute-bias", constants={"SETTLE": 0.04, **features}, **LIVE_PLANT)
+        loss = mean(result.mean_loss() for result in runs)
+        print(f"live features {title}: mean loss {loss:.3g}, {runs[0].bytes:,} bytes")
+
+
+if __name__ == "__main__":
+    sizes()
+    states()
+    convergence()
+    live()
