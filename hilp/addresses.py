@@ -12,6 +12,10 @@ def is_paged(address: Value) -> bool:
     return isinstance(address, int) or (isinstance(address, Symbol) and address.name == RAM)
 
 
+def ram_offset(address: Value | None) -> int | None:
+    return address.offset if isinstance(address, Symbol) and address.name == RAM else None
+
+
 def displaced(address: Value, offset: int) -> Value:
     if isinstance(address, int):
         return address + offset & 0xFFFF

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from emu8080.errors import Position
 from hilp.code import Data, Instruction, Label
+from hilp.liveness import Summary
 
 Line = Instruction | Label
 
@@ -25,5 +27,10 @@ class Compiled:
     data: list[Label | Data] = field(default_factory=list)
     handlers: dict[int, str] = field(default_factory=dict)  # by restart number
     uses_interrupts: bool = False
+    outside: dict[str, Summary] = field(default_factory=dict)  # library routines left unlinked
+    scalars: set[int] = field(default_factory=set)  # RAM offsets that no pointer can reach
+    private: dict[int, int] = field(default_factory=dict)  # of those, procedures' own: their starts
+    unstored: set[int] = field(default_factory=set)  # the starts of those that hold nothing now
+    element_stores: set[Position] = field(default_factory=set)  # statements that store by index
     fast: frozenset[str] = frozenset()  # procedures whose code is never shared
     halt_reads: int = 0  # the registers that a halted program leaves on show

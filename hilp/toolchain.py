@@ -10,6 +10,7 @@ from pathlib import Path
 
 from emu8080.errors import Diagnostic, InputError, Position, did_you_mean
 from emu8080.files import StrPath, read_text
+from hilp.addresses import ram_offset
 from hilp.check import CheckedProgram, Setting
 from hilp.check.constants import Number
 from hilp.code import Instruction, Module, Origin
@@ -108,6 +109,8 @@ def _compile(
     if optimise:
         restarts = not any(map(_may_use_vectors, foreign))
         module.items = optimised(compiled, at_zero=at_zero, restarts=restarts)
+        kept = (v for v in module.variables if ram_offset(v.address) not in compiled.unstored)
+        module.variables = list(kept)
     else:
         module.items = plain(compiled, at_zero=at_zero)
     module.warnings = [found for found in module.warnings if not _is_shipped(found)]

@@ -83,11 +83,13 @@ def binary(operator: str, left: Expression, right: Expression) -> Expression:
 
 
 def routine(action: str, *operands: Expression) -> Expression:
-    """A library routine's work. There are none for bytes: those go through the word ones."""
+    """A library routine's work. Where there is none for bytes, they go through the word one."""
     type_ = operands[0].type
     if not type_.is_integer:
         family = "SWORD" if type_ == FIXED and action in ("MIN", "MAX") else type_.name
         return Runtime(type_, f"{family}_{action}", operands)
+    if type_.size == 1 and (action == "MUL" or (action in ("DIV", "MOD") and not type_.is_signed)):
+        return Runtime(type_, f"BYTE_{action}", operands)
     family = "SWORD" if type_.is_signed and action != "MUL" else "WORD"
     wide = type_.with_size(2)
     words = tuple(resize(operand, wide) for operand in operands)
@@ -99,7 +101,7 @@ def _with_literal(operator: str, left: Expression, right: Literal) -> Expression
     if type_.kind is Kind.REAL:
         format_ = FORMATS[8 * type_.size]
         value = format_.decode(right.bits)
-        if operator in "*/" and value == 1:
+        if (operator in "*/" and value == 1) or (operator == "-" and right.bits == 0):
             return left
         # Multiplying is quicker, and the same when the reciprocal is exact.
         if operator == "/" and value and format_.decode(format_.encode(1 / value)) == 1 / value:

@@ -10,8 +10,8 @@ from hilp.check.arithmetic import binary, retype
 from hilp.check.constants import fold, whole_constant, wrapped
 from hilp.check.expressions import Expressions
 from hilp.check.scope import Scope
-from hilp.check.steps import Expression, Literal
-from hilp.check.symbols import Label
+from hilp.check.steps import Cell, Expression, Literal, Operation, Retype
+from hilp.check.symbols import Label, Procedure, Variable
 from hilp.check.types import BYTE, SINGLE
 from hilp.syntax import tree
 
@@ -20,6 +20,7 @@ class CountedLoop:
     def __init__(
         self,
         loop: tree.For,
+        procedure: Procedure,
         scope: Scope,
         expressions: Expressions,
         emit: Callable[[steps.Step], None],
@@ -45,9 +46,23 @@ class CountedLoop:
             return retype(expressions.for_target(expression, type_), type_)
 
         self._last = bound(loop.last)
-        if not isinstance(self._last, Literal):
+        self._stride = -self._step if loop.downward else self._step
+        if not self._is_steady(self._last, procedure):
             self._last = expressions.stash(self._last, loop.at)
         self._first = bound(loop.first)
+
+    def _is_steady(self, limit: Expression, procedure: Procedure) -> bool:
+        """Whether the limit cannot change during the loop, and so needs no copy."""
+        base = _split(limit)[0]
+        if not isinstance(base, Cell):
+            return base is None
+        variable = base.variable
+        own = bool(procedure.name) and base.index is None and base != self.counter
+        if not (own and isinstance(variable, Variable) and variable in procedure.variables):
+            return False
+        return (
+            not variable.exported and variable.bank is None and not _may_set(self._loop, variable)
+        )
 
     def enter(self, end: Label) -> None:
         at = self._loop.at
@@ -62,27 +77,30 @@ class CountedLoop:
 
     def repeat(self, top: Label, end: Label) -> None:
         at, type_ = self._loop.end, self.counter.type
-        stride = -self._step if self._loop.downward else self._step
-        passes = self._passes()
-        beyond: int | None = None
-        if passes is not None and isinstance(self._first, Literal):
-            beyond = self._first.bits + passes * stride
-        elif isinstance(self._last, Literal) and self._step == 1:
-            beyond = self._last.bits + stride
+        beyond = self._beyond()
         if beyond is None:
             self._leave_after_last(at, end)
-        moved = binary("+", self.counter, Literal(type_, stride & type_.mask))
+        moved = binary("+", self.counter, Literal(type_, self._stride & type_.mask))
         self._emit(steps.Assign(at, self.counter, retype(moved, type_)))
         if beyond is None:
             self._emit(steps.Jump(at, top))
         else:
-            limit = Literal(type_, beyond & type_.mask)
-            self._emit(steps.JumpOnRelation(at, top, "/=", self.counter, limit))
+            self._emit(steps.JumpOnRelation(at, top, "/=", self.counter, beyond))
+
+    def _beyond(self) -> Expression | None:
+        """The value that the counter takes, wrapping if need be, once the loop is done."""
+        type_, passes = self.counter.type, self._passes()
+        if passes is not None and isinstance(self._first, Literal):
+            return Literal(type_, self._first.bits + passes * self._stride & type_.mask)
+        if self._step > 1:
+            return None
+        base, offset = _split(self._last)
+        rest = Literal(type_, offset + self._stride & type_.mask)
+        if base is None:
+            return rest
+        return retype(binary("+", retype(base, type_), rest) if rest.bits else base, type_)
 
     def _leave_after_last(self, at: Position, end: Label) -> None:
-        if self._step == 1:
-            self._emit(steps.JumpOnRelation(at, end, "=", self.counter, self._last))
-            return
         low, high = (
             (self._last, self.counter) if self._loop.downward else (self.counter, self._last)
         )
@@ -98,3 +116,36 @@ class CountedLoop:
     def _starts_at_extreme(self) -> bool:
         extreme = self._ordered.values[-1 if self._loop.downward else 0]
         return isinstance(self._first, Literal) and self._first.bits == extreme & self._ordered.mask
+
+
+def _split(value: Expression) -> tuple[Expression | None, int]:
+    """A value as something that varies, if anything does, plus a constant."""
+    match value:
+        case Literal():
+            return None, value.bits
+        case Retype():
+            return _split(value.operand)
+        case Operation(operator="+" | "-", right=Literal(bits=bits)):
+            base, offset = _split(value.left)
+            return base, offset + (bits if value.operator == "+" else -bits)
+    return value, 0
+
+
+def _may_set(statement: tree.Statement, variable: Variable) -> bool:
+    """A label counts: code outside may set the variable and jump back in."""
+    match statement:
+        case tree.Assign(target=tree.Name(name=name)) | tree.For(counter=tree.Name(name=name)) if (
+            name == variable.name
+        ):
+            return True
+        case tree.Assign(target=target):
+            return isinstance(target, tree.Pointer)
+        case tree.Block():
+            others = statement.others if isinstance(statement, tree.If) else ()
+            return any(_may_set(inner, variable) for inner in (*statement.body, *others))
+        case tree.Call():
+            return any(
+                isinstance(argument, tree.Binary) and argument.operator == "="
+                for argument in statement.arguments
+            )
+    return isinstance(statement, tree.Inline | tree.Label)

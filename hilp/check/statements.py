@@ -209,7 +209,9 @@ class _Body:
         counted = None
         if isinstance(block, tree.For):
             with self._scope.report.recovering():
-                counted = CountedLoop(block, self._scope, self._expressions, self._emit)
+                counted = CountedLoop(
+                    block, self._procedure, self._scope, self._expressions, self._emit
+                )
                 self._check_writable(counted.counter, block.counter.at)
                 counted.enter(end)
                 self._counters[counted.counter] = block.at

@@ -11,6 +11,7 @@ from hilp.check import CheckedProgram, steps
 from hilp.check.symbols import UNDEFINED_BANK, Constant, Label, Procedure, Variable
 from hilp.lower.analysis import Analysis, declared_results
 from hilp.lower.arrays import bind_arrays
+from hilp.lower.cells import describe_cells
 from hilp.lower.generator import Generator, Lowered
 from hilp.lower.layout import Layout
 from hilp.registers import BCDE, EVERYTHING, SCRATCH, H
@@ -124,14 +125,20 @@ class _Lowering:
         own = [p for p in program.exports.values() if isinstance(p, Procedure) and p in routines]
         first = program.main or next(iter(own), None)
         compiled = Compiled(
-            list(routines.values()),
-            routines[program.main] if program.main else None,
-            routines[first] if first else None,
-            layout.data,
-            {p.interrupt: routines[p].name for p in routines if p.interrupt is not None},
-            program.uses_interrupts,
-            frozenset(routine.name for procedure, routine in routines.items() if procedure.fast),
+            routines=list(routines.values()),
+            main=routines[program.main] if program.main else None,
+            first=routines[first] if first else None,
+            data=layout.data,
+            handlers={p.interrupt: routines[p].name for p in routines if p.interrupt is not None},
+            uses_interrupts=program.uses_interrupts,
+            outside={
+                layout.name(procedure): self._analysis.facts(procedure).summary
+                for procedure in program.procedures
+                if procedure not in routines
+            },
+            fast=frozenset(routines[procedure].name for procedure in routines if procedure.fast),
         )
+        describe_cells(compiled, list(routines), layout)
         if program.main:
             compiled.halt_reads = self._analysis.facts(program.main).writes & (BCDE | SCRATCH)
         module = code.Module(name, imports=layout.imports, exports=self._exports())

@@ -107,6 +107,11 @@ def _less(gen: Generator, left: Expression, right: Expression, keep: int) -> Tes
     holds = "C"
     if isinstance(left, Literal) and left.bits < type_.mask:
         left, right, holds = right, Literal(right.type, left.bits + 1), "NC"
+    if isinstance(right, Literal) and right.bits == 1:
+        return _equal(gen, left, Literal(right.type, 0), keep)[0], "Z" if holds == "C" else "NZ"
+    if isinstance(right, Literal) and 2 * right.bits == type_.mask + 1:
+        top = left if type_.size == 1 else _high(left)
+        return _signs(gen, top, keep), "P" if holds == "C" else "M"
     if type_.size == 2 and isinstance(right, Literal) and right.bits:
         total = Operation(left.type, "+", left, Literal(left.type, -right.bits & 0xFFFF))
         return gen.load_pair("HL", total, keep & ~PSW & ~HL | CY), OPPOSITE[holds]

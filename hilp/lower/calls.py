@@ -7,7 +7,17 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from hilp.check.steps import Cell, Copy, Expression, Function, Literal, Runtime, has_effects, walk
+from hilp.check.steps import (
+    Cell,
+    Copy,
+    Expression,
+    Function,
+    Literal,
+    Register,
+    Runtime,
+    has_effects,
+    walk,
+)
 from hilp.check.symbols import Procedure, Variable
 from hilp.check.types import DOUBLE, REAL16, Kind
 from hilp.lower.emitter import Code
@@ -17,6 +27,7 @@ from hilp.registers import DE, HL, MASKS
 if TYPE_CHECKING:
     from hilp.lower.generator import Generator
 
+_OPERAND_REGISTERS = {(1, 1): ("E", "A"), (2, 1): ("HL", "A"), (2, 2): ("DE", "HL")}
 _EITHER_ORDER = ("REAL_ADD", "REAL_MUL", "REAL_MIN", "REAL_MAX")
 
 
@@ -34,14 +45,9 @@ def invoke(gen: Generator, value: Expression) -> Code:
     second = others[0]
     if first.type.kind is Kind.REAL:
         return _real_operation(gen, value.routine, first, second)
-    if second.type.size == 1:
-        code = gen.load_pair("HL", quiet(first), reads(second)) + gen.load_byte(
-            "A", quiet(second), HL
-        )
-    else:
-        code = gen.load_pair("DE", quiet(first), reads(second)) + gen.load_pair(
-            "HL", quiet(second), DE
-        )
+    left, right = _OPERAND_REGISTERS[first.type.size, second.type.size]
+    code = gen.assign(Register(first.type, left), quiet(first), reads(second))
+    code += gen.assign(Register(second.type, right), quiet(second), MASKS[left])
     return code + gen.runtime(value.routine)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from emu8080.errors import Position
 from hilp import code
-from hilp.addresses import RAM, displaced, high_of, low_of
+from hilp.addresses import RAM, displaced, high_of, low_of, ram_offset
 from hilp.check import steps
 from hilp.check.symbols import UNDEFINED_BANK, External, Label, Procedure, Variable
 from hilp.code import Data, Site, Symbol, Value
@@ -23,6 +23,7 @@ class Layout:
         self.data: list[code.Label | Data] = []
         self.imports: dict[str, Position] = {}
         self.addressed: list[Procedure] = []  # procedures whose address is used as a value
+        self.pointed_at: set[Variable | External] = set()  # and such variables
         self.bound = bound
         self._addresses: dict[Variable, Value] = {}
         self._constants: dict[tuple[int, int], Symbol] = {}
@@ -113,6 +114,7 @@ class Layout:
             case steps.AddressOf(place=steps.Cell() as cell):
                 array = self.array(cell)
                 if isinstance(array, External) or not array.by_reference:
+                    self.pointed_at.add(array)
                     return self.fixed_address(cell)
             case steps.Half(
                 operand=steps.AddressOf(place=steps.Cell(index=None) as cell), high=False
@@ -131,6 +133,14 @@ class Layout:
             return None
         total = displaced(base, offset if sum_.operator == "+" else -offset)
         return low_of(total) if sum_.type.size == 1 else total
+
+    def scalars(self) -> dict[Variable, range]:
+        """The RAM offsets of each variable that is no array."""
+        return {
+            variable: range(offset, offset + variable.size)
+            for variable, address in self._addresses.items()
+            if variable.count is None and (offset := ram_offset(address)) is not None
+        }
 
     def variables(self) -> list[code.Variable]:
         return [

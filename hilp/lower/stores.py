@@ -6,8 +6,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
-from hilp.check.steps import Expression, Literal, Operation, Register, has_effects
-from hilp.check.types import REAL32
+from hilp.check.steps import Expression, Half, Literal, Operation, Register, Runtime, has_effects
+from hilp.check.types import REAL16, REAL32, SINGLE
 from hilp.lower.byte_code import register_name, step_of
 from hilp.lower.calls import load_real
 from hilp.lower.emitter import Code, shortest
@@ -26,6 +26,9 @@ def assign(gen: Generator, target: Expression, value: Expression, need: int) -> 
         if target.type == REAL32:
             return load_real(gen, value, need)
         return (gen.load_byte if target.type.size == 1 else gen.load_pair)(target.name, value, need)
+    if value == Runtime(REAL16, "REAL_NEG", (target,)) and not has_effects(target):
+        target = Half(SINGLE, target, high=True)  # only the mantissa changes
+        value = quiet(Operation(SINGLE, "-", Literal(SINGLE, 0), target))
     store = _Store(gen, target, value, need)
     if target.type == REAL32:
         return gen.guard(store.real(), need)
@@ -75,6 +78,9 @@ class _Store:
         gen, value = self.gen, bare(self.value)
         if not (self.any_order and isinstance(value, Operation)):
             return None
+        if value.right == self.target and isinstance(value.left, Literal):
+            code = self.point(carry_for(value.operator)) + gen.op("MVI A", value.left.bits)
+            return code + gen.ops(f"{MNEMONICS[value.operator][0]} M", "MOV M,A")
         if bare(value.left) != self.target:
             return None
         exact = not self.flags_out or value.right == Literal(value.right.type, 1)
@@ -91,6 +97,8 @@ class _Store:
             )
         elif source and source != "A":
             code += gen.ops("MOV A,M", f"{with_register} {source}")
+        elif value.operator == "-" and not self.flags_out:  # add the complement, and one
+            code += gen.load_byte("A", quiet(value.right), HL) + gen.ops("CMA", "ADD M", "INR A")
         else:
             return None
         return code + gen.op("MOV M,A")

@@ -16,6 +16,7 @@ from hilp.optimise.knowledge import Knowledge
 from hilp.optimise.lines import mentioned, size_of, transfer_of
 from hilp.optimise.placement import chain_pieces
 from hilp.optimise.sharing import Sharing
+from hilp.optimise.stores import drop_unread_stores
 from hilp.optimise.tails import merge_tails
 from hilp.optimise.values import use_known_values
 from hilp.registers import EVERYTHING
@@ -37,10 +38,16 @@ def optimised(compiled: Compiled, *, at_zero: bool, restarts: bool) -> list[Item
     """With `restarts`, the vectors that no interrupt uses may call the commonest routines."""
     names = _new_names()
     flow = Flow(compiled)
-    _improve_routines(compiled, flow)
+    for routine in compiled.routines:
+        if not routine.frozen:
+            routine.lines = tidy_jumps(routine.lines, [routine.name])
+    flow.update()
     inline_routines(compiled, flow, names)
     drop_unused(compiled)
-    _improve_routines(compiled, flow)
+    if compiled.private:
+        _improve_routines(compiled, flow, hide_addresses=False)
+        drop_unread_stores(compiled)
+    _improve_routines(compiled, flow, hide_addresses=True)
     return _Whole(compiled, flow, names).shrink(at_zero, restarts)
 
 
@@ -52,13 +59,15 @@ def _in_order(compiled: Compiled) -> list[Routine]:
     return sorted(reversed(compiled.routines), key=lambda routine: routine is not compiled.first)
 
 
-def _improve_routines(compiled: Compiled, flow: Flow) -> None:
-    known = Knowledge(flow.callee, remembers_memory=not compiled.handlers)
+def _improve_routines(compiled: Compiled, flow: Flow, *, hide_addresses: bool) -> None:
+    known = Knowledge(flow.callee, compiled)
     passes: tuple[Callable[[Routine], list[Line]], ...] = (
         lambda routine: tidy_jumps(routine.lines, [routine.name]),
         lambda routine: remove_dead(routine.lines, flow.live(routine)),
         lambda routine: peephole.apply_rules(routine.lines, flow.live(routine), flow.callee),
-        lambda routine: use_known_values(routine.lines, flow.live(routine), known),
+        lambda routine: use_known_values(
+            routine.lines, flow.live(routine), known, hide_addresses=hide_addresses
+        ),
     )
     # A pass has nothing to add to a routine whose lines and liveness it has seen before.
     seen: dict[tuple[int, str], list[int]] = {}
@@ -90,6 +99,7 @@ class _Whole:
         self._entries = {r.name for r in routines if r.outside_reads is not None} | {"?START"}
         self._entries.update(name for lines in self._frozen for name in mentioned(lines))
         self._balanced = {r.name for r in routines if flow.callee(r.name).summary.balanced}
+        self._balanced.update(name for name, found in compiled.outside.items() if found.balanced)
         self._fast = compiled.fast
 
     def shrink(self, at_zero: bool, restarts: bool) -> list[Item]:
@@ -139,13 +149,13 @@ class _Whole:
         lines = peephole.apply_rules(
             lines, [EVERYTHING] * len(lines), self._flow.callee, [peephole.pair_loads]
         )
-        called = dict(zip(free, sharing.restarts, strict=False))
-        lines = vectors.with_restarts(lines, called)
-        lines = self._merged(lines, sharing.balanced, set(called.values()))
+        lines = self._merged(lines, sharing.balanced, set(sharing.restarts))
         if not self._frozen and not self._compiled.uses_interrupts:
             lines = _without_unused_stack(lines)
+        code = chain_pieces(lines, {*handlers.values(), *sharing.restarts})
+        called = dict(zip(free, vectors.longest_last(sharing.restarts, code), strict=False))
+        code = [vectors.with_restarts(piece, called) for piece in code]
         table = handlers | called
-        code = chain_pieces(lines, table.values())
         loose = [*self._frozen, *_used_data(self._compiled, [lines, *self._frozen])]
         if self._compiled.first and self._compiled.first.frozen and not self._compiled.main:
             code.insert(0, self._frozen[0])

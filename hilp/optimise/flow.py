@@ -43,6 +43,8 @@ class Flow:
         self._known: dict[str, _Known] = {}
 
     def callee(self, name: str | None) -> Callee:
+        if summary := self._compiled.outside.get(name or ""):
+            return Callee(summary, EVERYTHING, stores=True)
         known = self._known.get(name or "")
         return known.callee or UNKNOWN if known else UNKNOWN
 

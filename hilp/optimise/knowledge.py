@@ -10,13 +10,13 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 
 from emu8080.effects import EFFECTS
-from hilp.addresses import displaced, from_halves, high_of, is_paged, low_of
+from hilp.addresses import displaced, from_halves, high_of, is_paged, low_of, ram_offset
 from hilp.code import Instruction, Label, Value
 from hilp.control import PUSHES, TRANSFER, Transfer
 from hilp.optimise.flow import Callee
 from hilp.optimise.lines import ends_flow, label_places, target_of
 from hilp.registers import CY, MASKS, TESTS_A, WRITES, Z
-from hilp.routines import Line
+from hilp.routines import Compiled, Line
 
 REGISTERS = "ABCDEHL"
 PAIRS = {"B": "BC", "D": "DE", "H": "HL"}
@@ -33,7 +33,7 @@ Lookup = Callable[[str | None], Callee]
 @dataclass
 class Knowledge:
     callee: Lookup
-    remembers_memory: bool  # not if an interrupt may change it
+    program: Compiled
     held: dict[Place, Byte] = field(default_factory=dict)
     tested: Byte = None  # the byte that the sign, zero and parity flags describe
     carry_is_clear: bool = False
@@ -78,13 +78,13 @@ class Knowledge:
         held, value = self.held, line.value
         match line.opcode.mnemonic, *line.opcode.registers:
             case ("MOV", "M", source):
-                self._store(self.pair("HL"), held[source])
+                self._store_through_hl(line, held[source])
             case ("MOV", target, "M"):
                 held[target] = self._load(self.pair("HL"), (time, target))
             case ("MOV", target, source):
                 held[target] = held[source]
             case ("MVI", "M"):
-                self._store(self.pair("HL"), value)
+                self._store_through_hl(line, value)
             case ("MVI", target):
                 held[target] = value
             case ("LXI", name) if name in PAIRS and value is not None:
@@ -129,6 +129,17 @@ class Knowledge:
             return unknown
         return self.held.setdefault(address, unknown)
 
+    def _store_through_hl(self, line: Instruction, byte: Byte) -> None:
+        address = self.pair("HL")
+        if address is None and line.site.position in self.program.element_stores:
+            self.held = {
+                place: held
+                for place, held in self.held.items()
+                if isinstance(place, str) or ram_offset(place) in self.program.scalars
+            }
+        else:
+            self._store(address, byte)
+
     def _store(self, address: Value | None, byte: Byte) -> None:
         """A number and a linker's address might be the same cell, so one forgets the other."""
         kind = type(address) if address is not None and is_paged(address) else None
@@ -140,7 +151,7 @@ class Knowledge:
             self.held[address] = byte
 
     def _is_tracked(self, address: Value) -> bool:
-        return self.remembers_memory and is_paged(address)
+        return not self.program.handlers and is_paged(address)  # a handler may change anything
 
     def resume(self, held: dict[Place, Byte]) -> None:
         self.held, self.tested, self.carry_is_clear = dict(held), None, False

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from hilp.addresses import displaced, high_of, low_of
+from hilp.addresses import displaced, high_of, low_of, ram_offset
 from hilp.code import Computed, Instruction, Label, Value
 from hilp.optimise.knowledge import PAIRS, Byte, Knowledge, at_labels
 from hilp.optimise.lines import like, size_of
@@ -27,7 +27,10 @@ WITH_REGISTER = {
 }
 
 
-def use_known_values(lines: list[Line], live: Sequence[int], known: Knowledge) -> list[Line]:
+def use_known_values(
+    lines: list[Line], live: Sequence[int], known: Knowledge, *, hide_addresses: bool
+) -> list[Line]:
+    """With `hide_addresses`, a variable may be reached through whatever HL happens to hold."""
     states = at_labels(lines, known)
     result: list[Line] = []
     reached = False
@@ -38,6 +41,9 @@ def use_known_values(lines: list[Line], live: Sequence[int], known: Knowledge) -
             result.append(line)
             continue
         better = _rewrite(line, known, live[index]) if reached and not line.verbatim else None
+        if better and not hide_addresses and ram_offset(line.value) is not None:
+            if line.opcode.mnemonic == "LXI" or "M" in better[0].opcode.registers:
+                better = None
         for step, instruction in enumerate([line] if better is None else better):
             known.run(instruction, index + step * len(lines))
             result.append(instruction)

@@ -18,16 +18,22 @@ _JUMP_SIZE = 3
 Piece = Sequence[Line | Data]
 
 
+def longest_last(restarts: list[str], code: list[list[Line]]) -> list[str]:
+    """The last routine need not be cut to fit its slot."""
+    sizes = {name: size_of(piece) for piece in code for name in first_labels(piece)}
+    return sorted(restarts, key=lambda name: sizes.get(name, 0) > _SLOT_SIZE)
+
+
 def with_restarts(lines: list[Line], vectors: Mapping[int, str]) -> list[Line]:
     slots = {name: slot for slot, name in vectors.items()}
-    return [
-        like(line, f"RST {slots[name]}")
-        if isinstance(line, Instruction)
-        and is_ours(line, "CALL")
-        and (name := target_of(line)) in slots
-        else line
-        for line in lines
-    ]
+    result: list[Line] = []
+    for line in lines:
+        slot = slots.get(target_of(line) or "")
+        if slot and isinstance(line, Instruction) and is_ours(line, "CALL"):
+            result.append(like(line, f"RST {slot}"))
+        else:
+            result.append(line)
+    return result
 
 
 def lay_out(

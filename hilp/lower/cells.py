@@ -1,0 +1,25 @@
+"""Tells the optimiser which variables can only be reached by name."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from hilp.check import steps
+from hilp.check.symbols import Procedure, Variable
+from hilp.lower.layout import Layout
+from hilp.routines import Compiled
+
+
+def describe_cells(compiled: Compiled, procedures: Sequence[Procedure], layout: Layout) -> None:
+    for procedure in procedures:
+        for step in procedure.steps:
+            target = step.target if isinstance(step, steps.Assign) else None
+            if isinstance(target, steps.Cell) and target.index is not None:
+                if isinstance(target.variable, Variable):
+                    compiled.element_stores.add(step.at)
+    typed = {procedure.name for procedure in procedures if procedure.parameters is not None}
+    for variable, offsets in layout.scalars().items():
+        if variable not in layout.pointed_at and not variable.exported:
+            compiled.scalars.update(offsets)
+            if variable.owner in typed or not variable.name:
+                compiled.private |= dict.fromkeys(offsets, offsets.start)

@@ -1,0 +1,25 @@
+"""Drops the stores to a procedure's private cells that nothing loads any longer.
+
+It runs while every address is still spelled out in the instruction that uses it.
+"""
+
+from __future__ import annotations
+
+from hilp.addresses import ram_offset
+from hilp.code import Instruction
+from hilp.optimise.lines import is_ours
+from hilp.routines import Compiled, Line
+
+
+def drop_unread_stores(compiled: Compiled) -> None:
+    def cell(line: Line) -> int | None:
+        offset = ram_offset(line.value) if isinstance(line, Instruction) else None
+        return None if offset is None else compiled.private.get(offset)
+
+    lines = (line for routine in compiled.routines for line in routine.lines)
+    read = {cell(line) for line in lines if not is_ours(line, "STA", "SHLD")} | {None}
+    compiled.unstored = set(compiled.private.values()) - read
+    for routine in compiled.routines:
+        kept = [line for line in routine.lines if routine.frozen or cell(line) in read]
+        if len(kept) < len(routine.lines):
+            routine.lines = kept
