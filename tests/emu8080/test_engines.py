@@ -133,3 +133,57 @@ def test_every_opcode_matches_the_z80_package(engine):
 def test_random_programs_match_the_z80_package(engine):
     for seed in range(40):
         step_beside_oracle(Cpu(random.Random(seed).randbytes(0x10000), engine), 200)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_pointer_keeps_its_high_byte_when_it_loads_its_own_low_byte(engine):
+    """LLVM 22 miscompiles this for x86-64 unless one of its passes is turned off."""
+    cpu = machine("6E 7E 210000 C9", engine)  # MOV L,M; MOV A,M; LXI H,0; RET
+    cpu.memory[0x1234], cpu.memory[0x1256] = 0x56, 99
+    assert cpu.call(0, hl=0x1234).a == 99
+
+
+def check_straight_code(seed):
+    """Random jumps soon trap a program in a few instructions. Here nearly all of them run, on
+    changing data, and the compiler is free to combine them between one OUT and the next."""
+    rng = random.Random(seed)
+    leaving = ("HLT", "PCHL", "RST", "OUT", "CALL", "RET")
+    plain = [op for op in OPCODES if op.mnemonic not in leaving and op.states == op.taken_states]
+    one_byte = [op.code for op in plain if op.size == 1]
+    mnemonics = sorted({op.mnemonic for op in plain})
+    code = bytearray()
+    for _ in range(400):
+        mnemonic = rng.choice(mnemonics)
+        opcode = rng.choice(rng.choice([plain, [op for op in plain if op.mnemonic == mnemonic]]))
+        if opcode.mnemonic.startswith("J"):
+            skipped = bytes(rng.choices(one_byte, k=rng.randrange(4)))
+            operand = (len(code) + 3 + len(skipped)).to_bytes(2, "little") + skipped
+        else:
+            operand = rng.randbytes(opcode.immediate)
+        code += bytes([opcode.code]) + operand + bytes.fromhex("D300") * (rng.random() < 0.06)
+    memory = code + bytes.fromhex("C30000") + rng.randbytes(0xFFFD - len(code))
+
+    def play(engine):
+        cpu, seen, fresh = Cpu(memory, engine), [], random.Random(seed)
+        cpu.memory.protect(0, len(code) + 3)
+
+        def note_and_stir(_):
+            seen.append((cpu.registers, cpu.cycles))
+            cpu.a, cpu.f, cpu.b, cpu.c, cpu.d, cpu.e, cpu.h, cpu.l = fresh.randbytes(8)
+
+        cpu.on_output(0, note_and_stir)
+        cpu.run(60_000)
+        return seen, cpu.snapshot(), cpu.memory.stray_count
+
+    assert play("native") == play("python") == play("translated"), seed
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_engines_agree_on_long_runs_of_arithmetic(seed):
+    check_straight_code(seed)
+
+
+@pytest.mark.slow
+def test_engines_agree_on_much_more_arithmetic():
+    for seed in range(100, 500):
+        check_straight_code(seed)
