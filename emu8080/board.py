@@ -60,6 +60,7 @@ class Board:
         self._timer = Timer(spec.timer_unit)
         self._tick: Event | None = None
         self._waited = 0
+        self._records_ports = record_ports
         self._inputs: dict[int, Callable[[], int]] = {}
         self._outputs: dict[int, Callable[[int], None]] = {}
         self._map_memory()
@@ -71,7 +72,7 @@ class Board:
         else:
             self._inputs[spec.ports["adc"]] = self._refuse_conversion
             self._inputs[spec.ports["byte_converters"]] = self._refuse_conversion
-        self._connect(record_ports)
+        self._connect()
 
     @property
     def time(self) -> float:
@@ -143,24 +144,27 @@ class Board:
             self.cpu.interrupt(_NOP)
         self._await_tick()
 
-    # The converters' handlers take much of a closed loop's time, so they are closures that
-    # keep their registers in cells and call as little as they can.
+    def _latch(self, direction: Direction, port: int) -> memoryview | bytearray:
+        """A port that only holds a byte. Native code serves it unless it is to be recorded."""
+        if not self._records_ports:
+            return (self.cpu.latch_input if direction == "in" else self.cpu.latch_output)(port)
+        cell = bytearray(1)
+        if direction == "in":
+            self._inputs[port] = partial(cell.__getitem__, 0)
+        else:
+            self._outputs[port] = partial(cell.__setitem__, 0)
+        return cell
+
+    # The converters' handlers take much of a closed loop's time, so they make few calls.
 
     def _wire_dacs(self, process: Process) -> None:
         cpu, clock, writes = self.cpu, self.spec.clock, self.log.writes
         dacs = [Dac(self.spec.dac_bits, low, high) for low, high in process.plant.ranges]
-        selected = low_byte = 0
-
-        def select(value: int) -> None:
-            nonlocal selected
-            selected = value
-
-        def hold(value: int) -> None:
-            nonlocal low_byte
-            low_byte = value
+        byte_port, port = self.spec.ports["byte_converters"], self.spec.ports["dac"]
+        selected, low_byte = self._latch("out", port), self._latch("out", port + 1)
 
         def latch(high_byte: int, direct: int | None = None) -> None:
-            channel, low = (selected, low_byte) if direct is None else (direct, 0)
+            channel, low = (selected[0], low_byte[0]) if direct is None else (direct, 0)
             if channel >= len(dacs):
                 self._note_unconnected(f"DAC {channel + 1}")
                 return
@@ -169,23 +173,19 @@ class Board:
             if len(writes) < MAX_ENTRIES:
                 writes.append(_entry(Write, (time, channel, value)))
 
-        byte_port, port = self.spec.ports["byte_converters"], self.spec.ports["dac"]
         self._outputs |= {byte_port + n: partial(latch, direct=n) for n in range(MAX_INPUTS)}
-        self._outputs |= {port: select, port + 1: hold, port + 2: latch}
+        self._outputs[port + 2] = latch
 
     def _wire_adc(self, process: Process) -> None:
         cpu, clock, conversions = self.cpu, self.spec.clock, self.log.conversions
         plant = process.plant
         adc = Adc(self.spec.adc_bits, plant.full_scale, plant.adc_offset)
         wait_states = round(plant.measure_time * clock)
-        gain = reading = 0
-
-        def set_gain(value: int) -> None:
-            nonlocal gain
-            gain = value if value < MAX_GAIN else MAX_GAIN
+        port = self.spec.ports["adc"]
+        asked_gain, high_byte = self._latch("out", port), self._latch("in", port + 1)
 
         def convert() -> int:
-            nonlocal reading
+            gain = min(asked_gain[0], MAX_GAIN)
             time = (cpu.cycles + wait_states) / clock
             loss = process.loss(time)
             reading, saturated = adc.convert(loss + process.noise() if plant.noise else loss, gain)
@@ -196,21 +196,20 @@ class Board:
             if len(conversions) < MAX_ENTRIES:
                 fields = time, tuple(process.inputs), loss, reading, gain, saturated
                 conversions.append(_entry(Conversion, fields))
+            high_byte[0] = reading >> 8
             return reading & 0xFF
 
         def convert_to_byte() -> int:
             convert()
-            return reading >> 8
+            return high_byte[0]
 
-        byte_port, port = self.spec.ports["byte_converters"], self.spec.ports["adc"]
-        self._outputs[port] = set_gain
-        self._inputs |= {byte_port: convert_to_byte, port: convert, port + 1: lambda: reading >> 8}
+        self._inputs |= {self.spec.ports["byte_converters"]: convert_to_byte, port: convert}
 
     def _refuse_conversion(self) -> int:
         raise InputError("the program reads the ADC, so it needs a plant; name one with --plant")
 
-    def _connect(self, record: bool) -> None:
-        if record:
+    def _connect(self) -> None:
+        if self._records_ports:
             self.cpu.attach(SimpleNamespace(read=self._record_read, write=self._record_write))
             return
         self.cpu.attach(SimpleNamespace(read=self._read_nothing, write=self._write_nothing))

@@ -11,6 +11,7 @@ from emu8080.plants.plant import Dynamics, Plant, Point
 
 _GIBSON_STEP = 0.024
 _GIBSON_POINTS = 100
+_UNSTABLE = 1e30  # stands for a response that overflows
 
 _GRAVITY = 9.81
 _CRANE_TARGET = (12.0, 0.0, 0.0, 0.0, 6.0, 0.0)
@@ -36,9 +37,16 @@ def gibson(x: Point) -> float:
     """
     import numpy as np
 
-    w1, w2 = x
-    if w1 <= 0:
-        raise InputError(f"gibson's first corner frequency has drifted to {w1:g}")
+    if x[0] <= 0:
+        raise InputError(f"gibson's first corner frequency must be above zero, not {x[0]:g}")
+    with np.errstate(all="ignore"):
+        loss = _step_response_error(*x)
+    return loss if loss < _UNSTABLE else _UNSTABLE
+
+
+def _step_response_error(w1: float, w2: float) -> float:
+    import numpy as np
+
     k = 900 * w2 / w1
     # The error y - 1 and its first five derivatives obey the loop's homogeneous equation.
     system = np.eye(6, k=1)

@@ -14,8 +14,8 @@ MAX_INPUTS = 4
 
 Point = tuple[float, ...]
 
-# Far beyond any physical setting, and small enough that products of settings stay finite.
-_LARGEST = 1e30
+# Far beyond any physical setting, and small enough that the built-in losses stay finite.
+_LARGEST = 1e18
 _LONGEST_TIME = 1e6
 _SHORTEST_STEP = 1e-6
 

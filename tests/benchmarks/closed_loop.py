@@ -26,16 +26,18 @@ def whole_run(experiment, image, seed, **options):
 
 
 def replay_devices(board, accesses):
+    """The handlers' part of a run. Ports that native code serves have none."""
     inputs, outputs = board._inputs, board._outputs
     for _, direction, port, value in accesses:
-        if direction == "in":
+        if direction == "in" and port in inputs:
             inputs[port]()
-        else:
+        elif direction == "out" and port in outputs:
             outputs[port](value)
 
 
 def run_on_z80(experiment, image, seed, halt):
-    board, machine = experiment.board(image, seed), z80.I8080Machine()
+    board = experiment.board(image, seed, record_ports=True)  # so that every port has a handler
+    machine = z80.I8080Machine()
     inputs, outputs = board._inputs, board._outputs
     machine.set_memory_block(0, image.to_bin(0))
     machine.set_input_callback(lambda port: inputs[port & 0xFF]())

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 
-RUNS = 2000
+RUNS = 400
 ROUNDS = 3
 SWEEP = "-m hilp sweep absolute-bias --plant rosenbrock --seeds {} --workers {}"
 # What the machine itself gives for two processes that share nothing.

@@ -44,6 +44,14 @@ def test_the_adc_has_a_gain_and_an_offset(gain, offset, reading):
     assert board.log.conversions[0].saturated == (reading == 0xFFF0)
 
 
+def test_recording_the_ports_changes_nothing_else():
+    text = f"MVI A,1 ! OUT 10H ! OUT 20H ! MVI A,50H ! OUT 11H ! OUT 12H ! {READ}"
+    plain, recorded = (finished(text, SUM, record_ports=flag) for flag in (False, True))
+    assert plain.cpu.registers == recorded.cpu.registers
+    assert plain.log.conversions == recorded.log.conversions
+    assert [access.port for access in recorded.log.ports] == [0x10, 0x20, 0x11, 0x12, 0x20, 0x21]
+
+
 def test_a_measurement_holds_the_cpu_for_its_time():
     board = finished("IN 20H", replace(SUM, measure_time=0.25))
     assert board.cpu.cycles == 10 + 500_000 + 7

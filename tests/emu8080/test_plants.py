@@ -28,10 +28,11 @@ LINE = Plant("line", lambda x: x[0], (0.0,), ((-2.0, 2.0),), 4.0)
         ("gibson", (0.31, 10), 0.02246012, 1e-7),
         ("gibson", (0.31, 20), 0.02630778, 1e-7),
         ("gibson", (0.41, 20), 0.01969579, 1e-7),
+        ("gibson", (0.36, 1e6), 1e30, 0),
         ("gibson", (0.36, 17), 0.0187125, 2e-6),
     ],
 )
-def test_published_values(name, x, loss, tolerance):
+def test_known_values(name, x, loss, tolerance):
     assert load_plant(name).loss(x) == pytest.approx(loss, abs=tolerance)
 
 
