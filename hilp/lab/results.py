@@ -147,7 +147,7 @@ def _spread_text(found: dict[str, float] | None, measure: str) -> str:
         return "-"
 
     def text(value: float) -> str:
-        if measure == "evaluations" or 1e3 <= value < 1e7:
+        if measure == "evaluations" or 999 <= value < 1e7:
             return f"{value:.0f}"
         # Near a minimum that is not zero, results differ only in a later digit.
         return f"{value:.4g}" if "loss" in measure and abs(value) >= 0.01 else f"{value:.3g}"
