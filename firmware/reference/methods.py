@@ -34,21 +34,25 @@ class Method(ABC):
         for _ in range(settings.probes):
             if self.f < real(0.9 * settings.full_scale):
                 break
-            self.measure([real(self.random.normal()) * (0.5 * settings.span) for _ in start])
+            normals = [real(self.random.normal()) for _ in start]
+            self.measure([self.limited(value * (0.5 * settings.span)) for value in normals])
             if self.fw < self.f:
                 self.accept()
 
     @abstractmethod
     def minimise(self) -> None: ...
 
-    def measure(self, point: Vector) -> None:
+    def limited(self, value: Real) -> Real:
         span = self.real(self.settings.span)
-        self.w = [max(min(value, span), -span) for value in point]
-        self.fw = self.fvalue(self.w)
+        return max(min(value, span), -span)
+
+    def measure(self, point: Vector) -> None:
+        self.w, self.fw = point, self.fvalue(point)
 
     def try_step(self) -> bool:
         """Whether the trial is lower."""
-        self.measure([x + self.step * d for x, d in zip(self.x, self.direction, strict=True)])
+        pairs = zip(self.x, self.direction, strict=True)
+        self.measure([self.limited(x + self.step * d) for x, d in pairs])
         return self.fw < self.f
 
     def accept(self) -> None:
@@ -129,13 +133,17 @@ class Descent(Method):
                 return
 
     def gradient(self) -> Vector:
-        delta, inputs = self.delta, range(len(self.x))
-        if self.settings.central:
-            return [(self.nudged(j, delta) - self.nudged(j, -delta)) / delta * 0.5 for j in inputs]
-        return [(self.nudged(j, delta) - self.f) / delta for j in inputs]
+        delta, slopes = self.delta, []
+        for j in range(len(self.x)):
+            if self.settings.central:
+                behind = self.nudged(j, -delta)
+                slopes.append((self.nudged(j, delta) - behind) / delta * 0.5)
+            else:
+                slopes.append((self.nudged(j, delta) - self.f) / delta)
+        return slopes
 
     def nudged(self, j: int, offset: Real) -> Real:
-        self.measure([*self.x[:j], self.x[j] + offset, *self.x[j + 1 :]])
+        self.measure([*self.x[:j], self.limited(self.x[j] + offset), *self.x[j + 1 :]])
         return self.fw
 
     def dot(self, left: Vector, right: Vector) -> Real:
@@ -161,7 +169,7 @@ class Descent(Method):
                     break
                 bend = max(self.f + f1 - self.fw - self.fw, self.real(0))
                 self.step *= max((self.f - self.fw) / bend + 0.5, self.real(0.1))
-            if abs(self.step * longest) < self.real(self.settings.eps1):
+            if abs(self.step * longest) <= self.real(self.settings.eps1):
                 break
             self.advance()
         if self.accurate:
