@@ -10,6 +10,7 @@ from decimal import Decimal
 _LONGEST = 400
 _LARGEST_EXPONENT = 150  # so that sums of squares stay finite
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
+_SIGNS |= {0xFF00 + n: chr(0x20 + n) for n in range(1, 0x5F)}  # full-width forms
 _NUMBERS = {
     mark: re.compile(
         rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?"

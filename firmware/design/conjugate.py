@@ -42,13 +42,14 @@ class ConjugateGradients(Generic[Detail]):
     grid: Grid
     first_step: float
     remember_step: bool = False  # whether the next search opens where this one ended
+    noise: float = 1e-12  # the part of the value below which its changes are not to be trusted
 
     def descend(self, point: Point[Detail]) -> Iterator[Point[Detail]]:
         """The point after each search, until even steepest descent finds no lower one."""
         direction, steepest = -point.gradient, True
         while point.steepness > 0:
             found = self._search(point, direction)
-            if found.value < point.value:
+            if found is not point:
                 yield found
                 # After a poor search the gradients stay alike, and plain Fletcher-Reeves would
                 # creep on in the same direction. On a quadratic the overlap is zero.
@@ -62,31 +63,37 @@ class ConjugateGradients(Generic[Detail]):
                 direction, steepest = -point.gradient, True
 
     def _search(self, near: Point[Detail], direction: Array) -> Point[Detail]:
+        """Step on until a minimum is bracketed, then interpolate. Returns `near` on failure."""
         if self.grid.inner(near.gradient, direction) > 0:
             direction = -direction
 
         def slope(point: Point[Detail]) -> float:
             return self.grid.inner(point.gradient, direction)
 
+        def rise(point: Point[Detail], distance: float) -> float:
+            """From `near`. Where the values cannot tell, the slopes still can."""
+            if abs(point.value - near.value) > self.noise * abs(near.value):
+                return point.value - near.value
+            return distance * (slope(near) + slope(point)) / 2
+
         step, travelled = self.first_step, 0.0
         for _ in range(_FORWARD_TRIALS):
             far, step = self._reach(near, direction, step)
-            # A step so short that the value does not notice it has to grow too.
-            if far is near or far.value > near.value or slope(far) >= 0:
+            if far is near or rise(far, step) > 0 or slope(far) >= 0:
                 break
             near, travelled, step = far, travelled + step, step * _GROWTH
         else:
             return near
 
         for _ in range(_INTERPOLATIONS):
-            if far is near or -slope(near) * step < 1e-15 * abs(near.value):
+            if far is near:
                 break
-            shorter = step - cubic_retreat(step, near.value, slope(near), far.value, slope(far))
+            shorter = step - cubic_retreat(step, 0.0, slope(near), rise(far, step), slope(far))
             inside = 0 < shorter < step
             between, shorter = self._reach(near, direction, shorter if inside else step / 2)
-            if far.value <= near.value and far.value < between.value:
+            if rise(far, step) < min(0.0, rise(between, shorter)):
                 between, shorter = far, step
-            if between.value <= near.value:
+            if rise(between, shorter) < 0:
                 near, travelled = between, travelled + shorter
                 break
             far, step = between, shorter

@@ -13,14 +13,12 @@ import numpy as np
 from firmware.design.arrays import Array
 from firmware.design.conjugate import RUNAWAY, ConjugateGradients, Point
 from firmware.design.evaluation import Functions, Undefined
-from firmware.design.grid import Grid, midpoints
+from firmware.design.grid import Grid, TrapezoidGrid, midpoints
 from firmware.design.problem import Problem
 from firmware.design.simulation import Trajectory, first_controls, simulate
 
 _FIRST_STEP = 0.1
-# Bounds on ⟨g, g⟩ against its terms. The cost is then within about this part of the optimum.
-_AIM = 1e-8
-_GRID_LIMITED = 1e-3  # g is the continuous problem's, so on a grid it does not quite reach zero
+_AIM = 1e-7  # ⟨g, g⟩ beside its terms; the cost is then within about this part of the optimum
 
 
 @np.errstate(all="ignore")
@@ -39,38 +37,41 @@ def solve_by_gradient(
     if not math.isfinite(first.steepness + first.terms):
         raise problem.fault("f", "makes the cost's gradient overflow; another GUESS may help")
 
-    def within(part: float) -> bool:
+    def converged(point: Point[Trajectory]) -> bool:
         if tolerance is not None:
             return point.steepness <= tolerance
-        return point.steepness <= part * max(point.terms, 1e-20 * first.terms)
+        return point.steepness <= _AIM * max(point.terms, 1e-20 * first.terms)
 
-    searches, floor = 0, first.value - RUNAWAY * (abs(first.value) + first.steepness)
-    if not within(_AIM):
-        descent = ConjugateGradients(evaluate, grid, _FIRST_STEP).descend(first)
-        for point in islice(descent, max_searches):
-            searches += 1
+    # g is the continuous problem's gradient, so the cost on the grid does not quite follow it.
+    noise = min(1e-3, (5 / intervals) ** 2)
+    descent = ConjugateGradients(evaluate, grid, _FIRST_STEP, noise=noise).descend(first)
+    floor = first.value - RUNAWAY * (abs(first.value) + first.steepness)
+    searches, best, failure = 0, first, ""
+    while not (converged(point) or failure):
+        if point.value < floor:
+            failure = "the cost seems to fall without end"
+        elif searches == max_searches:
+            failure = f"the gradient was not yet small after {searches} searches"
+        elif (found := next(descent, None)) is None:
+            failure = "no search lowers the cost, though its gradient is not yet small"
+        else:
+            point, searches = found, searches + 1
+            best = min(best, point, key=lambda one: one.value)
             progress(searches, point.value)
-            if within(_AIM) or point.value < floor:
-                break
-    if point.value < floor:
-        failure = "the cost seems to fall without end"
-    elif searches == max_searches and not within(_AIM):
-        failure = f"the cost was still falling after {searches} searches"
-    elif not within(_GRID_LIMITED):
-        failure = "no search lowers the cost, though its gradient is not yet small"
-    else:
-        failure = ""
+    point = best if failure else point
     return replace(point.detail, searches=searches, gradient=point.steepness, failure=failure)
 
 
-def nearby_cost(functions: Functions, grid: Grid, run: Trajectory) -> float:
-    """The cost after a few searches from another solver's answer, as a check on that."""
+def possible_saving(functions: Functions, controls: Array) -> float:
+    """What a few searches take off the cost of another solver's answer, as a check on that."""
+    grid = TrapezoidGrid(functions.problem.duration, len(controls) - 1)
     evaluate = partial(_evaluate, functions, grid)
     try:
-        points = ConjugateGradients(evaluate, grid, _FIRST_STEP).descend(evaluate(run.controls))
-        return min((point.value for point in islice(points, 5)), default=run.cost)
+        start = evaluate(controls)
     except Undefined:
-        return run.cost
+        return 0.0
+    points = islice(ConjugateGradients(evaluate, grid, _FIRST_STEP).descend(start), 5)
+    return max((start.value - point.value for point in points), default=0.0)
 
 
 def _evaluate(functions: Functions, grid: Grid, controls: Array) -> Point[Trajectory]:

@@ -48,7 +48,14 @@ class Grid:
         sums[:-1:2] = 4 * later + 5 * middles
         sums[1::2] = 16 * later + 8 * middles
         sums[2::2] += 4 * later - middles
-        return sums * (self.step / 12) / self._weights[:, None]
+        return np.asarray(sums * (self.step / 12) / self._weights[:, None])
+
+
+class TrapezoidGrid(Grid):
+    """Less accurate, but a control cannot lower its cost here by zigzagging between the weights."""
+
+    def integral(self, values: Array) -> float:
+        return float(self.step * np.sum(midpoints(values)))
 
 
 def midpoints(values: Array) -> Array:

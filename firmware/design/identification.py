@@ -132,6 +132,11 @@ def _warnings(misfit: Misfit, fit: Fit) -> list[str]:
         warnings.append("the fit did not converge; this is the best point found")
     if not fit.stable:
         warnings.append("the model is not stable: it has a pole whose real part is not negative")
-    if (missed := fit.loss / float(misfit.values @ misfit.values)) > 0.25:
+    if np.min(np.abs(fit.poles)) * misfit.step * len(misfit.values) < 0.1:
+        warnings.append(
+            "a pole is near zero: the process integrates, the sensor has an offset, "
+            "or this is the response to a step"
+        )
+    if (missed := fit.loss / float(misfit.values @ misfit.values)) > 0.1:
         warnings.append(f"the model leaves {missed:.0%} of the response's energy unexplained")
     return warnings

@@ -92,4 +92,5 @@ def _line(loss: Loss, point: Array, direction: Array, value: float, slope: float
         found, gradient, _ = loss.expansion(point + step * direction)
         return (found, float(gradient @ direction)) if math.isfinite(found) else (math.inf,) * 2
 
-    return Line(value_at, value_and_slope_at, value, slope, min(1.0, -len(point) * value / slope))
+    # The first trial is the minimum of a parabola with this slope that falls to zero.
+    return Line(value_at, value_and_slope_at, value, slope, min(1.0, -2 * value / slope))

@@ -112,8 +112,10 @@ def refine(misfit: Misfit, start: Fit, method: str, search: Search) -> Fit:
         # The second term is what rounding in the residuals does to the loss.
         if bowl.promise * before <= _SETTLED * before + math.sqrt(exact * before):
             return Fit(theta, loss, iterations, True)
-        if loss > 0.9999 * before and not descent.converged and len(cutoffs) > 1:
+        if 1 - loss / before < bowl.promise / 20:
             del cutoffs[0]  # directions that the samples hardly determine block the search
+            if not cutoffs:
+                break
     return Fit(theta, loss, iterations, loss <= exact)
 
 

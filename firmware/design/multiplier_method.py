@@ -16,7 +16,7 @@ import numpy as np
 from firmware.design.arrays import Array
 from firmware.design.conjugate import RUNAWAY, ConjugateGradients, Point
 from firmware.design.evaluation import Functions, Undefined
-from firmware.design.gradient_method import nearby_cost
+from firmware.design.gradient_method import possible_saving
 from firmware.design.grid import Grid
 from firmware.design.problem import Problem
 from firmware.design.simulation import Trajectory, cost_of, first_controls, simulate
@@ -158,10 +158,12 @@ class _Solver:
     def _near_minimum(self) -> bool:
         point = self.point
         if self.schedule:
-            return point.steepness < self.schedule.gradient / 3**self.updates
+            return point.steepness < self.schedule.gradient / 3.0**self.updates
         # More accuracy is wasted while the coming move of λ is ten times the gradient.
         move = 2 * self.lagrangian.penalty * self._size(point.detail)
-        return point.steepness <= max(move * move / 100, 1e-12 * point.terms)
+        return point.steepness <= max(
+            move * move / 100, 1e-12 * point.terms, 1e-20 * self.first_scale
+        )
 
     def _ran_away(self, start: Point[Array]) -> bool:
         scale = abs(start.value) + start.steepness / self.lagrangian.penalty
@@ -202,7 +204,7 @@ class _Solver:
         """With states of very different sizes, H can look flat far from the optimum."""
         if self.schedule:
             return run
-        if run.cost - nearby_cost(self.functions, self.grid, run) <= _DOUBT * self._scale(run):
+        if possible_saving(self.functions, run.controls) <= _DOUBT * self._scale(run):
             return run
         failure = "the equations are met, but the gradient method can still lower the cost"
         return replace(self.best or run, searches=self.searches, failure=failure)

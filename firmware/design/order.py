@@ -14,6 +14,8 @@ from firmware.design.misfit import EXACT, Fit, Misfit
 _CHANCE = 1e-4  # how rarely noise alone may pass for a better model
 _ORDERS_WITHOUT_GAIN = 2  # a resonance shows only when both of its poles are there
 _INSTABILITY_GAIN = 4.0  # by which an unstable model must lower the loss of a simpler, stable one
+_POOR = 0.01  # of the energy; a model that leaves more yields to one with _SHAPE_GAIN less loss
+_SHAPE_GAIN = 8.0
 _COARSEST_ROUNDING = 0.02  # of the peak; coarser levels are the response's own shape
 
 
@@ -60,7 +62,13 @@ class Judge:
     def _displaces(self, fit: Fit, simpler: Fit) -> bool:
         if simpler.stable and not fit.stable and fit.loss * _INSTABILITY_GAIN > simpler.loss:
             return False
-        return self._better(fit, simpler)
+        return self._better(fit, simpler) or self._mends_shape(fit, simpler)
+
+    def _mends_shape(self, fit: Fit, simpler: Fit) -> bool:
+        """Delays and corners, which no order fits exactly, leave errors that look like drift."""
+        values = self._misfit.values
+        poor = simpler.loss > _POOR * float(values @ values)
+        return poor and fit.loss * _SHAPE_GAIN < simpler.loss and 2 * len(fit.theta) <= len(values)
 
     def _better(self, fit: Fit, other: Fit) -> bool:
         """An F-test that allows for noise that is correlated, or stronger in some parts."""

@@ -30,7 +30,7 @@ def playback_source(trajectory: Trajectory, name: str = "a problem") -> str:
     samples, repeats, period = _timing(duration, controls)
     means = _means(trajectory, samples)
     peak = float(np.max(np.abs(means)))
-    rows = (",".join(f"SWORD({value:.7E}*UNIT)" for value in row) for row in means)
+    rows = (",".join(f"SWORD({value:.6E}*UNIT)" for value in row) for row in means)
     return _PROGRAM.format(
         name=printable(name),
         duration=duration,
@@ -98,41 +98,35 @@ PROC SET_DAC(BYTE DAC,SWORD CODE)
   OUTPUT(DAC_HIGH_PORT)=HIGH(CODE)
 ENDPROC
 
-PROC PLAY
-  BYTE I
-  FOR I=0 TO CONTROLS-1 DO
-    CALL SET_DAC(I,CODES[SAMPLE*CONTROLS+I])
-  ENDFOR
-ENDPROC
-
 PROC TICK INTERRUPT 7
-  HELD=HELD+1
+  BYTE DAC
   IF HELD=REPEATS THEN
     HELD=0
     SAMPLE=SAMPLE+1
   END
-  IF SAMPLE<SAMPLES THEN
-    CALL PLAY
-  ELSE
+  HELD=HELD+1
+  IF SAMPLE=SAMPLES THEN
     OUTPUT(TIMER_MODE_PORT)=TIMER_STOPPED
+  ELSE
+    FOR DAC=0 TO CONTROLS-1 DO
+      CALL SET_DAC(DAC,CODES[SAMPLE*CONTROLS+DAC])
+    ENDFOR
   END
 ENDPROC
 
-BYTE DAC
-FOR DAC=0 TO CONTROLS-1 DO
-  OWED[DAC]=DAC_STEP/2
+BYTE I
+FOR I=0 TO CONTROLS-1 DO
+  OWED[I]=DAC_STEP/2
 ENDFOR
 SAMPLE=0
 HELD=0
 OUTPUT(TIMER_LOW_PORT)=LOW(PERIOD)
 OUTPUT(TIMER_HIGH_PORT)=HIGH(PERIOD)
 OUTPUT(TIMER_MODE_PORT)=TIMER_PERIODIC
-CALL PLAY
-ENABLE
+.RST 7  ; the first sample is due now; TICK returns with interrupts on
 WHILE SAMPLE<SAMPLES DO
-  HALT
+  .HLT
 ENDWHILE
-DISABLE
 HALT
 
 ; A line for each sample, a value for each DAC.

@@ -62,7 +62,8 @@ class Problem:
 
     def fault(self, name: str, complaint: str) -> InputError:
         """An error in one of the problem's settings or functions, at its line if it has one."""
-        return InputError(f"{name} {complaint}", self.source and self.source.definition(name))
+        place = self.source.definition(name) if self.source else None
+        return InputError(f"{name} {complaint}", place)
 
     def raised(self, name: str, error: BaseException) -> InputError:
         """An exception that came out of one of the problem's functions."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import numpy as np
@@ -64,11 +64,15 @@ def read_response(
         if step is not None and not math.isclose(step, spacing, rel_tol=_JITTER):
             message = f"the times are {spacing:g} apart, but the step is given as {step:g}"
             raise InputError(message, clock[0].place(1))
-        return _from_impulse(values, spacing, float(clock[0].numbers[0]), impulse_at, measured)
+        return _from_impulse(values, spacing, float(clock[0].numbers[0]), impulse_at, clock[0])
     if step is None:
         message = "there is one column of numbers; give the time between samples with --step"
         raise InputError(message, measured.place(0))
-    return _from_impulse(values, step, 0.0, impulse_at, measured)
+    response = _from_impulse(values, step, 0.0, impulse_at, measured)
+    if place := measured.odd_break():
+        message = "this line has no value and is skipped; if a sample is missing, the fit is wrong"
+        return replace(response, warnings=(Diagnostic(message, place, "warning"),))
+    return response
 
 
 def _from_impulse(
@@ -141,4 +145,4 @@ def _refuse_lost_first_row(clock: Column, step: float) -> None:
     if clock.above is not None:
         time, place = clock.above
         if math.isclose(float(clock.numbers[0] - time), step, rel_tol=0.1):
-            raise InputError("there is a gap: this time has no value that is a number", place)
+            raise InputError("there is a gap: this row lacks a plain time or value", place)

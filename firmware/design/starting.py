@@ -14,6 +14,7 @@ from firmware.design.transfer import companion, modes, state_sizes, transition
 _HANKEL_SAMPLES = 150
 _RELOCATIONS = 8
 _PROPOSALS_RELOCATED = 4
+_HOPELESS = 2.0  # times the best start's loss
 _FASTEST_DECAY = 8.0  # nepers a sample: anything faster shows in one sample only
 _FASTEST_GROWTH = 30.0  # nepers over the record
 
@@ -33,7 +34,8 @@ class Starts:
         order = len(lower) + 1
         proposals = [*self._shift_invariant(order), *self._extended(lower)]
         fits = _distinct([self._misfit.with_poles(poles) for poles in proposals])
-        return _distinct([self._relocated(fit) for fit in fits[:_PROPOSALS_RELOCATED]])
+        fits = _distinct([self._relocated(fit) for fit in fits[:_PROPOSALS_RELOCATED]])
+        return [fit for fit in fits if fit.loss <= _HOPELESS * fits[0].loss]
 
     def _shift_invariant(self, order: int) -> Iterator[ComplexArray]:
         """A sum of exponentials spans a space that a shift in time maps onto itself."""

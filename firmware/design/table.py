@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import pairwise
 
 from emu8080.errors import InputError, Position, did_you_mean
 from emu8080.files import StrPath, read_text
@@ -19,7 +20,7 @@ _BLANKS = " "
 # The first to split the rows well wins, so the comma, which may be a decimal mark, comes late.
 _SEPARATORS = ("\t", ";", "|", ",", _BLANKS)
 _ROWS_SAMPLED = 200
-_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]?(\W|$))|%|//)")  # but not #N/A or #DIV/0!
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]?(\W|$))|%|//|```)")  # but not #N/A or #DIV/0!
 _MAYBE_DECIMAL = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
 
 
@@ -52,6 +53,14 @@ class Column:
 
     def cell(self, row: int) -> str:
         return self._rows[row].cell(self._index)
+
+    def odd_break(self) -> Position | None:
+        """The first skipped line, unless the rows are evenly spaced down the file."""
+        lines = [row.place.line for row in self._rows]
+        spacings = [below - above for above, below in pairwise(lines)]
+        usual = min(spacings, default=1)
+        breaks = (line + 1 for line, gap in zip(lines, spacings, strict=False) if gap > usual)
+        return next((Position(self._rows[0].place.file, line) for line in breaks), None)
 
     def place(self, row: int) -> Position:
         return self._rows[row].locate(self._index)
@@ -212,9 +221,15 @@ def _column(rows: list[_Row], index: int, above: _Row | None, hint: str, separat
         if (number := parse_number(cell, mark)) is None:
             raise InputError(_fault(cell, mark), row.locate(index))
         numbers.append(number)
-    before = parse_number(above.cell(index), mark) if above else None
+    before = _last_word(above, index, mark) if above else None
     lost = (before, above.place) if above and before is not None else None
     return Column(numbers, lost, hint, rows, index)
+
+
+def _last_word(row: _Row, index: int, mark: str) -> Decimal | None:
+    """The number in a cell; also after a stray word, if the next cell is a sample's value."""
+    cell = row.cell(index)
+    return parse_number(cell.rpartition(" ")[2] if is_number(row.cell(index + 1)) else cell, mark)
 
 
 def _fault(cell: str, mark: str) -> str:

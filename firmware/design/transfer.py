@@ -42,16 +42,16 @@ class TransferFunction:
 
     def impulse(self, step: float, count: int, first: float = 0.0) -> Array:
         """The impulse response at the times first, first + step, and so on."""
-        return modes(np.array(self.a), step, count, first) @ np.array(self.b)
+        return np.asarray(modes(np.array(self.a), step, count, first) @ np.array(self.b))
 
     def faster(self, factor: float) -> TransferFunction:
         """The model whose impulse response is y(factor·t)."""
-        powers = factor ** np.arange(self.order, dtype=float)
-        return TransferFunction(tuple(self.a * powers * factor), tuple(self.b * powers))
+        powers = np.power(factor, np.arange(self.order, dtype=float))
+        return TransferFunction(tuple(powers * factor * self.a), tuple(powers * self.b))
 
 
 def poles_of(a: Array) -> ComplexArray:
-    return np.sort_complex(np.roots(np.append(1.0, a)))
+    return np.sort_complex(np.roots(np.append(1.0, a)).astype(np.complex128))
 
 
 def denominator(poles: ComplexArray) -> Array:

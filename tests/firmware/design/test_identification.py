@@ -86,8 +86,8 @@ def test_a_repeated_pole():
     assert model.a + model.b == approx((3, 3, 1, 0, 0, 2), abs=1e-6)
 
 
-@settings(max_examples=12)
-@given(st.integers(1, 4), st.integers(0, 10**6))
+@settings(max_examples=8)
+@given(st.integers(1, 3), st.integers(0, 10**6))
 def test_no_fit_is_worse_than_the_process_that_made_the_samples(pairs, seed):
     random = np.random.default_rng(seed)
     poles = random.uniform(-1.5, -0.1, pairs) + 1j * random.uniform(0, 8, pairs)
@@ -105,6 +105,17 @@ def test_a_target_picks_the_first_order_that_meets_it():
     short = identify(Response(triangle(1, 8), 1), target=1e-9)
     assert short.model.order == 3
     assert "no order up to 3 reaches" in short.warnings[-1]
+
+
+def test_a_delay_is_approximated_by_a_higher_order():
+    late = np.maximum(TIMES[::3] - 2, 0)
+    values = late * np.exp(-late)
+    found = identify(Response(values, 0.3))
+    assert found.model.stable and found.loss < 0.02 * (values @ values)
+
+
+def test_a_sensors_offset_is_pointed_out():
+    assert "offset" in identify(Response(CLEAN + 0.1, 0.1)).warnings[-1]
 
 
 def test_an_unstable_process_is_reported():

@@ -90,7 +90,7 @@ def test_crane_by_multipliers_with_the_published_settings():
 def test_default_settings_find_the_exact_solution(name, solve):
     found = solve(load_problem(name))
     assert found.converged and found.cost == approx(OPTIMA[name], abs=2e-5)
-    assert found.controls.T == approx(np.array(CONTROLS[name](found.times)), abs=0.01)
+    assert found.controls == approx(np.transpose(CONTROLS[name](found.times)), abs=0.01)
 
 
 @pytest.mark.slow

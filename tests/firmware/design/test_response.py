@@ -57,6 +57,8 @@ FORMS = {
     "European thousands": EUROPEAN.replace("1250", "1.250"),
     "spaced thousands": EUROPEAN.replace("1250", "1\u00a0250"),
     "minus signs": PLAIN.replace("-", "−"),
+    "fenced": f"```\n{PLAIN}```\n",
+    "full width": PLAIN.replace("0", "０"),
     "Fortran": PLAIN.replace("e-", "D-"),
 }
 
@@ -82,6 +84,11 @@ def test_every_form_gives_the_same_samples(read, form):
 )
 def test_one_column_with_a_step(read, text):
     assert read(text, step=0.25).values.tolist() == VALUES
+
+
+def test_a_stray_empty_line_in_one_column_is_pointed_out(read):
+    assert not read(COLUMN.replace("\n", "\n\n"), step=1).warnings
+    assert read(COLUMN.replace("830.25", ""), step=1).warnings[0].position.line == 3
 
 
 def test_a_comma_between_whole_numbers_is_read_by_what_makes_sense(read):
@@ -142,6 +149,7 @@ DRIFTING = "".join(f"{n + n * n / 8000:.4f},1\n" for n in range(60))
         (HEADED.replace("830.25", "830,25"), {}, 5, "more numbers"),
         (HEADED.replace("0,0", "0,"), {}, 3, "gap"),
         (HEADED.replace("0,0", "0,nan"), {}, 3, "gap"),
+        (HEADED.replace("0,0", "about 0,0"), {}, 3, "gap"),
         (HEADED.replace("0,0", ",0"), {}, 3, "gap"),
         (HEADED.replace(",3\n", ",\n"), {}, 8, "gap"),
         (HEADED.replace("1.25,3", "NaN,3"), {}, 8, "gap"),

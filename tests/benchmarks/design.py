@@ -1,0 +1,63 @@
+"""How the time of identification and of both control solvers grows with ten times the points.
+
+Each is a whole solve with default settings, in CPU time. Linear growth is a ratio of 10 or less.
+"""
+
+import statistics
+import time
+from functools import partial
+
+import numpy as np
+
+from firmware.design import (
+    Response,
+    identify,
+    load_problem,
+    solve_by_gradient,
+    solve_by_multipliers,
+)
+from tests.support.responses import sampled
+
+ROUNDS = 3
+
+
+def identification(samples):
+    """Five noisy records of one third-order process."""
+    times = np.arange(samples) * 20 / samples
+    clean = sampled((1.4, 4.4, 4.0), (0, 3, 8), times)
+    noises = np.random.default_rng(1).normal(0, 0.02, (5, samples))
+    orders = [identify(Response(clean + noise, times[1])).model.order for noise in noises]
+    return "orders " + "".join(map(str, orders))
+
+
+def control(solve, name, intervals):
+    found = solve(load_problem(name), intervals=intervals)
+    assert found.converged
+    return f"J {found.cost:.6f} in {found.searches}"
+
+
+def measure(job, size):
+    start = time.process_time()
+    result = job(size)
+    return time.process_time() - start, result
+
+
+def main():
+    cases = {"identify": (identification, 200)}
+    for method, solve in (("gradient", solve_by_gradient), ("multiplier", solve_by_multipliers)):
+        for name in ("van-der-pol", "crane"):
+            cases[f"{method} {name}"] = partial(control, solve, name), 500
+    identification(200)  # pays for the imports
+    for label, (job, size) in cases.items():
+        rounds = [(measure(job, size), measure(job, 10 * size)) for _ in range(ROUNDS)]
+        ratio = statistics.median(large[0] / small[0] for small, large in rounds)
+        (small, few), (large, many) = rounds[-1]
+        print(
+            f"{label:23} {ratio:5.1f} times   {size}: {small:.2f} s, {few}   "
+            f"{10 * size}: {large:.2f} s, {many}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,99 @@
+"""The files in docs/examples, and the pages that use them, do what those pages say."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from pytest import approx
+from scipy import optimize
+
+from emu8080.plants import load_plant
+from hilp.cli import main
+
+DOCS = Path(__file__).parents[2] / "docs"
+THERMOSTAT = "--plant oven.py --real 32"
+
+
+@pytest.fixture(autouse=True)
+def copy_of_the_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(DOCS / "examples", tmp_path / "examples"))
+
+
+def hilp(arguments):
+    result = CliRunner().invoke(main, shlex.split(arguments), catch_exceptions=False)
+    assert result.exit_code == 0, result.stderr
+    return result.stdout
+
+
+def blocks(page, language):
+    text = (DOCS / page).read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(("option", "degrees"), [("", 150), ("--set SETPOINT=80", 80)])
+def test_the_thermostat_holds_its_set_point(option, degrees):
+    run = json.loads(hilp(f"run thermostat.hilp {THERMOSTAT} --seconds 90 --json {option}"))
+    assert run["loss"] == approx(degrees, abs=0.3)
+
+
+def test_the_debugger_script_finds_the_planted_mistake():
+    right, wrong = re.search(r"sed 's/(.*)/(.*)/'", "".join(blocks("tutorial.md", "sh"))).groups()
+    Path("faulty.hilp").write_text(Path("thermostat.hilp").read_text().replace(right, wrong))
+    assert json.loads(hilp(f"run faulty.hilp {THERMOSTAT} --seconds 90 --json"))["loss"] > 219
+
+    session = hilp(f"run faulty.hilp {THERMOSTAT} -O0 --debug --script thermostat.dbg")
+    assert re.search(r"#0 .* in HEAT .*\n#1 .* in TICK", session)
+    assert 38400 < int(re.search(r"READING = (\d+)", session)[1]) < 38700
+    assert float(re.search(r"ERROR = (\S+)", session)[1]) > 254
+    assert (
+        "in HEAT at thermostat.hilp"
+        not in hilp(
+            f"run thermostat.hilp {THERMOSTAT} -O0 --debug --script thermostat.dbg"
+        ).partition("> continue")[2]
+    )
+
+
+def test_the_assembly_routines_tests_pass_and_notice_a_fault():
+    def exit_status():
+        command = [sys.executable, "-m", "pytest", "-qx", "test_crc8.py"]
+        environment = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+        return subprocess.run(command, env=environment, capture_output=True).returncode
+
+    assert exit_status() == pytest.ExitCode.OK
+    Path("crc8.asm").write_text(Path("crc8.asm").read_text().replace("JNC", "JC"))
+    assert exit_status() == pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.mark.parametrize("firmware", ["absolute-bias", "fletcher-reeves"])
+def test_the_tank_is_identified_and_tuned(firmware):
+    found = json.loads(hilp("identify tank.csv -o tank.py --json"))
+    assert found["a"] == approx([1.45, 2.1, 0.45], rel=0.03)  # the tank that was simulated
+    plant = load_plant("tank.py")
+    best = optimize.minimize(plant.loss, plant.start, method="Nelder-Mead")
+    run = json.loads(hilp(f"run {firmware} --plant tank.py --json"))
+    assert run["stop"] == "halt"
+    assert run["loss"] < min(0.5, 1.02 * best.fun)
+
+
+def test_the_tutorial_quotes_the_examples_as_they_are():
+    files = [path.read_text(encoding="utf-8") for path in Path().glob("*.*")]
+    for excerpt in blocks("tutorial.md", "text"):
+        assert any(excerpt in text for text in files), excerpt
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["tutorial.md", "identify.md", "trajectory.md"])
+def test_every_command_on_a_page_works(page):
+    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+    commands = "".join(blocks(page, "sh"))
+    assert "hilp " in commands
+    subprocess.run(["sh", "-ec", commands], env=os.environ | {"PATH": path}, check=True)
+    for code in blocks(page, "python"):
+        exec(code, {})

@@ -1,0 +1,107 @@
+"""`hilp identify` and `hilp trajectory`."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from pytest import approx
+
+from hilp.cli import main
+from tests.support.responses import as_csv, triangle
+
+TRIANGLE = as_csv(0.25 * np.arange(40), triangle(0.25, 40))
+DECAY = as_csv(np.arange(12), 5 * np.exp(-0.5 * np.arange(12)))
+PROBLEM = """\
+print("loading")
+START, DURATION, CONTROLS = 1, 1, 1
+def f(x, u, t): return u
+def F(x): return x
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, text in (("triangle.csv", TRIANGLE), ("decay.csv", DECAY), ("down.py", PROBLEM)):
+        Path(name).write_text(text)
+
+
+def hilp(arguments):
+    return CliRunner().invoke(main, arguments.split(), catch_exceptions=False)
+
+
+def test_identify_gives_the_model_as_json():
+    found = json.loads(hilp("identify triangle.csv --order 2 --json").stdout)
+    assert (found["order"], found["stable"], found["converged"]) == (2, True, True)
+    assert found["a"] + found["b"] == approx([0.7158, 0.4877, -0.2246, 0.8685], abs=1e-4)
+    assert found["loss"] == found["losses"][1] == approx(0.894238, abs=1e-5)
+
+
+def test_identify_prints_the_model_and_draws_it_under_its_own_name():
+    Path("decay.csv").rename("$x$<b>.csv")
+    result = hilp("identify $x$<b>.csv --plot fit.svg")
+    assert result.stdout.startswith("G(s) = (5) / (s + 0.5)\n")
+    assert (result.exit_code, result.stderr) == (0, "")
+    assert "$x$&lt;b&gt;.csv: order 1" in Path("fit.svg").read_text(encoding="utf-8")
+
+
+def test_identify_says_what_it_assumed_about_a_late_start():
+    Path("late.csv").write_text(DECAY.replace("\n0,5\n", "\n"))
+    result = hilp("identify late.csv --json")
+    assert json.loads(result.stdout)["b"] == approx([5])
+    assert "late.csv:2:1: warning: the times start at 1" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        ("identify decay.csv --order 6 -o kept.py", 1, "decay.csv:13:1: error: too few points"),
+        ("identify decay.csv -o kept.py --plot fit.gif", 1, ".png or .svg"),
+        ("identify decay.csv -o decay.csv", 1, "already an input"),
+        ("identify none.csv", 1, "cannot read"),
+        ("identify decay.csv --step 0", 2, "above 0"),
+        ("identify decay.csv --step nan", 2, "not a number"),
+        ("identify decay.csv --order 2 --target 1", 2, "not both"),
+        ("trajectory t4", 1, "no problem called 't4'"),
+        ("trajectory t1 --grid 7", 2, "even"),
+        ("trajectory t1 --rom kept.py", 1, ".hilp"),
+        ("trajectory down.py --csv down.py", 1, "already an input"),
+        ("trajectory decay.csv --csv kept.py", 1, "decay.csv:1: error"),
+    ],
+)
+def test_faults_are_explained_and_lose_nothing(arguments, status, message):
+    Path("kept.py").write_text("kept")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    result = hilp(arguments)
+    assert (result.exit_code, message in result.stderr) == (status, True), result.stderr
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize("method", ["gradient", "multiplier"])
+def test_trajectory_gives_the_cost_a_table_and_a_picture(method):
+    result = hilp(f"trajectory t1 --method {method} --grid 20 --csv t1.csv --plot t1.svg --json")
+    assert json.loads(result.stdout)["cost"] == approx(26)
+    table = np.genfromtxt("t1.csv", delimiter=",", names=True)
+    assert table.dtype.names == ("t", "x1", "x2", "u1")
+    assert table["u1"] == approx(6 * np.linspace(0, 2, 21) - 7, abs=0.01)
+    assert "t1: cost 26" in Path("t1.svg").read_text(encoding="utf-8")
+
+
+def test_trajectory_reports_failure_and_still_gives_its_best_point():
+    result = hilp("trajectory down.py --grid 4 --csv best.csv --json")
+    found = json.loads(result.stdout)
+    assert (result.exit_code, found["converged"]) == (1, False)
+    assert found["cost"] < 1 and Path("best.csv").exists()
+    assert "did not converge: the cost seems to fall without end" in result.stderr
+
+
+def test_the_cranes_rom_comes_within_two_percent_of_the_optimum():
+    assert "cost         0.26708" in hilp("trajectory crane --grid 100 --rom crane.hilp").stdout
+    for bits in (12, 8):
+        result = hilp(f"run crane.hilp --plant crane --dac-bits {bits} --json")
+        run = json.loads(result.stdout)
+        assert (run["stop"], run["warnings"]) == ("halt", [])
+        assert run["bytes"] <= 2048
+        assert 0.26708 < run["loss"] < 1.02 * 0.26708
