@@ -40,13 +40,10 @@ def test_every_version_gives_the_right_results(comparisons):
     assert len(optimised(comparisons["Bubble sort"])) == 3
 
 
-@pytest.mark.parametrize("name", THESIS)
-def test_top_level_hilp_takes_at_most_70_percent(comparisons, name):
-    assert optimised(comparisons[name])["top level"]["ratio"] <= 0.7
-
-
-def test_the_whole_firmware_takes_at_most_70_percent(comparisons):
-    assert optimised(comparisons["Absolute Bias"])["top level"]["linked_ratio"] <= 0.7
+@pytest.mark.parametrize("counted", ["ratio", "linked_ratio"])
+@pytest.mark.parametrize("name", [*THESIS, "Absolute Bias"])
+def test_top_level_hilp_takes_at_most_70_percent(comparisons, name, counted):
+    assert optimised(comparisons[name])["top level"][counted] <= 0.7
 
 
 @pytest.mark.parametrize(("name", "most"), THESIS.items())
@@ -57,7 +54,7 @@ def test_the_best_hilp_is_as_small_as_in_1976(comparisons, name, most):
 def test_both_sides_of_the_firmware_count_the_same_procedures(comparisons):
     plm, plain, _ = comparisons["Absolute Bias"]["builds"]
     in_hilp = {name.replace("_", "") for name in plain["procedures"]}
-    assert plm["procedures"].keys() == in_hilp - {"START"}  # HILP's map names each table
+    assert plm["procedures"].keys() == in_hilp - {"START", "(data)"}  # PL/M has them inline
 
 
 @pytest.mark.parametrize(

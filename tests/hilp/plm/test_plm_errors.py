@@ -59,6 +59,8 @@ FAULTS = {
     "OUTPUT(§256)=1;": "a port is a number",
     "A=§OUTPUT(1);": "can only be set",
     "A=LENGTH(§MEMORY);": "declared array",
+    "CALL §A;": "cannot follow CALL",
+    "DECLARE L BASED §W LABEL;": "cannot be BASED",
     "L: A=§L;": "is a label",
     "L: W=.§L;": "has an address",
     "GO TO §L; DO; L: A=1; END;": "no label L",

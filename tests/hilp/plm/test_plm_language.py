@@ -61,6 +61,7 @@ def test_expression(expression, value):
         ("P: PROCEDURE(X) BYTE; DECLARE X BYTE; Q: PROCEDURE BYTE; RETURN X+1; END;"
          " RETURN Q+Q; END P; CALL SHOW(P(2));", [6]),
         ("P: PROCEDURE; GO TO L; END; W=STACKPTR; CALL P; HALT; L: CALL SHOW(W=STACKPTR);", [255]),
+        ("B=5; A=(STACKPTR:=B)+255; STACKPTR=4000H; CALL SHOW(A);", [4]),
         ("STACKPTR=4000H; CALL SHOW(STACKPTR);", [0x4000]),
         ("P: PROCEDURE; CALL SHOW(8); HALT; END; W=.P; GO TO W;", [8]),
         ("B=5; A=B-5; CALL SHOW(ZERO); A=B-6; CALL SHOW(ZERO);", [255, 0]),
