@@ -50,7 +50,7 @@ def minimise(
     point, size = start, len(start)
     value, gradient, hessian = loss.expansion(point)
     points, values = [point], [value]
-    inverse = np.eye(size)
+    inverse: Array = np.eye(size)
     while len(points) <= max_iterations and np.all(np.isfinite(hessian)):
         if newton:
             # Of least norm, because a factor common to b and a makes the matrix singular.

@@ -86,7 +86,8 @@ class Judge:
         for k in range(1, fit.order - other.order):
             term *= (half + k - 1) / k * (1 - ratio)
             chance += term
-        return bool(chance < _CHANCE)
+        # A longer record has more frequencies at which noise can look like a resonance.
+        return bool(chance * max(1.0, len(ours) / 100) < _CHANCE)
 
 
 def _quantum(values: Array) -> float:

@@ -37,7 +37,10 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize(("option", "degrees"), [("", 150), ("--set SETPOINT=80", 80)])
+@pytest.mark.parametrize(
+    ("option", "degrees"),
+    [("", 150), pytest.param("--set SETPOINT=80", 80, marks=pytest.mark.slow)],
+)
 def test_the_thermostat_holds_its_set_point(option, degrees):
     run = json.loads(hilp(f"run thermostat.hilp {THERMOSTAT} --seconds 90 --json {option}"))
     assert run["loss"] == approx(degrees, abs=0.3)
@@ -52,12 +55,12 @@ def test_the_debugger_script_finds_the_planted_mistake():
     assert re.search(r"#0 .* in HEAT .*\n#1 .* in TICK", session)
     assert 38400 < int(re.search(r"READING = (\d+)", session)[1]) < 38700
     assert float(re.search(r"ERROR = (\S+)", session)[1]) > 254
-    assert (
-        "in HEAT at thermostat.hilp"
-        not in hilp(
-            f"run thermostat.hilp {THERMOSTAT} -O0 --debug --script thermostat.dbg"
-        ).partition("> continue")[2]
-    )
+
+
+@pytest.mark.slow
+def test_the_debugger_script_finds_nothing_in_the_sound_program():
+    session = hilp(f"run thermostat.hilp {THERMOSTAT} -O0 --debug --script thermostat.dbg")
+    assert "breakpoint 1:" in session and "breakpoint 1, after" not in session
 
 
 def test_the_assembly_routines_tests_pass_and_notice_a_fault():
@@ -71,7 +74,9 @@ def test_the_assembly_routines_tests_pass_and_notice_a_fault():
     assert exit_status() == pytest.ExitCode.TESTS_FAILED
 
 
-@pytest.mark.parametrize("firmware", ["absolute-bias", "fletcher-reeves"])
+@pytest.mark.parametrize(
+    "firmware", ["absolute-bias", pytest.param("partan", marks=pytest.mark.slow)]
+)
 def test_the_tank_is_identified_and_tuned(firmware):
     found = json.loads(hilp("identify tank.csv -o tank.py --json"))
     assert found["a"] == approx([1.45, 2.1, 0.45], rel=0.03)  # the tank that was simulated

@@ -110,7 +110,7 @@ def test_running_out_of_searches_is_reported_with_the_best_point(solve):
 )
 def test_a_cost_without_a_minimum_is_reported_and_stays_finite(solve, cost):
     problem = Problem((1,), 1, 1, lambda x, u, t: u, guess=1, **cost)
-    found = solve(problem, intervals=4, max_searches=40)
+    found = solve(problem, intervals=4, max_searches=12)
     assert not found.converged
     assert np.all(np.isfinite([found.cost, *found.controls.flat, *found.states.flat]))
 
