@@ -47,7 +47,7 @@ def over_seeds(count, *sources, real=16, constants=None, **settings):
 def report(title, runs, goal):
     losses = [result.loss for result in runs]
     print(
-        f"{title}: first {losses[0]:.2g}, median {median(losses):.2g}, worst {max(losses):.2g}, "
+        f"{title}: first {losses[0]:.4g}, median {median(losses):.4g}, worst {max(losses):.4g}, "
         f"{sum(loss <= goal for loss in losses)} of {len(runs)} within {goal:g}; median "
         f"{median(result.evaluations for result in runs):,.0f} conversions and "
         f"{median(result.seconds for result in runs):.1f} s"
