@@ -83,11 +83,12 @@ class _Handler(Executor):
 class _ProbingHandler(_Handler):
     """Also serves breakpoints, watches, the profile and the history."""
 
-    def note_read(self, site: Site, address: Operand, size: int) -> None:
-        with self.only_if(self.marked(address, WATCH_READ), rarely=True):
-            self.call_slow_path("watched_read", site.here, address, 0)
-        if size == 2:
-            self.note_read(site, self.apply(self.apply(address, "+", 1), "&", 0xFFFF), 1)
+    def read(self, site: Site, address: Operand, size: int) -> str:
+        for offset in range(size):
+            at = self.apply(self.apply(address, "+", offset), "&", 0xFFFF)
+            with self.only_if(self.marked(at, WATCH_READ), rarely=True):
+                self.call_slow_path("watched_read", site.here, at, 0)
+        return super().read(site, address, size)
 
     def finish_instruction(self) -> None:
         address = self["records"]

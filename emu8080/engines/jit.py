@@ -70,9 +70,6 @@ def check_host() -> None:
 def _processor() -> tuple[str, str]:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    # This x86 pass can widen `mov (%rdi,%rbp),%bpl` into a load that clears the rest of the
-    # register, which breaks MOV L,M. LLVM ignores an option that it does not know.
-    llvm.set_option("emu8080", "-fixup-byte-word-insts=0")
     try:
         features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:

@@ -185,8 +185,9 @@ class Executor(Function, ABC):
     def leave(self, site: Site, target: Operand, code: Operand) -> None:
         """End the block by handing back control, with PC at `target`."""
 
-    def note_read(self, site: Site, address: Operand, size: int) -> None:
-        """Called for each read of data."""
+    def read(self, site: Site, address: Operand, size: int) -> str:
+        """Read data, as opposed to code."""
+        return self.load(self.pointer(address), size)
 
     def is_plain_ram(self, address: Operand, size: int) -> bool:
         """Whether a store is known to need no check."""
@@ -204,9 +205,7 @@ class Executor(Function, ABC):
                 case Assign(name, value):
                     self[name] = self._value(value)
                 case Load(name, address, size):
-                    at = self._value(address)
-                    self._values[name] = self.load(self.pointer(at), size)
-                    self.note_read(site, at, size)
+                    self._values[name] = self.read(site, self._value(address), size)
                 case Store():
                     self._store(statement, site)
                 case When(condition, body):

@@ -36,7 +36,7 @@ class Translation(Executor):
         self.local("code", 0)
         for name in (*_HELD, "PC"):
             pointer, size = self.in_state(name)
-            self.local(name, self.load(pointer, size), size)
+            self.local(name, self._opaque(self.load(pointer, size)), size)
         self.begin("enter")
         self._switch(flow.entries, "unknown")
 
@@ -77,6 +77,17 @@ class Translation(Executor):
     def leave(self, site: Site, target: Operand, code: Operand) -> None:
         self["PC"], self["code"] = target, code
         self.goto("exit")
+
+    def read(self, site: Site, address: Operand, size: int) -> str:
+        loaded = super().read(site, address, size)
+        if site.here in self._return_sites:
+            return loaded  # it only chooses a branch, and LLVM may know what was pushed
+        return self.apply(self._opaque(loaded), "&", (1 << 8 * size) - 1)
+
+    def _opaque(self, loaded: str) -> str:
+        """Hides that a value comes from memory. For x86, LLVM 22 turns `word & ~255 | *byte`
+        into a load of the register's low byte, and later passes lose the rest of it."""
+        return self.let(f'call i64 asm "", "=r,0"(i64 {loaded}) nounwind willreturn memory(none)')
 
     def is_plain_ram(self, address: Operand, size: int) -> bool:
         return (
