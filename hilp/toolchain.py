@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -23,6 +25,7 @@ from hilp.syntax.numbers import read_number
 
 _LANGUAGES = {".hilp": "hilp", ".plm": "plm", ".asm": "asm", ".mac": "asm", ".a80": "asm"}
 _IMAGES = (".hex", ".bin", ".com")
+_EXTRA_FRAMES = 4000
 
 Constants = Mapping[str, int | float | Fraction | str]
 
@@ -67,6 +70,17 @@ def compile_modules(
     return _compile(sources, origin, optimise, real, constants or {}, facts or {}, linking=False)
 
 
+@contextmanager
+def _room_to_recurse() -> Iterator[None]:
+    """The passes recurse, and the stated limits on nesting allow more than Python's own does."""
+    sys.setrecursionlimit(sys.getrecursionlimit() + _EXTRA_FRAMES)
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(sys.getrecursionlimit() - _EXTRA_FRAMES)
+
+
+@_room_to_recurse()
 def _compile(
     sources: Sequence[Source | StrPath],
     origin: int | None,

@@ -156,10 +156,13 @@ class CheckedProgram:
         if not is_global:
             return None
         if self.setting.linking:
-            hint = did_you_mean(name.name, self._suggestions(neighbours))
-            message = f"{name.name} is GLOBAL, but no source defines it, nor does the library"
-            raise InputError(message + hint, name.at)
+            raise InputError(self._undefined(name.name, neighbours), name.at)
         return External(name.name, name.at)
+
+    def _undefined(self, name: str, neighbours: dict[str, Symbol]) -> str:
+        library = f"the library for {self.setting.real_bits}-bit reals"
+        hint = did_you_mean(name, self._suggestions(neighbours))
+        return f"{name} is GLOBAL, but no source defines it, nor does {library}{hint}"
 
     def _suggestions(self, neighbours: dict[str, Symbol]) -> list[str]:
         procedures = [name for name, found in self.exports.items() if isinstance(found, Procedure)]
@@ -200,7 +203,7 @@ class CheckedProgram:
         """Keep callable what other modules import, and what the sources use as GLOBAL."""
         if not self.setting.linking:
             return
-        named = [name for body in bodies for name in body.scope.globals]
+        named = {name: node for body in bodies for name, node in body.scope.globals.items()}
         used = {
             callee.name
             for body in bodies
@@ -215,6 +218,8 @@ class CheckedProgram:
                     found.parameters is None or name in self.setting.wanted or not has_code
                 ):
                     self.exports[name] = found
+                elif not (found or has_code or name in self.setting.wanted):
+                    raise InputError(self._undefined(name, {}), named[name].at)
 
     def _handlers(self, procedures: Iterable[Procedure]) -> list[Procedure]:
         handlers: dict[int, Procedure] = {}

@@ -87,9 +87,9 @@ class Conditions:
         left = self._expressions.value(relation.left, type_, chain=True)
         right = self._expressions.value(relation.right, type_, chain=True)
         # Code may compare in either order, so effects are put in order first.
-        if steps.has_effects(left) or steps.has_effects(right):
-            if not isinstance(left, steps.Literal) and not isinstance(right, steps.Literal):
-                left = self._expressions.stash(left, relation.at)
+        both_vary = not isinstance(left, steps.Literal) and not isinstance(right, steps.Literal)
+        if both_vary and (steps.has_effects(left) or steps.has_effects(right)):
+            left = self._expressions.stash(left, relation.at)
         name = relation.operator if when else _NEGATED[relation.operator]
         self._emit(steps.JumpOnRelation(relation.at, target, name, left, right))
 

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from emu8080.errors import InputError, Position
 from hilp.check import arithmetic, steps
+from hilp.check.arithmetic import CHAIN_OPERATORS
 from hilp.check.constants import Number, fold, literal, whole_constant
 from hilp.check.inference import bind_offsets, own_type
 from hilp.check.scope import Scope
@@ -86,11 +87,12 @@ class Expressions:
         if constant is None:
             return self._varying(expression, type_, chain)
         found = self._literal(constant, type_, expression, warn)
-        if chain and type_.is_integer and isinstance(expression, tree.Binary):
-            if expression.operator in arithmetic.CHAIN_OPERATORS:  # its flags may be read
+        flags_may_be_read = chain and type_.is_integer
+        match expression:
+            case tree.Binary(operator=name) if flags_may_be_read and name in CHAIN_OPERATORS:
                 left = self.value(expression.left, type_, warn=False)
                 right = self.value(expression.right, type_, warn=False)
-                return arithmetic.binary(expression.operator, left, right)
+                return arithmetic.binary(name, left, right)
         return found
 
     def _literal(self, value: Number, type_: Type, source: tree.Expression, warn: bool) -> Literal:
@@ -112,7 +114,7 @@ class Expressions:
                 operand = self.value(expression.left, type_)
                 return arithmetic.shift(expression.operator, operand, self._count(expression.right))
             case tree.Binary():
-                chain &= expression.operator in arithmetic.CHAIN_OPERATORS
+                chain &= expression.operator in CHAIN_OPERATORS
                 left = self.value(expression.left, type_, chain=chain)
                 right = self._right_operand(expression, type_)
                 return arithmetic.binary(expression.operator, left, right)

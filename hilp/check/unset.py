@@ -69,9 +69,9 @@ def _overlap(one: Variable, other: Variable) -> bool:
 
 def _set_by(step: steps.Step, sets: dict[Procedure, set[Variable]]) -> set[Variable]:
     found = set().union(*(sets.get(callee, ()) for callee, _ in steps.calls(step)))
-    if isinstance(step, steps.Assign) and isinstance(step.target, steps.Cell):
-        if isinstance(step.target.variable, Variable):
-            found.add(step.target.variable)
+    match step:
+        case steps.Assign(target=steps.Cell(variable=Variable() as variable)):
+            found.add(variable)
     return found
 
 
@@ -81,11 +81,12 @@ def _search(
     if not watched:
         return []
     bits = {variable: 1 << place for place, variable in enumerate(watched)}
-    for variable in watched:  # overlays share their cells
-        if variable.bank is not None:
-            bits[variable] |= sum(
-                1 << place for place, other in enumerate(watched) if _overlap(variable, other)
-            )
+    covers = {  # overlays share their cells
+        variable: sum(bit for other, bit in bits.items() if _overlap(variable, other)) | own
+        if variable.bank is not None
+        else own
+        for variable, own in bits.items()
+    }
     body, following = procedure.steps, steps.successors(procedure.steps)
     unset = [0] * len(body)
     unset[0] = (1 << len(watched)) - 1
@@ -94,7 +95,7 @@ def _search(
         index = pending.pop()
         after = unset[index]
         for variable in _set_by(body[index], sets) & watched:
-            after &= ~bits[variable]
+            after &= ~covers[variable]
         for successor in following[index]:
             if after & ~unset[successor]:
                 unset[successor] |= after
@@ -104,10 +105,8 @@ def _search(
         target = step.target if isinstance(step, steps.Assign) else None
         called = set().union(*(sets.get(callee, ()) for callee, _ in steps.calls(step)))
         for part in steps.walk(step) if mask else ():
-            if isinstance(part, steps.Cell) and part is not target:
-                found = part.variable
-                if isinstance(found, Variable) and found in watched and found not in called:
-                    if mask & bits[found] == bits[found]:
-                        message = f"{found.name} may be read here before it is set"
-                        warnings.setdefault(found, Diagnostic(message, step.at, "warning"))
+            found = part.variable if isinstance(part, steps.Cell) and part is not target else None
+            if isinstance(found, Variable) and found not in called and mask & bits.get(found, 0):
+                message = f"{found.name} may be read here before it is set"
+                warnings.setdefault(found, Diagnostic(message, step.at, "warning"))
     return list(warnings.values())

@@ -9,6 +9,7 @@ from hilp import code
 from hilp.addresses import RAM
 from hilp.check import CheckedProgram, steps
 from hilp.check.symbols import UNDEFINED_BANK, Constant, Label, Procedure, Variable
+from hilp.liveness import is_balanced
 from hilp.lower.analysis import Analysis, declared_results
 from hilp.lower.arrays import bind_arrays
 from hilp.lower.cells import describe_cells
@@ -79,12 +80,20 @@ class _Lowering:
         results = declared_results(procedure)
         if results is not None:
             read_after = results
-        elif procedure in self._exported or _is_frozen(procedure):
-            foreign = procedure.name in self._program.setting.wanted or _is_frozen(procedure)
-            read_after |= BCDE | (self._analysis.facts(procedure).writes if foreign else 0)
+        elif self._has_unknown_callers(procedure):
+            read_after |= BCDE | self._analysis.facts(procedure).writes
+        elif procedure in self._exported:
+            read_after |= BCDE
         if procedure.bank == UNDEFINED_BANK:
             read_after |= H
         self._read_after[procedure] = self._read_after.get(procedure, 0) | read_after
+
+    def _has_unknown_callers(self, procedure: Procedure) -> bool:
+        """Whether it may return to code that could read anything that it has set."""
+        if procedure.name in self._program.setting.wanted or _is_frozen(procedure):
+            return True
+        nodes = self._analysis.facts(procedure).nodes
+        return any(node.pushes or node.pops for node in nodes) and not is_balanced(nodes)
 
     def _lower(self, procedure: Procedure, read_after: int) -> None:
         if procedure not in self._generators:

@@ -110,7 +110,10 @@ class Analysis:
         return Facts(nodes, Summary(needs, results, is_balanced(nodes)), results, names)
 
     def _placed(self, procedure: Procedure, following: list[tuple[int, ...]]) -> list[int]:
-        """Before each step, which of A, H and L may hold an argument for unknown code."""
+        """Before each step, which of A, H, L and the flags may hold an argument for unknown code.
+
+        Nearly every statement sets flags, so only those set by an instruction count.
+        """
         body = procedure.steps
         placed = [0] * len(body)
         if not any(map(leaves_for_unknown_code, body)):
@@ -120,9 +123,9 @@ class Analysis:
         while pending:
             index = pending.pop()
             step = body[index]
-            after = (
-                0 if leaves_for_unknown_code(step) else placed[index] | self.writes(step) & SCRATCH
-            )
+            passed = SCRATCH | FLAGS if isinstance(step, steps.Machine) else SCRATCH
+            after = placed[index] & ~self.writes(step) | self.writes(step) & passed
+            after = 0 if leaves_for_unknown_code(step) else after
             for successor in following[index]:
                 if after & ~placed[successor]:
                     placed[successor] |= after

@@ -19,9 +19,9 @@ def bind_arrays(
         return bound
     for procedure in reversed(procedures):
         for parameter in procedure.parameters or ():
-            if len(given[parameter]) == 1 and procedure not in open_to_others:
-                if array := given[parameter].pop():
-                    bound[parameter] = array
+            only = given[parameter].pop() if len(given[parameter]) == 1 else None
+            if only and procedure not in open_to_others:
+                bound[parameter] = only
         for step in procedure.steps:
             for callee, arguments in steps.calls(step):
                 for place, parameter in enumerate(callee.parameters or ()):

@@ -22,7 +22,7 @@ from hilp.check.symbols import Procedure, Variable
 from hilp.check.types import DOUBLE, REAL16, Kind
 from hilp.lower.emitter import Code
 from hilp.lower.usage import bare, quiet, reads
-from hilp.registers import DE, HL, MASKS
+from hilp.registers import DE, MASKS
 
 if TYPE_CHECKING:
     from hilp.lower.generator import Generator

@@ -13,9 +13,8 @@ from hilp.routines import Compiled
 def describe_cells(compiled: Compiled, procedures: Sequence[Procedure], layout: Layout) -> None:
     for procedure in procedures:
         for step in procedure.steps:
-            target = step.target if isinstance(step, steps.Assign) else None
-            if isinstance(target, steps.Cell) and target.index is not None:
-                if isinstance(target.variable, Variable):
+            match step:
+                case steps.Assign(target=steps.Cell(variable=Variable(), index=steps.Expression())):
                     compiled.element_stores.add(step.at)
     typed = {procedure.name for procedure in procedures if procedure.parameters is not None}
     for variable, offsets in layout.scalars().items():

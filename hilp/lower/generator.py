@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from emu8080.errors import Position
@@ -39,6 +40,7 @@ class Generator(Emitter):
         self._owner = self._name if procedure.name else ""
         self._temporaries: dict[int, list[Variable]] = {1: [], 2: [], 4: []}
         self._in_use = dict.fromkeys(self._temporaries, 0)
+        self._generated: dict[tuple[int, int], tuple[Expression, Code | None]] = {}
         self._result = Lowered()
         self._epilogue = layout.new_label()
 
@@ -56,13 +58,25 @@ class Generator(Emitter):
         return self.assign(Register(value.type, value.type.accumulator), value, keep)
 
     def address(self, place: Expression, keep: int) -> Code:
-        return places.address(self, place, keep)
+        return self._once(place, keep, lambda: places.address(self, place, keep))
 
     def assign(self, target: Expression, value: Expression, need: int) -> Code:
         return stores.assign(self, target, value, need)
 
     def invoke(self, value: Expression) -> Code:
-        return calls.invoke(self, value)
+        return self._once(value, 0, lambda: calls.invoke(self, value))
+
+    def _once(self, part: Expression, keep: int, generate: Callable[[], Code]) -> Code:
+        """Trying several ways at every level of a nest would otherwise take exponential time."""
+        key = (id(part), keep)
+        if key not in self._generated:
+            try:
+                self._generated[key] = part, generate()
+            except CrowdedError:
+                self._generated[key] = part, None
+        if (code := self._generated[key][1]) is None:
+            raise CrowdedError
+        return code
 
     def call(self, callee: Procedure, mnemonic: str = "CALL", read_after: int = 0) -> Code:
         callees = self._result.callees
@@ -101,6 +115,7 @@ class Generator(Emitter):
         for index, step in enumerate(procedure.steps):
             self.site = Site(step.at, self._owner)
             self._in_use = dict.fromkeys(self._temporaries, 0)
+            self._generated.clear()
             try:
                 code = self._with_room(step, live[index], nodes[index].reads)
             except FlagClashError as clash:

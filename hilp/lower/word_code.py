@@ -66,12 +66,11 @@ def load_pair(gen: Generator, pair: str, value: Expression, need: int) -> Code:
             code, holder = gen.invoke(inner), inner.type.accumulator
         return gen.guard(code + transfer(gen, pair, holder, keep), keep, outputs)
 
-    if isinstance(inner, Operation) and _source(gen, inner.left) is not None:
-        if _source(gen, inner.right) is not None:
-            return shortest(
-                lambda: gen.guard(_direct(gen, pair, inner, carry_out), keep, outputs), through_hl
-            )
-    return through_hl()
+    def direct() -> Code | None:
+        code = _direct(gen, pair, inner, carry_out) if isinstance(inner, Operation) else None
+        return None if code is None else gen.guard(code, keep, outputs)
+
+    return shortest(direct, through_hl)
 
 
 def transfer(gen: Generator, target: str, source: str, keep: int) -> Code:
@@ -138,13 +137,14 @@ def _steps(gen: Generator, pair: str, operator: str, amount: Source) -> Code | N
     return gen.op(f"{'INX' if signed > 0 else 'DCX'} {pair[0]}") * abs(signed)
 
 
-def _direct(gen: Generator, pair: str, value: Operation, carry_out: int) -> Code:
+def _direct(gen: Generator, pair: str, value: Operation, carry_out: int) -> Code | None:
     """An operation on pairs and constants, straight into its target."""
     left, right = _source(gen, value.left), _source(gen, value.right)
-    assert left is not None and right is not None
-    if isinstance(left, str) and not carry_out:
-        if (steps := _steps(gen, pair, value.operator, right)) is not None:
-            return gen.move(pair, left) + steps
+    if left is None or right is None:
+        return None
+    steps = None if carry_out else _steps(gen, pair, value.operator, right)
+    if steps is not None and isinstance(left, str):
+        return gen.move(pair, left) + steps
     return _bytewise(gen, pair, value.operator, left, right, carry_out)
 
 
@@ -158,10 +158,10 @@ def _bytewise(
     for place, half in ((1, low_of), (0, high_of)):
         name = _FOR_HIGH_BYTE.get(operator, operator) if half is high_of else operator
         with_register, with_constant = MNEMONICS[name]
-        if isinstance(left, str) and not isinstance(right, str) and not carry_out:
-            if half(right) == _IDENTITY.get(operator):
-                code += gen.move(pair[place], left[place])
-                continue
+        unchanged = not isinstance(right, str) and half(right) == _IDENTITY.get(operator)
+        if unchanged and isinstance(left, str) and not carry_out:
+            code += gen.move(pair[place], left[place])
+            continue
         code += gen.move("A", left[place]) if isinstance(left, str) else gen.op("MVI A", half(left))
         if isinstance(right, str):
             code += gen.op(f"{with_register} {right[place]}")

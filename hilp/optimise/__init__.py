@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from itertools import count
 
 from hilp.code import STACK_TOP, Data, Instruction, Item, Label, Symbol
@@ -23,6 +24,7 @@ from hilp.registers import EVERYTHING
 from hilp.routines import Compiled, Line, Routine
 
 _MOST_ROUNDS = 8
+_SURE_SAVING = 24
 
 
 def plain(compiled: Compiled, *, at_zero: bool) -> list[Item]:
@@ -56,7 +58,8 @@ def _new_names() -> Iterator[str]:
 
 
 def _in_order(compiled: Compiled) -> list[Routine]:
-    return sorted(reversed(compiled.routines), key=lambda routine: routine is not compiled.first)
+    others = (routine for routine in reversed(compiled.routines) if routine is not compiled.first)
+    return [compiled.first, *others] if compiled.first else list(others)
 
 
 def _improve_routines(compiled: Compiled, flow: Flow, *, hide_addresses: bool) -> None:
@@ -112,14 +115,13 @@ class _Whole:
         handlers = self._compiled.handlers if at_zero else {}
         free = [slot for slot in vectors.SLOTS if slot not in handlers]
         sharing.undo_poor_subroutines()
-        best = self._finished(sharing, handlers, free)
-        for _ in free if at_zero and restarts and not self._writes_restarts() else ():
-            if not sharing.add_restart():
-                break
-            sharing.undo_poor_subroutines()
-            sharing.outline()
-            best = min(best, self._finished(sharing, handlers, free), key=size_of)
-        return list(best)
+        if not (at_zero and restarts) or self._writes_restarts():
+            return list(self._finished(sharing, handlers, free))
+        without = copy(sharing)
+        saved = sharing.add_restarts(len(free))
+        # The first vectors cost a jump or two round them, which small savings may not repay.
+        tries = [sharing, without] if 0 < saved < _SURE_SAVING else [sharing]
+        return list(min((self._finished(one, handlers, free) for one in tries), key=size_of))
 
     def _may_share(self, line: Instruction) -> bool:
         return not line.verbatim and line.site.procedure not in self._fast

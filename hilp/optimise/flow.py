@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from emu8080.effects import EFFECTS
-from hilp.code import Instruction, Label
+from hilp.code import Instruction, Label, opcode
 from hilp.control import CONDITION, PUSHES, TRANSFER, Transfer
 from hilp.liveness import ANY_SLOT, Node, Summary, instruction_node, live_after, summarise
 from hilp.optimise.lines import ends_flow, label_places, target_of
@@ -114,8 +114,7 @@ class Flow:
 
 def _slots_pointed_at(before: Line, line: Instruction) -> int:
     """`LXI H,n` and `DAD SP` point at a known slot."""
-    points = line.opcode.mnemonic == "DAD" and isinstance(before, Instruction)
-    if points and isinstance(before, Instruction) and before.opcode.registers == ("H",):
-        if before.opcode.mnemonic == "LXI" and isinstance(before.value, int):
-            return before.value // 2 + 1
+    match before:
+        case Instruction(value=int(offset)) if before.opcode == opcode("LXI H"):
+            return offset // 2 + 1 if line.opcode == opcode("DAD SP") else ANY_SLOT
     return ANY_SLOT

@@ -24,9 +24,9 @@ _LETTERS = {"JMP": "J", "CALL": "C", "RET": "R"}
 def tidy_jumps(lines: list[Line], entries: Collection[str]) -> list[Line]:
     """`entries` are the labels that are reached from outside these lines."""
     while True:
-        count = len(lines)
-        lines = _shorten(_reachable(_thread(lines), entries))
-        if len(lines) == count:
+        reached = _reachable(_thread(lines), entries)
+        lines = _shorten(reached)
+        if len(lines) == len(reached):
             return lines
 
 
@@ -37,8 +37,9 @@ def tail_calls(lines: list[Line], is_balanced: Callable[[str | None], bool]) -> 
     for index in range(len(lines) - 1, -1, -1):
         line = lines[index]
         if isinstance(line, Instruction):
-            if is_ours(line, "CALL") and is_ours(following, "RET") and is_balanced(target_of(line)):
-                result[index] = like(line, "JMP", line.value)
+            calls = transfer_of(line) is Transfer.CALL and not line.verbatim
+            if calls and is_ours(following, "RET") and is_balanced(target_of(line)):
+                result[index] = like(line, f"J{CONDITION[line.opcode.code] or 'MP'}", line.value)
             following = line
     return result
 
@@ -99,7 +100,8 @@ def _reachable(lines: list[Line], entries: Collection[str]) -> list[Line]:
             reached[index] = True
             line = lines[index]
             if isinstance(line, Instruction) and not isinstance(line.value, int | None):
-                for name in mentioned((line,)):
+                value = line.value
+                for name in (value.name,) if isinstance(value, Symbol) else mentioned((line,)):
                     if name in places and name not in used:
                         used.add(name)
                         pending.append(places[name])
@@ -136,10 +138,24 @@ def _shorten(lines: list[Line]) -> list[Line]:
                 continue
             condition = CONDITION[line.opcode.code]
             skipped = lines[index] if condition and index < len(lines) else None
-            if isinstance(skipped, Instruction) and is_ours(skipped, *_LETTERS):
-                if target_of(line) in labels_at(index + 1):
-                    mnemonic = _LETTERS[skipped.opcode.mnemonic] + OPPOSITE[condition]
-                    line = like(skipped, mnemonic, skipped.value)
-                    index += 1
+            skips_one = is_ours(skipped, *_LETTERS) and target_of(line) in labels_at(index + 1)
+            if skips_one and isinstance(skipped, Instruction):
+                mnemonic = _LETTERS[skipped.opcode.mnemonic] + OPPOSITE[condition]
+                line = like(skipped, mnemonic, skipped.value)
+                index += 1
+        elif _returns_round_call(lines[index - 1 : index + 2]):
+            call = lines[index]
+            assert isinstance(line, Instruction) and isinstance(call, Instruction)
+            line = like(call, f"C{OPPOSITE[CONDITION[line.opcode.code]]}", call.value)
+            index += 1
         result.append(line)
     return result
+
+
+def _returns_round_call(lines: list[Line]) -> bool:
+    """A conditional return, a call, and a return."""
+    first = lines[0]
+    if transfer_of(first) is not Transfer.RETURN or not isinstance(first, Instruction):
+        return False
+    conditional = CONDITION[first.opcode.code] and not first.verbatim and len(lines) == 3
+    return bool(conditional) and is_ours(lines[1], "CALL") and is_ours(lines[2], "RET")

@@ -20,10 +20,9 @@ def transfer_of(line: Line) -> Transfer:
 
 def target_of(line: Line) -> str | None:
     """The label that a jump or a call goes to."""
-    if isinstance(line, Instruction) and TRANSFER[line.opcode.code] is not Transfer.NONE:
-        if isinstance(line.value, Symbol) and not line.value.offset:
-            return line.value.name
-    return None
+    if isinstance(line, Label) or TRANSFER[line.opcode.code] is Transfer.NONE:
+        return None
+    return line.value.name if isinstance(line.value, Symbol) and not line.value.offset else None
 
 
 def is_ours(line: Line | None, *mnemonics: str) -> bool:
@@ -33,7 +32,9 @@ def is_ours(line: Line | None, *mnemonics: str) -> bool:
 
 def ends_flow(line: Line) -> bool:
     """Whether the next line is never reached from it. A program's own HLT waits, and goes on."""
-    return isinstance(line, Instruction) and (LEAVES[line.opcode.code] or is_ours(line, "HLT"))
+    if isinstance(line, Label):
+        return False
+    return LEAVES[line.opcode.code] or (line.opcode.mnemonic == "HLT" and not line.verbatim)
 
 
 def label_places(lines: Sequence[Line]) -> dict[str, int]:

@@ -74,8 +74,8 @@ def _ending(piece: list[Line], turn_round: bool) -> tuple[str, list[Line]] | Non
     if not (isinstance(before, Instruction) and isinstance(last, Instruction)):
         return None
     condition = CONDITION[before.opcode.code]
-    if condition and transfer_of(before) is Transfer.JUMP and not before.verbatim:
-        if is_ours(last, "JMP", "RET"):
-            turned = like(before, last.opcode.mnemonic[0] + OPPOSITE[condition], last.value)
-            return target_of(before) or "", [*piece[:-2], turned]
-    return None
+    branches = condition and transfer_of(before) is Transfer.JUMP and not before.verbatim
+    if not (branches and is_ours(last, "JMP", "RET")):
+        return None
+    turned = like(before, last.opcode.mnemonic[0] + OPPOSITE[condition], last.value)
+    return target_of(before) or "", [*piece[:-2], turned]

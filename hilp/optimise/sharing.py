@@ -17,6 +17,7 @@ from hilp.routines import Line
 SHARED = "(shared)"
 
 _CALL_SIZE, _RST_SIZE, _RET_SIZE = 3, 1, 1
+_SLOT_COST = 3  # for the jump out of a vector's eight bytes, or the gap left in them
 _FEWEST_FOR_PAGE_ENTRY = 4
 
 
@@ -81,30 +82,35 @@ class Sharing:
         self._extract(chosen)
         return bool(chosen)
 
-    def add_restart(self) -> bool:
-        """Choose what a one-byte call saves most on: a routine, or a run too short for CALL."""
-        calls = Counter(target_of(line) for line in self.lines if self._may_restart(line))
-        options = [
-            (count * (_CALL_SIZE - _RST_SIZE), name) for name, count in calls.items() if name
-        ]
-        saved, name = max((o for o in options if o[1] not in self.restarts), default=(0, ""))
-        best = max(
-            (
-                Repeat(r.apart(), r.length, r.size)
-                for r in self._repeats()
-                if r.length > 1 or not self._is_call(r)
-            ),
-            key=lambda r: self._gain(r, len(r.starts), _RST_SIZE),
-            default=None,
-        )
-        if best and self._gain(best, len(best.starts), _RST_SIZE) > saved:
-            saved, [name] = self._gain(best, len(best.starts), _RST_SIZE), self._extract([best])
-        if saved > 0:
-            self.restarts.append(name)
-        return saved > 0
+    def add_restarts(self, most: int) -> int:
+        """Choose what one-byte calls save most on. Gives the bytes that this should save."""
+        total = 0
+        while len(self.restarts) < most and (saved := self._add_restart()):
+            total += saved
+        if total:
+            self.undo_poor_subroutines()
+            self.outline()
+        return total
+
+    def _add_restart(self) -> int:
+        """For a routine, or for a run of code too short to repay a CALL."""
+        calls = Counter(target_of(line) or "" for line in self.lines if self._may_restart(line))
+        name, count = next((c for c in calls.most_common() if c[0] not in self.restarts), ("", 0))
+        saved, best = max(count * (_CALL_SIZE - _RST_SIZE), _SLOT_COST), None
+        for repeat in self._repeats():
+            if self._gain(repeat, len(repeat.starts), _RST_SIZE) > saved:
+                starts = repeat.apart()
+                gain = self._gain(repeat, len(starts), _RST_SIZE)
+                if gain > saved and not (repeat.length == 1 and self._is_call(repeat)):
+                    saved, best = gain, Repeat(starts, repeat.length, repeat.size)
+        if saved > _SLOT_COST:
+            self.restarts = [*self.restarts, self._extract([best])[0] if best else name]
+        return saved - _SLOT_COST
 
     def undo_poor_subroutines(self) -> None:
         """Put back those that later choices have left with too few calls or too short a body."""
+        if not self._made:
+            return
         uses = Counter(mentioned(self.lines))
         calls = Counter(target_of(line) for line in self.lines if is_ours(line, "CALL"))
         bodies: dict[str, list[Line]] = {}
@@ -123,8 +129,10 @@ class Sharing:
                     bodies[line.name] = body
         result: list[Line] = []
         for line in self.lines:
-            body = bodies.get(target_of(line) or "", [line])
-            result += (replace(inner, site=line.site) for inner in body)
+            if body := bodies.get(target_of(line) or "", []):
+                result += (replace(inner, site=line.site) for inner in body)
+            else:
+                result.append(line)
         self.lines = result
 
     def _repeats(self) -> Iterator[Repeat]:

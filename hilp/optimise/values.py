@@ -41,13 +41,17 @@ def use_known_values(
             result.append(line)
             continue
         better = _rewrite(line, known, live[index]) if reached and not line.verbatim else None
-        if better and not hide_addresses and ram_offset(line.value) is not None:
-            if line.opcode.mnemonic == "LXI" or "M" in better[0].opcode.registers:
-                better = None
+        if better and not hide_addresses and _hides_address(line, better):
+            better = None
         for step, instruction in enumerate([line] if better is None else better):
             known.run(instruction, index + step * len(lines))
             result.append(instruction)
     return result
+
+
+def _hides_address(line: Instruction, better: list[Instruction]) -> bool:
+    through_hl = line.opcode.mnemonic == "LXI" or "M" in better[0].opcode.registers
+    return through_hl and ram_offset(line.value) is not None
 
 
 def _rewrite(line: Instruction, known: Knowledge, live: int) -> list[Instruction] | None:
@@ -102,9 +106,9 @@ def _load(
         return [like(line, "XRA A")]
     if holder := known.holder(byte):
         return [like(line, f"MOV {target},{holder}")]
-    if isinstance(byte, int) and isinstance(present, int) and not live & FLAGS & ~CY:
-        if way := {1: "INR", 0xFF: "DCR"}.get(byte - present & 0xFF):
-            return [like(line, f"{way} {target}")]
+    step = byte - present & 0xFF if isinstance(byte, int) and isinstance(present, int) else 0
+    if step in (1, 0xFF) and not live & FLAGS & ~CY:
+        return [like(line, f"{'INR' if step == 1 else 'DCR'} {target}")]
     return [like(line, f"MVI {target}", byte)] if isinstance(byte, int | Computed) else None
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
 from hilp.code import Data, Instruction, Label, Site, Symbol, opcode
@@ -49,7 +50,7 @@ def lay_out(
         heads.append(own or [jump_to(name)])
     addresses = [0, *(_SLOT_SIZE * slot for slot in sorted(vectors))]
     rests: list[Piece] = []
-    for number, (start, end) in enumerate(zip(addresses, addresses[1:], strict=False)):
+    for number, (start, end) in enumerate(itertools.pairwise(addresses)):
         heads[number], rest = _cut(heads[number], end - start, names)
         rests += [rest] if rest else []
     others = [*rests, *pieces, *loose]
@@ -70,7 +71,7 @@ def jump_to(name: str, site: Site = _OWN_SITE) -> Instruction:
 
 
 def _cut(piece: list[Line], room: int, names: Iterator[str]) -> tuple[list[Line], list[Line]]:
-    """As much as fits, with a jump to the rest. A run of a program's own instructions stays whole."""
+    """As much as fits, with a jump to the rest. Inline instructions are not parted."""
     if size_of(piece) <= room:
         return piece, []
     cut = used = 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from lark import Lark, Token, Tree, UnexpectedInput
@@ -53,6 +53,11 @@ def _parser() -> Lark:
     return load_parser(GRAMMAR, start=["line", "row"], g_regex_flags=re.IGNORECASE | re.ASCII)
 
 
+@lru_cache(maxsize=4096)
+def _parse_text(text: str, rule: str) -> Tree[Token]:
+    return _parser().parse(text, rule)
+
+
 def is_blank(line: Position) -> bool:
     return line.text.lstrip()[:1] in ("", ";")
 
@@ -71,7 +76,7 @@ def _parse(line: Position, rule: str) -> Tree[Token]:
     if len(line.text.rstrip()) > MAX_LINE_LENGTH:
         raise InputError(f"a line may have at most {MAX_LINE_LENGTH:,} characters", line)
     try:
-        return _parser().parse(line.text, rule)
+        return _parse_text(line.text, rule)
     except UnexpectedInput:
         raise _explain(line, rule) from None
 

@@ -1,12 +1,42 @@
 """Runs a generated program three ways: evaluated directly, compiled plainly, and optimised."""
 
 from copy import deepcopy
+from functools import cache
 from itertools import count
+
+from hypothesis import strategies as st
 
 from emu8080 import Cpu
 from hilp import InputError, Source, build
 from tests.support import hilp_model as model
-from tests.support.hilp_programs import PAGE, POINTED
+from tests.support.hilp_programs import PAGE, POINTED, Programs
+
+
+class _Draws:
+    """The part of `random.Random` that the generator uses, with Hypothesis making the choices."""
+
+    def __init__(self, draw):
+        self._draw = draw
+
+    def randrange(self, stop):
+        return self._draw(_below(stop))
+
+    def randint(self, low, high):
+        return low + self.randrange(high - low + 1)
+
+    def choice(self, options):
+        return options[self.randrange(len(options))]
+
+
+@cache
+def _below(stop):
+    return st.sampled_from(range(stop)) if stop <= 128 else st.integers(0, stop - 1)
+
+
+@st.composite
+def cases(draw):
+    return Programs(_Draws(draw)).case()
+
 
 # The language lets the compiler refuse to keep a parked value, if it names both lines.
 _REFUSALS = ("cannot also keep", "holds a value that is read later")

@@ -58,7 +58,7 @@ class Node:
     run: Callable
 
 
-class Leave(Exception):  # noqa: N818 - a jump, not an error
+class Leave(Exception):
     def __init__(self, label, value=None):
         self.label, self.value = label, value
 

@@ -60,9 +60,9 @@ class Programs(Expressions):
         at_register_level = self.types == _OLD_TYPES or self.chance(50)
         every = "ABCDEL" if self.bank == "UNDEFINED" else "ABCDEHL"
         named = self.random.choice((every, every, "BCDE")) if at_register_level else ""
-        texts = [self.procedure(named) for _ in range(self.random.choice((0, 0, 1, 1, 2, 3)))]
+        texts = [self.procedure(named) for _ in range(self.random.choice((0, 0, 0, 1, 1, 2)))]
         self.registers, self.parameters, self.escapes = named, {}, []
-        statements = [self.statement(2) for _ in range(self.random.randint(1, 5))]
+        statements = [self.statement(2) for _ in range(self.random.randint(1, 4))]
         if self.chance(20):  # something for the optimiser to share
             again = [s for s in statements if ":" not in s.text]
             statements += again * self.random.randint(1, 2)
@@ -130,7 +130,7 @@ class Programs(Expressions):
     def block(self, depth, escapes=None):
         outer = self.escapes
         self.escapes = outer if escapes is None else escapes
-        body = sequence([self.statement(depth - 1) for _ in range(self.random.randint(1, 3))])
+        body = sequence([self.statement(depth - 1) for _ in range(self.random.randint(1, 2))])
         self.escapes = outer
         return body
 

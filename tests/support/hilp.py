@@ -1,0 +1,63 @@
+"""Compiles a few lines of HILP and runs them, plainly and optimised."""
+
+from dataclasses import dataclass
+from textwrap import dedent
+
+import pytest
+
+from emu8080 import Cpu
+from firmware.reference.formats import FORMATS
+from hilp import InputError, Program, Source, build
+
+
+def source(text, name="test.hilp"):
+    """`|` parts lines, and FINISH is added."""
+    lines = dedent(text).strip().replace(" | ", "\n")
+    return Source(name, lines if lines.endswith("FINISH") else f"{lines}\nFINISH")
+
+
+@dataclass
+class Ran:
+    program: Program
+    cpu: Cpu
+    outputs: list
+
+    def __getitem__(self, name):
+        """A variable's value, or the list of an array's."""
+        found = next(v for v in self.program.debug.variables if v.name == name)
+        size = {"u8": 1, "s8": 1, "real32": 4}.get(found.type, 2)
+        values = []
+        for at in range(found.address, found.address + size * (found.count or 1), size):
+            signed = found.type[0] in "sq"
+            bits = int.from_bytes(self.cpu.memory[at : at + size], "little", signed=signed)
+            if found.type.startswith("real"):
+                values.append(float(FORMATS[8 * size].decode(bits)))
+            else:
+                values.append(bits / 256 if found.type == "q8.8" else bits)
+        return values if found.count else values[0]
+
+
+def run(text, *others, **options):
+    program = build(source(text), *others, **options)
+    ran = Ran(program, Cpu(program, engine="python"), [])
+    ran.cpu.on_output(1, ran.outputs.append)
+    assert ran.cpu.run(20_000_000) == "halt"
+    return ran
+
+
+def results(text, *names, others=(), **options):
+    """The named variables at the end, or else what port 1 got; the same with either optimiser."""
+    runs = [run(text, *others, optimise=optimise, **options) for optimise in (False, True)]
+    plain, optimised = ([ran[name] for name in names] if names else ran.outputs for ran in runs)
+    assert plain == optimised
+    return plain[0] if len(names) == 1 else plain
+
+
+def faults(text, *others, **options):
+    with pytest.raises(InputError) as caught:
+        build(source(text), *others, **options)
+    return caught.value.diagnostics
+
+
+def warnings(text, **options):
+    return [(w.position.line, w.message) for w in build(source(text), **options).warnings]
