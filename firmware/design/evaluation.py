@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import reprlib
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -69,12 +70,21 @@ class Functions:
         values = None if name in self._pointwise else self._all_at_once(name, path)
         if values is None:
             self._pointwise.add(name)
-            points = zip(*(part.copy() for part in path), strict=True)
-            values = np.array([self.at(name, *point) for point in points])
+            values = self._one_by_one(name, path)
         if not np.all(np.isfinite(values)):
             row = int(np.argmin(np.isfinite(values).reshape(len(values), -1).all(axis=1)))
             raise self.undefined(name, f"is not finite at {show(*(part[row] for part in path))}")
         return values
+
+    def _one_by_one(self, name: str, path: tuple[Array, ...]) -> Array:
+        with suppress(Exception, SystemExit):
+            results = map(getattr(self.problem, name), *(part.copy() for part in path))
+            values = np.array(list(results), dtype=float)
+            if np.all(np.isfinite(values)):
+                return values.reshape(len(path[0]), *self._shapes[name])
+        # Slower, but it finds and explains the fault.
+        points = zip(*(part.copy() for part in path), strict=True)
+        return np.array([self.at(name, *point) for point in points])
 
     def _all_at_once(self, name: str, path: tuple[Array, ...]) -> Array | None:
         """Most formulas work when each x[i] is an array, and are then far quicker.

@@ -32,8 +32,10 @@ class Response:
         object.__setattr__(self, "values", np.array(self.values, dtype=float))
         if self.values.ndim != 1 or not np.all(np.isfinite(self.values)):
             raise InputError("the values must be one row of finite numbers", self.end)
-        if not (0 < self.step < math.inf and 0 <= self.first < math.inf):
-            raise InputError("the step must be above 0, and the first time at least 0", self.end)
+        if not 1e-20 <= self.step <= 1e20:  # a model's coefficients hold its tenth power
+            raise InputError(f"the step must be from 1e-20 to 1e20, not {self.step:g}", self.end)
+        if not 0 <= self.first < math.inf:
+            raise InputError("the first sample cannot come before the impulse", self.end)
 
     @property
     def times(self) -> Array:

@@ -43,10 +43,12 @@ def measure(job, size):
 
 
 def main():
-    cases = {"identify": (identification, 200)}
-    for method, solve in (("gradient", solve_by_gradient), ("multiplier", solve_by_multipliers)):
-        for name in ("van-der-pol", "crane"):
-            cases[f"{method} {name}"] = partial(control, solve, name), 500
+    cases = {
+        "identify": (identification, 200),
+        "gradient van-der-pol": (partial(control, solve_by_gradient, "van-der-pol"), 500),
+        "gradient crane": (partial(control, solve_by_gradient, "crane"), 500),
+        "multiplier van-der-pol": (partial(control, solve_by_multipliers, "van-der-pol"), 500),
+    }
     identification(200)  # pays for the imports
     for label, (job, size) in cases.items():
         rounds = [(measure(job, size), measure(job, 10 * size)) for _ in range(ROUNDS)]

@@ -157,6 +157,7 @@ DRIFTING = "".join(f"{n + n * n / 8000:.4f},1\n" for n in range(60))
         (EUROPEAN.replace("830,25", "830.25"), {}, 3, "decimal mark is ','"),
         ("NaN\n" + COLUMN, {"step": 1}, 1, "gap"),
         (COLUMN.replace("830.25", "#DIV/0!"), {"step": 1}, 3, "gap"),
+        (COLUMN, {"step": 1e300}, 6, "1e-20 to 1e20"),
         (COLUMN, {}, 1, "--step"),
         ("0,5\n0,75\n0,25\n", {}, 2, "decimal commas, give --step"),
         (HEADED, {"step": 0.5}, 4, "0.25 apart"),
