@@ -1,0 +1,20 @@
+"""The examples in the language reference compile, and do what they say."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from hilp import Source, build
+from tests.support.hilp import results
+
+PAGE = (Path(__file__).parents[2] / "docs" / "language.md").read_text("utf-8")
+EXAMPLES = re.findall(r"```hilp\n(.*?)```", PAGE, re.DOTALL)
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=range(len(EXAMPLES)))
+def test_example(example):
+    assert build(Source("example.hilp", example)).warnings == ()
+    program, says, shown = example.partition("; port 1:")
+    if says:
+        assert results(program) == [int(value) for value in shown.split()]
