@@ -25,13 +25,18 @@ def whole_run(experiment, image, seed, **options):
     return experiment.record(image, board, seed, experiment.drive(board))
 
 
+def handled_accesses(run, board):
+    """Those that reach Python; native code serves the plain registers."""
+    handlers = {"in": board._inputs, "out": board._outputs}
+    return [each[1:] for each in run.board.log.ports if each.port in handlers[each.direction]]
+
+
 def replay_devices(board, accesses):
-    """The handlers' part of a run. Ports that native code serves have none."""
     inputs, outputs = board._inputs, board._outputs
-    for _, direction, port, value in accesses:
-        if direction == "in" and port in inputs:
+    for direction, port, value in accesses:
+        if direction == "in":
             inputs[port]()
-        elif direction == "out" and port in outputs:
+        else:
             outputs[port](value)
 
 
@@ -59,11 +64,12 @@ def measure(program, settings):
     halt = runs[1].board.cpu.pc - 1
     assert all(run_on_z80(native, image, seed, halt) == run.x for seed, run in runs.items())
     whole_run(translated, image, 1)
+    handled = {seed: handled_accesses(run, native.board(image, seed)) for seed, run in runs.items()}
     jobs = {
         "whole": lambda seed: whole_run(translated, image, seed),
         "z80": lambda seed: run_on_z80(native, image, seed, halt),
         "board": lambda seed: native.board(image, seed),
-        "ports": lambda seed: replay_devices(native.board(image, seed), runs[seed].board.log.ports),
+        "ports": lambda seed: replay_devices(native.board(image, seed), handled[seed]),
         "plant": lambda seed: [native.plant.loss(each.x) for each in runs[seed].conversions],
     }
     rounds = {name: [] for name in jobs}
