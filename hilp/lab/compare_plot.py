@@ -13,7 +13,8 @@ from hilp.lab.figures import BLUE, GREEN, GREY, ORANGE, new_figure, plain, tidy
 
 _COLOURS = {PLM: ORANGE, PLAIN: GREEN, OPTIMISED: BLUE}
 _FAINT = 0.3
-_ROOM_FOR_LABELS = 1.45
+_BAR_EDGE = 0.4
+_ROOM_FOR_LABELS = 1.3
 
 
 def draw(report: Report) -> Figure:
@@ -30,7 +31,7 @@ def draw(report: Report) -> Figure:
         Patch(color=GREY, alpha=_FAINT, label="linked, with run-time routines"),
     ]
     if any(build.published_bytes for each in report.comparisons for build in each.builds):
-        key.append(Line2D([], [], color="black", marker="d", linestyle="", label="published, 1976"))
+        key.append(Line2D([], [], color="black", label="published, 1976"))
     figure.legend(handles=key, loc="outside lower center", ncols=len(key), frameon=False)
     return figure
 
@@ -43,11 +44,10 @@ def _draw_bytes(axes: Axes, comparison: Comparison) -> None:
         axes.barh(row, build.linked_bytes, color=colour, alpha=_FAINT)
         axes.barh(row, build.bytes, color=colour)
         if build.published_bytes:
-            axes.plot(build.published_bytes, row, "d", color="black", markersize=5)
+            axes.plot([0, build.published_bytes], [row + _BAR_EDGE] * 2, color="black")
         reach.append(max(build.bytes, build.linked_bytes, build.published_bytes or 0))
         linked = f" ({build.linked_bytes:,})" if build.linked_bytes != build.bytes else ""
-        published = f"  ♦ {build.published_bytes:,}" if build.published_bytes else ""
-        _label(axes, reach[-1], row, f"{build.bytes:,}{linked}{published}")
+        _label(axes, max(build.bytes, build.linked_bytes), row, f"{build.bytes:,}{linked}")
     axes.set_yticks(range(len(reach)), [build.title for build in comparison.builds])
     axes.set_ylim(len(reach) - 0.4, -0.6)
     axes.set_xlim(0, _ROOM_FOR_LABELS * max(reach))
