@@ -41,8 +41,9 @@ def merge_tails(
         for index, line in run_before(end, through_labels=True):
             trie = trie.setdefault((line.opcode.code, line.value), (index, {}))[1]
 
+    jumped_to = {target_of(line) for line in lines if is_ours(line, "JMP")}
     for index, line in enumerate(lines):
-        if isinstance(line, Label):
+        if isinstance(line, Label) and line.name in jumped_to:
             remember(line.name, index)
     for end, last in enumerate(lines):
         if not (isinstance(last, Instruction) and is_ours(last, "JMP", "RET", "HLT")):

@@ -6,6 +6,8 @@ from statistics import median
 
 from hilp import Source, build
 
+SMALL, LARGE = 10, 127  # procedures, for about 2 KB and 20 KB
+
 STATEMENTS = (
     "R{0}=R{1}+R{2}*{3}.5",
     "V[I]=R{0}-V[I]/R{1}",
@@ -42,9 +44,12 @@ def measure(procedures):
 
 def main():
     build(program(1, "warm"))
-    (small, quick), (large, slow) = measure(8), measure(125)
+    (small, quick), (large, slow) = measure(SMALL), measure(LARGE)
     print(f"{small:,} bytes in {quick:.2f} s; {large:,} bytes in {slow:.2f} s")
-    print(f"{large / small:.1f} times the bytes take {slow / quick:.1f} times as long")
+    print(
+        f"{large / small:.1f} times the bytes, from {LARGE / SMALL:.1f} times the source,", end=" "
+    )
+    print(f"take {slow / quick:.1f} times as long")
 
 
 if __name__ == "__main__":
