@@ -5,7 +5,6 @@ the median over the rounds of z80's CPU time divided by ours. Compiling is timed
 """
 
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -14,6 +13,7 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
+import psutil
 import z80
 
 from emu8080 import Cpu, Stop
@@ -190,11 +190,11 @@ def memory_growth():
     # LXI H,8000H; loop: INR M; PUSH H; POP H; DCR B; JNZ loop; OUT 0; JMP loop
     cpu = Cpu(bytes.fromhex("210080 34 E5 E1 05 C20300 D300 C30300"), "native")
     cpu.on_output(0, lambda value: None)
-    peaks = []
+    sizes = []
     for states in (10**8, 10**10):
         cpu.run(states)
-        peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-    print(f"  peak memory grows by {peaks[1] / peaks[0] - 1:.2%} over 10^10 states")
+        sizes.append(psutil.Process().memory_info().rss)
+    print(f"  resident memory grows by {sizes[1] / sizes[0] - 1:.2%} over 10^10 states")
 
 
 def main():
