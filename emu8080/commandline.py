@@ -7,7 +7,8 @@ import json
 import os
 import re
 import sys
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import click
@@ -18,7 +19,7 @@ INPUT_FAULT = 1
 INTERRUPTED = 130
 CLOSED_PIPE = 141
 
-_WANTS_JSON = "emu8080.wants_json"
+_OWES_JSON = "emu8080.owes_json"
 
 
 def parse_integer(text: str) -> int:
@@ -56,18 +57,13 @@ class Integer(click.ParamType):
 ADDRESS = Integer(0, 0xFFFF)
 
 
-def _remember_json(ctx: click.Context, _: click.Parameter, wanted: bool) -> bool:
-    ctx.meta[_WANTS_JSON] = wanted
-    return wanted
-
-
-json_option = click.option(
-    "--json", "as_json", is_flag=True, callback=_remember_json, help="Print one JSON object."
-)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
 def print_json(result: Mapping[str, object]) -> None:
-    click.echo(json.dumps(result, allow_nan=False))
+    text = json.dumps(result, allow_nan=False)
+    click.get_current_context().meta[_OWES_JSON] = False
+    click.echo(text)
 
 
 def warn(message: str | Diagnostic) -> None:
@@ -93,25 +89,43 @@ class Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        # Read here, because wrong usage ends the parsing before the option has its turn.
+        ctx.meta[_OWES_JSON] = "--json" in ctx.args
+        sys.stdout = sys.stdout or open(os.devnull, "w")  # noqa: SIM115 - it was closed
+        ctx.with_resource(warnings.catch_warnings())
+        warnings.showwarning = lambda message, *_: warn(str(message))
         try:
             result = super().invoke(ctx)
             sys.stdout.flush()
+        except click.UsageError as error:
+            _print_errors(ctx, [Diagnostic(error.format_message())])
+            raise
         except InputError as error:
             click.echo(str(error), err=True)
-            if ctx.meta.get(_WANTS_JSON):
-                print_json({"errors": [_as_json(found) for found in error.diagnostics]})
+            _print_errors(ctx, error.diagnostics)
             ctx.exit(INPUT_FAULT)
         except KeyboardInterrupt:
             click.echo("interrupted", err=True)
+            _print_errors(ctx, [Diagnostic("interrupted")])
             ctx.exit(INTERRUPTED)
         except BrokenPipeError:
             _abandon_output()
             ctx.exit(CLOSED_PIPE)
         except OSError as error:
             click.echo(f"error: {error}", err=True)
+            _print_errors(ctx, [Diagnostic(str(error))])
             _abandon_output()
             ctx.exit(INPUT_FAULT)
         return result
+
+
+def _print_errors(ctx: click.Context, diagnostics: Iterable[Diagnostic]) -> None:
+    """The one object of a command that was asked for JSON and failed before printing any."""
+    if ctx.meta[_OWES_JSON]:
+        try:
+            print_json({"errors": [_as_json(found) for found in diagnostics]})
+        except OSError:
+            _abandon_output()
 
 
 def _abandon_output() -> None:

@@ -11,7 +11,7 @@ from emu8080.cpm import MEMORY_TOP, Console, Keyboard
 from emu8080.cpu import DEFAULT_MAX_CYCLES, Cpu, Stop
 from emu8080.engines import ENGINES, native_available
 from emu8080.errors import InputError, Position
-from emu8080.files import refuse_overwrite
+from emu8080.files import refuse_overwrite, writing
 from emu8080.image import COM_ORIGIN, format_of, read_image
 
 # Without --max-cycles, each of these ends a program that never halts within seconds.
@@ -100,7 +100,9 @@ def command(
     """Run a HEX, BIN or COM image on an 8080 with 64 KiB of RAM."""
     if trace == "-" and as_json:
         raise click.UsageError("--trace - and --json cannot share standard output")
-    refuse_overwrite([trace], [image, debug_info or image])
+    if debug_info is not None and trace is None:
+        raise click.UsageError("--debug-info gives labels to a trace; add --trace FILE")
+    refuse_overwrite([] if trace == "-" else [trace], [image, debug_info])
     screen = _Screen(keep=as_json)
     max_calls = _CONSOLE_CALLS if max_cycles is None else None
     with StandardInput(screen.flush) as keyboard:
@@ -147,12 +149,10 @@ def _run_to_default_limit(cpu: Cpu, engine: str, cpm: bool) -> Stop:
 def _run_traced(cpu: Cpu, path: str, max_cycles: int, debug_info: str | None) -> Stop:
     from emu8080.debug import read_debug_info, trace
 
-    info = read_debug_info(debug_info) if debug_info else None
-    try:
-        file = click.open_file(path, "w", encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"cannot write this file: {error.strerror}", Position(path)) from None
-    with file:
+    info = None if debug_info is None else read_debug_info(debug_info)
+    if path == "-":
+        return trace(cpu, sys.stdout, max_cycles, info)
+    with writing(path), open(path, "w", encoding="utf-8") as file:
         return trace(cpu, file, max_cycles, info)
 
 

@@ -18,12 +18,17 @@ def test_text_reads_the_same_in_any_encoding(encoding, ending):
     assert decode_text(f"{text}\x1a\x1a".replace("\n", ending).encode(encoding), "f") == text
 
 
+def test_what_follows_a_closing_ctrl_z_is_not_judged():
+    assert decode_text(b"; \x93quoted\x94\f\r\n\x1a\0\3\xe5", "f") == "; \x93quoted\x94\f\n"
+
+
 def test_a_latin_1_comment_does_not_spoil_the_utf_8_around_it():
     assert decode_text("↑\n".encode() + "; å\n".encode("latin-1"), "f") == "↑\n; å\n"
 
 
 @pytest.mark.parametrize(
-    ("content", "cause"), [(b"a\nb\0\1c", "f:2.*binary"), (b"x" * 99, "large")]
+    ("content", "cause"),
+    [(b"a\nb\0\1c", "f:2.*binary"), (b"a\2\x1a\0", "f:1.*binary"), (b"x" * 99, "large")],
 )
 def test_what_is_not_text_is_refused(tmp_path, content, cause):
     (tmp_path / "f").write_bytes(content)

@@ -5,10 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from pytest import approx
 
-from hilp.cli import main
+from tests.support.commands import invoke
 from tests.support.responses import as_csv, triangle
 
 TRIANGLE = as_csv(0.25 * np.arange(40), triangle(0.25, 40))
@@ -29,7 +28,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def hilp(arguments):
-    return CliRunner().invoke(main, arguments.split(), catch_exceptions=False)
+    return invoke(f"hilp {arguments}")
 
 
 def test_identify_gives_the_model_as_json():

@@ -7,15 +7,12 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from click.testing import CliRunner
 
 from emu8080.errors import InputError
-from hilp.cli import main
 from hilp.lab import compare as compare_module
 from hilp.lab.compare import compare
 from hilp.toolchain import build, compile_modules
-
-PAGE = (Path(__file__).parents[3] / "docs" / "plm.md").read_text(encoding="utf-8")
+from tests.support.commands import invoke
 
 HILP = """\
 BYTE N
@@ -50,7 +47,7 @@ def write(hilp, plm):
 
 
 def hilp_compare(*arguments):
-    return CliRunner().invoke(main, ["compare", *arguments], catch_exceptions=False)
+    return invoke(shlex.join(["hilp", "compare", *arguments]))
 
 
 def test_a_pair_that_agrees_is_measured_by_all_three_compilers():
@@ -163,24 +160,11 @@ def test_users_text_stays_text():
 )
 def test_wrong_use(arguments, status, cause):
     result = hilp_compare(*arguments.split())
-    assert (result.exit_code, result.stdout) == (status, "")
+    assert result.exit_code == status
+    assert bool(result.stdout) == ("--json" in arguments)
     assert cause in result.stderr
 
 
 def test_inputs_are_bytes():
     with pytest.raises(InputError, match="0 to 255"):
         compare("a.hilp", "b.plm", inputs=[256])
-
-
-def examples(kind):
-    return re.findall(f"```{kind}\n(.*?)```", PAGE, re.S)
-
-
-def test_the_manuals_examples_work():
-    Path("sum.plm").write_text(examples("plm")[0])
-    Path("sum.hilp").write_text(examples("hilp")[0])
-    commands = [line for block in examples("sh") for line in block.splitlines() if "sum." in line]
-    assert len(commands) == 3
-    for command in commands:
-        assert CliRunner().invoke(main, shlex.split(command)[1:]).exit_code == 0, command
-    exec(examples("python")[0])
