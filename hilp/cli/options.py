@@ -9,10 +9,6 @@ def _level(_: click.Context, __: click.Parameter, level: str) -> bool:
     return level != "0"
 
 
-def _bits(_: click.Context, __: click.Parameter, bits: str) -> int:
-    return int(bits)
-
-
 def _constants(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
     constants = {}
     for setting in given:
@@ -33,10 +29,9 @@ optimise_option = click.option(
 )
 real_option = click.option(
     "--real",
-    type=click.Choice(["16", "32"]),
-    default="16",
+    type=click.Choice([16, 32]),
+    default=16,
     show_default=True,
-    callback=_bits,
     help="Bits in a REAL.",
 )
 set_option = click.option(
