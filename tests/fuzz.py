@@ -16,8 +16,8 @@ from pathlib import Path
 
 from emu8080.errors import InputError
 from emu8080.files import decode_text
+from tests.support.docs import PAGES, ROOT, blocks
 
-ROOT = Path(__file__).resolve().parents[1]
 HANG_SECONDS = 30  # of processor time
 
 AWKWARD = [
@@ -113,11 +113,10 @@ READERS = {"hilp": read_hilp, "asm": read_asm, "plm": read_plm, "board": read_bo
 def samples(reader):
     """The project's own files of this kind, and the examples in its manual."""
     kind = "toml" if reader == "board" else reader
-    folders = ("firmware", "hilp", "examples", "tests")
+    folders = ("firmware", "hilp", "docs/examples", "tests")
     paths = sorted(path for folder in folders for path in (ROOT / folder).rglob(f"*.{kind}"))
     found = [path.read_bytes() for path in paths]
-    for page in sorted((ROOT / "docs").glob("*.md")):
-        found += re.findall(rf"(?s)```{kind}\n(.*?)```".encode(), page.read_bytes())
+    found += [block.encode() for page in PAGES for block in blocks(page, kind)]
     return found + [ASSEMBLY] * 2 * (reader == "asm")
 
 

@@ -1,8 +1,6 @@
 """Calling routines from Python, singly and in batches."""
 
-import re
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -126,10 +124,3 @@ def test_threads_share_one_cpu_for_long_batches():
     with ThreadPoolExecutor(4) as pool:
         found = pool.map(lambda x, y: cpu.call_many("TIMES", {"h": x, "e": y}, ["hl"])[0], h, e)
     assert np.array_equal(list(found), h * e)
-
-
-def test_the_manuals_examples_run():
-    page = Path(__file__).parents[2] / "docs" / "emulator.md"
-    examples = re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
-    assert len(examples) == 3
-    exec("".join(examples), {})

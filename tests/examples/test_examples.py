@@ -3,21 +3,19 @@
 import json
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
 from pytest import approx
 from scipy import optimize
 
 from emu8080.plants import load_plant
-from hilp.cli import main
+from tests.support.commands import run_hilp
+from tests.support.docs import DOCS, blocks
 
-DOCS = Path(__file__).parents[2] / "docs"
 THERMOSTAT = "--plant oven.py --real 32"
 
 
@@ -27,14 +25,7 @@ def copy_of_the_examples(tmp_path, monkeypatch):
 
 
 def hilp(arguments):
-    result = CliRunner().invoke(main, shlex.split(arguments), catch_exceptions=False)
-    assert result.exit_code == 0, result.stderr
-    return result.stdout
-
-
-def blocks(page, language):
-    text = (DOCS / page).read_text(encoding="utf-8")
-    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    return run_hilp(arguments).stdout
 
 
 @pytest.mark.parametrize(
@@ -91,14 +82,3 @@ def test_the_tutorial_quotes_the_examples_as_they_are():
     files = [path.read_text(encoding="utf-8") for path in Path().glob("*.*")]
     for excerpt in blocks("tutorial.md", "text"):
         assert any(excerpt in text for text in files), excerpt
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("page", ["tutorial.md", "identify.md", "trajectory.md"])
-def test_every_command_on_a_page_works(page):
-    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
-    commands = "".join(blocks(page, "sh"))
-    assert "hilp " in commands
-    subprocess.run(["sh", "-ec", commands], env=os.environ | {"PATH": path}, check=True)
-    for code in blocks(page, "python"):
-        exec(code, {})
