@@ -13,7 +13,7 @@ Flags are kept in the form that is cheapest to produce:
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
 from typing import NamedTuple
@@ -255,9 +255,6 @@ class Machine:
             if isinstance(part, Value):
                 self.reads |= part.sources - self.writes
         self.statements.append(statement)
-
-
-Description = Callable[[Machine], None]
 
 
 def flatten(statements: tuple[Statement, ...] | list[Statement]) -> Iterator[Statement]:

@@ -89,10 +89,6 @@ class Probes:
         count, ring = self._records.executed, self._records.history
         return [ring[n % HISTORY_LENGTH] for n in range(max(0, count - HISTORY_LENGTH), count)]
 
-    def clear_records(self) -> None:
-        if self._records:
-            ctypes.memset(ctypes.addressof(self._records), 0, ctypes.sizeof(Records))
-
     # The rest serves the CPU.
 
     def _in_use(self) -> bool:

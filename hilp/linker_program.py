@@ -36,13 +36,16 @@ class Placed(NamedTuple):
         return isinstance(self.item, Instruction | Data) and self.item.size > 0
 
 
+def procedure_of(item: Item) -> str:
+    return item.site.procedure or (MAIN if isinstance(item, Instruction) else DATA)
+
+
 def procedure_sizes(placed: Sequence[Placed]) -> dict[str, int]:
     """The bytes of each procedure, largest first."""
     sizes: Counter[str] = Counter()
     for each in placed:
         if each.is_loaded:
-            outer = MAIN if isinstance(each.item, Instruction) else DATA
-            sizes[each.item.site.procedure or outer] += each.item.size
+            sizes[procedure_of(each.item)] += each.item.size
     return dict(sizes.most_common())
 
 
@@ -139,7 +142,7 @@ class Program:
             (each for each in self.placed if each.is_loaded), key=lambda each: each.address
         ):
             place, code = item.site.position or Position(""), isinstance(item, Instruction)
-            procedure = item.site.procedure or (MAIN if code else DATA)
+            procedure = procedure_of(item)
             span = Span(
                 address, item.size, place.file, place.line, procedure, place.text.rstrip(), code
             )

@@ -13,10 +13,10 @@ from emu8080.debug import flow
 from emu8080.debug.info import SHARED, WIDTHS, DebugInfo, Span
 from emu8080.debug.scope import Place, RangeError, Scope
 from emu8080.errors import InputError
+from emu8080.image import ADDRESS_SPACE
 from emu8080.isa import OPCODES
 from emu8080.probes import Hit
 
-_MEMORY = 0x10000
 _POINTER_MOVES = {"INX H": 1, "INR L": 1, "DCX H": -1, "DCR L": -1}
 
 
@@ -38,7 +38,7 @@ class Watch:
     @property
     def cells(self) -> range:
         start = self.place.address if self.place else 0
-        return range(start, min(start + self.place.size, _MEMORY)) if self.place else range(0)
+        return range(start, min(start + self.place.size, ADDRESS_SPACE)) if self.place else range(0)
 
     def sees(self, hit: Hit) -> bool:
         wanted = self.read if hit.kind in ("read", "in") else self.write
@@ -209,7 +209,10 @@ class Debugger:
         borrowed = address not in probes.breakpoints
         probes.add_breakpoint(address)
         try:
-            while self.cpu.pc != address or not 0 < (self.cpu.sp - slot) % _MEMORY < _MEMORY // 2:
+            while (
+                self.cpu.pc != address
+                or not 0 < (self.cpu.sp - slot) % ADDRESS_SPACE < ADDRESS_SPACE // 2
+            ):
                 self._run()
         finally:
             if borrowed:
@@ -241,7 +244,7 @@ class Debugger:
         width = WIDTHS[places[0].type]
         first = hit.address - (hit.address - places[0].address) % width
         for _ in range(width - 1):
-            move, store = (OPCODES[cpu.memory[(cpu.pc + n) % _MEMORY]] for n in (0, 1))
+            move, store = (OPCODES[cpu.memory[(cpu.pc + n) % ADDRESS_SPACE]] for n in (0, 1))
             direction = _POINTER_MOVES.get(" ".join([move.mnemonic, *move.registers]))
             stores = store.mnemonic in ("MOV", "MVI") and store.registers[0] == "M"
             if not (direction and stores and first <= cpu.hl + direction < first + width):

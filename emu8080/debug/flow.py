@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from emu8080.cpu import Cpu, Stop
+from emu8080.image import ADDRESS_SPACE
 from emu8080.isa import OPCODES, Opcode
 
 _CONDITIONS = ("NZ", "Z", "NC", "C", "PO", "PE", "P", "M")
-_MEMORY = 0x10000
 _MAX_FRAMES = 64
 _MAX_SEARCH = 4096  # instructions looked at for one frame
 _MAX_SCAN = 256  # bytes of stack looked through where the code does not tell
@@ -43,14 +43,14 @@ def step(cpu: Cpu) -> Step:
     pc, sp, enabled, halted = cpu.pc, cpu.sp, cpu.interrupts_enabled, cpu.halted
     code = cpu.memory[pc]
     stop = cpu.step()
-    pushed = cpu.sp == (sp - 2) % _MEMORY
+    pushed = cpu.sp == (sp - 2) % ADDRESS_SPACE
     disabled = enabled and not cpu.interrupts_enabled
     if disabled and (KINDS[code] != "DI" or pushed or cpu.pc == pc):
         return Step(stop, "interrupt", pc if pushed else None)
     if halted:
         return Step(stop, "wait")
     if pushed and KINDS[code].startswith("CALL"):
-        return Step(stop, "call", (pc + OPCODES[code].size) % _MEMORY)
+        return Step(stop, "call", (pc + OPCODES[code].size) % ADDRESS_SPACE)
     return Step(stop, "instruction")
 
 
@@ -64,8 +64,8 @@ def stack_top(cpu: Cpu) -> int:
     """The first SP that the code from PC on sets, else the present one."""
     for address, _ in _ahead(cpu, cpu.pc):
         if KINDS[cpu.memory[address]] == "LXI SP":
-            return cpu.memory.word((address + 1) % _MEMORY) or _MEMORY
-    return cpu.sp or _MEMORY
+            return cpu.memory.word((address + 1) % ADDRESS_SPACE) or ADDRESS_SPACE
+    return cpu.sp or ADDRESS_SPACE
 
 
 def frames(cpu: Cpu, top: int) -> list[Frame]:
@@ -76,9 +76,9 @@ def frames(cpu: Cpu, top: int) -> list[Frame]:
     word on the stack that points just after a call is taken.
     """
     found: list[Frame] = []
-    pc, sp = cpu.pc, cpu.sp or _MEMORY
+    pc, sp = cpu.pc, cpu.sp or ADDRESS_SPACE
     if not 0 <= top - sp <= _MAX_SEARCH:  # the program has changed to another stack
-        top = min(sp + _MAX_SCAN, _MEMORY)
+        top = min(sp + _MAX_SCAN, ADDRESS_SPACE)
     while sp + 2 <= top and len(found) < _MAX_FRAMES:
         slot = _return_slot(cpu, pc, sp, top)
         if slot is None:
@@ -114,10 +114,10 @@ def _ahead(cpu: Cpu, start: int) -> Iterator[tuple[int, int]]:
         code = cpu.memory[address]
         kind, following = KINDS[code], []
         if kind.startswith("JMP"):
-            following.append(cpu.memory.word((address + 1) % _MEMORY))
-        waits = kind == "HLT" and KINDS[cpu.memory[(address - 1) % _MEMORY]] == "EI"
+            following.append(cpu.memory.word((address + 1) % ADDRESS_SPACE))
+        waits = kind == "HLT" and KINDS[cpu.memory[(address - 1) % ADDRESS_SPACE]] == "EI"
         if waits or kind not in ("JMP", "RET", "PCHL", "SPHL", "LXI SP", "HLT"):
-            following.append((address + OPCODES[code].size) % _MEMORY)
+            following.append((address + OPCODES[code].size) % ADDRESS_SPACE)
         for target in following:
             if target not in seen:
                 seen.add(target)

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 from emu8080.errors import InputError, Position
 from emu8080.files import StrPath, read_text
+from emu8080.image import ADDRESS_SPACE
 
 WIDTHS = {"u8": 1, "s8": 1, "u16": 2, "s16": 2, "q8.8": 2, "real16": 2, "real32": 4}
 """The bytes in one element of each type."""
@@ -22,7 +23,6 @@ SHARED = "(shared)"
 _FORMAT = "emu8080-debug"
 _VERSION = 1
 _MAX_FILE_BYTES = 64 << 20
-_MEMORY = 0x10000
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,7 +130,7 @@ def _from_document(document: dict[str, Any]) -> DebugInfo:
     if unknown := {variable.type for variable in variables} - WIDTHS.keys():
         raise ValueError(f"there is no type {min(unknown)}")
     records: list[Span | Variable] = [*spans, *variables]
-    if not all(0 <= each.address <= each.address + each.size <= _MEMORY for each in records):
+    if not all(0 <= each.address <= each.address + each.size <= ADDRESS_SPACE for each in records):
         raise ValueError("a span or a variable lies outside memory")
     symbols, labels = _addresses(document, "symbols"), _addresses(document, "labels")
     return DebugInfo(symbols, labels, tuple(spans), tuple(variables))
@@ -139,7 +139,7 @@ def _from_document(document: dict[str, Any]) -> DebugInfo:
 def _addresses(document: dict[str, Any], key: str) -> dict[str, int]:
     table = document.get(key)
     if not isinstance(table, dict) or not all(
-        type(address) is int and 0 <= address < _MEMORY for address in table.values()
+        type(address) is int and 0 <= address < ADDRESS_SPACE for address in table.values()
     ):
         raise ValueError(f'"{key}" must map names to addresses')
     return {name.upper(): address for name, address in table.items()}

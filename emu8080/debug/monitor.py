@@ -17,8 +17,8 @@ from emu8080.debug.views import Views
 from emu8080.disassembler import hex_number
 from emu8080.errors import InputError, Position, did_you_mean, printable
 from emu8080.files import StrPath, read_text
+from emu8080.image import ADDRESS_SPACE
 
-_MEMORY = 0x10000
 _MAX_STEPS = 1_000_000
 _MAX_SCRIPT_DEPTH = 8
 _MAX_LINE_LENGTH = 1000
@@ -125,7 +125,9 @@ class Monitor:
         states = f"after {self._cpu.cycles:,} states"
         match self.last_stop:
             case Stop.HALT:
-                self._say(f"halted at {self._views.place((self._cpu.pc - 1) % _MEMORY)}, {states}")
+                self._say(
+                    f"halted at {self._views.place((self._cpu.pc - 1) % ADDRESS_SPACE)}, {states}"
+                )
                 return
             case Stop.EXIT:
                 self._say(f"the program has exited, {states}")
@@ -220,7 +222,7 @@ class Monitor:
         if not isinstance(place, Place):
             address = self._scope.address(where)
             place = Place(f"[{hex_number(address, 4)}]", "u8", address)
-        return replace(place, count=self._scope.count(count, _MEMORY)) if count else place
+        return replace(place, count=self._scope.count(count, ADDRESS_SPACE)) if count else place
 
     def _point(self, number: int) -> str:
         point = self._debugger.points[number]
@@ -246,7 +248,7 @@ class Monitor:
             if isinstance(found, Place):
                 self._show(found)
             else:
-                is_word = isinstance(found, int) and 0 <= found < _MEMORY
+                is_word = isinstance(found, int) and 0 <= found < ADDRESS_SPACE
                 bits = f" ({hex_number(int(found), 4)})" if is_word else ""
                 self._say(f"{each.strip()} = {found}{bits}")
 
@@ -279,12 +281,14 @@ class Monitor:
 
     def _memory(self, text: str) -> None:
         where, count = _with_count(text)
-        self._say(*self._views.memory(self._scope.address(where), self._count(count, _MEMORY, 64)))
+        self._say(
+            *self._views.memory(self._scope.address(where), self._count(count, ADDRESS_SPACE, 64))
+        )
 
     def _disassemble(self, text: str) -> None:
         where, count = _with_count(text)
         address = self._scope.locations(where)[0] if where else self._cpu.pc
-        self._say(*self._views.disassembly(address, self._count(count, _MEMORY, 10)))
+        self._say(*self._views.disassembly(address, self._count(count, ADDRESS_SPACE, 10)))
 
     def _list(self, where: str) -> None:
         self._say(*self._views.source(self._scope.locations(where)[0] if where else self._cpu.pc))
@@ -315,7 +319,7 @@ class Monitor:
 
     def _profile(self, rows: str) -> None:
         found = profile(self._cpu.probes.profile(), self._info)
-        self._say(*found.report(self._count(rows, _MEMORY, 10)).split("\n"))
+        self._say(*found.report(self._count(rows, ADDRESS_SPACE, 10)).split("\n"))
 
     def _help(self, name: str) -> None:
         for command in [find_command(name)] if name else COMMANDS:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,8 +10,10 @@ from typing import NamedTuple
 
 from emu8080.debug.info import DebugInfo
 from emu8080.errors import printable
+from emu8080.tables import shortened, table_text
 
 _UNKNOWN = "(unknown)"
+_WIDEST_NAME = 72
 
 
 class LineCost(NamedTuple):
@@ -47,22 +48,14 @@ class Profile:
         return f"{self._table('procedure', procedures, rows)}\n\n{self._table('line', lines, rows)}"
 
     def _table(self, heading: str, costs: Sequence[tuple[int, str]], rows: int) -> str:
-        from rich.console import Console  # a run without a profile need not import it
-        from rich.table import Table
-        from rich.text import Text
-
-        table = Table(box=None, pad_edge=False)
-        table.add_column("states", justify="right")
-        table.add_column("share", justify="right")
-        table.add_column(heading, no_wrap=True, max_width=72)
+        table = [["states", "share", heading]]
         shown, rest = list(costs[:rows]), costs[rows:]
         if rest:
             shown.append((sum(states for states, _ in rest), f"({len(rest)} more)"))
         for states, name in [*shown, (self.total, "total")]:
-            table.add_row(f"{states:,}", f"{states / (self.total or 1):.1%}", Text(printable(name)))
-        page = io.StringIO()
-        Console(file=page, width=120, color_system=None, force_jupyter=False).print(table)
-        return "\n".join(line.rstrip() for line in page.getvalue().splitlines())
+            share = f"{states / (self.total or 1):.1%}"
+            table.append([f"{states:,}", share, shortened(printable(name), _WIDEST_NAME)])
+        return table_text(table, right=("states", "share"))
 
 
 def profile(states_at: Mapping[int, int], info: DebugInfo | None = None) -> Profile:

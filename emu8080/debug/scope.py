@@ -13,9 +13,9 @@ from emu8080.cpu import Cpu
 from emu8080.debug.info import SHARED, WIDTHS, DebugInfo, Span, Variable
 from emu8080.debug.values import decode_value, encode_value, show_value
 from emu8080.errors import InputError, did_you_mean
+from emu8080.image import ADDRESS_SPACE
 from emu8080.registers import WIDTHS as REGISTER_BITS
 
-_MEMORY = 0x10000
 _MAX_TOKENS = 100
 _MAX_ELEMENTS_SHOWN = 64
 _TOKEN = re.compile(r"\d[\d.]*[eE][-+]\d+|\$?[\w.?@]+|\S")
@@ -47,7 +47,7 @@ class Place:
 
     def element(self, index: int) -> Place:
         address = self.address + index * WIDTHS[self.type]
-        return Place(f"{self.name}[{index}]", self.type, address % _MEMORY)
+        return Place(f"{self.name}[{index}]", self.type, address % ADDRESS_SPACE)
 
 
 def place_of(variable: Variable) -> Place:
@@ -80,13 +80,13 @@ class Scope:
         if place.register:
             return int(getattr(self._cpu, place.register.lower())).to_bytes(place.size, "little")
         memory = self._cpu.memory
-        return bytes(memory[(place.address + n) % _MEMORY] for n in range(place.size))
+        return bytes(memory[(place.address + n) % ADDRESS_SPACE] for n in range(place.size))
 
     def write(self, place: Place, value: float) -> None:
         data = encode_value(_scalar(place).type, value)
         bits = int.from_bytes(data, "little")
         if place.register == _ACCUMULATOR:
-            self._cpu.bc, self._cpu.de = divmod(bits, _MEMORY)
+            self._cpu.bc, self._cpu.de = divmod(bits, ADDRESS_SPACE)
         elif place.register:
             try:
                 setattr(self._cpu, place.register.lower(), bits)
@@ -94,7 +94,7 @@ class Scope:
                 raise InputError(str(error)) from None
         else:
             for offset, byte in enumerate(data):
-                self._cpu.memory[(place.address + offset) % _MEMORY] = byte
+                self._cpu.memory[(place.address + offset) % ADDRESS_SPACE] = byte
 
     def show(self, place: Place) -> str:
         if place.count is None:
@@ -124,7 +124,7 @@ class Scope:
 
     def address(self, text: str) -> int:
         number = self._number(self.evaluate(text, addresses=True), addresses=True)
-        return _whole(number, 0, _MEMORY - 1, "an address")
+        return _whole(number, 0, ADDRESS_SPACE - 1, "an address")
 
     def port(self, text: str) -> int:
         return _whole(self.value(text), 0, 0xFF, "a port")
@@ -155,7 +155,7 @@ class Scope:
             raise InputError("a name or a number is missing")
         token = tokens.pop()
         if token == "[":
-            address = self._subscript(tokens, _MEMORY - 1, "an address")
+            address = self._subscript(tokens, ADDRESS_SPACE - 1, "an address")
             return Place(f"[{address:04X}H]", "u8", address)
         term = _literal(token) if token[0].isdigit() else self._named(token)
         if tokens[-1:] != ["["]:
@@ -163,7 +163,7 @@ class Scope:
         tokens.pop()
         if not isinstance(term, Place) or (term.count is None and not term.is_label):
             raise InputError(f"{token} is not an array")
-        last = _MEMORY - 1 if term.count is None else term.count - 1
+        last = ADDRESS_SPACE - 1 if term.count is None else term.count - 1
         return term.element(self._subscript(tokens, last, f"an index of {term.name}"))
 
     def _subscript(self, tokens: list[str], last: int, what: str) -> int:
@@ -207,7 +207,8 @@ class Scope:
         found = re.fullmatch(r"(.*):(\d{1,9})", text.strip())
         if not found:
             return [self.address(text)]
-        file, line = self._file(found[1].strip()), int(found[2])
+        line = int(found[2])
+        file = self._file(found[1].strip(), line)
         spans = [span for span in self._code() if span.file == file and span.line >= line]
         if not spans:
             raise InputError(f"{file} has no code at or after line {line}")
@@ -219,7 +220,7 @@ class Scope:
     def _code(self) -> list[Span]:
         return [span for span in self._info.spans if span.code and span.line]
 
-    def _file(self, name: str) -> str:
+    def _file(self, name: str, line: int) -> str:
         files = list(dict.fromkeys(span.file for span in self._code()))
         if not files:
             raise InputError("no source lines are known; see --debug-info")
@@ -229,6 +230,8 @@ class Scope:
         tail = PurePath(name.lower()).parts
         matches = [name] if name in files else []
         matches = matches or [each for each in files if _same_tail(each.lower(), tail)]
+        long_enough = {span.file for span in self._code() if span.line >= line}
+        matches = [each for each in matches if each in long_enough] or matches
         if len(matches) != 1:
             known = ", ".join(matches or (PurePath(each).name for each in files))
             raise InputError(f"{name} must name one of the sources: {known}")

@@ -12,8 +12,8 @@ from emu8080.debug.info import SHARED, DebugInfo
 from emu8080.disassembler import Line, decode, hex_number
 from emu8080.errors import InputError
 from emu8080.files import read_text
+from emu8080.image import ADDRESS_SPACE
 
-_MEMORY = 0x10000
 _BYTES_PER_ROW = 16
 _CONTEXT_LINES = 5
 
@@ -65,10 +65,10 @@ class Views:
             else:
                 line = decode(self._cpu.memory, address, self._info.names)
             yield self._row(line)
-            address = (address + len(line.data)) % _MEMORY
+            address = (address + len(line.data)) % ADDRESS_SPACE
 
     def memory(self, address: int, count: int) -> Iterator[str]:
-        end = min(address + count, _MEMORY)
+        end = min(address + count, ADDRESS_SPACE)
         for start in range(address, end, _BYTES_PER_ROW):
             row = self._cpu.memory[start : min(start + _BYTES_PER_ROW, end)]
             characters = "".join(chr(byte) if 0x20 <= byte < 0x7F else "." for byte in row)

@@ -125,7 +125,7 @@ class Symbols:
 
     def try_value(self, expression: Expression) -> Value:
         """Raises UndefinedError when a name that it needs has no definition yet."""
-        # A chain of EQUs can be longer than Python's stack, so the path is kept by hand.
+        # A chain of EQUs can be longer than Python's stack, so the path is kept in a list.
         path = {expression: iter(expression.terms)}
         try:
             while expression.value is None:

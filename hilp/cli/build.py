@@ -10,9 +10,9 @@ import click
 from emu8080.commandline import ADDRESS, Integer, json_option, print_json, warn
 from emu8080.errors import printable
 from emu8080.files import StrPath, refuse_overwrite, write_files
+from emu8080.image import COM_ORIGIN
 from hilp.cli.options import optimise_option, real_option, set_option
 
-_COM_ORIGIN = 0x100
 _ENDINGS = (".hex", ".bin", ".com")
 
 
@@ -65,7 +65,7 @@ def command(
             f"its ending must be one of {', '.join(_ENDINGS)}", param_hint="-o"
         )
     if origin is None and ending == ".com":
-        origin = _COM_ORIGIN
+        origin = COM_ORIGIN
     program = build(
         *sources, origin=origin, optimise=optimise, real=real, constants=constants, rom=rom, ram=ram
     )

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from emu8080.errors import Diagnostic, printable
 from emu8080.files import StrPath
+from emu8080.tables import shortened, table_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -177,7 +178,7 @@ def _statements(builds: list[Build]) -> Table:
     table = [["line", *(build.compiler for build in builds), "statement"]]
     for (included, file, line, _, text), counts in sorted(sizes.items()):
         place = f"{re.split(r'[/:]', file)[-1]}:{line}" if included else str(line or "")
-        text = text if len(text) <= _WIDEST_STATEMENT else text[: _WIDEST_STATEMENT - 3] + "..."
+        text = shortened(text, _WIDEST_STATEMENT)
         table.append([printable(place), *map(_count, counts), printable(text)])
     return table
 
@@ -187,20 +188,7 @@ def _is_text(heading: str) -> bool:
 
 
 def _aligned(table: Table) -> str:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table as RichTable
-    from rich.text import Text
-
-    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for heading in table[0]:
-        drawn.add_column(Text(heading), justify="left" if _is_text(heading) else "right")
-    for row in table[1:]:
-        drawn.add_row(*map(Text, row))
-    console = Console(width=10_000, color_system=None, force_jupyter=False)
-    with console.capture() as captured:
-        console.print(drawn)
-    return "\n".join(line.rstrip() for line in captured.get().splitlines())
+    return table_text(table, right=[heading for heading in table[0] if not _is_text(heading)])
 
 
 def _escaped(text: str) -> str:

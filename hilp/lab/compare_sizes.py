@@ -13,9 +13,10 @@ from emu8080.files import StrPath, read_text
 from hilp.code import Data, Instruction, Module
 from hilp.lab.compare_results import OPTIMISED, PLAIN, PLM, Build, StatementSize
 from hilp.linker import Program, link
-from hilp.linker_program import DATA, MAIN
+from hilp.linker_program import procedure_of
 from hilp.plm import compile_plm
 from hilp.plm.runtime import DIVIDE, MULTIPLY
+from hilp.syntax import MAX_SOURCE_BYTES
 from hilp.toolchain import build, compile_modules
 
 _NO_STATEMENT = "(start-up, and other code of no statement)"
@@ -42,10 +43,10 @@ class Compiled:
 def compiled_plm(path: StrPath, target: Target, left_out: Collection[str] = ()) -> Compiled:
     """`left_out` names further procedures that count as run-time routines."""
     name = os.fspath(path)
-    module = compile_plm(read_text(path), name)
+    module = compile_plm(read_text(path, MAX_SOURCE_BYTES), name)
     program = link([module], origin=target.origin, ram=target.ram)
     skipped = {MULTIPLY.name, DIVIDE.name, *left_out}
-    own = [item for item in _loaded([module]) if _procedure(item) not in skipped]
+    own = [item for item in _loaded([module]) if procedure_of(item) not in skipped]
     return Compiled(_counted(PLM, name, own, program), program, has_main=True)
 
 
@@ -83,15 +84,11 @@ def _loaded(modules: Iterable[Module]) -> list[Instruction | Data]:
     ]
 
 
-def _procedure(item: Instruction | Data) -> str:
-    return item.site.procedure or (MAIN if isinstance(item, Instruction) else DATA)
-
-
 def _counted(compiler: str, file: str, own: list[Instruction | Data], program: Program) -> Build:
     procedures: Counter[str] = Counter()
     places: Counter[Position] = Counter()
     for item in own:
-        procedures[_procedure(item)] += item.size
+        procedures[procedure_of(item)] += item.size
         place = item.site.position or Position(file, text=_NO_STATEMENT)
         if compiler != PLM:  # a HILP statement is a line
             place = Position(place.file, place.line, text=place.text)

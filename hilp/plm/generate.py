@@ -9,12 +9,13 @@ from hilp.code import Instruction, Module, Origin, Site, Symbol
 from hilp.plm import program
 from hilp.plm.emitter import UNKNOWN, Emitter, Knowledge
 from hilp.plm.expressions import ARGUMENT_PAIRS, Callee, Expressions
-from hilp.plm.jumps import OPPOSITE, improve
+from hilp.plm.jumps import improve
 from hilp.plm.meanings import binary
 from hilp.plm.operands import HIGH, LOW, Frame, Memory, Operands
 from hilp.plm.program import RELATIONS, Binary, Constant, Element, Expression, Statements
 from hilp.plm.storage import STACK, Storage
 from hilp.plm.tree import ADDRESS, BYTE
+from hilp.registers import OPPOSITE
 
 _ENTRY = Symbol("?START")
 _CONTROLS = {"HALT": ("EI", "HLT"), "ENABLE": ("EI",), "DISABLE": ("DI",)}

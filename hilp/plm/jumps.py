@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from hilp.code import Instruction, Item, Label, Symbol, opcode
-
-OPPOSITE = {"Z": "NZ", "NZ": "Z", "C": "NC", "NC": "C", "P": "M", "M": "P", "PE": "PO", "PO": "PE"}
+from hilp.registers import OPPOSITE
 
 
 def improve(items: list[Item]) -> list[Item]:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from emu8080.errors import InputError
 from hilp import code
 from hilp.code import Area, Data, Label, Site, Space, Symbol
+from hilp.linker_memory import PAGE
 from hilp.plm.program import Program, Variable
 from hilp.plm.tree import ADDRESS, BYTE
 
-PAGE = 0x100
 STACK = Symbol("?STACKTOP")
 
 _MAX_BYTES = 0x10000 - PAGE

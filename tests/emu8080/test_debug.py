@@ -66,7 +66,7 @@ def test_the_profile_sums_to_the_run_by_procedure_and_by_line(engine):
     assert found.procedures == {"MAIN": 10 + 7 + 5 * (17 + 5 + 10) + 7, "TWICE": 5 * 20}
     assert {line.line: line.states for line in found.lines}[7] == 5 * 10
     assert found.total == sum(line.states for line in found.lines) == cpu.cycles
-    by_line = found.report(rows=2).split("\n\n")[1].splitlines()[1:]
+    by_line = found.report(rows=2).split("\n\n")[1].splitlines()[2:]
     assert [int(row.split()[0]) for row in by_line] == [85, 50, 149, 284]
 
 

@@ -11,8 +11,7 @@ from emu8080.board import Board
 from emu8080.cpm import Console
 from emu8080.debug import Monitor, profile
 from emu8080.plants import load_plant
-
-DOCS = Path(__file__).resolve().parents[2] / "docs"
+from tests.support.docs import blocks
 
 SQUARES = """\
 REAL X[3],TOTAL
@@ -27,10 +26,6 @@ FOR I=0 TO 2 DO
 ENDFOR
 FINISH
 """
-
-
-def example(page, language):
-    return re.search(rf"(?s)```{language}\n(.*?)```", (DOCS / page).read_text())[1]
 
 
 def debug(commands, **options):
@@ -83,11 +78,13 @@ def test_hilp_calls_assembly():
 
 
 def test_the_assembler_example_in_the_manual_prints_its_greeting():
-    cpu, screen = Cpu(hilp.build(hilp.Source("hello.asm", example("assembler.md", "asm")))), []
+    cpu, screen = Cpu(hilp.build(hilp.Source("hello.asm", *blocks("assembler.md", "asm")))), []
     Console(cpu, screen.append)
     assert (cpu.run(), b"".join(screen)) == ("exit", b"Hello, 8080\r\n")
 
 
-def test_the_python_example_in_the_manual_runs(capsys):
-    exec(example("debugger.md", "python"), {})
-    assert "DE = -1.203125" in capsys.readouterr().out
+def test_of_two_files_with_one_name_a_breakpoint_takes_the_one_that_has_the_line():
+    program, lines = hilp.build("absolute-bias", optimise=False), []
+    Monitor(Cpu(program), lines.append, program.debug).execute("break absolute_bias.hilp:40")
+    address = int(re.search(r"([0-9A-F]{4})H", lines[0])[1], 16)
+    assert Path(program.debug.span_at(address).file).parent.name == "methods"
