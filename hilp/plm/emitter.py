@@ -10,7 +10,8 @@ from functools import reduce
 from itertools import count
 
 from hilp.code import Computed, Data, Instruction, Item, Label, Site, Symbol, Value, opcode
-from hilp.plm.storage import PAGE, Cell
+from hilp.linker_memory import PAGE
+from hilp.plm.storage import Cell
 
 
 @dataclass(frozen=True, slots=True)
