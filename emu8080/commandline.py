@@ -34,7 +34,7 @@ def parse_integer(text: str) -> int:
     return int(text)
 
 
-class Integer(click.ParamType):
+class Integer(click.ParamType):  # type: ignore[type-arg, unused-ignore]
     """An option's whole number, within a range."""
 
     name = "number"
@@ -130,7 +130,7 @@ def _print_errors(ctx: click.Context, diagnostics: Iterable[Diagnostic]) -> None
 
 def _abandon_output() -> None:
     """Keep Python's own last flush from failing a second time."""
-    if sys.stdout is sys.__stdout__:
+    if sys.stdout is sys.__stdout__ and sys.stdout is not None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
