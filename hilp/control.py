@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from enum import Enum, auto
 
+from emu8080.effects import EFFECTS
 from emu8080.isa import OPCODES, Opcode
-from hilp.registers import OPPOSITE
+from hilp.registers import OPPOSITE, WRITES
 
 
 class Transfer(Enum):
@@ -51,3 +52,12 @@ LEAVES = tuple(
 PUSHES = tuple({"PUSH": 1, "POP": -1}.get(found.mnemonic, 0) for found in OPCODES)
 
 HANDLES_SP = tuple("SP" in found.registers or found.mnemonic == "SPHL" for found in OPCODES)
+
+ONLY_COMPUTES = tuple(
+    bool(WRITES[code])
+    and TRANSFER[code] is Transfer.NONE
+    and not (EFFECTS[code].writes_memory or PUSHES[code] or HANDLES_SP[code])
+    and OPCODES[code].mnemonic != "IN"
+    for code in range(len(OPCODES))
+)
+"""By opcode: whether it does nothing but set registers and flags."""

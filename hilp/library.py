@@ -22,6 +22,10 @@ def built_in_programs() -> dict[str, Path]:
     return {path.stem.replace("_", "-"): path for path in sorted(PROGRAM_FOLDER.glob("*.hilp"))}
 
 
+def is_shipped(file: str) -> bool:
+    return Path(file).is_relative_to(_FIRMWARE)
+
+
 def include_folders(real_bits: int) -> tuple[Path, ...]:
     return LIBRARY_FOLDER / f"real{real_bits}", LIBRARY_FOLDER
 
@@ -29,7 +33,7 @@ def include_folders(real_bits: int) -> tuple[Path, ...]:
 @cache
 def library_index(real_bits: int) -> dict[str, Path]:
     """The file of each GLOBAL procedure, found by a scan so that only those in use are parsed."""
-    index = {}
+    index: dict[str, Path] = {}
     for folder in reversed(include_folders(real_bits)):
         for path in sorted(folder.glob("*.hilp")):
             text = read_text(path)

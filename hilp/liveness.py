@@ -116,20 +116,27 @@ def summarise(nodes: Sequence[Node]) -> Summary:
 
 def is_balanced(nodes: Sequence[Node]) -> bool:
     """Whether every path pops just what it has pushed, and touches nothing deeper."""
-    depths = {0: 0}
+    depths = stack_depths(nodes)
+    return depths is not None and not any(
+        depth < nodes[index].reach or (nodes[index].exits and depth)
+        for index, depth in depths.items()
+    )
+
+
+def stack_depths(nodes: Sequence[Node]) -> dict[int, int] | None:
+    """The slots in use after each node, unless they depend on the path, as when a loop pushes."""
+    before, after = {0: 0}, {}
     pending = [0]
     while pending:
         index = pending.pop()
         node = nodes[index]
-        depth = depths[index] + bool(node.pushes) - bool(node.pops)
-        if depth < node.reach or (node.exits and depth):
-            return False
+        after[index] = depth = before[index] + bool(node.pushes) - bool(node.pops)
         for successor in node.successors:
-            if successor not in depths:
+            if successor not in before:
                 pending.append(successor)
-            if depths.setdefault(successor, depth) != depth:
-                return False
-    return True
+            if before.setdefault(successor, depth) != depth:
+                return None
+    return after
 
 
 def _solve(nodes: Sequence[Node], at_exit: int) -> tuple[int, list[int]]:

@@ -27,6 +27,7 @@ class Compiled:
     data: list[Label | Data] = field(default_factory=list)
     handlers: dict[int, str] = field(default_factory=dict)  # by restart number
     uses_interrupts: bool = False
+    volatile: bool = False  # an interrupt may change any variable at any time
     outside: dict[str, Summary] = field(default_factory=dict)  # library routines left unlinked
     scalars: set[int] = field(default_factory=set)  # RAM offsets that no pointer can reach
     private: dict[int, int] = field(default_factory=dict)  # of those, procedures' own: their starts

@@ -104,7 +104,10 @@ def _compile(
         except InputError as error:
             faults += error.diagnostics
         else:
-            parsed.append(front) if isinstance(front, Parsed) else foreign.append(front)
+            if isinstance(front, Parsed):
+                parsed.append(front)
+            else:
+                foreign.append(front)
     if faults:
         raise InputError([*(fault for source in parsed for fault in source.faults), *faults])
     exported = frozenset(name for module in foreign for name in module.exports)
@@ -122,12 +125,14 @@ def _compile(
         raise InputError(message, handler.at)
     if optimise:
         restarts = not any(map(_may_use_vectors, foreign))
+        compiled.volatile |= any(  # the handler may be in assembly
+            program.uses_interrupts or other.interrupts or _has(other, "EI") for other in foreign
+        )
         module.items = optimised(compiled, at_zero=at_zero, restarts=restarts)
         kept = (v for v in module.variables if ram_offset(v.address) not in compiled.unstored)
         module.variables = list(kept)
     else:
         module.items = plain(compiled, at_zero=at_zero)
-    module.warnings = [found for found in module.warnings if not _is_shipped(found)]
     module.included = [str(path) for source in parsed for path in source.included]
     others = sorted(foreign, key=lambda other: other.entry is None)
     if not parsed and not module.items:
@@ -136,18 +141,12 @@ def _compile(
 
 
 def _may_use_vectors(module: Module) -> bool:
-    return any(
-        isinstance(item, Origin)
-        or (isinstance(item, Instruction) and item.opcode.mnemonic == "RST")
-        for item in module.items
-    )
+    return _has(module, "RST") or any(isinstance(item, Origin) for item in module.items)
 
 
-def _is_shipped(found: Diagnostic) -> bool:
-    """A warning about a built-in source is of no use, unless a constant that was set causes it."""
-    place = found.position
-    shipped = place is not None and Path(place.file).is_relative_to(include_folders(16)[1].parent)
-    return shipped and "before it is set" in found.message
+def _has(module: Module, mnemonic: str) -> bool:
+    instructions = (item for item in module.items if isinstance(item, Instruction))
+    return any(instruction.opcode.mnemonic == mnemonic for instruction in instructions)
 
 
 def _read(source: Source | StrPath, real: int, origin: int | None) -> Parsed | Module:
@@ -178,14 +177,18 @@ def _read(source: Source | StrPath, real: int, origin: int | None) -> Parsed | M
 def _numbers(constants: Constants) -> dict[str, Number]:
     numbers: dict[str, Number] = {}
     for name, given in constants.items():
-        text = str(given).strip()
         try:
-            value = given if isinstance(given, int | Fraction) else read_number(text.lstrip("+-"))
+            numbers[name.strip().upper()] = _number(given)
         except ValueError as error:
             raise InputError(f"cannot set {name}: {error}") from None
-        negative = text.startswith("-") and not isinstance(given, int | Fraction)
-        numbers[name.strip().upper()] = -value if negative else +value
     return numbers
+
+
+def _number(given: float | Fraction | str) -> Number:
+    if isinstance(given, int | Fraction):
+        return +given  # True becomes 1
+    text = str(given).strip()
+    return -read_number(text[1:]) if text.startswith("-") else read_number(text.removeprefix("+"))
 
 
 def included_files(program: Program) -> list[str]:

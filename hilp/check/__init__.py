@@ -2,37 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from fractions import Fraction
-from functools import cached_property, partial
-from pathlib import Path
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 from emu8080.errors import InputError, Position, did_you_mean
 from hilp.check import steps
-from hilp.check.constants import Number
-from hilp.check.declarations import Body, Declared, declare_unit
-from hilp.check.scope import Report, Scope, clash
+from hilp.check.declarations import Body, Declared
+from hilp.check.linkage import Linkage, Setting
+from hilp.check.scope import Report, clash
 from hilp.check.statements import check_body
-from hilp.check.symbols import Constant, External, Label, Procedure, Symbol, Variable
-from hilp.check.types import named_types
+from hilp.check.symbols import Label, Procedure, Variable
 from hilp.check.unset import unset_reads
-from hilp.library import library_index, parse_shipped
-from hilp.syntax import Parsed, tree
+from hilp.syntax import Parsed
+
+__all__ = ["CheckedProgram", "Setting"]
 
 MAX_CALL_DEPTH = 100
-
-
-@dataclass(frozen=True)
-class Setting:
-    """What the HILP sources are compiled amid."""
-
-    real_bits: int = 16
-    constants: Mapping[str, Number] = field(default_factory=dict)  # each must name a CONST
-    facts: Mapping[str, Number] = field(default_factory=dict)  # these need not
-    foreign: frozenset[str] = frozenset()  # what assembly and PL/M modules export
-    wanted: Mapping[str, Position] = field(default_factory=dict)  # and what they import
-    linking: bool = True  # if not, names may stay open and the library is left out
 
 
 class CheckedProgram:
@@ -41,21 +26,22 @@ class CheckedProgram:
     def __init__(self, sources: Sequence[Parsed], setting: Setting) -> None:
         self.setting = setting
         self.report = Report([fault for source in sources for fault in source.faults])
-        self.types = named_types(setting.real_bits)
-        self.main: Procedure | None = None
-        self.exports: dict[str, Symbol] = {}
+        self._linkage = Linkage(sources, setting, self.report)
+        self.exports, self.externals = self._linkage.exports, self._linkage.externals
+        self.main = self._choose_main(self._linkage.units)
         self.variables: list[Variable] = []  # the sources' own, used or not
         self.procedures: list[Procedure] = []  # those in use, each after all that it calls
-        self._library: dict[str, Symbol] = {}
-        self._loaded: set[Path] = set()
-        self._unchecked: dict[Procedure, Body] = {}
+        self.roots: list[Procedure] = []  # those that code unknown to the compiler may enter
+        self.addressed: set[Procedure] = set()  # those whose address is used as a value
+        self.open_names: dict[str, Position] = {}  # what a source without code asks to have linked
+        self._checked: set[Procedure] = set()
+        self._tables: set[Variable] = set()  # those in use
         self._depths: dict[Procedure, int] = {}
-        self._constant_names: set[str] = set()
-        self._check([self._declare(source, False) for source in sources])
+        self._check(self._linkage.units)
 
     def runtime(self, name: str, at: Position) -> Procedure:
         """A library routine that compiled code calls."""
-        routine = self._from_library(name)
+        routine = self._linkage.from_library(name)
         if not isinstance(routine, Procedure):
             raise InputError(f"this needs {name}, which the library lacks", at)
         self._use(routine, [])
@@ -70,25 +56,18 @@ class CheckedProgram:
             for step in procedure.steps
         )
 
-    def _check(self, files: list[list[Declared]]) -> None:
-        units = [unit for file in files for unit in file]
-        bodies = [body for unit in units for body in (unit.main, *unit.procedures)]
-        self.main = self._choose_main(units)
+    def _check(self, units: list[Declared]) -> None:
+        bodies = [body for unit in units for body in unit.bodies]
         for body in bodies:
             self._check_once(body.procedure)
             self.variables += body.procedure.variables
         self._raise_errors()
         self._export_library_names(bodies)
-        handlers = self._handlers([body.procedure for body in bodies])
-        for root in (self.main, *self.exports.values(), *handlers):
-            if isinstance(root, Procedure):
-                with self.report.recovering():
-                    self._use(root, [])
+        self._use_roots(bodies)
         self._raise_errors()
-        if self.setting.linking:
-            self._check_overrides()
+        self._check_overrides()
         outer = [v for unit in units for v in unit.main.procedure.variables]
-        self.report.warnings += unset_reads(self.procedures, self.main, outer)
+        self.report.warnings += unset_reads(self.procedures, self.addressed, self.main, outer)
 
     def _raise_errors(self) -> None:
         if errors := self.report.errors:
@@ -99,93 +78,10 @@ class CheckedProgram:
                 )
             )
 
-    def _declare(self, source: Parsed, in_library: bool) -> list[Declared]:
-        neighbours: dict[str, Symbol] = {}
-        outside = partial(self._outside, neighbours, in_library)
-        suggestions = partial(self._suggestions, neighbours)
-        units = []
-        for node in source.units:
-            scope = Scope(self.report, self.types, outside, suggestions=suggestions)
-            unit = declare_unit(node, scope, self._override, in_library)
-            units.append(unit)
-            for body in (unit.main, *unit.procedures):
-                self._unchecked[body.procedure] = body
-                self._export(body, self._library if in_library else self.exports)
-            for body in unit.procedures:
-                neighbours.setdefault(body.procedure.name, body.procedure)
-        return units
-
-    def _export(self, body: Body, exports: dict[str, Symbol]) -> None:
-        scope = body.scope
-        for name, node in scope.globals.items():
-            outer = scope.parent.symbols if scope.parent else {}
-            symbol = scope.symbols.get(name) or outer.get(name) or scope.labels.get(name)
-            if symbol is None:
-                continue
-            if isinstance(symbol, Variable):
-                symbol.exported = True
-            elif isinstance(symbol, Label):
-                symbol.escapes = True
-            earlier = exports.setdefault(name, symbol)
-            if earlier is not symbol and not (
-                isinstance(symbol, Constant) and _same(symbol, earlier)
-            ):
-                with self.report.recovering():
-                    message = f"the GLOBAL name {name} is defined twice"
-                    raise clash(message, symbol.at or node.at, "first here", earlier.at or node.at)
-
-    def _outside(
-        self, neighbours: dict[str, Symbol], in_library: bool, name: tree.Name, is_global: bool
-    ) -> Symbol | None:
-        """What a name stands for when its own unit does not define it."""
-        if name.name == "REAL_BITS":
-            return Constant(self.setting.real_bits, name.at)
-        if found := neighbours.get(name.name):
-            return found
-        if in_library and (found := self._from_library(name.name)):
-            return found
-        found = self.exports.get(name.name)
-        if isinstance(found, Procedure) or (found and is_global):
-            return External(name.name, name.at) if isinstance(found, Label) else found
-        if name.name in self.setting.foreign:
-            return External(name.name, name.at) if is_global else None
-        found = self._from_library(name.name)
-        typed = isinstance(found, Procedure) and found.parameters is not None
-        if found and (self.setting.linking or typed or not is_global):
-            return found
-        if not is_global:
-            return None
-        if self.setting.linking:
-            raise InputError(self._undefined(name.name, neighbours), name.at)
-        return External(name.name, name.at)
-
-    def _undefined(self, name: str, neighbours: dict[str, Symbol]) -> str:
-        library = f"the library for {self.setting.real_bits}-bit reals"
-        hint = did_you_mean(name, self._suggestions(neighbours))
-        return f"{name} is GLOBAL, but no source defines it, nor does {library}{hint}"
-
-    def _suggestions(self, neighbours: dict[str, Symbol]) -> list[str]:
-        procedures = [name for name, found in self.exports.items() if isinstance(found, Procedure)]
-        return [*neighbours, *procedures, *library_index(self.setting.real_bits)]
-
-    def _from_library(self, name: str) -> Symbol | None:
-        path = library_index(self.setting.real_bits).get(name)
-        if path and path not in self._loaded:
-            self._loaded.add(path)
-            parsed = parse_shipped(path, self.setting.real_bits)
-            self.report.errors += parsed.faults
-            self._declare(parsed, True)
-        return self._library.get(name) if path else None
-
-    def _override(self, name: str, value: Number) -> Number:
-        self._constant_names.add(name)
-        given = self.setting.constants.get(name, self.setting.facts.get(name, value))
-        return Fraction(given) if isinstance(value, Fraction) else given
-
     def _check_overrides(self) -> None:
         for name in self.setting.constants:
-            if name not in self._constant_names:
-                hint = did_you_mean(name, self._constant_names)
+            if name not in self._linkage.constant_names:
+                hint = did_you_mean(name, self._linkage.constant_names)
                 raise InputError(f"the program has no CONST {name} to set{hint}")
 
     def _choose_main(self, units: list[Declared]) -> Procedure | None:
@@ -201,8 +97,6 @@ class CheckedProgram:
 
     def _export_library_names(self, bodies: list[Body]) -> None:
         """Keep callable what other modules import, and what the sources use as GLOBAL."""
-        if not self.setting.linking:
-            return
         named = {name: node for body in bodies for name, node in body.scope.globals.items()}
         used = {
             callee.name
@@ -211,15 +105,54 @@ class CheckedProgram:
             for callee, _ in steps.calls(step)
         }
         has_code = self.main is not None or any(body.procedure.name for body in bodies)
+        if not self.setting.linking:
+            if not has_code:
+                self.open_names = {n: at.at for n, at in named.items() if n not in self.exports}
+            return
         for name in (*(n for n in named if n in used or not has_code), *self.setting.wanted):
             if name not in self.exports and name not in self.setting.foreign:
-                found = self._from_library(name)
+                found = self._linkage.from_library(name)
                 if isinstance(found, Procedure) and (
                     found.parameters is None or name in self.setting.wanted or not has_code
                 ):
                     self.exports[name] = found
                 elif not (found or has_code or name in self.setting.wanted):
-                    raise InputError(self._undefined(name, {}), named[name].at)
+                    raise self._linkage.undefined(named[name])
+
+    def _use_roots(self, bodies: list[Body]) -> None:
+        """Take in the main program, all that can be entered from outside, and what they use."""
+        own = [body.procedure for body in bodies if body.procedure.name]
+        exported = list(self.exports.values())
+        labels = {symbol for symbol in exported if isinstance(symbol, Label)}
+        self.roots += [self.main] if self.main else []
+        self.roots += (symbol for symbol in exported if isinstance(symbol, Procedure))
+        self.roots += (b.procedure for b in bodies if labels & set(b.scope.labels.values()))
+        self.roots += self._handlers(own)
+        self._note_addresses(
+            element
+            for symbol in exported
+            if isinstance(symbol, Variable)
+            for element in symbol.table or ()
+        )
+        if not (self.roots or self.setting.foreign or self.setting.wanted):
+            for procedure in own:  # there is nothing else that the sources could be meant for
+                if self.exports.setdefault(procedure.name, procedure) is procedure:
+                    self.roots.append(procedure)
+        for root in self.roots:  # it grows as addresses are found
+            with self.report.recovering():
+                self._use(root, [])
+
+    def _note_addresses(self, nodes: Iterable[steps.Step | steps.Expression]) -> None:
+        pending = list(nodes)
+        for node in pending:
+            for part in steps.walk(node):
+                match part:
+                    case steps.AddressOf(place=Procedure() as procedure):
+                        self.addressed.add(procedure)
+                        self.roots.append(procedure)
+                    case steps.Cell(variable=Variable(table=tuple(elements)) as table):
+                        pending += () if table in self._tables else elements
+                        self._tables.add(table)
 
     def _handlers(self, procedures: Iterable[Procedure]) -> list[Procedure]:
         handlers: dict[int, Procedure] = {}
@@ -232,7 +165,9 @@ class CheckedProgram:
         return list(handlers.values())
 
     def _check_once(self, procedure: Procedure) -> None:
-        if body := self._unchecked.pop(procedure, None):
+        if procedure not in self._checked:
+            self._checked.add(procedure)
+            body = self._linkage.bodies[procedure]
             check_body(procedure, body.block, body.scope)
 
     def _use(self, procedure: Procedure, callers: list[Procedure]) -> int:
@@ -253,13 +188,5 @@ class CheckedProgram:
                     raise InputError(f"calls may nest at most {MAX_CALL_DEPTH} deep", step.at)
         self._depths[procedure] = depth
         self.procedures.append(procedure)
+        self._note_addresses(procedure.steps)
         return depth
-
-    def use(self, procedure: Procedure) -> None:
-        """Take in a procedure that is reached through its address."""
-        self._use(procedure, [])
-        self._raise_errors()
-
-
-def _same(constant: Constant, other: Symbol) -> bool:
-    return isinstance(other, Constant) and constant.value == other.value

@@ -13,7 +13,7 @@ from hilp.check.expressions import Expressions
 from hilp.check.inference import RELATIONS, joined, own_type
 from hilp.check.scope import Scope
 from hilp.check.symbols import Label
-from hilp.check.types import SINGLE, Kind, Type, common_type, narrowest_type
+from hilp.check.types import SINGLE, SWORD, Kind, Type, common_type, narrowest_type
 from hilp.registers import FLAG_WORDS
 from hilp.syntax import tree
 
@@ -83,6 +83,7 @@ class Conditions:
 
     def _relation(self, relation: tree.Binary, when: bool, target: Label) -> None:
         type_ = self._comparing_type(relation)
+        self._warn_of_sign_test(relation, type_)
         self._expressions.begin(relation)
         left = self._expressions.value(relation.left, type_, chain=True)
         right = self._expressions.value(relation.right, type_, chain=True)
@@ -92,6 +93,15 @@ class Conditions:
             left = self._expressions.stash(left, relation.at)
         name = relation.operator if when else _NEGATED[relation.operator]
         self._emit(steps.JumpOnRelation(relation.at, target, name, left, right))
+
+    def _warn_of_sign_test(self, relation: tree.Binary, type_: Type) -> None:
+        """`0>D` tests a SINGLE's sign, but no other type without one is ever below zero."""
+        bound = {"<": relation.right, ">": relation.left}.get(relation.operator)
+        unsigned = type_.is_integer and not type_.is_signed and type_ != SINGLE
+        if unsigned and isinstance(bound, tree.Number) and bound.value == 0:
+            signed = SWORD.with_size(type_.size).name
+            message = f"a {type_.name} is never below 0; to test its top bit, write {signed}(...)"
+            self._scope.report.warn(message, relation.at)
 
     def _comparing_type(self, relation: tree.Binary) -> Type:
         """Wide enough for both sides, a constant one included, so that the answer is exact."""

@@ -75,7 +75,7 @@ def whole_constant(expression: tree.Expression, scope: Scope, what: str, allowed
 
 
 def shown(value: Number) -> str:
-    if abs(value) >= 10**300:
+    if abs(Fraction(value)) >= 10**300:
         return "this huge number"
     return str(value) if isinstance(value, int) and abs(value) < 10**12 else str(float(value))
 
@@ -87,11 +87,12 @@ def nearest(value: Number) -> int:
 
 def literal(value: Number, type_: Type, at: Position, report: Report, fits: range) -> Literal:
     """The constant as a value of the type, with a warning if it had to change to fit."""
+    became: Number
     if type_.kind is Kind.REAL:
         format_ = FORMATS[8 * type_.size]
         bits = format_.encode(value)
         became = format_.decode(bits)
-        lost = abs(value) > format_.largest or bool(value and not became)
+        lost = abs(Fraction(value)) > format_.largest or bool(value and not became)
     elif type_.kind is Kind.FIXED:
         scaled = nearest(value * FIXED_ONE)
         bits = saturated(scaled, type_)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from emu8080.errors import InputError, Position
 from hilp.check import steps
@@ -20,11 +20,12 @@ class CountedLoop:
     def __init__(
         self,
         loop: tree.For,
-        procedure: Procedure,
+        private: Collection[Variable],
         scope: Scope,
         expressions: Expressions,
         emit: Callable[[steps.Step], None],
     ) -> None:
+        """`private` is the variables that only this procedure's assignments can change."""
         self._loop = loop
         self._emit = emit
         self.counter = expressions.place(loop.counter, SINGLE)
@@ -47,22 +48,19 @@ class CountedLoop:
 
         self._last = bound(loop.last)
         self._stride = -self._step if loop.downward else self._step
-        if not self._is_steady(self._last, procedure):
+        if not self._is_steady(self._last, private):
             self._last = expressions.stash(self._last, loop.at)
         self._first = bound(loop.first)
 
-    def _is_steady(self, limit: Expression, procedure: Procedure) -> bool:
+    def _is_steady(self, limit: Expression, private: Collection[Variable]) -> bool:
         """Whether the limit cannot change during the loop, and so needs no copy."""
         base = _split(limit)[0]
         if not isinstance(base, Cell):
             return base is None
         variable = base.variable
-        own = bool(procedure.name) and base.index is None and base != self.counter
-        if not (own and isinstance(variable, Variable) and variable in procedure.variables):
+        if not isinstance(variable, Variable) or variable not in private or base == self.counter:
             return False
-        return (
-            not variable.exported and variable.bank is None and not _may_set(self._loop, variable)
-        )
+        return not any(_may_set(line, variable) for line in tree.statements_in(self._loop))
 
     def enter(self, end: Label) -> None:
         at = self._loop.at
@@ -131,18 +129,36 @@ def _split(value: Expression) -> tuple[Expression | None, int]:
     return value, 0
 
 
+def private_variables(procedure: Procedure, block: tree.Block) -> set[Variable]:
+    """The procedure's own scalars that lie in no bank and whose address it never takes."""
+    pointed_at = set()
+    for line in tree.statements_in(block) if procedure.name and procedure.variables else ():
+        for part in (inner for outer in tree.parts(line) for inner in tree.walk(outer)):
+            match part:
+                case tree.Name(name=name) if isinstance(line, tree.Inline):
+                    pointed_at.add(name)
+                case (
+                    tree.LowAddress(place=tree.Name(name=name))
+                    | tree.Apply(
+                        function=tree.Name(name="ADDRESS"), arguments=[tree.Name(name=name)]
+                    )
+                ):
+                    pointed_at.add(name)
+    return {
+        variable
+        for variable in procedure.variables
+        if procedure.name and variable.name not in pointed_at and variable.bank is None
+        if not (variable.exported or variable.is_array)
+    }
+
+
 def _may_set(statement: tree.Statement, variable: Variable) -> bool:
     """A label counts: code outside may set the variable and jump back in."""
     match statement:
-        case tree.Assign(target=tree.Name(name=name)) | tree.For(counter=tree.Name(name=name)) if (
-            name == variable.name
-        ):
-            return True
+        case tree.Assign(target=tree.Name(name=name)) | tree.For(counter=tree.Name(name=name)):
+            return name == variable.name
         case tree.Assign(target=target):
             return isinstance(target, tree.Pointer)
-        case tree.Block():
-            others = statement.others if isinstance(statement, tree.If) else ()
-            return any(_may_set(inner, variable) for inner in (*statement.body, *others))
         case tree.Call():
             return any(
                 isinstance(argument, tree.Binary) and argument.operator == "="

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import TypeGuard
 
 from emu8080.errors import InputError, did_you_mean
 from hilp.check import steps
@@ -16,6 +17,7 @@ from hilp.check.statements import declare_labels
 from hilp.check.symbols import (
     PAIRS,
     REGISTERS,
+    RESERVED,
     UNDEFINED_BANK,
     Constant,
     Faulty,
@@ -39,6 +41,7 @@ class Body:
     procedure: Procedure
     block: tree.Block
     scope: Scope
+    tables: list[tuple[Variable, tree.Table]] = field(default_factory=list)
 
 
 @dataclass
@@ -47,6 +50,17 @@ class Declared:
 
     main: Body
     procedures: list[Body] = field(default_factory=list)
+
+    @property
+    def bodies(self) -> list[Body]:
+        return [self.main, *self.procedures]
+
+    def fill_tables(self) -> None:
+        """This waits until all units are declared, as a table may hold any later address."""
+        for body in self.bodies:
+            for table, line in body.tables:
+                with body.scope.report.recovering():
+                    table.table = tuple(_elements(line, table.type, body))
 
 
 @dataclass
@@ -74,7 +88,9 @@ def declare_unit(unit: tree.Unit, scope: Scope, override: Override, in_library: 
 class _Declarer:
     def __init__(self, body: Body, override: Override, bank: _Bank) -> None:
         self._procedure, self._block, self._scope = body.procedure, body.block, body.scope
+        self._tables = body.tables
         self._override = override
+        self._unplaced: list[tuple[Variable, tree.Declarator]] = []
         self.bank = bank
 
     def declare_heading(self, node: tree.Procedure) -> None:
@@ -100,14 +116,22 @@ class _Declarer:
                     raise InputError("an interrupt procedure has no parameters or result", node.at)
 
     def declare(self, declarations: Sequence[tree.Declaration]) -> None:
-        declare_labels(self._block.body, self._scope)
+        declare_labels(self._block, self._scope)
+        for line in declarations:
+            if isinstance(line, tree.Globals):
+                self._scope.globals.update((name.name, name) for name in line.names)
         # The first BANK holds for the variables above it too.
-        first_bank = next((d for d in declarations if isinstance(d, tree.Bank)), None)
-        for declaration in sorted(declarations, key=lambda d: _turn(d, first_bank)):
+        first_bank = next((n for n, d in enumerate(declarations) if isinstance(d, tree.Bank)), 0)
+        for number, line in enumerate(declarations):
             with self._scope.report.recovering():
-                self._declaration(declaration)
+                self._declaration(line)
+            if number >= first_bank:
+                for variable, declarator in self._unplaced:
+                    with self._scope.report.recovering():
+                        self._place(variable, declarator)
+                self._unplaced.clear()
         self._procedure.bank = self.bank.page
-        if self._procedure.parameters is not None and self.bank.page == UNDEFINED_BANK:
+        if self._procedure.is_typed and self.bank.page == UNDEFINED_BANK:
             with self._scope.report.recovering():
                 message = "a typed procedure needs H for itself, so its BANK cannot be UNDEFINED"
                 raise InputError(message, self._procedure.at)
@@ -116,7 +140,7 @@ class _Declarer:
     def _declaring(self, name: tree.Name) -> Iterator[None]:
         with self._scope.report.recovering():
             yield
-        if name.name not in REGISTERS | PAIRS:
+        if name.name not in RESERVED:
             self._scope.symbols.setdefault(name.name, Faulty(name.at))
 
     def _add(self, name: tree.Name, variable: Variable) -> None:
@@ -138,8 +162,6 @@ class _Declarer:
             case tree.Table():
                 with self._declaring(line.name):
                     self._table(line, scope.types[line.type])
-            case tree.Globals():
-                scope.globals.update((name.name, name) for name in line.names)
             case tree.Bank(page=None):
                 self.bank = _Bank(UNDEFINED_BANK)
             case tree.Bank(page=tree.Expression() as page):
@@ -149,49 +171,41 @@ class _Declarer:
                 self._results(line)
 
     def _variable(self, declarator: tree.Declarator, type_: Type) -> None:
-        name, scope, bank = declarator.name, self._scope, self.bank
-        variable = Variable(name.name, type_, name.at, self._procedure.name, bank=bank.page)
+        name, scope = declarator.name, self._scope
+        variable = Variable(name.name, type_, name.at, self._procedure.name)
         if declarator.count:
             counts = range(1, 0x10000 // type_.size)
             variable.count = whole_constant(declarator.count, scope, "an array's length", counts)
-        if declarator.offset:
-            if bank.page is None:
-                raise InputError("an offset needs a BANK to lie in", declarator.offset.at)
-            bank.next_offset = whole_constant(declarator.offset, scope, "an offset", range(_PAGE))
-        if bank.page is not None:
-            variable.offset = bank.next_offset
-            if (excess := variable.offset + variable.size - _PAGE) > 0:
-                message = f"{name.name} ends {excess} bytes past its bank, which holds {_PAGE}"
-                raise InputError(message, name.at)
-            bank.next_offset += variable.size
         self._add(name, variable)
+        self._unplaced.append((variable, declarator))
+
+    def _place(self, variable: Variable, declarator: tree.Declarator) -> None:
+        bank, offset = self.bank, declarator.offset
+        if offset:
+            if bank.page is None:
+                raise InputError("an offset needs a BANK to lie in", offset.at)
+            bank.next_offset = whole_constant(offset, self._scope, "an offset", range(_PAGE))
+        if bank.page is not None:
+            variable.bank, variable.offset = bank.page, bank.next_offset
+            if (excess := variable.offset + variable.size - _PAGE) > 0:
+                message = f"{variable.name} ends {excess} bytes past its bank, which holds {_PAGE}"
+                raise InputError(message, variable.at)
+            bank.next_offset += variable.size
 
     def _table(self, line: tree.Table, type_: Type) -> None:
-        scope = self._scope
-        elements: list[steps.Expression] = []
-        for expression in line.values:
-            if isinstance(expression, tree.Text) and type_.is_integer:
-                elements += (steps.Literal(type_, code) for code in expression.value)
-            elif (value := fold(expression, scope, real=not type_.is_integer)) is not None:
-                elements.append(literal(value, type_, expression.at, scope.report, type_.values))
-            elif isinstance(expression, tree.Name) or not type_.is_integer:
-                constant(expression, scope, "a table's element")
-            else:
-                expressions = Expressions(scope, self._procedure, self._procedure.steps.append)
-                address = link_time_value(expression, scope, expressions)
-                if address.type.size > type_.size:
-                    raise InputError(f"an address does not fit in a {type_.name}", expression.at)
-                elements.append(address)
-        if not elements:
+        count = sum(len(value.value) if _is_text(value, type_) else 1 for value in line.values)
+        if not count:
             raise InputError("a table needs at least one element", line.name.at)
-        owner, count = self._procedure.name, len(elements)
-        table = Variable(line.name.name, type_, line.name.at, owner, count, table=tuple(elements))
+        table = Variable(line.name.name, type_, line.name.at, self._procedure.name, count, table=())
         self._add(line.name, table)
+        self._tables.append((table, line))
 
     def _results(self, line: tree.Results) -> None:
         procedure = self._procedure
-        if not procedure.name or procedure.parameters is not None:
+        if not procedure.name or procedure.is_typed:
             raise InputError("RESULT belongs in a PROC that has no typed heading", line.at)
+        if procedure.interrupt is not None:
+            raise InputError("an interrupt procedure has no parameters or result", line.at)
         mask = procedure.result_registers or 0
         for name in line.registers:
             if name.name not in _RESULTS:
@@ -201,9 +215,22 @@ class _Declarer:
         procedure.result_registers = mask
 
 
-def _turn(declaration: tree.Declaration, first_bank: tree.Bank | None) -> int:
-    """Declarations are taken in order, but variables wait for the first BANK."""
-    above = first_bank is not None and declaration.at.file == first_bank.at.file
-    if first_bank and above and declaration.at.line <= first_bank.at.line:
-        return int(isinstance(declaration, tree.Variables | tree.Table))
-    return int(first_bank is not None and above)
+def _is_text(value: tree.Expression, type_: Type) -> TypeGuard[tree.Text]:
+    return isinstance(value, tree.Text) and type_.is_integer
+
+
+def _elements(line: tree.Table, type_: Type, body: Body) -> Iterator[steps.Expression]:
+    scope = body.scope
+    for expression in line.values:
+        if _is_text(expression, type_):
+            yield from (steps.Literal(type_, code) for code in expression.value)
+        elif (value := fold(expression, scope, real=not type_.is_integer)) is not None:
+            yield literal(value, type_, expression.at, scope.report, type_.values)
+        elif isinstance(expression, tree.Name) or not type_.is_integer:
+            constant(expression, scope, "a table's element")
+        else:
+            expressions = Expressions(scope, body.procedure, body.procedure.steps.append)
+            address = link_time_value(expression, scope, expressions)
+            if address.type.size > type_.size:
+                raise InputError(f"an address does not fit in a {type_.name}", expression.at)
+            yield address

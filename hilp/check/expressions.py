@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import fields
 from fractions import Fraction
 
 from emu8080.errors import InputError, Position
@@ -25,7 +24,6 @@ from hilp.check.symbols import (
 from hilp.check.types import BYTE, DOUBLE, REAL16, SINGLE, SWORD, WORD, Kind, Type
 from hilp.syntax import tree
 
-_CARRY_READERS = (".ADDC", ".SUBB", ".RAL", ".RAR")
 _H, _L = Register(SINGLE, "H"), Register(SINGLE, "L")
 
 
@@ -138,7 +136,7 @@ class Expressions:
     def _check_operator(self, node: tree.Unary | tree.Binary, type_: Type, chain: bool) -> None:
         if not type_.is_integer and node.operator not in ("+", "-", "*", "/"):
             raise InputError(f"{node.operator} works on integers, not on {type_.name}", node.at)
-        if node.operator in _CARRY_READERS and not chain:
+        if node.operator in steps.CARRY_READERS and not chain:
             message = f"{node.operator} reads the carry, which has no defined value here"
             raise InputError(f"{message}; give it a statement of its own", node.at)
 
@@ -303,7 +301,4 @@ def _count_pointers(expression: tree.Expression) -> int:
     """How many pointers in it may move L."""
     if "↑" not in expression.at.text and "^" not in expression.at.text:
         return 0
-    count = isinstance(expression, tree.Pointer)
-    inner = [getattr(expression, field.name) for field in fields(expression)]
-    flat = [node for part in inner for node in (part if isinstance(part, tuple) else (part,))]
-    return count + sum(_count_pointers(node) for node in flat if isinstance(node, tree.Expression))
+    return sum(isinstance(part, tree.Pointer) for part in tree.walk(expression))

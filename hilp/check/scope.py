@@ -44,20 +44,20 @@ class Scope:
     report: Report
     types: dict[str, Type]
     outside: Callable[[tree.Name, bool], Symbol | None]  # given a name, and whether it is GLOBAL
+    hint: Callable[[str], str]  # for a name that nothing nearby resembles
     parent: Scope | None = None
     symbols: dict[str, Symbol] = field(default_factory=dict)
     globals: dict[str, tree.Name] = field(default_factory=dict)
     labels: dict[str, Label] = field(default_factory=dict)
-    suggestions: Callable[[], list[str]] = list
 
     def inner(self) -> Scope:
-        return Scope(self.report, self.types, self.outside, self, suggestions=self.suggestions)
+        return Scope(self.report, self.types, self.outside, self.hint, self)
 
     def declare(self, name: tree.Name, symbol: Symbol) -> None:
         if name.name in RESERVED:
             raise InputError(f"{name.name} is a register; choose another name", name.at)
         earlier = self.symbols.get(name.name)
-        if earlier is not None and earlier.at is not None:
+        if earlier and earlier.at and not isinstance(earlier, Faulty):
             raise clash(f"{name.name} is declared twice", name.at, "first here", earlier.at)
         self.symbols[name.name] = symbol
 
@@ -77,11 +77,11 @@ class Scope:
             raise InputError([])
         if symbol is not None:
             return symbol
-        if name.name in RESERVED:
+        if name.name in (*RESERVED, "SP", "PSW"):
             raise InputError(f"the register {name.name} cannot be used here", name.at)
         outer = self.parent.symbols if self.parent else {}
         known = {**outer, **self.symbols}
         near = [other for other, found in known.items() if not isinstance(found, Faulty)]
-        hint = did_you_mean(name.name, near) or did_you_mean(name.name, self.suggestions())
+        hint = did_you_mean(name.name, near) or self.hint(name.name)
         self.symbols[name.name] = Faulty(name.at)
         raise InputError(f"{name.name} is not declared{hint}", name.at)

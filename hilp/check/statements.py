@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
 
 from emu8080.errors import InputError, Position, did_you_mean
 from hilp.check import arithmetic, steps
 from hilp.check.conditions import Conditions
 from hilp.check.constants import whole_constant
-from hilp.check.counting import CountedLoop
+from hilp.check.counting import CountedLoop, private_variables
 from hilp.check.expressions import Expressions
 from hilp.check.inline import check_inline
 from hilp.check.scope import Scope, clash
@@ -17,11 +19,12 @@ from hilp.check.steps import Cell, Literal, Register
 from hilp.check.symbols import PAIRS, REGISTERS, External, Label, Procedure, Variable
 from hilp.check.types import DOUBLE, SINGLE
 from hilp.code import opcode
+from hilp.control import LEAVES, TRANSFER, Transfer
 from hilp.syntax import tree
 
 
-def declare_labels(body: Sequence[tree.Statement], scope: Scope) -> None:
-    for line in _labels_in(body):
+def declare_labels(block: tree.Block, scope: Scope) -> None:
+    for line in _labels_in(block):
         with scope.report.recovering():
             if (earlier := scope.labels.get(line.name)) and earlier.at:
                 raise clash(
@@ -30,24 +33,19 @@ def declare_labels(body: Sequence[tree.Statement], scope: Scope) -> None:
             scope.labels[line.name] = Label(line.name, line.at)
 
 
-def _labels_in(body: Sequence[tree.Statement]) -> Iterator[tree.Label]:
-    for statement in body:
-        if isinstance(statement, tree.Label):
-            yield statement
-        elif isinstance(statement, tree.Block):
-            yield from _labels_in(statement.body)
-            if isinstance(statement, tree.If):
-                yield from _labels_in(statement.others)
+def _labels_in(block: tree.Block) -> Iterator[tree.Label]:
+    return (line for line in tree.statements_in(block) if isinstance(line, tree.Label))
 
 
 def check_body(procedure: Procedure, block: tree.Block, scope: Scope) -> None:
     """Fill in the procedure's steps. Faults go to the scope's report."""
-    _Body(procedure, scope).check(block)
+    _Body(procedure, block, scope).check()
 
 
 class _Body:
-    def __init__(self, procedure: Procedure, scope: Scope) -> None:
+    def __init__(self, procedure: Procedure, block: tree.Block, scope: Scope) -> None:
         self._procedure = procedure
+        self._block = block
         self._scope = scope
         self._steps: list[steps.Step] = []
         self._emit = self._steps.append
@@ -56,8 +54,12 @@ class _Body:
         self._exits: list[Label] = []
         self._counters: dict[steps.Expression, Position] = {}
 
-    def check(self, block: tree.Block) -> None:
-        procedure, errors = self._procedure, self._scope.report.errors
+    @cached_property
+    def _private(self) -> set[Variable]:
+        return private_variables(self._procedure, self._block)
+
+    def check(self) -> None:
+        procedure, block, errors = self._procedure, self._block, self._scope.report.errors
         if procedure.parameters:
             last = procedure.parameters[-1]  # it arrives in its accumulator
             type_ = DOUBLE if last.by_reference else last.type
@@ -72,6 +74,20 @@ class _Body:
             with self._scope.report.recovering():
                 message = f"{procedure.name} can get here without a RETURN of its value"
                 raise InputError(message, block.end)
+        if procedure.interrupt is not None:
+            with self._scope.report.recovering():
+                self._refuse_inline_exits()
+
+    def _refuse_inline_exits(self) -> None:
+        """They would pass over the code that restores the interrupted program's registers."""
+        machine = [step for step in self._steps if isinstance(step, steps.Machine)]
+        has_subroutines = any(label.escapes for label in self._scope.labels.values())
+        for step in machine:
+            transfer = TRANSFER[step.opcode.code]
+            jumps_out = transfer is Transfer.JUMP and isinstance(step.target, Procedure | External)
+            if jumps_out or (transfer is Transfer.RETURN and not has_subroutines):
+                message = "leave an interrupt procedure by RETURN, which restores the registers"
+                raise InputError(message, step.at)
 
     def _statements(self, body: Sequence[tree.Statement]) -> None:
         for statement in body:
@@ -109,7 +125,14 @@ class _Body:
             case tree.SetStack():
                 self._set_stack(line)
             case tree.Inline():
-                self._emit(check_inline(line, self._scope, self._expressions))
+                self._inline(line)
+
+    def _inline(self, line: tree.Inline) -> None:
+        last = self._steps[-1] if self._steps else None
+        if isinstance(last, steps.Machine) and LEAVES[last.opcode.code]:
+            # Only a computed address can reach it, as in a table of jumps.
+            self._emit(steps.Mark(line.at, Label(escapes=True)))
+        self._emit(check_inline(line, self._scope, self._expressions))
 
     def _assign(
         self, target: tree.Expression, value: tree.Expression, width: str | None, at: Position
@@ -194,7 +217,7 @@ class _Body:
             with self._scope.report.recovering():
                 truth = not settled and (not arm.condition or self._conditions.known(arm.condition))
             settled |= bool(truth)
-            if truth is False and not any(_labels_in(arm.body)):
+            if truth is False and not any(_labels_in(replace(arm, others=()))):
                 continue  # compiled out, so it may name constants that make no sense now
             past = Label()
             self._jump(arm.condition, False, past, arm.at)
@@ -210,7 +233,7 @@ class _Body:
         if isinstance(block, tree.For):
             with self._scope.report.recovering():
                 counted = CountedLoop(
-                    block, self._procedure, self._scope, self._expressions, self._emit
+                    block, self._private, self._scope, self._expressions, self._emit
                 )
                 self._check_writable(counted.counter, block.counter.at)
                 counted.enter(end)
@@ -241,7 +264,7 @@ class _Body:
 
     def _call(self, line: tree.Call) -> None:
         callee = self._callee(line.procedure)
-        if isinstance(callee, Procedure) and callee.parameters is not None:
+        if isinstance(callee, Procedure) and callee.is_typed:
             self._expressions.begin(*line.arguments)
             self._emit(steps.Call(line.at, callee, self._expressions.arguments(callee, line)))
             return
@@ -266,7 +289,13 @@ class _Body:
         plain = isinstance(callee, Procedure) and not callee.parameters
         if not (plain or isinstance(callee, External)) or self._procedure.interrupt is not None:
             hint = did_you_mean(name, self._scope.labels)
+            if self._scope.parent and name in self._scope.parent.labels:
+                hint = f"; write GLOBAL {name} above it to reach the main program's"
             message = f"there is no label {name} in {self._procedure.title}{hint}"
+            raise InputError(message, line.target.at)
+        result = self._procedure.result
+        if result and isinstance(callee, Procedure) and callee.is_typed and callee.result != result:
+            message = f"{self._procedure.name} must return a {result.name}, and {name} does not"
             raise InputError(message, line.target.at)
         with self._only_if(line.condition):
             leaves = bool(self._procedure.name)

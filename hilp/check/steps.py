@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cache
 from typing import TypeVar
 
 from emu8080.errors import Position
@@ -12,6 +11,8 @@ from emu8080.isa import Opcode
 from hilp.check.symbols import External, Label, Procedure, Variable
 from hilp.check.types import Type
 from hilp.control import LEAVES, TRANSFER, Transfer
+
+CARRY_READERS = (".ADDC", ".SUBB", ".RAL", ".RAR")
 
 
 @dataclass(frozen=True)
@@ -187,15 +188,20 @@ class Machine(Step):
 Part = TypeVar("Part", bound=Expression | Step)
 
 
-@cache
-def _part_fields(kind: type) -> tuple[str, ...]:
-    holders = ("Expression", "Cell")
-    return tuple(f.name for f in fields(kind) if any(h in str(f.type) for h in holders))
+_PART_FIELDS: dict[type, list[str]] = {}
+
+
+def _part_fields(node: Expression | Step) -> list[str]:
+    """The names of the node's fields that may hold expressions."""
+    if (kind := type(node)) not in _PART_FIELDS:
+        declared = {each.name: str(each.type) for each in fields(node)}
+        _PART_FIELDS[kind] = [n for n, t in declared.items() if "Expression" in t or "Cell" in t]
+    return _PART_FIELDS[kind]
 
 
 def parts(node: Expression | Step) -> Iterator[Expression]:
     """The expressions directly inside a step or an expression."""
-    for name in _part_fields(type(node)):
+    for name in _part_fields(node):
         value = getattr(node, name)
         if isinstance(value, tuple):
             yield from value
@@ -213,7 +219,7 @@ def walk(node: Expression | Step) -> list[Expression]:
 
 def map_parts(node: Part, change: Callable[[Expression], Expression]) -> Part:
     changes: dict[str, object] = {}
-    for name in _part_fields(type(node)):
+    for name in _part_fields(node):
         value = getattr(node, name)
         if isinstance(value, tuple):
             changes[name] = tuple(map(change, value))
@@ -260,9 +266,13 @@ def successors(steps: Sequence[Step]) -> list[tuple[int, ...]]:
     return found
 
 
+def has_escaped_label(steps: Sequence[Step]) -> bool:
+    return any(isinstance(step, Mark) and step.label.escapes for step in steps)
+
+
 def reachable(steps: Sequence[Step]) -> list[Step]:
     """The steps that can run. Where a label escapes, any may: think of a table of jumps."""
-    if any(isinstance(step, Mark) and step.label.escapes for step in steps):
+    if has_escaped_label(steps):
         return list(steps)
     following = successors(steps)
     seen, pending = {0}, [0]

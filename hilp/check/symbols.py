@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 REGISTERS = frozenset("ABCDEHL")
 PAIRS = frozenset(("BC", "DE", "HL"))
-RESERVED = REGISTERS | PAIRS | {"SP", "PSW"}
+RESERVED = REGISTERS | PAIRS
 
 UNDEFINED_BANK = -1
 
@@ -77,6 +77,10 @@ class Procedure:
     bank: int | None = None
     variables: list[Variable] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
+
+    @property
+    def is_typed(self) -> bool:
+        return self.parameters is not None
 
     @property
     def title(self) -> str:

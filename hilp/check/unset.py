@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from emu8080.errors import Diagnostic
 from hilp.check import steps
 from hilp.check.symbols import UNDEFINED_BANK, Procedure, Variable
+from hilp.library import is_shipped
 
 
 def unset_reads(
-    procedures: Sequence[Procedure], main: Procedure | None, outer: Sequence[Variable]
+    procedures: Sequence[Procedure],
+    addressed: Collection[Procedure],
+    main: Procedure | None,
+    outer: Sequence[Variable],
 ) -> list[Diagnostic]:
     """`procedures` has callees before their callers; `outer` is the units' own variables.
 
@@ -34,11 +38,13 @@ def unset_reads(
                 unseen.update(_banked(outer, step))
         if procedure.interrupt is not None:
             unseen |= sets[procedure]
+        elif procedure in addressed:
+            unseen |= sets[procedure].difference(procedure.variables)
     ever_set = set().union(*sets.values())
     never = [v for v in outer if v not in ever_set and v.bank is None]
     warnings = []
     for procedure in procedures:
-        if not procedure.in_library:
+        if not is_shipped(procedure.at.file):  # a user could do nothing about such a warning
             own = [v for v in procedure.variables if v.bank is None or procedure is main]
             watched = {
                 variable

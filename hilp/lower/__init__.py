@@ -9,13 +9,12 @@ from hilp import code
 from hilp.addresses import RAM
 from hilp.check import CheckedProgram, steps
 from hilp.check.symbols import UNDEFINED_BANK, Constant, Label, Procedure, Variable
-from hilp.liveness import is_balanced
-from hilp.lower.analysis import Analysis, declared_results
+from hilp.lower.analysis import Analysis, Reads, declared_results
 from hilp.lower.arrays import bind_arrays
 from hilp.lower.cells import describe_cells
 from hilp.lower.generator import Generator, Lowered
 from hilp.lower.layout import Layout
-from hilp.registers import BCDE, EVERYTHING, SCRATCH, H
+from hilp.registers import BCDE, EVERYTHING, HL, SCRATCH, H
 from hilp.routines import Compiled, Routine
 
 
@@ -33,15 +32,16 @@ def lower(program: CheckedProgram, name: str, *, specialise: bool) -> LoweredPro
 class _Lowering:
     def __init__(self, program: CheckedProgram, specialise: bool) -> None:
         self._program = program
-        self._analysis = Analysis()
+        self._analysis = Analysis(program.procedures)
         self._exported = {s for s in program.exports.values() if isinstance(s, Procedure)}
+        self._exported |= program.addressed
         closed = specialise and program.setting.linking
-        bound = bind_arrays(program.procedures, self._exported) if closed else {}
-        self._layout = Layout(program.exports, bound)
+        bound = bind_arrays(program.procedures, set(program.roots)) if closed else {}
+        self._layout = Layout(program.exports, program.externals, bound)
         self._layout.reserve(v for v in program.variables if v not in bound)
         self._generators: dict[Procedure, Generator] = {}
         self._lowered: dict[Procedure, Lowered] = {}
-        self._read_after: dict[Procedure, int] = {}
+        self._read_after: dict[Procedure, Reads] = {}
         self._lower_all()
 
     def _lower_all(self) -> None:
@@ -52,50 +52,42 @@ class _Lowering:
             for step in procedure.steps:
                 if isinstance(step, steps.Mark) and step.label.escapes:
                     self._layout.name(step.label, procedure.name)
-        handlers = [p for p in program.procedures if p.interrupt is not None]
-        for root in (program.main, *self._exported, *handlers):
-            if root:
-                self._want(root, 0)
-        done: dict[Procedure, int] = {}
-        while self._take_addressed() or done != self._read_after:
+        for root in program.roots:
+            self._want(root, Reads())
+        done: dict[Procedure, Reads] = {}
+        while done != self._read_after:
             for procedure in reversed(program.procedures[:]):
                 wanted = self._read_after.get(procedure)
                 if wanted is not None and done.get(procedure) != wanted:
                     done[procedure] = wanted
                     self._lower(procedure, wanted)
 
-    def _take_addressed(self) -> bool:
-        found, self._layout.addressed = self._layout.addressed, []
-        new = [procedure for procedure in found if procedure not in self._exported]
-        for procedure in new:
-            self._program.use(procedure)
-            self._exported.add(procedure)
-            self._want(procedure, EVERYTHING & self._analysis.facts(procedure).writes)
-        return bool(new)
-
-    def _want(self, procedure: Procedure, read_after: int) -> None:
+    def _want(self, procedure: Procedure, read_after: Reads) -> None:
         if procedure.in_library and not self._program.setting.linking:
             self._layout.imports[self._layout.name(procedure)] = procedure.at
             return
         results = declared_results(procedure)
         if results is not None:
-            read_after = results
-        elif self._has_unknown_callers(procedure):
-            read_after |= BCDE | self._analysis.facts(procedure).writes
-        elif procedure in self._exported:
-            read_after |= BCDE
+            read_after = Reads(results, results)
         if procedure.bank == UNDEFINED_BANK:
-            read_after |= H
-        self._read_after[procedure] = self._read_after.get(procedure, 0) | read_after
+            read_after |= Reads(H, H)
+        earlier = self._read_after.get(procedure) or Reads(self._read_unseen(procedure))
+        self._read_after[procedure] = earlier | read_after
 
-    def _has_unknown_callers(self, procedure: Procedure) -> bool:
-        """Whether it may return to code that could read anything that it has set."""
-        if procedure.name in self._program.setting.wanted or _is_frozen(procedure):
-            return True
-        nodes = self._analysis.facts(procedure).nodes
-        return any(node.pushes or node.pops for node in nodes) and not is_balanced(nodes)
+    def _read_unseen(self, procedure: Procedure) -> int:
+        """What may be read by code that it returns to, other than the callers that name it."""
+        facts, parked = self._analysis.facts(procedure), self._analysis.named_scratch
+        if declared_results(procedure) is not None:
+            return facts.names if _is_frozen(procedure) else 0  # it may have subroutines
+        if _is_frozen(procedure) or self._analysis.may_return_elsewhere(procedure):
+            return BCDE | facts.writes | parked
+        if procedure in self._program.addressed:
+            return BCDE | facts.writes | parked & ~HL  # HL has carried its address
+        if procedure.name in self._program.setting.wanted:
+            return BCDE | facts.writes
+        return BCDE if procedure in self._exported else 0
 
-    def _lower(self, procedure: Procedure, read_after: int) -> None:
+    def _lower(self, procedure: Procedure, read_after: Reads) -> None:
         if procedure not in self._generators:
             generator = Generator(self._program, procedure, self._layout, self._analysis)
             self._generators[procedure] = generator
@@ -124,7 +116,8 @@ class _Lowering:
         if procedure.interrupt is not None or not procedure.name:
             outside = EVERYTHING
         elif procedure in self._exported or _is_frozen(procedure):
-            outside = self._read_after[procedure] | self._analysis.facts(procedure).writes & SCRATCH
+            written = self._analysis.facts(procedure).writes
+            outside = self._read_after[procedure].perhaps | written & SCRATCH
         name, lines = self._layout.name(procedure), self._lowered[procedure].lines
         return Routine(name, lines, outside, _is_frozen(procedure))
 
@@ -147,10 +140,14 @@ class _Lowering:
             },
             fast=frozenset(routines[procedure].name for procedure in routines if procedure.fast),
         )
+        # A program may install any procedure whose address it takes as a handler.
+        compiled.volatile = program.uses_interrupts and bool(compiled.handlers or program.addressed)
         describe_cells(compiled, list(routines), layout)
         if program.main:
             compiled.halt_reads = self._analysis.facts(program.main).writes & (BCDE | SCRATCH)
-        module = code.Module(name, imports=layout.imports, exports=self._exports())
+        module = code.Module(
+            name, imports=layout.imports | program.open_names, exports=self._exports()
+        )
         module.variables = layout.variables()
         module.warnings = [*program.report.warnings, *self._shared_with_interrupts()]
         module.interrupts = [code.Symbol(handler) for handler in compiled.handlers.values()]
@@ -168,9 +165,7 @@ class _Lowering:
                     exports[name] = self._layout.address(symbol)
                 case Constant(value=int(value)):
                     exports[name] = value & 0xFFFF
-                case Procedure():
-                    exports[name] = code.Symbol(name)
-                case Label() if any(_marks(p, symbol) for p in self._lowered):
+                case Procedure() | Label():
                     exports[name] = code.Symbol(name)
         return exports
 
@@ -200,9 +195,5 @@ def _sharing_warning(shared: Procedure, at: Position) -> Diagnostic:
     return Diagnostic(f"{message}; DISABLE interrupts around the main program's use", at, "warning")
 
 
-def _marks(procedure: Procedure, label: Label) -> bool:
-    return any(isinstance(step, steps.Mark) and step.label is label for step in procedure.steps)
-
-
 def _is_frozen(procedure: Procedure) -> bool:
-    return any(isinstance(step, steps.Mark) and step.label.escapes for step in procedure.steps)
+    return steps.has_escaped_label(procedure.steps)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import or_
 
-from emu8080.errors import InputError
 from hilp.check import steps
-from hilp.check.scope import clash
 from hilp.check.symbols import UNDEFINED_BANK, External, Label, Procedure
+from hilp.code import opcode
 from hilp.control import CONDITION, TRANSFER, Transfer
 from hilp.liveness import (
     ANY_SLOT,
@@ -16,10 +19,22 @@ from hilp.liveness import (
     instruction_node,
     is_balanced,
     live_on_entry,
+    stack_depths,
     summarise,
 )
 from hilp.lower.usage import defines, reads
-from hilp.registers import BCDE, FLAGS, MASKS, SCRATCH, WRITES, H, spelled
+from hilp.registers import BCDE, EVERYTHING, FLAGS, HL, MASKS, SCRATCH, WRITES, H
+
+
+@dataclass(frozen=True)
+class Reads:
+    """What is read after a procedure returns. Only what is sure can get a build refused."""
+
+    perhaps: int = 0
+    surely: int = 0
+
+    def __or__(self, other: Reads) -> Reads:
+        return Reads(self.perhaps | other.perhaps, self.surely | other.surely)
 
 
 @dataclass(frozen=True)
@@ -34,7 +49,7 @@ def declared_results(procedure: Procedure) -> int | None:
     """None for a 1976 procedure, which keeps for its callers whatever they read."""
     if procedure.interrupt is not None:
         return 0
-    if procedure.parameters is not None:
+    if procedure.is_typed:
         return MASKS[procedure.result.accumulator] if procedure.result else 0
     return procedure.result_registers
 
@@ -54,9 +69,32 @@ def leaves_for_unknown_code(step: steps.Step) -> bool:
 
 
 class Analysis:
-    def __init__(self) -> None:
+    def __init__(self, procedures: Sequence[Procedure]) -> None:
+        """`procedures` has callees before their callers."""
+        self._own = [procedure for procedure in procedures if not procedure.in_library]
         self._facts: dict[Procedure, Facts] = {}
         self._reach: dict[Procedure, set[Procedure]] = {}
+        self._written: dict[Procedure, int] = {}
+        self._unbalanced = {p for p in self._own if not is_balanced(_stack_nodes(p))}
+        self._placed: dict[Procedure, list[int]] = {}
+        self._find_placed()
+
+    @cached_property
+    def named_scratch(self) -> int:
+        """Which of A, H and L the program's own statements ever put a value in."""
+        mask = 0
+        for procedure in self._own:
+            for step in procedure.steps if not procedure.is_typed else ():
+                mask |= 0 if callee_of(step) or leaves_for_unknown_code(step) else self.writes(step)
+        return mask & SCRATCH
+
+    def may_return_elsewhere(self, procedure: Procedure) -> bool:
+        """Whether its own pushes and pops cannot be shown to match."""
+        return procedure in self._unbalanced
+
+    def uses_callers_stack(self, procedure: Procedure) -> bool:
+        """Whether they can be shown not to."""
+        return procedure in self._unbalanced and stack_depths(_stack_nodes(procedure)) is not None
 
     def reach(self, procedure: Procedure) -> set[Procedure]:
         """The procedure, and all that it may call by name."""
@@ -81,50 +119,70 @@ class Analysis:
         if isinstance(step, steps.Assign | steps.Output):
             mask |= defines(step.value)
         if isinstance(callee := callee_of(step), Procedure):
-            mask |= self.facts(callee).writes
-        return mask | (BCDE | SCRATCH | FLAGS if leaves_for_unknown_code(step) else 0)
+            mask |= self._changes(callee)
+        return mask | (EVERYTHING if leaves_for_unknown_code(step) else 0)
+
+    def _changes(self, procedure: Procedure) -> int:
+        if (results := declared_results(procedure)) is not None:
+            return results
+        if procedure not in self._written:
+            self._written[procedure] = reduce(or_, map(self.writes, procedure.steps), 0)
+        return self._written[procedure]
 
     def _work_out(self, procedure: Procedure) -> Facts:
         body = procedure.steps
         following = steps.successors(body)
-        written = names = 0
+        names = 0
         for step in body:
-            mask = self.writes(step)
-            written |= mask
-            typed = (
-                isinstance(callee := callee_of(step), Procedure) and callee.parameters is not None
-            )
-            names |= 0 if typed else mask
-        placed = self._placed(procedure, following)
+            typed = isinstance(callee := callee_of(step), Procedure) and callee.is_typed
+            names |= 0 if typed else self.writes(step)
+        placed = self._placed.get(procedure) or [0] * len(body)
         nodes = [
             self._node(step, successors, at_hand, names)
             for step, successors, at_hand in zip(body, following, placed, strict=True)
         ]
+        if procedure in self._unbalanced:  # it may return to any code
+            for node, at_hand in zip(nodes, placed, strict=True):
+                node.reads |= BCDE | at_hand if node.exits else 0
         if procedure.bank == UNDEFINED_BANK:
             for node in nodes:
                 node.reads |= H & ~node.kills
         results = declared_results(procedure)
         if results is None:
-            return Facts(nodes, summarise(nodes), written, names)
-        needs = 0 if procedure.parameters is not None else live_on_entry(nodes, results)
+            return Facts(nodes, summarise(nodes), self._changes(procedure), names)
+        needs = 0 if procedure.is_typed else live_on_entry(nodes, results)
         return Facts(nodes, Summary(needs, results, is_balanced(nodes)), results, names)
 
-    def _placed(self, procedure: Procedure, following: list[tuple[int, ...]]) -> list[int]:
+    def _find_placed(self) -> None:
+        """Callers go first: an argument may pass through procedures on its way to unknown code."""
+        leading_out = set(self._unbalanced)
+        for procedure in self._own:
+            for step in procedure.steps:
+                if leaves_for_unknown_code(step) or callee_of(step) in leading_out:
+                    leading_out.add(procedure)
+        on_entry: dict[object, int] = defaultdict(int)
+        for procedure in reversed(self._own):
+            if procedure in leading_out:
+                given = 0 if procedure.is_typed else on_entry[procedure]
+                placed = self._placed[procedure] = self._placed_in(procedure, given)
+                for step, at_hand in zip(procedure.steps, placed, strict=True):
+                    on_entry[callee_of(step)] |= at_hand
+
+    def _placed_in(self, procedure: Procedure, given: int) -> list[int]:
         """Before each step, which of A, H, L and the flags may hold an argument for unknown code.
 
         Nearly every statement sets flags, so only those set by an instruction count.
         """
-        body = procedure.steps
+        body, following = procedure.steps, steps.successors(procedure.steps)
         placed = [0] * len(body)
-        if not any(map(leaves_for_unknown_code, body)):
-            return placed
-        placed[0] = H if procedure.bank == UNDEFINED_BANK else 0
+        placed[0] = given | (H if procedure.bank == UNDEFINED_BANK else 0)
         pending = list(reversed(range(len(body))))
         while pending:
             index = pending.pop()
             step = body[index]
             passed = SCRATCH | FLAGS if isinstance(step, steps.Machine) else SCRATCH
-            after = placed[index] & ~self.writes(step) | self.writes(step) & passed
+            written = self.writes(step)
+            after = placed[index] & ~written | written & passed
             after = 0 if leaves_for_unknown_code(step) else after
             for successor in following[index]:
                 if after & ~placed[successor]:
@@ -161,6 +219,9 @@ class Analysis:
         summary = None
         if isinstance(callee := callee_of(step), Procedure):
             summary = self.facts(callee).summary
+            if callee.parameters and isinstance(step, steps.Machine):
+                last = callee.parameters[-1]  # the program has loaded this argument itself
+                node.reads |= HL if last.by_reference else MASKS[last.type.accumulator]
         elif leaves_for_unknown_code(step):
             summary = Summary(BCDE | placed, SCRATCH | FLAGS, balanced=False)
         if summary:
@@ -171,29 +232,25 @@ class Analysis:
             node.reach = 0 if summary.balanced else ANY_SLOT
         return node
 
-    def refuse_lost_values(self, procedure: Procedure, live: list[int]) -> None:
-        """A value parked in A, H or L for later, where a callee in between names that register."""
-        body, nodes = procedure.steps, self.facts(procedure).nodes
-        unread: dict[int, steps.Step] = {}
-        for step, node, after in zip(body, nodes, live, strict=True):
-            if isinstance(callee := callee_of(step), Procedure):
-                for register, parked in unread.items():
-                    if register & after & node.kills:
-                        name = spelled(register)
-                        message = (
-                            f"{callee.name} changes {name}, which holds a value that is read later"
-                        )
-                        raise clash(message, step.at, f"{name} gets that value here", parked.at)
-            for register in list(unread):
-                if register & self.writes(step) or not node.successors:
-                    del unread[register]
-            if isinstance(step, steps.Assign) and isinstance(step.target, steps.Register):
-                dead = MASKS[step.target.name] & SCRATCH & ~after
-                unread |= {MASKS[name]: step for name in "AHL" if MASKS[name] & dead}
 
-    def flag_clash(self, procedure: Procedure, index: int, lost: int) -> InputError:
-        body = procedure.steps
-        setter = next((s for s in reversed(body[:index]) if self.writes(s) & lost), None)
-        message = f"this sets the flags that are read later, and cannot also keep {spelled(lost)}"
-        where = setter.at if setter else procedure.at
-        return clash(message, body[index].at, f"{spelled(lost)} gets its value here", where)
+def _stack_nodes(procedure: Procedure) -> list[Node]:
+    """What the procedure itself does to the stack, whatever its callees do."""
+    body = procedure.steps
+    if not (procedure.name and any(map(_uses_stack, body))):
+        return [Node(())]
+    nodes = []
+    for step, onward in zip(body, steps.successors(body), strict=True):
+        node = (
+            instruction_node(step.opcode, onward)
+            if isinstance(step, steps.Machine)
+            else Node(onward)
+        )
+        node.exits |= not onward and not isinstance(step, steps.Halt)
+        nodes.append(node)
+    return nodes
+
+
+def _uses_stack(step: steps.Step) -> bool:
+    return isinstance(step, steps.Machine) and (
+        step.opcode.mnemonic in ("PUSH", "POP", "XTHL") or step.opcode == opcode("DAD SP")
+    )

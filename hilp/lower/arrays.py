@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 from hilp.check import steps
-from hilp.check.symbols import Label, Procedure, Variable
+from hilp.check.symbols import Procedure, Variable
 
 
 def bind_arrays(
@@ -15,8 +15,6 @@ def bind_arrays(
     """Each such parameter, with its array. `procedures` has callees before their callers."""
     given: dict[Variable, set[Variable | None]] = defaultdict(set)
     bound: dict[Variable, Variable] = {}
-    if any(map(_takes_code_address, procedures)):
-        return bound
     for procedure in reversed(procedures):
         for parameter in procedure.parameters or ():
             only = given[parameter].pop() if len(given[parameter]) == 1 else None
@@ -37,11 +35,3 @@ def _whole_array(argument: steps.Expression) -> Variable | None:
         case steps.AddressOf(place=steps.Cell(variable=Variable() as array, index=None, page=None)):
             return array
     return None
-
-
-def _takes_code_address(procedure: Procedure) -> bool:
-    return any(
-        isinstance(part, steps.AddressOf) and isinstance(part.place, Procedure | Label)
-        for step in procedure.steps
-        for part in steps.walk(step)
-    )

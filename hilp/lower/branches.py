@@ -106,7 +106,8 @@ def _less(gen: Generator, left: Expression, right: Expression, keep: int) -> Tes
         left, right = _biased(left), _biased(right)
     holds = "C"
     if isinstance(left, Literal) and left.bits < type_.mask:
-        left, right, holds = right, Literal(right.type, left.bits + 1), "NC"
+        above = Literal(right.type, left.bits + 1)
+        left, right, holds = right, above, "NC"
     if isinstance(right, Literal) and right.bits == 1:
         return _equal(gen, left, Literal(right.type, 0), keep)[0], "Z" if holds == "C" else "NZ"
     if isinstance(right, Literal) and 2 * right.bits == type_.mask + 1:

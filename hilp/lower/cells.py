@@ -16,7 +16,7 @@ def describe_cells(compiled: Compiled, procedures: Sequence[Procedure], layout: 
             match step:
                 case steps.Assign(target=steps.Cell(variable=Variable(), index=steps.Expression())):
                     compiled.element_stores.add(step.at)
-    typed = {procedure.name for procedure in procedures if procedure.parameters is not None}
+    typed = {procedure.name for procedure in procedures if procedure.is_typed}
     for variable, offsets in layout.scalars().items():
         if variable not in layout.pointed_at and not variable.exported:
             compiled.scalars.update(offsets)

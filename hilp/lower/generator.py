@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from emu8080.errors import Position
+from emu8080.errors import InputError, Position
 from hilp.check import CheckedProgram, steps
 from hilp.check.steps import Cell, Expression, Register
 from hilp.check.symbols import External, Procedure, Variable
@@ -15,18 +15,30 @@ from hilp.code import STACK_TOP, Instruction, Label, Site, Symbol, Value
 from hilp.control import TRANSFER, Transfer
 from hilp.liveness import live_after
 from hilp.lower import branches, byte_code, calls, places, stores, word_code
-from hilp.lower.analysis import Analysis, declared_results
+from hilp.lower.analysis import Analysis, Reads, declared_results
 from hilp.lower.emitter import Code, CrowdedError, Emitter, FlagClashError, shortest
 from hilp.lower.layout import Layout
+from hilp.lower.refusals import cannot_keep, refuse_lost_bank, refuse_lost_values
 from hilp.lower.usage import defines
-from hilp.registers import BCDE, CONDITIONS, EVERYTHING, MASKS, SCRATCH, STACKED, WRITES, A
+from hilp.registers import (
+    BCDE,
+    CONDITIONS,
+    CY,
+    EVERYTHING,
+    FLAGS,
+    MASKS,
+    SCRATCH,
+    STACKED,
+    WRITES,
+    A,
+)
 from hilp.routines import Line
 
 
 @dataclass
 class Lowered:
     lines: list[Line] = field(default_factory=list)
-    callees: dict[Procedure, int] = field(default_factory=dict)  # and what is read after each
+    callees: dict[Procedure, Reads] = field(default_factory=dict)  # and what is read after each
 
 
 class Generator(Emitter):
@@ -42,6 +54,8 @@ class Generator(Emitter):
         self._in_use = dict.fromkeys(self._temporaries, 0)
         self._generated: dict[tuple[int, int], tuple[Expression, Code | None]] = {}
         self._result = Lowered()
+        self._index = 0  # of the step in hand
+        self._surely_live = 0  # after it
         self._epilogue = layout.new_label()
 
     # What the modules for each kind of expression call on one another.
@@ -79,8 +93,8 @@ class Generator(Emitter):
         return code
 
     def call(self, callee: Procedure, mnemonic: str = "CALL", read_after: int = 0) -> Code:
-        callees = self._result.callees
-        callees[callee] = callees.get(callee, 0) | read_after
+        callees, reads = self._result.callees, Reads(read_after, read_after & self._surely_live)
+        callees[callee] = callees.get(callee, Reads()) | reads
         return replace(self.op(mnemonic, Symbol(self.layout.name(callee))), changes=EVERYTHING)
 
     def runtime(self, name: str) -> Code:
@@ -104,22 +118,21 @@ class Generator(Emitter):
 
     # Procedures and their steps.
 
-    def lower(self, read_by_callers: int) -> Lowered:
+    def lower(self, read_by_callers: Reads) -> Lowered:
         procedure = self._procedure
         self._result = Lowered()
         nodes = self.analysis.facts(procedure).nodes
-        live = live_after(nodes, read_by_callers)
-        self.analysis.refuse_lost_values(procedure, live)
+        live = sure = live_after(nodes, read_by_callers.perhaps)
+        if read_by_callers.surely != read_by_callers.perhaps:
+            sure = live_after(nodes, read_by_callers.surely)
+        refuse_lost_values(self.analysis, procedure, live, sure)
+        refuse_lost_bank(self.analysis, procedure)
         lines: list[Line] = []
         changes = 0
         for index, step in enumerate(procedure.steps):
             self.site = Site(step.at, self._owner)
-            self._in_use = dict.fromkeys(self._temporaries, 0)
-            self._generated.clear()
-            try:
-                code = self._with_room(step, live[index], nodes[index].reads)
-            except FlagClashError as clash:
-                raise self.analysis.flag_clash(procedure, index, clash.lost) from None
+            self._index, self._surely_live = index, sure[index]
+            code = self._keeping_flags_if_possible(step, live[index], nodes[index].reads)
             lines += code.lines
             changes |= code.changes
         self.site = Site(procedure.at, self._owner)
@@ -129,6 +142,20 @@ class Generator(Emitter):
             lines = self._with_stack(lines)
         self._result.lines = [Label(self._name, self.site), *lines]
         return self._result
+
+    def _keeping_flags_if_possible(self, step: steps.Step, live: int, read: int) -> Code:
+        """Flags that only an unknown caller might read are given up where they must be."""
+        for given_up in (0, FLAGS & ~CY, FLAGS):
+            self._in_use = dict.fromkeys(self._temporaries, 0)
+            self._generated.clear()
+            try:
+                return self._with_room(step, live & ~given_up | self._surely_live, read)
+            except FlagClashError as clash:
+                lost = clash.lost
+        raise self._cannot_keep(lost, "this sets the flags that are read later")
+
+    def _cannot_keep(self, lost: int, why: str) -> InputError:
+        return cannot_keep(self.analysis, self._procedure, self._index, lost, why)
 
     def _as_handler(self, body: list[Line], changes: int) -> list[Line]:
         saved = [name for name, mask in STACKED.items() if mask & changes]
@@ -240,13 +267,24 @@ class Generator(Emitter):
         if isinstance(callee, External):
             code = self.op("JMP" if step.leaves else "CALL", Symbol(self.layout.name(callee)))
             return replace(code, changes=EVERYTHING)
-        results = declared_results(callee)
-        keep = 0 if results is None else live & ~results
+        keep = self._kept_across(callee, live)
         code = calls.pass_arguments(self, callee, step.arguments)
         if step.leaves and not keep:
             return code + self.call(callee, "JMP", live)
-        code = self.guard(code + self.call(callee, "CALL", live), keep, live & (results or 0))
+        code = self.guard(code + self.call(callee, "CALL", live), keep, _results(callee, live))
         return code + self.op("RET") if step.leaves else code
+
+    def _kept_across(self, callee: Procedure, live: int, *, returns_here: bool = True) -> int:
+        """What must be pushed round a call, since the callee keeps nothing for its callers."""
+        results = declared_results(callee)
+        if results is None:
+            return 0
+        if returns_here and not self.analysis.uses_callers_stack(callee):
+            return live & ~results
+        if lost := self._surely_live & ~results:
+            way = "passes the stack" if returns_here else "jumps"
+            raise self._cannot_keep(lost, f"this {way} to {callee.name}, which saves no register")
+        return 0
 
     def _machine(self, step: steps.Machine, live: int) -> Code:
         opcode, target = step.opcode, step.target
@@ -263,7 +301,11 @@ class Generator(Emitter):
         code = Code((Instruction(opcode, value, self.site, verbatim=True),), changes)
         if isinstance(target, Procedure):
             self.call(target, read_after=live)
-            results = declared_results(target)
-            if results is not None and TRANSFER[opcode.code] is Transfer.CALL:
-                return self.guard(code, live & ~results, live & results)
+            is_call = TRANSFER[opcode.code] is Transfer.CALL
+            keep = self._kept_across(target, live, returns_here=is_call)
+            return self.guard(code, keep, _results(target, live))
         return code
+
+
+def _results(callee: Procedure, live: int) -> int:
+    return live & (declared_results(callee) or 0)

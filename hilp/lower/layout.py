@@ -18,17 +18,21 @@ _SMALL_ARRAY = 32
 
 
 class Layout:
-    def __init__(self, exports: Mapping[str, object], bound: Mapping[Variable, Variable]) -> None:
+    def __init__(
+        self,
+        exports: Mapping[str, object],
+        externals: Iterable[str],
+        bound: Mapping[Variable, Variable],
+    ) -> None:
         self.ram_size = 0
         self.data: list[code.Label | Data] = []
         self.imports: dict[str, Position] = {}
-        self.addressed: list[Procedure] = []  # procedures whose address is used as a value
-        self.pointed_at: set[Variable | External] = set()  # and such variables
+        self.pointed_at: set[Variable | External] = set()  # those whose address is used as a value
         self.bound = bound
         self._addresses: dict[Variable, Value] = {}
         self._constants: dict[tuple[int, int], Symbol] = {}
         self._names: dict[object, str] = {symbol: name for name, symbol in exports.items()}
-        self._taken = set(exports)
+        self._taken = {*exports, *externals}
         self._serial = count(1)
 
     def reserve(self, variables: Iterable[Variable]) -> None:
@@ -106,11 +110,8 @@ class Layout:
         match bare(expression):
             case steps.Literal(bits=bits):
                 return bits
-            case steps.AddressOf(place=Procedure() as procedure):
-                self.addressed.append(procedure)
-                return Symbol(self.name(procedure))
-            case steps.AddressOf(place=Label() as label):
-                return Symbol(self.name(label))
+            case steps.AddressOf(place=Procedure() | Label() as place):
+                return Symbol(self.name(place))
             case steps.AddressOf(place=steps.Cell() as cell):
                 array = self.array(cell)
                 if isinstance(array, External) or not array.by_reference:

@@ -38,7 +38,8 @@ def address(gen: Generator, place: Expression, keep: int) -> Code:
     place = bare(place)
     offset = 0
     if isinstance(place, Half):
-        place, offset = bare(place.operand), place.high
+        offset = place.high
+        place = bare(place.operand)
     code = _address(gen, place, offset, keep & ~HL)
     if code.changes & keep & HL:
         raise CrowdedError

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from hilp.check.steps import Expression, Operation, Register, Retype, Rotate, parts
+from hilp.check.steps import CARRY_READERS, Expression, Operation, Register, Retype, Rotate, parts
 from hilp.registers import CY, FLAGS, MASKS
 
-CARRY_READERS = (".ADDC", ".SUBB", ".RAL", ".RAR")
 COMMUTATIVE = ("+", ".ADDC", ".AND", ".OR", ".XOR")
 COMPARE = "COMPARE"
 

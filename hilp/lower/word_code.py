@@ -87,7 +87,7 @@ def _source(gen: Generator, value: Expression) -> Source | None:
 
 
 def _load_simple(gen: Generator, pair: str, value: Expression, keep: int) -> Code | None:
-    high, low = pair
+    high, low = pair[0], pair[1]
     if (fixed := gen.layout.fixed(value)) is not None:
         return gen.op(f"LXI {high}", fixed)
     if isinstance(value, Register):

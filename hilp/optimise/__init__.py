@@ -32,7 +32,7 @@ def plain(compiled: Compiled, *, at_zero: bool) -> list[Item]:
     code = [routine.lines for routine in _in_order(compiled)]
     if not (at_zero and compiled.handlers):
         return [*(line for lines in code for line in lines), *compiled.data]
-    start = [vectors.jump_to(compiled.first.name)] if compiled.first else []
+    start: list[Line] = [vectors.jump_to(compiled.first.name)] if compiled.first else []
     return list(vectors.lay_out([start], [*code, compiled.data], compiled.handlers, _new_names()))
 
 
@@ -158,7 +158,8 @@ class _Whole:
         called = dict(zip(free, vectors.longest_last(sharing.restarts, code), strict=False))
         code = [vectors.with_restarts(piece, called) for piece in code]
         table = handlers | called
-        loose = [*self._frozen, *_used_data(self._compiled, [lines, *self._frozen])]
+        data = _used_data(self._compiled, [lines, *self._frozen])
+        loose: list[vectors.Piece] = [*self._frozen, *data]
         if self._compiled.first and self._compiled.first.frozen and not self._compiled.main:
             code.insert(0, self._frozen[0])
             loose = loose[1:]

@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from emu8080.effects import EFFECTS
 from hilp.code import Instruction, Label, opcode
 from hilp.control import CONDITION, PUSHES, TRANSFER, Transfer
-from hilp.liveness import ANY_SLOT, Node, Summary, instruction_node, live_after, summarise
+from hilp.liveness import (
+    ANY_SLOT,
+    Node,
+    Summary,
+    instruction_node,
+    live_after,
+    live_on_entry,
+    summarise,
+)
 from hilp.optimise.lines import ends_flow, label_places, target_of
 from hilp.registers import EVERYTHING, WRITES
 from hilp.routines import Compiled, Line, Routine
@@ -108,7 +116,10 @@ class Flow:
         names = tuple(dict.fromkeys(name for _, name in calls))
         known = _Known(lines, tuple(map(self.callee, names)), names, nodes, calls)
         if routine is not self._compiled.main and not routine.frozen:
-            known.callee = Callee(summarise(nodes), changes, stores)
+            summary = summarise(nodes)
+            if not summary.balanced:  # it may return to other code than its caller's
+                summary = replace(summary, reads=live_on_entry(nodes, EVERYTHING))
+            known.callee = Callee(summary, changes, stores)
         return known
 
 

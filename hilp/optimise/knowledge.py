@@ -57,7 +57,8 @@ class Knowledge:
             written = callee.changes
             if callee.stores:
                 self._store(None, None)
-        if not self._moves(line, time):
+        reads_device = line.verbatim and EFFECTS[code].reads_memory  # for all that is known
+        if reads_device or not self._moves(line, time):
             if EFFECTS[code].writes_memory and TRANSFER[code] is Transfer.NONE and not PUSHES[code]:
                 self._store(self.pair("HL") if "M" in line.opcode.registers else None, (time, "M"))
             for name in REGISTERS:
@@ -151,7 +152,7 @@ class Knowledge:
             self.held[address] = byte
 
     def _is_tracked(self, address: Value) -> bool:
-        return not self.program.handlers and is_paged(address)  # a handler may change anything
+        return not self.program.volatile and is_paged(address)
 
     def resume(self, held: dict[Place, Byte]) -> None:
         self.held, self.tested, self.carry_is_clear = dict(held), None, False

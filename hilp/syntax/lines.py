@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from functools import cache, lru_cache
 from pathlib import Path
+from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedInput
 
@@ -69,7 +71,21 @@ def parse_line(line: Position, faults: list[Diagnostic]) -> list[tree.Statement]
 
 def parse_row(line: Position, faults: list[Diagnostic]) -> Row:
     """A further line of a table."""
+    if _is_statement(line):
+        message = "the table above ends in a comma, so more of its values should follow"
+        raise InputError(message, replace(line, column=line.text.index(line.text.lstrip()) + 1))
     return LineBuilder(line, faults).build_row(_parse(line, "row"))
+
+
+def _is_statement(line: Position) -> bool:
+    """Whether the line, which follows a table's row, was not meant as another."""
+    code = re.split("[;'\"]", line.text)[0].upper().strip()
+    two_words = re.match(r"(\w+)\s+(?!(MOD|SHL|SHR)\b)\w", code)
+    return (
+        "=" in code
+        or code in ("FINISH", "ENDPROC")
+        or bool(two_words and two_words[1] in _STATEMENT_WORDS)
+    )
 
 
 def _parse(line: Position, rule: str) -> Tree[Token]:
@@ -91,7 +107,7 @@ def may_shape_program(text: str) -> bool:
 
 def _explain(line: Position, rule: str) -> InputError:
     """Parse again, token by token, to learn just what could have come next."""
-    parser = _parser().parse_interactive(line.text, rule)
+    parser: Any = _parser().parse_interactive(line.text, rule)  # lark leaves it untyped
     offset = 0
     try:
         for token in parser.lexer_thread.lex(parser.parser_state):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
 
 from emu8080.errors import Position
@@ -265,3 +266,25 @@ class Unit(Block):
 
     declarations: list[Declaration] = field(default_factory=list)
     procedures: list[Procedure] = field(default_factory=list)
+
+
+def walk(expression: Expression) -> Iterator[Expression]:
+    """The expression and all that is inside it."""
+    yield expression
+    for part in parts(expression):
+        yield from walk(part)
+
+
+def parts(node: Expression | Statement) -> Iterator[Expression]:
+    """The expressions directly inside an expression, or on a statement's own lines."""
+    for found in (getattr(node, each.name) for each in fields(node)):
+        inner = found if isinstance(found, tuple) else (found,)
+        yield from (part for part in inner if isinstance(part, Expression))
+
+
+def statements_in(block: Block) -> Iterator[Statement]:
+    """Those of its body and of its other arms, at any depth."""
+    for statement in (*block.body, *(block.others if isinstance(block, If) else ())):
+        yield statement
+        if isinstance(statement, Block):
+            yield from statements_in(statement)

@@ -46,6 +46,13 @@ FAULTS = [
     ("PROC F BYTE | RETURN 1 IF B=0 | ENDPROC", (3, 1), "without a RETURN"),
     ("PROC P(BYTE N) | ENDPROC | CALL P", (3, 1), "takes 1 (N)"),
     ("PROC P(REAL X[]) | ENDPROC | BYTE Y[2] | CALL P(Y)", (4, 8), "array of REAL"),
+    ("TABLE BYTE T=1,2, | B=T[0]", (2, 1), "ends in a comma"),
+    ("TABLE BYTE T=1,2,", (2, 1), "ends in a comma"),
+    ("CONST M=N | CONST N=1", (1, 9), "N is not declared"),
+    ("PROC P | GOTO OUT | ENDPROC | OUT: CALL P", (2, 6), "write GLOBAL OUT"),
+    ("PROC P BYTE | RETURN 1 | ENDPROC | PROC Q WORD | GOTO P | ENDPROC", (5, 6), "return a WORD"),
+    ("PROC T INTERRUPT 1 | .RET | ENDPROC | B=0", (2, 1), "by RETURN"),
+    ("PROC T INTERRUPT 1 | RESULT B | ENDPROC | B=0", (2, 1), "no parameters or result"),
     (".MOV M,M", (1, 1), "no MOV M,M"),
     (".MVI A,256", (1, 8), "from -128 to 255"),
     (".XHCG", (1, 1), "did you mean XCHG?"),
@@ -182,6 +189,11 @@ SAVED_AS = {
 def test_the_way_a_file_was_saved_changes_nothing(way, tmp_path):
     (tmp_path / "saved.hilp").write_bytes(SAVED_AS[way])
     assert build(tmp_path / "saved.hilp").image == build(Source("clean.hilp", CLEAN)).image
+
+
+def test_a_sign_test_of_an_unsigned_type_gets_a_warning():
+    [(line, message)] = warnings("DX BC=1 | IF 0>BC THEN | END")
+    assert (line, "SWORD(...)" in message) == (2, True)
 
 
 def test_the_grammar_has_no_conflicts(caplog):
