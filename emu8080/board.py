@@ -14,7 +14,7 @@ from emu8080.devices.console import MAX_OUTPUT
 from emu8080.devices.converters import MAX_GAIN
 from emu8080.devices.timer import Mode
 from emu8080.errors import InputError
-from emu8080.image import ADDRESS_SPACE, Image
+from emu8080.image import ADDRESS_SPACE, Image, Segment
 from emu8080.plants import Plant, Process
 from emu8080.plants.plant import MAX_INPUTS
 from emu8080.state import FLOATING_BUS
@@ -50,7 +50,9 @@ class Board:
         record_ports: bool = False,
     ) -> None:
         self.spec = spec = spec or BoardSpec()
-        _check_fit(image, spec.rom)
+        self.preloaded = _data_for_ram(image, spec.ram)
+        in_rom = [segment for segment in image.segments if segment not in self.preloaded]
+        _check_fit(Image(in_rom, image.entry), spec.rom)
         self.cpu = Cpu(image, engine=engine)
         self.process = Process(plant, seed) if plant else None
         self.console = Console(keys)
@@ -240,6 +242,13 @@ class Board:
     def _record(self, direction: Direction, port: int, value: int) -> None:
         if len(self.log.ports) < MAX_ENTRIES:
             self.log.ports.append(PortAccess(self.time, direction, port, value))
+
+
+def _data_for_ram(image: Image, ram: range) -> list[Segment]:
+    """Such as PL/M's INITIAL values. A program that starts in RAM is not data."""
+    if image.entry in ram:
+        return []
+    return [each for each in image.segments if each.address in ram and each.end <= ram.stop]
 
 
 def _check_fit(image: Image, rom: range) -> None:

@@ -13,7 +13,6 @@ from emu8080.board import Board, BoardSpec
 from emu8080.cpu import Cpu, Stop
 from emu8080.errors import Diagnostic, InputError, Position
 from emu8080.files import StrPath
-from emu8080.image import Image
 from emu8080.plants import Plant, load_plant
 from hilp.lab.compare_results import Comparison, Report
 from hilp.lab.compare_sizes import Compiled, Target, compiled_hilp, compiled_plm
@@ -94,11 +93,7 @@ def for_board(target: Target, plant: Plant) -> Target:
 
 
 def board_machine(plant: Plant, seed: int, keys: bytes, compiled: Compiled) -> Cpu:
-    image = compiled.program.image
-    rom = Image([part for part in image.segments if part.address in ROOMY_BOARD.rom], image.entry)
-    cpu = Board(rom, plant, ROOMY_BOARD, seed=seed, keys=keys).cpu
-    cpu.load(image)  # again, with PL/M's INITIAL values, which lie in RAM
-    return cpu
+    return Board(compiled.program.image, plant, ROOMY_BOARD, seed=seed, keys=keys).cpu
 
 
 def _bare_machine(inputs: Sequence[int], compiled: Compiled) -> Cpu:

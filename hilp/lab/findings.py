@@ -29,6 +29,11 @@ def examine(run: Run) -> Iterator[Diagnostic]:
     messages = []
     if plant := run.plant:
         messages += [*_saturation(run, plant), *_flatness(run, plant), *_edges(run, plant)]
+    if preloaded := run.board.preloaded:
+        messages.append(
+            f"initial values were loaded into RAM from {preloaded[0].address:04X}H; "
+            "a board that has only its ROM would start without them"
+        )
     if run.board.log.is_full:
         messages.append(f"logs, plots and the mean loss cover the first {MAX_ENTRIES:,} events")
     if len(run.console) >= MAX_OUTPUT:

@@ -125,6 +125,7 @@ def test_another_board():
     ("image", "cause"),
     [
         (Image.from_bytes(bytes(2050)), "2 bytes too large"),
+        (Image.from_bytes(b"v", 0x800), "lies at 0800H..0800H"),
         (Image.from_bytes(b"v", 0x1000), "lies at 1000H..1000H .* link it at 0000H"),
     ],
 )

@@ -1,12 +1,12 @@
 import csv
 import json
+import re
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
 
-from hilp.cli import main
 from tests.support.bench import BOWL_FILE, SCAN
+from tests.support.commands import run_hilp
 
 SET_AND_SHOW = """\
 CONST START1=0.0, START2=0.0, SPAN=1.0, EXTRA=0
@@ -26,14 +26,8 @@ def folder(tmp_path, monkeypatch):
     Path("show.hilp").write_text(SET_AND_SHOW)
 
 
-def hilp(line, status=0):
-    result = CliRunner().invoke(main, line.split(), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
-
-
 def answer(line, status=0):
-    return json.loads(hilp(f"{line} --json", status).stdout)
+    return json.loads(run_hilp(f"{line} --json", status).stdout)
 
 
 def test_json_is_alone_on_standard_output_even_if_the_plant_prints():
@@ -56,13 +50,44 @@ def test_a_board_file_moves_the_program():
     assert (result["x"], result["seconds"]) == ([4, -4], result["cycles"] / 1000)
 
 
+@pytest.mark.parametrize("program", ["hi.plm", "hi.hex"])
+def test_initial_values_reach_ram_with_a_warning(program):
+    Path("hi.plm").write_text(
+        "DECLARE T(2) BYTE INITIAL ('Hi'); T(1)=T(1)+6; OUTPUT(0)=T(0); OUTPUT(0)=T(1); EOF"
+    )
+    run_hilp("build hi.plm -o hi.hex")
+    result = answer(f"run {program}")
+    assert (result["stop"], result["console"]) == ("halt", "Ho")
+    assert "loaded into RAM" in result["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        "plant=bowl.py,beale", "real=16,32", "dac-bits=8,10H", "adc-bits=8,12", "switch=0,1",
+        "start=0,1", "full-scale=4,8", "adc-offset=0,-1", "measure-time=0,0.1", "noise=0,0.1",
+        "drift=0,0.1", "lag=0,0.1",
+    ],
+)  # fmt: skip
+def test_a_sweep_varies_each_setting_as_its_option_would(values):
+    name, first, second = re.split("[=,]", values)
+    rows = answer(f"sweep scan.asm --plant bowl.py --workers 1 --vary {values}")["runs"]
+    for row, value in zip(rows, (first, second), strict=True):
+        single = answer(f"run scan.asm --plant bowl.py --{name} {value}")
+        assert (row["stop"], row["loss"], row["cycles"]) == (
+            "halt",
+            single["loss"],
+            single["cycles"],
+        )
+
+
 def test_a_rom_that_is_too_large_is_refused():
     Path("board.toml").write_text("rom.size = 30")
-    assert "5 bytes" in hilp("run scan.asm --plant bowl.py --board board.toml", 1).stderr
+    assert "5 bytes" in run_hilp("run scan.asm --plant bowl.py --board board.toml", 1).stderr
 
 
 def test_the_summary_and_the_files():
-    result = hilp(
+    result = run_hilp(
         "run scan.asm --plant bowl.py --full-scale 2 --csv a.csv --vcd a.vcd --plot a.png"
     )
     for part in ("scan.asm on bowl.py halted", "evaluations  32", "35 of 2,048 bytes"):
@@ -79,7 +104,7 @@ def test_a_profile_sums_to_the_run_even_with_waiting():
     by_line = {entry["line"]: entry["states"] for entry in result["profile"]["lines"]}
     assert sum(by_line.values()) == result["cycles"]
     assert by_line[10] == 32 * (10 + 20_000)
-    assert "IN 1" in hilp(line).stdout
+    assert "IN 1" in run_hilp(line).stdout
 
 
 def test_the_debugger_stops_at_a_source_line_with_the_plant_attached():
@@ -94,13 +119,13 @@ def test_the_debugger_stops_at_a_source_line_with_the_plant_attached():
 
 def test_console_output_cannot_steer_the_terminal():
     Path("echo.asm").write_text("L: IN 0\n ORA A\n JZ E\n OUT 0\n JMP L\nE: HLT\n")
-    assert hilp("run echo.asm --input å\x1b[2J").stdout.startswith("å\\x1b[2J\n")
+    assert run_hilp("run echo.asm --input å\x1b[2J").stdout.startswith("å\\x1b[2J\n")
 
 
 def test_a_limit_is_a_fault_and_a_given_time_is_not():
     Path("spin.bin").write_bytes(b"\xc3\0\0")
     assert answer("run spin.bin --max-cycles 1000H", 1)["stop"] == "limit"
-    assert "had not halted" in hilp("run spin.bin", 1).stderr
+    assert "had not halted" in run_hilp("run spin.bin", 1).stderr
     assert answer("run spin.bin --seconds 0.01")["cycles"] == 20_000
 
 
@@ -120,20 +145,20 @@ def test_a_limit_is_a_fault_and_a_given_time_is_not():
     ],
 )
 def test_bad_arguments(arguments, status, cause):
-    assert cause in hilp(f"run scan.asm {arguments}", status).stderr
+    assert cause in run_hilp(f"run scan.asm {arguments}", status).stderr
     assert Path("bowl.py").read_text() == BOWL_FILE
 
 
 def test_a_failing_plant_leaves_earlier_files_alone():
     Path("a.csv").write_text("earlier")
     Path("bad.py").write_text(BOWL_FILE + "loss = lambda x: float('nan')\n")
-    assert "bad.py:6: error" in hilp("run scan.asm --plant bad.py --csv a.csv", 1).stderr
+    assert "bad.py:6: error" in run_hilp("run scan.asm --plant bad.py --csv a.csv", 1).stderr
     assert Path("a.csv").read_text() == "earlier"
 
 
 def test_a_sweep_of_several_programs_and_plants():
     line = "sweep scan.asm show.hilp --vary plant=beale,bowl.py --vary dac-bits=4,0x0C --seeds 2"
-    table = hilp(f"{line} --csv rows.csv --plot rows.svg").stdout
+    table = run_hilp(f"{line} --csv rows.csv --plot rows.svg").stdout
     rows = list(csv.DictReader(Path("rows.csv").read_text().splitlines()))
     assert len(rows) == 16
     assert list(rows[-1].values())[:5] == ["show.hilp", "bowl.py", "12", "2", "halt"]
@@ -146,7 +171,7 @@ def test_a_sweep_over_points_and_consts_keeps_a_failed_build_as_rows():
     assert [(row["x"], row["stop"]) for row in result["runs"]] == [
         ([1, 2], "halt"), ([], "failed"), ([3, 0.5], "halt"), ([], "failed"),
     ]  # fmt: skip
-    assert "[red]" in hilp("sweep show.hilp --plant beale --vary EXTRA=1,[red]").stdout
+    assert "[red]" in run_hilp("sweep show.hilp --plant beale --vary EXTRA=1,[red]").stdout
 
 
 @pytest.mark.parametrize(
@@ -161,5 +186,7 @@ def test_a_sweep_over_points_and_consts_keeps_a_failed_build_as_rows():
 )
 def test_bad_sweeps(arguments, status, cause):
     Path("a.csv").write_text("earlier")
-    assert cause in hilp(f"sweep show.hilp --plant beale --csv a.csv {arguments}", status).stderr
+    assert (
+        cause in run_hilp(f"sweep show.hilp --plant beale --csv a.csv {arguments}", status).stderr
+    )
     assert Path("a.csv").read_text() == "earlier"
