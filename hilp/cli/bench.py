@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -11,7 +10,6 @@ from typing import Any
 import click
 
 from emu8080.commandline import Integer
-from emu8080.errors import InputError, Position
 from emu8080.files import refuse_overwrite
 from hilp.cli.options import optimise_option, real_option, set_option
 
@@ -85,36 +83,8 @@ def bench_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def check_outputs(plot: str | None, others: Sequence[str | None], inputs: Iterable[Any]) -> None:
     """Refuse before the work what could not be written after it."""
-    if plot is not None:
+    if plot:
         from hilp.lab.figures import picture_format
 
         picture_format(plot)
-    refuse_overwrite([plot, *others], [path for path in inputs if isinstance(path, str)])
-    for path in (plot, *others):
-        if path is not None and (cause := _obstacle(path)):
-            raise InputError(f"cannot write this file: {cause}", Position(path))
-
-
-def _obstacle(path: str) -> str | None:
-    folder = os.path.dirname(os.path.realpath(path))
-    if not path or os.path.isdir(path):
-        return "it is a folder"
-    if not os.path.exists(path) and not os.path.isdir(folder):
-        return "its folder does not exist"
-    writable = os.access(path if os.path.exists(path) else folder, os.W_OK)
-    return None if writable else "permission denied"
-
-
-def print_table(rows: Sequence[Sequence[str]]) -> None:
-    """Headings first. No cell is cut or read as markup, however narrow the terminal."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for heading in rows[0]:
-        table.add_column(Text(heading), no_wrap=True)
-    for row in rows[1:]:
-        table.add_row(*map(Text, row))
-    Console(width=10_000).print(table)
+    refuse_overwrite([plot, *others], inputs)

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from itertools import starmap
+
 import click
 
-from hilp.cli.bench import check_outputs, print_table
+from emu8080.commandline import json_option, print_json
+from emu8080.tables import table_text
+from hilp.cli.bench import check_outputs
 from hilp.lab.experiment import run
+from hilp.lab.record import Run
 
 _SHOWN = (
     ("absolute-bias", "rosenbrock"),
@@ -34,30 +39,35 @@ Next:  hilp run absolute-bias --plant beale --seed 7 --plot run.png
 @click.option(
     "--plot", metavar="FILE", default="hilp-demo.png", show_default=True, help="The picture."
 )
-def command(plot: str) -> None:
+@json_option
+def command(plot: str, as_json: bool) -> None:
     """Build both optimisers, run them on analog plants, and draw what they did."""
-    click.echo(_INTRODUCTION)
-    runs = [run(program, plant=plant, engine="native") for program, plant in _SHOWN]
-    print_table(
-        [
-            ["firmware", "bytes", "plant", "loss", "at", "8080 time"],
-            *(
-                [
-                    each.name,
-                    f"{each.bytes:,}",
-                    plant,
-                    f"{each.conversions[0].loss:.3g} -> {each.loss:.2g}",
-                    ", ".join(f"{x:.2f}" for x in each.x),
-                    f"{each.seconds:.2f} s",
-                ]
-                for each, (_, plant) in zip(runs, _SHOWN, strict=True)
-            ),
-        ]
-    )
-    click.echo(_CONCLUSION)
-    check_outputs(plot, [], [])
-    from hilp.lab.figures import saved
+    from hilp.lab.figures import picture_format, saved
     from hilp.lab.run_plot import draw_gallery
 
-    saved(draw_gallery("An 8080 finds the minimum of an analog process", runs), plot)
-    click.echo(f"Their paths are drawn in {click.format_filename(plot)}.\n{_NEXT}")
+    picture_format(plot)
+    if not as_json:
+        click.echo(_INTRODUCTION)
+    runs = {plant: run(program, plant=plant, engine="native") for program, plant in _SHOWN}
+    if not as_json:  # before the picture, so that a read-only folder does not cost the results
+        headings = ["firmware", "bytes", "plant", "loss", "at", "8080 time"]
+        click.echo(table_text([headings, *starmap(_row, runs.items())]))
+        click.echo(_CONCLUSION)
+    check_outputs(plot, [], [])
+    saved(draw_gallery("An 8080 finds the minimum of an analog process", [*runs.values()]), plot)
+    if as_json:
+        rows = [{"program": r.name, "plant": plant} | r.as_dict() for plant, r in runs.items()]
+        print_json({"runs": rows, "plot": plot})
+    else:
+        click.echo(f"Their paths are drawn in {click.format_filename(plot)}.\n{_NEXT}")
+
+
+def _row(plant: str, result: Run) -> list[str]:
+    return [
+        result.name,
+        f"{result.bytes:,}",
+        plant,
+        f"{result.conversions[0].loss:.3g} -> {result.loss:.2g}",
+        ", ".join(f"{x:.2f}" for x in result.x),
+        f"{result.seconds:.2f} s",
+    ]

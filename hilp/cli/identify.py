@@ -9,7 +9,8 @@ import click
 
 from emu8080.commandline import Integer, json_option, print_json, warn
 from emu8080.files import StrPath, write_files
-from hilp.cli.bench import Reals, check_outputs, print_table
+from emu8080.tables import table_text
+from hilp.cli.bench import Reals, check_outputs
 from hilp.cli.status import status_line
 
 if TYPE_CHECKING:
@@ -129,4 +130,4 @@ def _print_summary(found: Identification, samples: int, step: float) -> None:
         (str(order), f"{loss:.6g}", "chosen" if order == model.order else "")
         for order, loss in found.losses.items()
     ]
-    print_table([("order", "loss", ""), *tried])
+    click.echo(table_text([("order", "loss", ""), *tried]))

@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import os
 import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, redirect_stdout, suppress
 from typing import Any
 
 import click
 
 from emu8080.commandline import INPUT_FAULT, INTERRUPTED, Integer, json_option, print_json, warn
+from emu8080.errors import InputError
 from emu8080.files import StrPath, write_files
-from hilp.cli.bench import bench_options, check_outputs, print_table
+from hilp.cli.bench import bench_options, check_outputs
+from hilp.cli.status import progress_bar
 from hilp.lab.grid import SweepInterrupted, setting_named, sweep
 from hilp.lab.results import Sweep
 from hilp.lab.workers import dask_executor
+from hilp.toolchain import compile_modules
 
 _MOST_ERRORS_SHOWN = 5
-_SECONDS_BETWEEN_REDRAWS = 0.1
 
 
 def _grid(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
@@ -73,6 +74,8 @@ def command(
     Ctrl-C keeps the finished runs, and the same command then resumes.
     """
     inputs = [*programs, *link, settings["plant"], settings["board"], *vary.get("plant", ())]
+    if csv and os.path.isfile(csv):
+        inputs += _included([*programs, *link])
     check_outputs(plot, [csv], inputs)
     interruption = executor = None
     with ExitStack() as stack:
@@ -87,7 +90,7 @@ def command(
                 executor=executor,
                 workers=workers,
                 resume=True,
-                progress=stack.enter_context(_progress_bar()),
+                progress=stack.enter_context(progress_bar()),
                 **settings,
             )
         except SweepInterrupted as error:
@@ -108,35 +111,11 @@ def command(
         sys.exit(INPUT_FAULT)
 
 
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
-    # Redrawn from this thread: another would be unsafe while worker processes are forked.
-    with Progress(
-        BarColumn(),
-        MofNCompleteColumn(),
-        "runs",
-        TimeRemainingColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        auto_refresh=False,
-        redirect_stdout=False,
-        redirect_stderr=False,
-    ) as bar:
-        task, drawn = bar.add_task(""), 0.0
-
-        def show(done: int, total: int) -> None:
-            nonlocal drawn
-            if time.monotonic() - drawn > _SECONDS_BETWEEN_REDRAWS:
-                bar.update(task, completed=done, total=total, refresh=True)
-                drawn = time.monotonic()
-
-        yield show
+def _included(sources: Iterable[str]) -> Iterator[str]:
+    for source in sources:
+        with suppress(InputError):  # the sweep reports it
+            for module in compile_modules(source, optimise=False):
+                yield from module.included
 
 
 def _files(results: Sweep, csv: str | None, plot: str | None) -> dict[StrPath, str | bytes]:
@@ -153,7 +132,7 @@ def _report(results: Sweep, as_json: bool) -> None:
         counts = {"total": results.total, "resumed": results.resumed}
         print_json(counts | {"summary": results.summary(), "runs": results.rows()})
     elif results.finished:
-        print_table(results.table())
+        click.echo(str(results))
         resumed = f", {results.resumed:,} of them from the interrupted sweep" * bool(
             results.resumed
         )

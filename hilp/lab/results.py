@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from emu8080.errors import Diagnostic, printable
 from emu8080.files import StrPath
+from emu8080.tables import table_text
 from hilp.lab.dispatch import Case
 from hilp.lab.logs import csv_text
 
@@ -131,9 +132,7 @@ class Sweep:
         ]
 
     def __str__(self) -> str:
-        table = self.table()
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+        return table_text(self.table())
 
     def plot(self, path: StrPath | None = None) -> Figure:
         """Box plots of each measure; saved if a PNG or SVG name is given."""

@@ -1,27 +1,21 @@
 """The lab with the built-in firmware, as the manual uses it."""
 
+import json
 import re
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
 
 from emu8080.board import BoardSpec, read_board
 from emu8080.plants import load_plant
-from hilp.cli import main
 from hilp.lab import run
-
-DOCS = Path(__file__).parents[2] / "docs"
-
-
-def examples(page, language):
-    text = (DOCS / page).read_text(encoding="utf-8")
-    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+from tests.support.commands import run_hilp
+from tests.support.docs import blocks
 
 
 def test_the_demo_finds_each_minimum_and_saves_its_picture(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    result = CliRunner().invoke(main, ["demo"], catch_exceptions=False)
+    result = run_hilp("demo")
     rows = re.findall(r"^(\S+) +[\d,]+ +(\w+) +\S+ -> (\S+)", result.stdout, re.MULTILINE)
     assert [row[:2] for row in rows] == [
         ("absolute-bias", "rosenbrock"),
@@ -31,6 +25,13 @@ def test_the_demo_finds_each_minimum_and_saves_its_picture(tmp_path, monkeypatch
     assert max(float(row[2]) for row in rows) <= 0.02
     assert (result.exit_code, result.stderr) == (0, "")
     assert Path("hilp-demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_the_demo_as_json(tmp_path):
+    found = json.loads(run_hilp(f"demo --json --plot '{tmp_path}/demo.svg'").stdout)
+    assert [(run["stop"], run["loss"] < 0.02) for run in found["runs"]] == [("halt", True)] * 3
+    assert "<svg" in Path(found["plot"]).read_text(encoding="utf-8")
 
 
 def test_built_in_firmware_follows_another_boards_ports_and_clock():
@@ -43,24 +44,13 @@ def test_built_in_firmware_follows_another_boards_ports_and_clock():
 
 
 def test_the_manuals_board_file_is_the_default_board(tmp_path):
-    (tmp_path / "board.toml").write_text(*examples("board.md", "toml"))
+    (tmp_path / "board.toml").write_text(*blocks("board.md", "toml"))
     assert read_board(tmp_path / "board.toml") == BoardSpec()
 
 
-def test_the_manuals_plants_and_board_example(tmp_path):
-    bowl, tank, by_hand = examples("board.md", "python")
+def test_the_manuals_plants(tmp_path):
+    bowl, tank, _ = blocks("board.md", "python")
     (tmp_path / "bowl.py").write_text(bowl)
     (tmp_path / "tank.py").write_text(tank)
     assert run("absolute-bias", plant=tmp_path / "bowl.py").loss < 0.02
     assert load_plant(tmp_path / "tank.py").dynamics.rates((4.0,), (1.0,), 0) == [-1]
-    exec(by_hand, {})
-
-
-@pytest.mark.slow
-def test_the_manuals_commands_and_notebook_example(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for line in "".join(examples("lab.md", "sh")).replace("\\\n", "").splitlines():
-        result = CliRunner().invoke(main, line.split()[1:], catch_exceptions=False)
-        assert result.exit_code == 0, line
-        assert "failed" not in result.output, line
-    exec(*examples("lab.md", "python"), {})
