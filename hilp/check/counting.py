@@ -46,8 +46,14 @@ class CountedLoop:
             expressions.begin(expression)
             return retype(expressions.for_target(expression, type_), type_)
 
-        self._last = bound(loop.last)
         self._stride = -self._step if loop.downward else self._step
+        self._first: Expression
+        self._last: Expression
+        if _is_empty(loop, scope, self._ordered.values):  # such as 0 TO N-2, when N is 1
+            self._first = Literal(type_, int(not loop.downward))
+            self._last = Literal(type_, int(loop.downward))
+            return
+        self._last = bound(loop.last)
         if not self._is_steady(self._last, private):
             self._last = expressions.stash(self._last, loop.at)
         self._first = bound(loop.first)
@@ -114,6 +120,15 @@ class CountedLoop:
     def _starts_at_extreme(self) -> bool:
         extreme = self._ordered.values[-1 if self._loop.downward else 0]
         return isinstance(self._first, Literal) and self._first.bits == extreme & self._ordered.mask
+
+
+def _is_empty(loop: tree.For, scope: Scope, values: range) -> bool:
+    """Whether it makes no pass, and has a constant bound outside the counter's `values`."""
+    first, last = fold(loop.first, scope), fold(loop.last, scope)
+    if not (isinstance(first, int) and isinstance(last, int)):
+        return False
+    fits = first in values and last in values
+    return not fits and (first < last if loop.downward else first > last)
 
 
 def _split(value: Expression) -> tuple[Expression | None, int]:

@@ -183,15 +183,15 @@ class Expressions:
         if isinstance(array, Variable) and not array.is_array:
             raise InputError(f"{name} is not an array", element.at)
         own = own_type(element.index, self._scope)
+        count = array.count if isinstance(array, Variable) else None
         index: Expression
         if fold(element.index, self._scope) is not None:
-            count = array.count if isinstance(array, Variable) and array.count else 0x10000
-            what = f"a subscript of {name}"
-            index = Literal(WORD, whole_constant(element.index, self._scope, what, range(count)))
+            what, allowed = f"a subscript of {name}", range(count or 0x10000)
+            index = Literal(WORD, whole_constant(element.index, self._scope, what, allowed))
         elif own and not own.is_integer:
             message = f"a subscript must be an integer, not {own.name}; convert it with WORD(...)"
             raise InputError(message, element.index.at)
-        elif own is None or own == SINGLE:
+        elif own is None or (own == SINGLE and (count or 0) <= 256):  # it wraps, as in 1976
             index = steps.Widen(WORD, self.value(element.index, SINGLE))
         else:
             index = self.value(element.index, own.with_size(2))

@@ -16,6 +16,7 @@ from hilp.check.symbols import Constant, External, Label, Procedure, Symbol, Var
 from hilp.check.types import named_types
 from hilp.library import library_index, parse_shipped
 from hilp.syntax import Parsed, tree
+from hilp.syntax.blocks import MAX_NESTING
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ class Linkage:
         self._library: dict[str, Symbol] = {}
         self._loaded: set[Path] = set()
         self._waiting: list[_Unit] = []
-        self.units: list[Declared] = []
+        self._under_way: list[_Unit] = []
+        self.units: list[Declared] = []  # errors may consult it while the units are declared
         self.units = self._declare_files(sources, in_library=False)
 
     def from_library(self, name: str) -> Symbol | None:
@@ -89,7 +91,9 @@ class Linkage:
         self._waiting.remove(unit)
         types = named_types(self._setting.real_bits)
         scope = Scope(self._report, types, partial(self._outside, unit), partial(self._hint, unit))
+        self._under_way.append(unit)
         unit.declared = declare_unit(unit.node, scope, self._override, unit.in_library)
+        self._under_way.pop()
         for body in unit.declared.bodies:
             self.bodies[body.procedure] = body
             self._export(body, self._library if unit.in_library else self.exports)
@@ -128,10 +132,8 @@ class Linkage:
         return None if name.name in self._setting.foreign else self.from_library(name.name)
 
     def _imported(self, name: tree.Name, neighbour: Procedure | None) -> Symbol:
-        if name.name not in self.exports:  # a declaration may need it from a later unit
-            later = (unit for unit in self._waiting if name.name in _shared_data(unit.node))
-            if definer := next(later, None):
-                self._declare(definer)
+        if name.name not in self.exports:
+            self._declare_early(name)
         exported = self.exports.get(name.name)
         if exported and not isinstance(exported, Label):
             return exported
@@ -146,6 +148,19 @@ class Linkage:
                 raise self.undefined(name)
         self.externals.add(name.name)
         return External(name.name, name.at)
+
+    def _declare_early(self, name: tree.Name) -> None:
+        """A declaration may need a name from a unit that has not had its turn."""
+        if any(name.name in _shared_data(unit.node) for unit in self._under_way):
+            message = f"{name.name} is needed here before it is declared; move it up"
+            raise InputError(message, name.at)
+        for unit in self._waiting:
+            if name.name in _shared_data(unit.node):
+                if len(self._under_way) >= MAX_NESTING:
+                    message = f"at most {MAX_NESTING} units may wait for later ones' constants"
+                    raise InputError(message, name.at)
+                self._declare(unit)
+                return
 
     def _hint(self, unit: _Unit, name: str) -> str:
         if name in self.exports or name in self._setting.foreign:

@@ -32,7 +32,7 @@ def lower(program: CheckedProgram, name: str, *, specialise: bool) -> LoweredPro
 class _Lowering:
     def __init__(self, program: CheckedProgram, specialise: bool) -> None:
         self._program = program
-        self._analysis = Analysis(program.procedures)
+        self._analysis = Analysis(program.procedures, linking=program.setting.linking)
         self._exported = {s for s in program.exports.values() if isinstance(s, Procedure)}
         self._exported |= program.addressed
         closed = specialise and program.setting.linking

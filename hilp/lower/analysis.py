@@ -69,9 +69,11 @@ def leaves_for_unknown_code(step: steps.Step) -> bool:
 
 
 class Analysis:
-    def __init__(self, procedures: Sequence[Procedure]) -> None:
+    def __init__(self, procedures: Sequence[Procedure], *, linking: bool) -> None:
         """`procedures` has callees before their callers."""
         self._own = [procedure for procedure in procedures if not procedure.in_library]
+        # A name that is left open is taken for a 1976 procedure, with its results in BCDE.
+        self._unknown_results = SCRATCH if linking else 0
         self._facts: dict[Procedure, Facts] = {}
         self._reach: dict[Procedure, set[Procedure]] = {}
         self._written: dict[Procedure, int] = {}
@@ -183,7 +185,7 @@ class Analysis:
             passed = SCRATCH | FLAGS if isinstance(step, steps.Machine) else SCRATCH
             written = self.writes(step)
             after = placed[index] & ~written | written & passed
-            after = 0 if leaves_for_unknown_code(step) else after
+            after = self._unknown_results if leaves_for_unknown_code(step) else after
             for successor in following[index]:
                 if after & ~placed[successor]:
                     placed[successor] |= after

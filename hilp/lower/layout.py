@@ -30,6 +30,7 @@ class Layout:
         self.pointed_at: set[Variable | External] = set()  # those whose address is used as a value
         self.bound = bound
         self._addresses: dict[Variable, Value] = {}
+        self._unfilled: list[Variable] = []
         self._constants: dict[tuple[int, int], Symbol] = {}
         self._names: dict[object, str] = {symbol: name for name, symbol in exports.items()}
         self._taken = {*exports, *externals}
@@ -64,7 +65,7 @@ class Layout:
             return Symbol(self.name(variable))
         if variable not in self._addresses:
             if variable.table is not None:
-                self._place_table(variable, variable.table)
+                self._place_table(variable)
             elif variable.bank is not None:
                 self._addresses[variable] = 256 * max(variable.bank, 0) + variable.offset
             else:
@@ -72,11 +73,17 @@ class Layout:
                 self.ram_size += variable.size
         return self._addresses[variable]
 
-    def _place_table(self, table: Variable, elements: tuple[steps.Expression, ...]) -> None:
-        name, site = self.name(table, table.owner), Site(table.at, table.name)
-        self._addresses[table] = Symbol(name)
-        values = [self.fixed(element) or 0 for element in elements]
-        self.data += [code.Label(name, site), _data(values, table.type.size, site)]
+    def _place_table(self, table: Variable) -> None:
+        """Tables that it points to join the queue, so that a long list needs no recursion."""
+        self._addresses[table] = Symbol(self.name(table, table.owner))
+        self._unfilled.append(table)
+        if len(self._unfilled) > 1:
+            return
+        for each in self._unfilled:
+            site = Site(each.at, each.name)
+            values = [self.fixed(element) or 0 for element in each.table or ()]
+            self.data += [code.Label(self.name(each), site), _data(values, each.type.size, site)]
+        self._unfilled.clear()
 
     def constant(self, literal: steps.Literal) -> Symbol:
         """Where the value lies in ROM."""

@@ -47,6 +47,20 @@ _HABITS = {
     "//": "a comment starts with ;",
     "#": "a comment starts with ;",
 }
+# Each pattern is matched against the line, with § where the parser stopped.
+_MISTAKES = {
+    r"\bTHEN\s*§\w": "THEN ends its line; put the statement on the next, and close with END",
+    r"\bELSE\s*§IF\b": "write ELSEIF, as one word",
+    r"\bEND\s*§(IF|WHILE|FOR|LOOP|PROC)\b": "write END, ENDWHILE, ENDFOR, ENDLOOP or ENDPROC",
+    r"\bFOR\b.*§STEP\b": "a step is written BY",
+    r"^\s*(SINGLE|DOUBLE|S?BYTE|S?WORD|FIXED|REAL)\b.*§=": (
+        "a variable starts unset; assign it in a statement, or use CONST or TABLE"
+    ),
+    r"\[[^\]]*§,": "an array has one subscript; write a matrix as M[I*N+J]",
+    r"§\.(LT|LE|GT|GE|EQ|NE)\.": "the relations are written = /= < <= > >=",
+    r"§\.NOT\b": "NOT turns a condition round; for bits write .XOR with all ones",
+    r"=.*[\w)\]]\s*§\^\s*\d": _HABITS["**"],
+}
 _FIRST_WORD = re.compile(r"\s*(?:\w+\s*:(?!=))?\s*([A-Za-z]\w*)\b(?!\s*[=\[:])")
 
 
@@ -135,6 +149,10 @@ def _explain(line: Position, rule: str) -> InputError:
             return fault(f"a procedure is called with CALL {name}(...)", word.start(1))
     for habit, advice in _HABITS.items():
         if found and habit in line.text[max(0, offset - 1) : offset + 2]:
+            return fault(advice)
+    marked = f"{line.text[:offset]}§{found}".upper()
+    for pattern, advice in _MISTAKES.items():
+        if re.search(pattern, marked):
             return fault(advice)
     if found[:1] in ("'", '"') and found.count(found[0]) % 2:
         return fault("this text has no closing quote")

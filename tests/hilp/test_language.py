@@ -182,7 +182,8 @@ def test_a_jump_may_enter_and_leave_blocks():
 
 def test_units_that_name_a_bank_share_its_cells():
     text = """
-        BANK 32 | SINGLE X,K↑10,Y | GLOBAL P | CALL P | OUTPUT(1)=Y | CALL Q(B↑K) | OUTPUT(1)=D | FINISH
+        BANK 32 | SINGLE X,K↑10,Y | GLOBAL P
+        CALL P | OUTPUT(1)=Y | CALL Q(B↑K) | OUTPUT(1)=D | FINISH
         PROC P | BANK 32 | DOUBLE W^10 | GLOBAL P | DX W=0102H | ENDPROC | FINISH
         PROC Q | BANK 32 | REG D=↑B+1 | REG E=↑L-1 | D=D+E | ENDPROC | FINISH
     """
@@ -198,6 +199,16 @@ def test_an_undefined_bank_is_the_page_in_h():
         ran = run(text, optimise=optimise)
         assert [ran.cpu.memory.word(0x4005), ran.cpu.memory.word(0x4105)] == [514, 516]
         assert ran.outputs == [0x41]
+
+
+@pytest.mark.parametrize("bounds", ["0 TO N-2", "N-2 DOWNTO 0", "256 TO 255"])
+def test_a_loop_with_no_pass_may_have_a_bound_that_does_not_fit(bounds):
+    assert results(f"CONST N=1 | BYTE I | FOR I={bounds} DO | OUTPUT(1)=I | ENDFOR") == []
+
+
+def test_a_subscript_of_singles_reaches_all_of_a_long_array():
+    text = "SINGLE M[400],I | M[399]=0 | I=19 | M[I*20+I]=7 | OUTPUT(1)=M[399]"
+    assert results(text) == [7]
 
 
 def test_newer_keywords_remain_free_as_names():

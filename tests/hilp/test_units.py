@@ -68,6 +68,11 @@ def test_an_argument_reaches_assembly_through_a_procedure():
     assert results(f"{wrapper} | N=1 | A=65 | CALL W | OUTPUT(1)=A", others=[PUT]) == [65, 66]
 
 
+def test_one_assembly_routines_result_reaches_the_next():
+    text = "GLOBAL PUT | SINGLE N | N=1 | A=65 | CALL PUT | N=N.RLC | CALL PUT"
+    assert results(text, others=[PUT]) == [65, 66]
+
+
 def test_a_handler_in_assembly_may_change_a_variable():
     handler = Source("tick.asm", "\tEXTRN F\n\tORG 38H\n\tLXI H,F\n\tINR M\n\tRET\n")
     cpu = Cpu(
@@ -82,6 +87,19 @@ def test_a_missing_global_is_named_on_the_side_that_lacks_it():
     assert "must be GLOBAL where it is defined" in fault.message
     assert fault.notes[0].position.file == "p.hilp"
     assert "write GLOBAL PUT" in faults("CALL PUT", PUT)[0].message
+
+
+def test_constants_that_wait_for_one_another_are_refused():
+    circle = "GLOBAL X,Y | CONST X=Y | FINISH | GLOBAL X,Y | CONST Y=X | B=1"
+    assert "before it is declared" in faults(circle)[0].message
+    chain = (f"GLOBAL C{n},C{n + 1} | CONST C{n}=C{n + 1} | FINISH" for n in range(1000))
+    assert any("at most 64" in fault.message for fault in faults(" | ".join(chain)))
+
+
+def test_a_long_list_of_tables_links():
+    tables = " | ".join(f"TABLE WORD T{n}=ADDRESS(T{n + 1})" for n in range(1500))
+    follow = "HL=ADDRESS(T0) | FOR BC=1 TO 1500 DO | E=↑L | .INX H | D=↑L | HL=DE | ENDFOR"
+    assert results(f"{tables} | TABLE BYTE T1500=7 | {follow} | OUTPUT(1)=↑L") == [7]
 
 
 def test_procedures_alone_are_kept_without_global():
