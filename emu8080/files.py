@@ -130,7 +130,7 @@ def _write_error(path: StrPath, cause: Exception | str) -> InputError:
     return InputError(f"cannot write this file: {_reason(cause)}", _place(path))
 
 
-def refuse_overwrite(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath | None]) -> None:
+def check_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath | None]) -> None:
     """Refuse, before the work, an output that is unwritable, an input too, or named twice."""
     taken = {_identity(path): "an input" for path in inputs if path and os.path.isfile(path)}
     for path in outputs:

@@ -2,7 +2,7 @@ import click
 
 from emu8080.commandline import ADDRESS
 from emu8080.disassembler import disassemble
-from emu8080.files import refuse_overwrite, write_file
+from emu8080.files import check_outputs, write_file
 from emu8080.image import read_image
 
 
@@ -12,7 +12,7 @@ from emu8080.image import read_image
 @click.option("-o", "--output", metavar="FILE", help="Write the source here.")
 def command(image: str, origin: int, output: str | None) -> None:
     """Turn a HEX, BIN or COM image into source that assembles back to it."""
-    refuse_overwrite([output], [image])
+    check_outputs([output], [image])
     source = disassemble(read_image(image, origin))
     if output:
         write_file(output, source)

@@ -11,7 +11,7 @@ from emu8080.cpm import MEMORY_TOP, Console, Keyboard
 from emu8080.cpu import DEFAULT_MAX_CYCLES, Cpu, Stop
 from emu8080.engines import ENGINES, native_available
 from emu8080.errors import InputError, Position
-from emu8080.files import refuse_overwrite, writing
+from emu8080.files import check_outputs, writing
 from emu8080.image import COM_ORIGIN, format_of, read_image
 
 # Without --max-cycles, each of these ends a program that never halts within seconds.
@@ -102,7 +102,7 @@ def command(
         raise click.UsageError("--trace - and --json cannot share standard output")
     if debug_info is not None and trace is None:
         raise click.UsageError("--debug-info gives labels to a trace; add --trace FILE")
-    refuse_overwrite([] if trace == "-" else [trace], [image, debug_info])
+    check_outputs([] if trace == "-" else [trace], [image, debug_info])
     screen = _Screen(keep=as_json)
     max_calls = _CONSOLE_CALLS if max_cycles is None else None
     with StandardInput(screen.flush) as keyboard:

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from emu8080.commandline import Integer
-from emu8080.files import refuse_overwrite
+from emu8080.files import check_outputs
 from hilp.cli.options import optimise_option, real_option, set_option
 
 
@@ -81,10 +81,12 @@ def bench_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def check_outputs(plot: str | None, others: Sequence[str | None], inputs: Iterable[Any]) -> None:
+def check_plot_and_outputs(
+    plot: str | None, others: Sequence[str | None], inputs: Iterable[Any]
+) -> None:
     """Refuse before the work what could not be written after it."""
     if plot:
         from hilp.lab.figures import picture_format
 
         picture_format(plot)
-    refuse_overwrite([plot, *others], inputs)
+    check_outputs([plot, *others], inputs)

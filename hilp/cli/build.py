@@ -9,7 +9,7 @@ import click
 
 from emu8080.commandline import ADDRESS, Integer, json_option, print_json, warn
 from emu8080.errors import printable
-from emu8080.files import StrPath, refuse_overwrite, write_files
+from emu8080.files import StrPath, check_outputs, write_files
 from emu8080.image import COM_ORIGIN
 from hilp.cli.options import optimise_option, real_option, set_option
 
@@ -70,7 +70,7 @@ def command(
         *sources, origin=origin, optimise=optimise, real=real, constants=constants, rom=rom, ram=ram
     )
     inputs: list[StrPath] = [*sources, *included_files(program)]
-    refuse_overwrite([output, listing_file, map_file, debug_file], inputs)
+    check_outputs([output, listing_file, map_file, debug_file], inputs)
     for warning in program.warnings:
         warn(warning)
     contents: dict[StrPath, str | bytes] = {}

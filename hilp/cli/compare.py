@@ -11,7 +11,7 @@ import click
 from click.core import ParameterSource
 
 from emu8080.commandline import ADDRESS, INPUT_FAULT, Integer, json_option, print_json, warn
-from hilp.cli.bench import check_outputs
+from hilp.cli.bench import check_plot_and_outputs
 from hilp.cli.options import real_option, set_option
 from hilp.lab.compare import MAX_CYCLES, compare
 
@@ -74,7 +74,7 @@ def command(
         name = param.name or ""
         if name in settings and ctx.get_parameter_source(name) is not ParameterSource.DEFAULT:
             raise click.UsageError(f"{param.opts[0]} is for a pair of your own programs")
-    check_outputs(plot, [], [*pair, settings["plant"]])
+    check_plot_and_outputs(plot, [], [*pair, settings["plant"]])
     if pair:
         given = {name: value for name, value in settings.items() if value is not None}
         with redirect_stdout(sys.stderr):  # a plant file may print

@@ -8,7 +8,7 @@ import click
 
 from emu8080.commandline import json_option, print_json
 from emu8080.tables import table_text
-from hilp.cli.bench import check_outputs
+from hilp.cli.bench import check_plot_and_outputs
 from hilp.lab.experiment import run
 from hilp.lab.record import Run
 
@@ -53,7 +53,7 @@ def command(plot: str, as_json: bool) -> None:
         headings = ["firmware", "bytes", "plant", "loss", "at", "8080 time"]
         click.echo(table_text([headings, *starmap(_row, runs.items())]))
         click.echo(_CONCLUSION)
-    check_outputs(plot, [], [])
+    check_plot_and_outputs(plot, [], [])
     saved(draw_gallery("An 8080 finds the minimum of an analog process", [*runs.values()]), plot)
     if as_json:
         rows = [{"program": r.name, "plant": plant} | r.as_dict() for plant, r in runs.items()]

@@ -10,7 +10,7 @@ import click
 from emu8080.commandline import Integer, json_option, print_json, warn
 from emu8080.files import StrPath, write_files
 from emu8080.tables import table_text
-from hilp.cli.bench import Reals, check_outputs
+from hilp.cli.bench import Reals, check_plot_and_outputs
 from hilp.cli.status import status_line
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def command(
     for option, value in (("--step", step), ("--target", target)):
         if value is not None and value <= 0:
             raise click.BadParameter("it must be above 0", param_hint=option)
-    check_outputs(plot, [output], [file])
+    check_plot_and_outputs(plot, [output], [file])
     chosen = columns.split(",") if columns else ()
     response = read_response(file, step=step, impulse_at=impulse_at, columns=chosen)
     for assumption in response.warnings:

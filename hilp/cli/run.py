@@ -12,8 +12,8 @@ import click
 from emu8080.board import Board
 from emu8080.commandline import INPUT_FAULT, Integer, json_option, print_json, warn
 from emu8080.errors import InputError, printable
-from emu8080.files import StrPath, refuse_overwrite, write_files
-from hilp.cli.bench import bench_options, check_outputs
+from emu8080.files import StrPath, check_outputs, write_files
+from hilp.cli.bench import bench_options, check_plot_and_outputs
 from hilp.lab.experiment import Experiment
 from hilp.lab.record import Run
 from hilp.linker import Program
@@ -51,7 +51,7 @@ def command(
     absolute-bias, or one .hex or .bin image.
     """
     inputs = [*sources, settings["plant"], settings["board"], script]
-    check_outputs(plot, [csv, vcd], inputs)
+    check_plot_and_outputs(plot, [csv, vcd], inputs)
     if plot and not settings["plant"]:
         raise InputError("there is nothing to plot without a plant; --vcd shows the ports")
     debug = debug or script is not None
@@ -60,7 +60,7 @@ def command(
         experiment = Experiment.prepare(sources, settings | {"keys": os.fsencode(keys)})
         firmware = experiment.build()
         program = firmware if isinstance(firmware, Program) else None
-        refuse_overwrite([plot, csv, vcd], [*included_files(program)] if program else [])
+        check_outputs([plot, csv, vcd], [*included_files(program)] if program else [])
         board = experiment.board(firmware, seed, record_ports=bool(vcd), profile=profile)
         stop = _debug(experiment, board, program, script) if debug else experiment.drive(board)
         run = experiment.record(firmware, board, seed, stop)

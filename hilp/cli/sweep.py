@@ -13,7 +13,7 @@ import click
 from emu8080.commandline import INPUT_FAULT, INTERRUPTED, Integer, json_option, print_json, warn
 from emu8080.errors import InputError
 from emu8080.files import StrPath, write_files
-from hilp.cli.bench import bench_options, check_outputs
+from hilp.cli.bench import bench_options, check_plot_and_outputs
 from hilp.cli.status import progress_bar
 from hilp.lab.grid import SweepInterrupted, setting_named, sweep
 from hilp.lab.results import Sweep
@@ -76,7 +76,7 @@ def command(
     inputs = [*programs, *link, settings["plant"], settings["board"], *vary.get("plant", ())]
     if csv and os.path.isfile(csv):
         inputs += _included([*programs, *link])
-    check_outputs(plot, [csv], inputs)
+    check_plot_and_outputs(plot, [csv], inputs)
     interruption = executor = None
     with ExitStack() as stack:
         stack.enter_context(redirect_stdout(sys.stderr))  # a plant file may print

@@ -12,7 +12,7 @@ import click
 from emu8080.commandline import INPUT_FAULT, Integer, json_option, print_json
 from emu8080.errors import InputError, Position, printable
 from emu8080.files import StrPath, write_files
-from hilp.cli.bench import check_outputs
+from hilp.cli.bench import check_plot_and_outputs
 from hilp.cli.status import status_line
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def command(
 
     if grid % 2:
         raise click.BadParameter("Simpson's rule needs an even number", param_hint="--grid")
-    check_outputs(plot, [csv, rom], [name])
+    check_plot_and_outputs(plot, [csv, rom], [name])
     if rom and not rom.lower().endswith(".hilp"):
         message = "the firmware is source for `hilp run` or `hilp build`; end its name in .hilp"
         raise InputError(message, Position(rom))
