@@ -10,6 +10,7 @@ from hilp.check import steps
 from hilp.check.declarations import Body, Declared
 from hilp.check.linkage import Linkage, Setting
 from hilp.check.scope import Report, clash
+from hilp.check.side_effects import harmful_calls
 from hilp.check.statements import check_body
 from hilp.check.symbols import Label, Procedure, Variable
 from hilp.check.unset import unset_reads
@@ -68,6 +69,7 @@ class CheckedProgram:
         self._check_overrides()
         outer = [v for unit in units for v in unit.main.procedure.variables]
         self.report.warnings += unset_reads(self.procedures, self.addressed, self.main, outer)
+        self.report.warnings += harmful_calls(self.procedures)
 
     def _raise_errors(self) -> None:
         if errors := self.report.errors:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 from emu8080.errors import InputError, Position, did_you_mean
 from hilp.check import arithmetic, steps
@@ -35,6 +36,10 @@ def declare_labels(block: tree.Block, scope: Scope) -> None:
 
 def _labels_in(block: tree.Block) -> Iterator[tree.Label]:
     return (line for line in tree.statements_in(block) if isinstance(line, tree.Label))
+
+
+def _always_jumps(statement: tree.Statement) -> bool:
+    return isinstance(statement, tree.Goto) and statement.condition is None
 
 
 def check_body(procedure: Procedure, block: tree.Block, scope: Scope) -> None:
@@ -90,6 +95,10 @@ class _Body:
                 raise InputError(message, step.at)
 
     def _statements(self, body: Sequence[tree.Statement]) -> None:
+        for one, other in pairwise(body):
+            if _always_jumps(one) and _always_jumps(other):
+                message = "nothing reaches this GOTO; a table of jumps is written with .JMP"
+                self._scope.report.warn(message, other.at)
         for statement in body:
             with self._scope.report.recovering():
                 self._expressions.begin()
@@ -242,16 +251,23 @@ class _Body:
         if isinstance(block, tree.While):
             self._jump(block.condition, False, end, block.at)
         self._exits.append(end)
+        first = len(self._steps)
         self._statements(block.body)
         self._exits.pop()
         if counted:
             self._counters.pop(counted.counter, None)
+            self._note_counter(counted.counter, self._steps[first:])
             counted.repeat(top, end)
         elif isinstance(block, tree.Repeat):
             self._jump(block.until, False, top, block.end)
         else:
             self._emit(steps.Jump(block.end, top))
         self._emit(steps.Mark(block.end, end))
+
+    def _note_counter(self, counter: steps.Expression, body: Sequence[steps.Step]) -> None:
+        if isinstance(counter, Cell) and isinstance(counter.variable, Variable):
+            for at in {step.at for step in body}:
+                self._procedure.counters.setdefault(at, []).append(counter.variable)
 
     def _callee(self, name: tree.Name) -> Procedure | External:
         callee = self._scope.lookup(name)

@@ -77,6 +77,8 @@ class Procedure:
     bank: int | None = None
     variables: list[Variable] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
+    # For each step inside FOR loops, by its place: their counters.
+    counters: dict[Position, list[Variable]] = field(default_factory=dict)
 
     @property
     def is_typed(self) -> bool:

@@ -145,6 +145,19 @@ def test_a_stack_that_would_reach_the_variables_is_refused():
         ("BANK 9 | SINGLE X | X=X+1", 3, "X may be read"),
         ("PROC P | BYTE N | B=N | N=1 | ENDPROC | CALL P", 3, "N may be read"),
         ("REAL X[2],Y | Y=X[0]", 2, "X may be read"),
+        (
+            "BYTE I | PROC P | I=0 | ENDPROC | PROC Q | CALL P | ENDPROC"
+            " | CALL Q | FOR I=0 TO 3 DO | CALL Q | ENDFOR",
+            10,
+            "Q assigns I, which is the counter of a FOR loop",
+        ),
+        (
+            "TABLE BYTE T=1 | PROC P(BYTE X[]) | X[0]=2 | ENDPROC | PROC R(BYTE X[]) | B=X[0]"
+            " | ENDPROC | PROC Q(BYTE Y[]) | CALL P(Y) | ENDPROC | CALL R(T) | CALL Q(T)",
+            12,
+            "Q assigns T, which is a TABLE in ROM",
+        ),
+        ("GOTO X | GOTO Y | X: | Y:", 2, "a table of jumps is written with .JMP"),
         ("B=300", 1, "300 does not fit in a SINGLE; it becomes 44"),
         ("B=C+300", 1, "300 does not fit"),
         ("BYTE X | X=-1", 2, "it becomes 255"),
