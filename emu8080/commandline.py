@@ -88,6 +88,14 @@ class Commands(click.Group):
         command: click.Command = importlib.import_module(self._modules[cmd_name]).command
         return command
 
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        try:
+            return super().main(*args, **kwargs)
+        except OSError as error:  # --help and --version print before any command is invoked
+            click.echo(f"error: {error}", err=True)
+            _abandon_output()
+            sys.exit(INPUT_FAULT)
+
     def invoke(self, ctx: click.Context) -> Any:
         # Read here, because wrong usage ends the parsing before the option has its turn.
         ctx.meta[_OWES_JSON] = "--json" in ctx.args

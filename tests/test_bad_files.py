@@ -188,3 +188,11 @@ class TestInAProcess:
         assert (process.returncode, message) == (130, "interrupted\n")
         assert json.loads(output)["errors"][0]["message"] == "interrupted"
         assert Path("a.csv").read_text() == GOOD["a.csv"]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no full device here")
+def test_help_on_a_full_disk_gets_a_message():
+    with open("/dev/full", "w") as full:
+        command = [sys.executable, "-m", "hilp", "--help"]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr) == (1, "error: [Errno 28] No space left on device\n")
