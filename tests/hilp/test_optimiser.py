@@ -89,5 +89,10 @@ def test_a_procedure_that_pops_its_return_address_is_still_called():
 
 
 def test_a_store_through_a_pointer_is_seen_by_the_variable_under_it():
-    text = "BANK 9 | SINGLE X,Y[2] | X=1 | B=INPUT(0)+1 | ↑B=C+5 | OUTPUT(1)=X | Y[B-1]=6 | OUTPUT(1)=X"
-    assert results(f"C=0 | {text}") == [5, 6]
+    text = """
+        BANK 9 | SINGLE X,Y[2]
+        C=0 | X=1 | B=INPUT(0)+1
+        ↑B=C+5 | OUTPUT(1)=X
+        Y[B-1]=6 | OUTPUT(1)=X
+    """
+    assert results(text) == [5, 6]
