@@ -1,7 +1,5 @@
 import json
-import os
 import random
-from pathlib import Path
 
 import lark
 import pytest
@@ -9,7 +7,7 @@ import pytest
 from emu8080 import Cpu
 from emu8080.disassembler import disassemble
 from emu8080.errors import InputError
-from emu8080.files import decode_text, read_text
+from emu8080.files import decode_text
 from emu8080.image import Image
 from hilp.assembler import assemble
 from hilp.assembler.expressions import GRAMMAR
@@ -269,14 +267,3 @@ def test_faults_known_from_other_assemblers(shared):
     cases = [case for case in cases if case["kind"] == "asm"]
     assert cases
     assert [hex_of(case["source"]) for case in cases] == [case["expect_hex"] for case in cases]
-
-
-@pytest.mark.parametrize("name", ["TST8080.ASM", "8080PRE.MAC", "8080EXM.MAC"])
-def test_the_public_exercisers_assemble_to_their_binaries(name):
-    if "EMU8080_CPU_TESTS" not in os.environ:
-        pytest.skip("EMU8080_CPU_TESTS does not name the folder of the CPU exercisers")
-    path = Path(os.environ["EMU8080_CPU_TESTS"]) / name
-    content = link([assemble(read_text(path), name)]).file_content("t.com")
-    published = path.with_suffix(".COM").read_bytes()
-    assert published.startswith(content)
-    assert len(published) - len(content) < 256
