@@ -15,24 +15,37 @@ from enum import StrEnum
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from emu8080.ctrl_c import DeferredCtrlC
-from emu8080.engines import Engine
-from emu8080.errors import InputError, did_you_mean
-from emu8080.files import StrPath
+from emu8080.engines.choice import Engine
+from emu8080.host.ctrl_c import DeferredCtrlC
+from emu8080.host.errors import InputError, did_you_mean
+from emu8080.host.files import StrPath
 from emu8080.image import Image, read_image
-from emu8080.isa import ENCODINGS, OPCODES
-from emu8080.meaning import Signal
-from emu8080.memory import Memory
-from emu8080.ports import Direction, InputHandler, OutputHandler, reader, writer
-from emu8080.probes import Probes
-from emu8080.registers import CallResult, Register, Registers, register_values, write_register
-from emu8080.snapshot import INTERRUPT_OPCODES, Snapshot
-from emu8080.state import FLOATING_BUS, HOST_ADDRESS, NOWHERE, REGISTERS, allocate, guarded_store
+from emu8080.isa.instructions import ENCODINGS, OPCODES
+from emu8080.isa.meaning import Signal
+from emu8080.machine.memory import Memory
+from emu8080.machine.ports import Direction, InputHandler, OutputHandler, reader, writer
+from emu8080.machine.probes import Probes
+from emu8080.machine.registers import (
+    CallResult,
+    Register,
+    Registers,
+    register_values,
+    write_register,
+)
+from emu8080.machine.snapshot import INTERRUPT_OPCODES, Snapshot
+from emu8080.machine.state import (
+    FLOATING_BUS,
+    HOST_ADDRESS,
+    NOWHERE,
+    REGISTERS,
+    allocate,
+    guarded_store,
+)
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
-    from emu8080.batch import Key
+    from emu8080.engines.batch import Key
 
 DEFAULT_MAX_CYCLES = 100_000_000
 
@@ -388,7 +401,7 @@ class Cpu:
     ) -> list[NDArray[Any]]:
         """Call a routine once for each element of the input arrays, and return one array for
         each output. See `emu8080.batch` for the keys. This CPU is left as it is."""
-        from emu8080.batch import call_many  # numpy is slow to import
+        from emu8080.engines.batch import call_many
 
         return call_many(self, routine, inputs, outputs, max_cycles)
 

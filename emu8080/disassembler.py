@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple, Protocol
 
 from emu8080.image import ADDRESS_SPACE, Image, Segment
-from emu8080.isa import OPCODES, Opcode
+from emu8080.isa.instructions import OPCODES, Opcode
 
 
 class Readable(Protocol):

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from emu8080.errors import InputError, Position
-from emu8080.files import StrPath, decode_text, read_bytes, write_file
+from emu8080.host.errors import InputError, Position
+from emu8080.host.files import StrPath, decode_text, read_bytes, write_file
 
 ADDRESS_SPACE = 0x10000
 COM_ORIGIN = 0x100

@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from emu8080.errors import InputError
+    from emu8080.host.errors import InputError
     from hilp.linker import Program
     from hilp.toolchain import Source, build, compile_modules
 

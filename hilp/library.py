@@ -7,8 +7,8 @@ from functools import cache
 from pathlib import Path
 
 import firmware
-from emu8080.files import read_text
-from hilp.syntax import Parsed, parse
+from emu8080.host.files import read_text
+from hilp.syntax.sources import Parsed, parse
 
 _FIRMWARE = Path(firmware.__file__).parent
 LIBRARY_FOLDER = _FIRMWARE / "lib"

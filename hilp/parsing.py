@@ -11,8 +11,8 @@ from typing import Any
 
 import lark
 
-from emu8080.errors import InputError
-from emu8080.files import cache_folder, write_file
+from emu8080.host.errors import InputError
+from emu8080.host.files import cache_folder, write_file
 
 _DIGEST_BYTES = 32
 

@@ -10,18 +10,18 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
-from emu8080.errors import Diagnostic, InputError, Position, did_you_mean
-from emu8080.files import StrPath, read_text
-from hilp.addresses import ram_offset
+from emu8080.host.errors import Diagnostic, InputError, Position, did_you_mean
+from emu8080.host.files import StrPath, read_text
 from hilp.check import CheckedProgram, Setting
 from hilp.check.constants import Number
-from hilp.code import Instruction, Module, Origin
+from hilp.code.addresses import ram_offset
+from hilp.code.symbolic import Instruction, Module, Origin
 from hilp.library import built_in_programs, include_folders, parse_shipped
 from hilp.linker import Program, link
-from hilp.lower import lower
-from hilp.optimise import optimised, plain
-from hilp.syntax import MAX_SOURCE_BYTES, Parsed, parse
+from hilp.lower.program import lower
+from hilp.optimise.pipeline import optimised, plain
 from hilp.syntax.numbers import read_number
+from hilp.syntax.sources import MAX_SOURCE_BYTES, Parsed, parse
 
 _LANGUAGES = {".hilp": "hilp", ".plm": "plm", ".asm": "asm", ".mac": "asm", ".a80": "asm"}
 _IMAGES = (".hex", ".bin", ".com")

@@ -14,8 +14,8 @@ import time
 import traceback
 from pathlib import Path
 
-from emu8080.errors import InputError
-from emu8080.files import decode_text
+from emu8080.host.errors import InputError
+from emu8080.host.files import decode_text
 from tests.support.docs import PAGES, ROOT, blocks
 
 HANG_SECONDS = 30  # of processor time
@@ -91,7 +91,7 @@ def read_plm(content):
 
 
 def read_board(content):
-    from emu8080 import board
+    from emu8080.board import board
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "fuzz.toml")
@@ -101,7 +101,7 @@ def read_board(content):
 
 def finish(module):
     from hilp.linker import link
-    from hilp.listing import listing, memory_map
+    from hilp.linker.listing import listing, memory_map
 
     program = link([module])
     return listing(program), memory_map(program), program.file_content("fuzz.hex")

@@ -5,10 +5,10 @@ import sys
 import click
 
 from emu8080.cli.run import bare_machine
-from emu8080.commandline import ADDRESS, INPUT_FAULT, Integer, warn
 from emu8080.cpu import Stop
 from emu8080.debug import DebugInfo, read_debug_info, run_monitor
-from emu8080.engines import ENGINES
+from emu8080.engines.choice import ENGINES
+from emu8080.host.commandline import ADDRESS, INPUT_FAULT, Integer, warn
 from emu8080.image import Image, read_image
 
 

@@ -1,8 +1,8 @@
 import click
 
-from emu8080.commandline import ADDRESS
 from emu8080.disassembler import disassemble
-from emu8080.files import check_outputs, write_file
+from emu8080.host.commandline import ADDRESS
+from emu8080.host.files import check_outputs, write_file
 from emu8080.image import read_image
 
 

@@ -6,12 +6,13 @@ from collections.abc import Callable
 import click
 
 from emu8080.cli.keyboard import StandardInput
-from emu8080.commandline import ADDRESS, INPUT_FAULT, Integer, json_option, print_json, warn
-from emu8080.cpm import MEMORY_TOP, Console, Keyboard
+from emu8080.cpm import Console
+from emu8080.cpm.system import MEMORY_TOP, Keyboard
 from emu8080.cpu import DEFAULT_MAX_CYCLES, Cpu, Stop
-from emu8080.engines import ENGINES, native_available
-from emu8080.errors import InputError, Position
-from emu8080.files import check_outputs, writing
+from emu8080.engines.choice import ENGINES, native_available
+from emu8080.host.commandline import ADDRESS, INPUT_FAULT, Integer, json_option, print_json, warn
+from emu8080.host.errors import InputError, Position
+from emu8080.host.files import check_outputs, writing
 from emu8080.image import COM_ORIGIN, format_of, read_image
 
 # Without --max-cycles, each of these ends a program that never halts within seconds.

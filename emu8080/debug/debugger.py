@@ -12,10 +12,10 @@ from emu8080.cpu import Cpu, Stop
 from emu8080.debug import flow
 from emu8080.debug.info import SHARED, WIDTHS, DebugInfo, Span
 from emu8080.debug.scope import Place, RangeError, Scope
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from emu8080.image import ADDRESS_SPACE
-from emu8080.isa import OPCODES
-from emu8080.probes import Hit
+from emu8080.isa.instructions import OPCODES
+from emu8080.machine.probes import Hit
 
 _POINTER_MOVES = {"INX H": 1, "INR L": 1, "DCX H": -1, "DCR L": -1}
 

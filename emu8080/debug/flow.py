@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from emu8080.cpu import Cpu, Stop
 from emu8080.image import ADDRESS_SPACE
-from emu8080.isa import OPCODES, Opcode
+from emu8080.isa.instructions import OPCODES, Opcode
 
 _CONDITIONS = ("NZ", "Z", "NC", "C", "PO", "PE", "P", "M")
 _MAX_FRAMES = 64

@@ -15,8 +15,8 @@ from emu8080.debug.scope import Place, place_of
 from emu8080.debug.values import show_value
 from emu8080.debug.views import Views
 from emu8080.disassembler import hex_number
-from emu8080.errors import InputError, Position, did_you_mean, printable
-from emu8080.files import StrPath, read_text
+from emu8080.host.errors import InputError, Position, did_you_mean, printable
+from emu8080.host.files import StrPath, read_text
 from emu8080.image import ADDRESS_SPACE
 
 _MAX_STEPS = 1_000_000

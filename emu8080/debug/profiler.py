@@ -9,8 +9,8 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from emu8080.debug.info import DebugInfo
-from emu8080.errors import printable
-from emu8080.tables import shortened, table_text
+from emu8080.host.errors import printable
+from emu8080.host.tables import shortened, table_text
 
 _UNKNOWN = "(unknown)"
 _WIDEST_NAME = 72

@@ -14,8 +14,8 @@ from prompt_toolkit.history import FileHistory
 
 from emu8080.debug.info import WIDTHS, DebugInfo
 from emu8080.debug.monitor import COMMANDS, Monitor, find_command
-from emu8080.errors import InputError
-from emu8080.files import cache_folder
+from emu8080.host.errors import InputError
+from emu8080.host.files import cache_folder
 
 PROMPT = "(8080) "
 

@@ -8,13 +8,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
-from emu8080.commandline import parse_integer
 from emu8080.cpu import Cpu
 from emu8080.debug.info import SHARED, WIDTHS, DebugInfo, Span, Variable
 from emu8080.debug.values import decode_value, encode_value, show_value
-from emu8080.errors import InputError, did_you_mean
+from emu8080.host.commandline import parse_integer
+from emu8080.host.errors import InputError, did_you_mean
 from emu8080.image import ADDRESS_SPACE
-from emu8080.registers import WIDTHS as REGISTER_BITS
+from emu8080.machine.registers import WIDTHS as REGISTER_BITS
 
 _MAX_TOKENS = 100
 _MAX_ELEMENTS_SHOWN = 64

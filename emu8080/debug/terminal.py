@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from emu8080.cpu import DEFAULT_MAX_CYCLES, Cpu, Stop
 from emu8080.debug.info import DebugInfo
 from emu8080.debug.monitor import Monitor
-from emu8080.files import StrPath, clean_text
+from emu8080.host.files import StrPath, clean_text
 
 
 def run_monitor(

@@ -10,8 +10,8 @@ from emu8080.cpu import DEFAULT_MAX_CYCLES, Cpu, Stop
 from emu8080.debug.flow import step
 from emu8080.debug.info import DebugInfo
 from emu8080.disassembler import decode
-from emu8080.errors import printable
-from emu8080.isa import OPCODES
+from emu8080.host.errors import printable
+from emu8080.isa.instructions import OPCODES
 
 
 def trace(

@@ -7,7 +7,7 @@ import struct
 
 from emu8080.debug.info import WIDTHS
 from emu8080.disassembler import hex_number
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 
 
 def decode_value(kind: str, data: bytes) -> float:

@@ -10,8 +10,8 @@ from pathlib import PurePath
 from emu8080.cpu import Cpu
 from emu8080.debug.info import SHARED, DebugInfo
 from emu8080.disassembler import Line, decode, hex_number
-from emu8080.errors import InputError
-from emu8080.files import read_text
+from emu8080.host.errors import InputError
+from emu8080.host.files import read_text
 from emu8080.image import ADDRESS_SPACE
 
 _BYTES_PER_ROW = 16

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 
 MAX_BITS = 16
 MAX_GAIN = 15

@@ -6,8 +6,8 @@ import ctypes
 
 from emu8080.engines.llvm import Function
 from emu8080.image import ADDRESS_SPACE
-from emu8080.meaning import Signal
-from emu8080.state import MIRROR_SIZE, REGISTERS, ROM, field
+from emu8080.isa.meaning import Signal
+from emu8080.machine.state import MIRROR_SIZE, REGISTERS, ROM, field
 
 LOW_FUEL = 0x80
 """From translated code: the states left might not reach its next check, so interpret them."""

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from emu8080.image import Image
-from emu8080.isa import OPCODES, Opcode, meaning_of
-from emu8080.meaning import Jump, Load, Raise, Store, flatten
-from emu8080.state import HOST_ADDRESS
+from emu8080.isa.instructions import OPCODES, Opcode, meaning_of
+from emu8080.isa.meaning import Jump, Load, Raise, Store, flatten
+from emu8080.machine.state import HOST_ADDRESS
 
 # LLVM's time grows faster than the code does. Whatever lies beyond this is interpreted.
 MAX_INSTRUCTIONS = 4000

@@ -18,9 +18,15 @@ from emu8080.engines.llvm import (
     access_word,
     slow_path,
 )
-from emu8080.isa import OPCODES, Opcode
-from emu8080.meaning import Signal
-from emu8080.state import BREAKPOINT, HISTORY_LENGTH, INTERPRETER_COPIES, WATCH_READ, Records
+from emu8080.isa.instructions import OPCODES, Opcode
+from emu8080.isa.meaning import Signal
+from emu8080.machine.state import (
+    BREAKPOINT,
+    HISTORY_LENGTH,
+    INTERPRETER_COPIES,
+    WATCH_READ,
+    Records,
+)
 
 _HELD = ("PC", "SP", "A", "BC", "DE", "HL", "RESULT", "CY")
 _CARRIED = ("fuel", *_HELD)

@@ -13,8 +13,10 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
-from emu8080.errors import InputError
-from emu8080.files import cache_folder, read_bytes, write_file
+from emu8080 import isa
+from emu8080.host.errors import InputError
+from emu8080.host.files import cache_folder, read_bytes, write_file
+from emu8080.machine import state
 
 _HOSTS = ("x86_64", "aarch64", "arm64")
 _MAX_CACHE_FILES = 256
@@ -88,9 +90,8 @@ def _fingerprint() -> bytes:
     """Covers the processor, the compiler, and every source file that shapes generated code."""
     facts = (*_processor(), llvm.get_process_triple(), llvmlite.__version__, llvm.llvm_version_info)
     digest = hashlib.sha256(repr(facts).encode())
-    package = Path(__file__).parents[1]
-    shaping = [package / f"{name}.py" for name in ("isa", "meaning", "state")]
-    for path in shaping + sorted(package.glob("engines/*.py")):
+    folders = (Path(isa.__file__).parent, Path(__file__).parent)
+    for path in [Path(state.__file__), *sorted(p for at in folders for p in at.glob("*.py"))]:
         digest.update(path.read_bytes())
     return digest.digest()
 

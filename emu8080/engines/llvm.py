@@ -13,9 +13,9 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from emu8080.image import ADDRESS_SPACE
-from emu8080.isa import Opcode, meaning_of
-from emu8080.meaning import PAIRS, Assign, Jump, Load, Raise, Statement, Store, Term, When
-from emu8080.state import (
+from emu8080.isa.instructions import Opcode, meaning_of
+from emu8080.isa.meaning import PAIRS, Assign, Jump, Load, Raise, Statement, Store, Term, When
+from emu8080.machine.state import (
     GUARDED,
     MARKS,
     MIRRORED,

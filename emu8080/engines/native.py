@@ -8,8 +8,8 @@ from functools import partial
 from typing import Any
 
 from emu8080.engines import jit
-from emu8080.memory import Fixed
-from emu8080.state import INTERPRETER_COPIES
+from emu8080.machine.memory import Fixed
+from emu8080.machine.state import INTERPRETER_COPIES
 
 _Handlers = ctypes.c_void_p * 256
 

@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 from typing import Any
 
-from emu8080 import state as layout
-from emu8080.isa import OPCODES, Opcode, meaning_of
-from emu8080.meaning import (
+from emu8080.isa.instructions import OPCODES, Opcode, meaning_of
+from emu8080.isa.meaning import (
     PAIRS,
     Assign,
     Jump,
@@ -21,7 +20,8 @@ from emu8080.meaning import (
     Term,
     When,
 )
-from emu8080.state import BREAKPOINT, GUARDED, HISTORY_LENGTH, MARKS, WATCH_READ, State
+from emu8080.machine import state as layout
+from emu8080.machine.state import BREAKPOINT, GUARDED, HISTORY_LENGTH, MARKS, WATCH_READ, State
 
 _REGISTERS = "C, B, E, D, L, H, A, CY, HALF, INTE, RESULT, SP, PC, lowest, trap"
 _PACKING = struct.Struct("=10B3H2I")

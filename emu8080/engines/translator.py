@@ -13,9 +13,9 @@ from emu8080.engines.driver import LOW_FUEL
 from emu8080.engines.flow import Flow
 from emu8080.engines.llvm import Executor, Operand, Site
 from emu8080.image import ADDRESS_SPACE
-from emu8080.meaning import Signal
-from emu8080.memory import Fixed
-from emu8080.state import MIRROR_SIZE
+from emu8080.isa.meaning import Signal
+from emu8080.machine.memory import Fixed
+from emu8080.machine.state import MIRROR_SIZE
 
 _HELD = ("SP", "A", "B", "C", "D", "E", "HL", "RESULT", "HALF", "CY")
 # Pairs are saved whole: a 16-bit load that follows two byte stores stalls the host.

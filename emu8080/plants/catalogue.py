@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from emu8080.plants.plant import Dynamics, Plant, Point
 
 _GIBSON_STEP = 0.024

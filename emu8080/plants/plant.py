@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 
 MAX_INPUTS = 4
 

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from emu8080.errors import InputError
-from emu8080.files import StrPath, read_text
+from emu8080.host.errors import InputError
+from emu8080.host.files import StrPath, read_text
 from emu8080.plants.plant import Plant, Point, SettingError, numbers, positive
 from emu8080.plants.script import Script
 

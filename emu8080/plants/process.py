@@ -6,7 +6,7 @@ import math
 import random
 from collections.abc import Iterable
 
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from emu8080.plants.plant import Dynamics, Plant, Point
 
 # Two-point Gauss quadrature, which is exact for a cubic in time.

@@ -11,7 +11,7 @@ import types
 from collections.abc import Callable, Container
 from typing import Any
 
-from emu8080.errors import InputError, Position, did_you_mean
+from emu8080.host.errors import InputError, Position, did_you_mean
 
 _MODULE = "__user_file__"
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from emu8080.plants import Plant, load_plant
 from firmware.reference import methods
 from firmware.reference.numbers import REALS, Real

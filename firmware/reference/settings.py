@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from emu8080.plants import Plant
 
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from emu8080.isa import ENCODINGS, Opcode
+from emu8080.isa.instructions import ENCODINGS, Opcode
 from hilp.assembler.expressions import string_bytes
 from hilp.assembler.source import Field, Line, Statement, parse_statement
 from hilp.assembler.symbols import Expression, Symbols
-from hilp.code import Data, Instruction, Site, Symbol, Value
-from hilp.linker_names import BadValueError, as_byte
+from hilp.code.symbolic import Data, Instruction, Site, Symbol, Value
+from hilp.linker.names import BadValueError, as_byte
 
 MNEMONICS = {opcode.mnemonic: opcode for opcode in ENCODINGS.values()}
 """One opcode of each mnemonic: the others have the same size and the same kinds of operand."""

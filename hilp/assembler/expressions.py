@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import lark
 
 from hilp.assembler.source import Field, canonical
-from hilp.linker_names import WORD
+from hilp.linker.names import WORD
 from hilp.parsing import load_parser
 
 GRAMMAR = Path(__file__).with_name("expression.lark")

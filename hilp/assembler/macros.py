@@ -6,7 +6,7 @@ import re
 from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from emu8080.errors import InputError, Position
+from emu8080.host.errors import InputError, Position
 from hilp.assembler.source import (
     MAX_LINE_LENGTH,
     QUOTED,

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence, Set
 
 from hilp.assembler.emission import MNEMONICS, Pending
 from hilp.assembler.symbols import START
-from hilp.code import Data, Instruction, Item, Label, Origin, Symbol, Value
-from hilp.linker_names import is_shown
+from hilp.code.symbolic import Data, Instruction, Item, Label, Origin, Symbol, Value
+from hilp.linker.names import is_shown
 
 _CALLS = {name for name, opcode in MNEMONICS.items() if name[0] == "C" and opcode.immediate == 2}
 _ENDS_FLOW = {"RET", "JMP", "PCHL", "HLT", "DB", "DW"}

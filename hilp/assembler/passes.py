@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from emu8080.errors import Diagnostic, InputError, Position, did_you_mean
-from emu8080.files import clean_text
+from emu8080.host.errors import Diagnostic, InputError, Position, did_you_mean
+from emu8080.host.files import clean_text
 from hilp.assembler.emission import MNEMONICS, Pending
 from hilp.assembler.outline import interrupt_handlers, lowest_address, procedures
 from hilp.assembler.reader import UNSETTLED, Reader
@@ -23,8 +23,8 @@ from hilp.assembler.symbols import (
     UndefinedError,
     symbols_in,
 )
-from hilp.code import Area, Data, Item, Label, Module, Origin, Site, Space, Value
-from hilp.linker_names import MAX_ERRORS
+from hilp.code.symbolic import Area, Data, Item, Label, Module, Origin, Site, Space, Value
+from hilp.linker.names import MAX_ERRORS
 
 MAX_PASSES = 8
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import repeat
 
-from emu8080.errors import Diagnostic, InputError, did_you_mean
+from emu8080.host.errors import Diagnostic, InputError, did_you_mean
 from hilp.assembler.emission import MNEMONICS, Pending, pending_data, pending_instruction
 from hilp.assembler.macros import Body, LimitError, Stream, make_body, unbracket
 from hilp.assembler.source import COSMETIC, NAMING, Field, Line, Statement
@@ -20,8 +20,8 @@ from hilp.assembler.symbols import (
     UndefinedError,
     symbols_in,
 )
-from hilp.code import Data, Item, Label, Origin, Site, Space, Symbol, Value
-from hilp.linker_names import MAX_ERRORS, WORD, BadValueError, as_byte
+from hilp.code.symbolic import Data, Item, Label, Origin, Site, Space, Symbol, Value
+from hilp.linker.names import MAX_ERRORS, WORD, BadValueError, as_byte
 
 UNSETTLED = "?$?"
 """How the name of an address starts when this pass cannot know it."""

@@ -7,7 +7,7 @@ from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from emu8080.errors import Diagnostic, InputError, Position
+from emu8080.host.errors import Diagnostic, InputError, Position
 
 MAX_LINE_LENGTH = 4096
 

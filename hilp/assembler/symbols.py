@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from emu8080.errors import Diagnostic, InputError, did_you_mean
+from emu8080.host.errors import Diagnostic, InputError, did_you_mean
 from hilp.assembler.expressions import Term, parse_expression
 from hilp.assembler.source import NAME, Field, canonical
-from hilp.code import Computed, Symbol, Value
-from hilp.linker_names import WORD, BadValueError, apply
+from hilp.code.symbolic import Computed, Symbol, Value
+from hilp.linker.names import WORD, BadValueError, apply
 
 REGISTERS = frozenset({"A", "B", "C", "D", "E", "H", "L", "M", "SP", "PSW"})
 START = "?$"

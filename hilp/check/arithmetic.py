@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from firmware.reference.formats import FORMATS
 from hilp.check.constants import wrapped
-from hilp.check.steps import (
+from hilp.ir.steps import (
     Expression,
     Half,
     Literal,
@@ -18,7 +18,7 @@ from hilp.check.steps import (
     Widen,
     has_effects,
 )
-from hilp.check.types import FIXED, FIXED_ONE, SINGLE, SWORD, WORD, Kind, Type
+from hilp.ir.types import FIXED, FIXED_ONE, SINGLE, SWORD, WORD, Kind, Type
 
 CHAIN_OPERATORS = frozenset(("+", "-", ".ADDC", ".SUBB", ".AND", ".OR", ".XOR"))
 ROUTINES = {"+": "ADD", "-": "SUB", "*": "MUL", "/": "DIV", "MOD": "MOD"}

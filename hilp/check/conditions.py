@@ -6,15 +6,15 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from emu8080.errors import InputError, did_you_mean
-from hilp.check import steps
+from emu8080.host.errors import InputError, did_you_mean
 from hilp.check.constants import fold
 from hilp.check.expressions import Expressions
 from hilp.check.inference import RELATIONS, joined, own_type
 from hilp.check.scope import Scope
-from hilp.check.symbols import Label
-from hilp.check.types import SINGLE, SWORD, Kind, Type, common_type, narrowest_type
-from hilp.registers import FLAG_WORDS
+from hilp.code.registers import FLAG_WORDS
+from hilp.ir import steps
+from hilp.ir.symbols import Label
+from hilp.ir.types import SINGLE, SWORD, Kind, Type, common_type, narrowest_type
 from hilp.syntax import tree
 
 _NEGATED = {"=": "/=", "/=": "=", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}

@@ -8,12 +8,12 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from emu8080.errors import InputError, Position
+from emu8080.host.errors import InputError, Position
 from firmware.reference.formats import FORMATS
 from hilp.check.scope import Report, Scope
-from hilp.check.steps import Literal
-from hilp.check.symbols import Constant, Procedure, Variable
-from hilp.check.types import FIXED_ONE, Kind, Type
+from hilp.ir.steps import Literal
+from hilp.ir.symbols import Constant, Procedure, Variable
+from hilp.ir.types import FIXED_ONE, Kind, Type
 from hilp.syntax import tree
 
 Number = int | Fraction

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 
-from emu8080.errors import InputError, Position
-from hilp.check import steps
+from emu8080.host.errors import InputError, Position
 from hilp.check.arithmetic import binary, retype
 from hilp.check.constants import fold, whole_constant, wrapped
 from hilp.check.expressions import Expressions
 from hilp.check.scope import Scope
-from hilp.check.steps import Cell, Expression, Literal, Operation, Retype
-from hilp.check.symbols import Label, Procedure, Variable
-from hilp.check.types import BYTE, SINGLE
+from hilp.ir import steps
+from hilp.ir.steps import Cell, Expression, Literal, Operation, Retype
+from hilp.ir.symbols import Label, Procedure, Variable
+from hilp.ir.types import BYTE, SINGLE
 from hilp.syntax import tree
 
 

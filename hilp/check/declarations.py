@@ -7,14 +7,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypeGuard
 
-from emu8080.errors import InputError, did_you_mean
-from hilp.check import steps
+from emu8080.host.errors import InputError, did_you_mean
 from hilp.check.constants import Number, constant, fold, literal, whole_constant
 from hilp.check.expressions import Expressions
 from hilp.check.inline import link_time_value
 from hilp.check.scope import Scope
 from hilp.check.statements import declare_labels
-from hilp.check.symbols import (
+from hilp.code.registers import FLAG_WORDS, MASKS
+from hilp.ir import steps
+from hilp.ir.symbols import (
     PAIRS,
     REGISTERS,
     RESERVED,
@@ -24,8 +25,7 @@ from hilp.check.symbols import (
     Procedure,
     Variable,
 )
-from hilp.check.types import Type
-from hilp.registers import FLAG_WORDS, MASKS
+from hilp.ir.types import Type
 from hilp.syntax import tree
 
 _PAGE = 256

@@ -5,23 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from fractions import Fraction
 
-from emu8080.errors import InputError, Position
-from hilp.check import arithmetic, steps
+from emu8080.host.errors import InputError, Position
+from hilp.check import arithmetic
 from hilp.check.arithmetic import CHAIN_OPERATORS
 from hilp.check.constants import Number, fold, literal, whole_constant
 from hilp.check.inference import bind_offsets, own_type
 from hilp.check.scope import Scope
-from hilp.check.steps import Cell, Expression, Literal, Register
-from hilp.check.symbols import (
-    PAIRS,
-    REGISTERS,
-    UNDEFINED_BANK,
-    External,
-    Label,
-    Procedure,
-    Variable,
-)
-from hilp.check.types import BYTE, DOUBLE, REAL16, SINGLE, SWORD, WORD, Kind, Type
+from hilp.ir import steps
+from hilp.ir.steps import Cell, Expression, Literal, Register
+from hilp.ir.symbols import PAIRS, REGISTERS, UNDEFINED_BANK, External, Label, Procedure, Variable
+from hilp.ir.types import BYTE, DOUBLE, REAL16, SINGLE, SWORD, WORD, Kind, Type
 from hilp.syntax import tree
 
 _H, _L = Register(SINGLE, "H"), Register(SINGLE, "L")

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from emu8080.errors import InputError, Position, did_you_mean
+from emu8080.host.errors import InputError, Position, did_you_mean
 from hilp.check.constants import fold
 from hilp.check.scope import Scope
-from hilp.check.symbols import PAIRS, REGISTERS, Constant, External, Procedure, Variable
-from hilp.check.types import BYTE, DOUBLE, SINGLE, Type, common_type
+from hilp.ir.symbols import PAIRS, REGISTERS, Constant, External, Procedure, Variable
+from hilp.ir.types import BYTE, DOUBLE, SINGLE, Type, common_type
 from hilp.syntax import tree
 
 RELATIONS = frozenset(("=", "/=", "<", "<=", ">", ">="))

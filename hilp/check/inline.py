@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from emu8080.errors import InputError, did_you_mean
-from emu8080.isa import ENCODINGS, Opcode
-from hilp.check import steps
+from emu8080.host.errors import InputError, did_you_mean
+from emu8080.isa.instructions import ENCODINGS, Opcode
 from hilp.check.constants import fold, whole_constant
 from hilp.check.expressions import Expressions
 from hilp.check.scope import Scope
-from hilp.check.symbols import PAIRS, UNDEFINED_BANK, External, Procedure, Variable
-from hilp.check.types import DOUBLE, SINGLE
-from hilp.control import TRANSFER, Transfer
+from hilp.code.control import TRANSFER, Transfer
+from hilp.ir import steps
+from hilp.ir.symbols import PAIRS, UNDEFINED_BANK, External, Procedure, Variable
+from hilp.ir.types import DOUBLE, SINGLE
 from hilp.syntax import tree
 
 _FORMS: dict[str, list[Opcode]] = defaultdict(list)

@@ -8,15 +8,16 @@ from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
-from emu8080.errors import InputError, Position, did_you_mean
+from emu8080.host.errors import InputError, Position, did_you_mean
 from hilp.check.constants import Number
 from hilp.check.declarations import Body, Declared, declare_unit
 from hilp.check.scope import Report, Scope, clash
-from hilp.check.symbols import Constant, External, Label, Procedure, Symbol, Variable
-from hilp.check.types import named_types
+from hilp.ir.symbols import Constant, External, Label, Procedure, Symbol, Variable
+from hilp.ir.types import named_types
 from hilp.library import library_index, parse_shipped
-from hilp.syntax import Parsed, tree
+from hilp.syntax import tree
 from hilp.syntax.blocks import MAX_NESTING
+from hilp.syntax.sources import Parsed
 
 
 @dataclass(frozen=True)

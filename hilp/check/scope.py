@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from emu8080.errors import Diagnostic, InputError, Position, did_you_mean
-from hilp.check.symbols import RESERVED, Faulty, Label, Symbol
-from hilp.check.types import Type
-from hilp.syntax import MAX_FAULTS, tree
+from emu8080.host.errors import Diagnostic, InputError, Position, did_you_mean
+from hilp.ir.symbols import RESERVED, Faulty, Label, Symbol
+from hilp.ir.types import Type
+from hilp.syntax import tree
+from hilp.syntax.sources import MAX_FAULTS
 
 
 @dataclass

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from emu8080.errors import Diagnostic, Position
-from hilp.check import steps
-from hilp.check.symbols import Procedure, Variable
+from emu8080.host.errors import Diagnostic, Position
+from hilp.ir import steps
+from hilp.ir.symbols import Procedure, Variable
 
 Assigned = dict[Variable, Position]  # each with a statement that assigns it
 

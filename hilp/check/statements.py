@@ -8,19 +8,20 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
-from emu8080.errors import InputError, Position, did_you_mean
-from hilp.check import arithmetic, steps
+from emu8080.host.errors import InputError, Position, did_you_mean
+from hilp.check import arithmetic
 from hilp.check.conditions import Conditions
 from hilp.check.constants import whole_constant
 from hilp.check.counting import CountedLoop, private_variables
 from hilp.check.expressions import Expressions
 from hilp.check.inline import check_inline
 from hilp.check.scope import Scope, clash
-from hilp.check.steps import Cell, Literal, Register
-from hilp.check.symbols import PAIRS, REGISTERS, External, Label, Procedure, Variable
-from hilp.check.types import DOUBLE, SINGLE
-from hilp.code import opcode
-from hilp.control import LEAVES, TRANSFER, Transfer
+from hilp.code.control import LEAVES, TRANSFER, Transfer
+from hilp.code.symbolic import opcode
+from hilp.ir import steps
+from hilp.ir.steps import Cell, Literal, Register
+from hilp.ir.symbols import PAIRS, REGISTERS, External, Label, Procedure, Variable
+from hilp.ir.types import DOUBLE, SINGLE
 from hilp.syntax import tree
 
 

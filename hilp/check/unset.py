@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-from emu8080.errors import Diagnostic
-from hilp.check import steps
-from hilp.check.symbols import UNDEFINED_BANK, Procedure, Variable
+from emu8080.host.errors import Diagnostic
+from hilp.ir import steps
+from hilp.ir.symbols import UNDEFINED_BANK, Procedure, Variable
 from hilp.library import is_shipped
 
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from emu8080.commandline import Integer
-from emu8080.files import check_outputs
+from emu8080.host.commandline import Integer
+from emu8080.host.files import check_outputs
 from hilp.cli.options import optimise_option, real_option, set_option
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import click
 
-from emu8080.commandline import ADDRESS, Integer, json_option, print_json, warn
-from emu8080.errors import printable
-from emu8080.files import StrPath, check_outputs, write_files
+from emu8080.host.commandline import ADDRESS, Integer, json_option, print_json, warn
+from emu8080.host.errors import printable
+from emu8080.host.files import StrPath, check_outputs, write_files
 from emu8080.image import COM_ORIGIN
 from hilp.cli.options import optimise_option, real_option, set_option
 
@@ -56,7 +56,7 @@ def command(
 
     Without -o, the program is checked and measured but no image is written.
     """
-    from hilp.listing import listing, memory_map
+    from hilp.linker.listing import listing, memory_map
     from hilp.toolchain import build, included_files
 
     ending = Path(output or "").suffix.lower()

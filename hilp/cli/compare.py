@@ -10,10 +10,11 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from emu8080.commandline import ADDRESS, INPUT_FAULT, Integer, json_option, print_json, warn
+from emu8080.host.commandline import ADDRESS, INPUT_FAULT, Integer, json_option, print_json, warn
 from hilp.cli.bench import check_plot_and_outputs
 from hilp.cli.options import real_option, set_option
-from hilp.lab.compare import MAX_CYCLES, compare
+from hilp.lab.compare import compare
+from hilp.lab.compare.comparison import MAX_CYCLES
 
 
 def _bytes(ctx: click.Context, param: click.Parameter, text: str) -> list[int]:
@@ -80,7 +81,7 @@ def command(
         with redirect_stdout(sys.stderr):  # a plant file may print
             report = compare(*sources, **given)
     else:
-        from hilp.lab.compare_built_in import compare_built_in
+        from hilp.lab.compare.built_in import compare_built_in
 
         report = compare_built_in()
     if plot:

@@ -6,11 +6,11 @@ from itertools import starmap
 
 import click
 
-from emu8080.commandline import json_option, print_json
-from emu8080.tables import table_text
+from emu8080.host.commandline import json_option, print_json
+from emu8080.host.tables import table_text
 from hilp.cli.bench import check_plot_and_outputs
-from hilp.lab.experiment import run
-from hilp.lab.record import Run
+from hilp.lab.bench.experiment import run
+from hilp.lab.bench.record import Run
 
 _SHOWN = (
     ("absolute-bias", "rosenbrock"),
@@ -42,8 +42,8 @@ Next:  hilp run absolute-bias --plant beale --seed 7 --plot run.png
 @json_option
 def command(plot: str, as_json: bool) -> None:
     """Build both optimisers, run them on analog plants, and draw what they did."""
+    from hilp.lab.bench.plot import draw_gallery
     from hilp.lab.figures import picture_format, saved
-    from hilp.lab.run_plot import draw_gallery
 
     picture_format(plot)
     if not as_json:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from emu8080.commandline import Integer, json_option, print_json, warn
-from emu8080.files import StrPath, write_files
-from emu8080.tables import table_text
+from emu8080.host.commandline import Integer, json_option, print_json, warn
+from emu8080.host.files import StrPath, write_files
+from emu8080.host.tables import table_text
 from hilp.cli.bench import Reals, check_plot_and_outputs
 from hilp.cli.status import status_line
 

@@ -10,12 +10,12 @@ from typing import Any
 import click
 
 from emu8080.board import Board
-from emu8080.commandline import INPUT_FAULT, Integer, json_option, print_json, warn
-from emu8080.errors import InputError, printable
-from emu8080.files import StrPath, check_outputs, write_files
+from emu8080.host.commandline import INPUT_FAULT, Integer, json_option, print_json, warn
+from emu8080.host.errors import InputError, printable
+from emu8080.host.files import StrPath, check_outputs, write_files
 from hilp.cli.bench import bench_options, check_plot_and_outputs
-from hilp.lab.experiment import Experiment
-from hilp.lab.record import Run
+from hilp.lab.bench.experiment import Experiment
+from hilp.lab.bench.record import Run
 from hilp.linker import Program
 from hilp.toolchain import included_files
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import click
 
-from emu8080.commandline import json_option, print_json, warn
-from emu8080.errors import printable
+from emu8080.host.commandline import json_option, print_json, warn
+from emu8080.host.errors import printable
 from hilp.cli.options import optimise_option, real_option, set_option
 
 

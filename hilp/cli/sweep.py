@@ -10,14 +10,21 @@ from typing import Any
 
 import click
 
-from emu8080.commandline import INPUT_FAULT, INTERRUPTED, Integer, json_option, print_json, warn
-from emu8080.errors import InputError
-from emu8080.files import StrPath, write_files
+from emu8080.host.commandline import (
+    INPUT_FAULT,
+    INTERRUPTED,
+    Integer,
+    json_option,
+    print_json,
+    warn,
+)
+from emu8080.host.errors import InputError
+from emu8080.host.files import StrPath, write_files
 from hilp.cli.bench import bench_options, check_plot_and_outputs
 from hilp.cli.status import progress_bar
-from hilp.lab.grid import SweepInterrupted, setting_named, sweep
-from hilp.lab.results import Sweep
-from hilp.lab.workers import dask_executor
+from hilp.lab.sweeps.grid import SweepInterrupted, setting_named, sweep
+from hilp.lab.sweeps.results import Sweep
+from hilp.lab.sweeps.workers import dask_executor
 from hilp.toolchain import compile_modules
 
 _MOST_ERRORS_SHOWN = 5

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from emu8080.commandline import INPUT_FAULT, Integer, json_option, print_json
-from emu8080.errors import InputError, Position, printable
-from emu8080.files import StrPath, write_files
+from emu8080.host.commandline import INPUT_FAULT, Integer, json_option, print_json
+from emu8080.host.errors import InputError, Position, printable
+from emu8080.host.files import StrPath, write_files
 from hilp.cli.bench import check_plot_and_outputs
 from hilp.cli.status import status_line
 

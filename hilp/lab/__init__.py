@@ -6,20 +6,20 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hilp.lab.experiment import run
-    from hilp.lab.grid import SweepInterrupted, sweep
-    from hilp.lab.record import Run
-    from hilp.lab.results import Sweep
+    from hilp.lab.bench.experiment import run
+    from hilp.lab.bench.record import Run
+    from hilp.lab.sweeps.grid import SweepInterrupted, sweep
+    from hilp.lab.sweeps.results import Sweep
 
 __all__ = ["Run", "Sweep", "SweepInterrupted", "run", "sweep"]
 
 # Imported on first use, so that a single run does not wait for what only a sweep needs.
 _HOMES = {
-    "run": "experiment",
-    "Run": "record",
-    "sweep": "grid",
-    "SweepInterrupted": "grid",
-    "Sweep": "results",
+    "run": "bench.experiment",
+    "Run": "bench.record",
+    "sweep": "sweeps.grid",
+    "SweepInterrupted": "sweeps.grid",
+    "Sweep": "sweeps.results",
 }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from emu8080.files import StrPath
+from emu8080.host.files import StrPath
 from firmware.design import Identification, Response, Trajectory
 from hilp.lab.figures import BLUE, GREY, ORANGE, RED, new_figure, saved, tidy
 

@@ -10,8 +10,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from emu8080.errors import InputError, Position, printable
-from emu8080.files import StrPath, write_file
+from emu8080.host.errors import InputError, Position, printable
+from emu8080.host.files import StrPath, write_file
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, PURPLE, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00"

@@ -8,11 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import or_
 
-from hilp.check import steps
-from hilp.check.symbols import UNDEFINED_BANK, External, Label, Procedure
-from hilp.code import opcode
-from hilp.control import CONDITION, TRANSFER, Transfer
-from hilp.liveness import (
+from hilp.code.control import CONDITION, TRANSFER, Transfer
+from hilp.code.liveness import (
     ANY_SLOT,
     Node,
     Summary,
@@ -22,8 +19,11 @@ from hilp.liveness import (
     stack_depths,
     summarise,
 )
+from hilp.code.registers import BCDE, EVERYTHING, FLAGS, HL, MASKS, SCRATCH, WRITES, H
+from hilp.code.symbolic import opcode
+from hilp.ir import steps
+from hilp.ir.symbols import UNDEFINED_BANK, External, Label, Procedure
 from hilp.lower.usage import defines, reads
-from hilp.registers import BCDE, EVERYTHING, FLAGS, HL, MASKS, SCRATCH, WRITES, H
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
-from hilp.check import steps
-from hilp.check.symbols import Procedure, Variable
+from hilp.ir import steps
+from hilp.ir.symbols import Procedure, Variable
 
 
 def bind_arrays(

@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from hilp.check.arithmetic import retype
-from hilp.check.steps import Expression, Half, Literal, Operation, Register
-from hilp.check.types import BYTE, REAL16, SINGLE, Kind
-from hilp.code import Label, Symbol
+from hilp.code.registers import CY, FLAGS, HL, MASKS, OPPOSITE, PSW, A
+from hilp.code.symbolic import Label, Symbol
+from hilp.ir.steps import Expression, Half, Literal, Operation, Register
+from hilp.ir.types import BYTE, REAL16, SINGLE, Kind
 from hilp.lower.byte_code import register_name
 from hilp.lower.calls import is_addressable, load_real, set_aside, with_operand
 from hilp.lower.emitter import Code
 from hilp.lower.usage import COMPARE, bare, quiet
-from hilp.registers import CY, FLAGS, HL, MASKS, OPPOSITE, PSW, A
 
 if TYPE_CHECKING:
     from hilp.lower.generator import Generator

@@ -9,7 +9,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from hilp.check.steps import (
+from hilp.code.registers import CY, FLAGS, HL, MASKS, A
+from hilp.ir.steps import (
     Expression,
     Half,
     Input,
@@ -20,11 +21,10 @@ from hilp.check.steps import (
     Shift,
     has_effects,
 )
-from hilp.check.types import SINGLE, Kind
+from hilp.ir.types import SINGLE, Kind
 from hilp.lower.emitter import Code, CrowdedError, free_register, shortest
 from hilp.lower.places import in_memory
 from hilp.lower.usage import COMMUTATIVE, MNEMONICS, bare, carry_for, defines, quiet, reads
-from hilp.registers import CY, FLAGS, HL, MASKS, A
 
 if TYPE_CHECKING:
     from hilp.lower.generator import Generator

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from hilp.check.steps import (
+from hilp.code.registers import DE, MASKS
+from hilp.ir.steps import (
     Cell,
     Copy,
     Expression,
@@ -18,11 +19,10 @@ from hilp.check.steps import (
     has_effects,
     walk,
 )
-from hilp.check.symbols import Procedure, Variable
-from hilp.check.types import DOUBLE, REAL16, Kind
+from hilp.ir.symbols import Procedure, Variable
+from hilp.ir.types import DOUBLE, REAL16, Kind
 from hilp.lower.emitter import Code
 from hilp.lower.usage import bare, quiet, reads
-from hilp.registers import DE, MASKS
 
 if TYPE_CHECKING:
     from hilp.lower.generator import Generator

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from hilp.check import steps
-from hilp.check.symbols import Procedure, Variable
+from hilp.code.routines import Compiled
+from hilp.ir import steps
+from hilp.ir.symbols import Procedure, Variable
 from hilp.lower.layout import Layout
-from hilp.routines import Compiled
 
 
 def describe_cells(compiled: Compiled, procedures: Sequence[Procedure], layout: Layout) -> None:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from hilp.code import Instruction, Site, Value, opcode
-from hilp.registers import BC, DE, FLAGS, HL, MASKS, PSW, READS, WRITES, A
-from hilp.routines import Line
+from hilp.code.registers import BC, DE, FLAGS, HL, MASKS, PSW, READS, WRITES, A
+from hilp.code.routines import Line
+from hilp.code.symbolic import Instruction, Site, Value, opcode
 
 _STACK_NAMES = {PSW: "PSW", BC: "B", DE: "D", HL: "H"}
 

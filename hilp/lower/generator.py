@@ -5,22 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from emu8080.errors import InputError, Position
-from hilp.check import CheckedProgram, steps
-from hilp.check.steps import Cell, Expression, Register
-from hilp.check.symbols import External, Procedure, Variable
-from hilp.check.symbols import Label as SourceLabel
-from hilp.check.types import SINGLE, Kind, Type
-from hilp.code import STACK_TOP, Instruction, Label, Site, Symbol, Value
-from hilp.control import TRANSFER, Transfer
-from hilp.liveness import live_after
-from hilp.lower import branches, byte_code, calls, places, stores, word_code
-from hilp.lower.analysis import Analysis, Reads, declared_results
-from hilp.lower.emitter import Code, CrowdedError, Emitter, FlagClashError, shortest
-from hilp.lower.layout import Layout
-from hilp.lower.refusals import cannot_keep, refuse_lost_bank, refuse_lost_values
-from hilp.lower.usage import defines
-from hilp.registers import (
+from emu8080.host.errors import InputError, Position
+from hilp.check import CheckedProgram
+from hilp.code.control import TRANSFER, Transfer
+from hilp.code.liveness import live_after
+from hilp.code.registers import (
     BCDE,
     CONDITIONS,
     CY,
@@ -32,7 +21,19 @@ from hilp.registers import (
     WRITES,
     A,
 )
-from hilp.routines import Line
+from hilp.code.routines import Line
+from hilp.code.symbolic import STACK_TOP, Instruction, Label, Site, Symbol, Value
+from hilp.ir import steps
+from hilp.ir.steps import Cell, Expression, Register
+from hilp.ir.symbols import External, Procedure, Variable
+from hilp.ir.symbols import Label as SourceLabel
+from hilp.ir.types import SINGLE, Kind, Type
+from hilp.lower import branches, byte_code, calls, places, stores, word_code
+from hilp.lower.analysis import Analysis, Reads, declared_results
+from hilp.lower.emitter import Code, CrowdedError, Emitter, FlagClashError, shortest
+from hilp.lower.layout import Layout
+from hilp.lower.refusals import cannot_keep, refuse_lost_bank, refuse_lost_values
+from hilp.lower.usage import defines
 
 
 @dataclass

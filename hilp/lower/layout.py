@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping
 from itertools import count
 from pathlib import Path
 
-from emu8080.errors import Position
-from hilp import code
-from hilp.addresses import RAM, displaced, high_of, low_of, ram_offset
-from hilp.check import steps
-from hilp.check.symbols import UNDEFINED_BANK, External, Label, Procedure, Variable
-from hilp.code import Data, Site, Symbol, Value
+from emu8080.host.errors import Position
+from hilp.code import symbolic as code
+from hilp.code.addresses import RAM, displaced, high_of, low_of, ram_offset
+from hilp.code.symbolic import Data, Site, Symbol, Value
+from hilp.ir import steps
+from hilp.ir.symbols import UNDEFINED_BANK, External, Label, Procedure, Variable
 from hilp.lower.usage import bare
 
 _SMALL_ARRAY = 32

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from hilp.addresses import displaced, high_of, is_paged, low_of
 from hilp.check.arithmetic import low_byte
-from hilp.check.steps import (
+from hilp.code.addresses import displaced, high_of, is_paged, low_of
+from hilp.code.registers import HL, A, H, L
+from hilp.ir.steps import (
     AddressOf,
     Cell,
     Expression,
@@ -17,11 +18,10 @@ from hilp.check.steps import (
     Shift,
     Widen,
 )
-from hilp.check.symbols import Variable
-from hilp.check.types import DOUBLE, SINGLE
+from hilp.ir.symbols import Variable
+from hilp.ir.types import DOUBLE, SINGLE
 from hilp.lower.emitter import Code, CrowdedError
 from hilp.lower.usage import bare, quiet, reads
-from hilp.registers import HL, A, H, L
 
 if TYPE_CHECKING:
     from hilp.lower.generator import Generator

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from emu8080.errors import InputError
-from hilp.check import steps
+from emu8080.host.errors import InputError
 from hilp.check.scope import clash
-from hilp.check.symbols import UNDEFINED_BANK, Procedure
-from hilp.control import ONLY_COMPUTES
+from hilp.code.control import ONLY_COMPUTES
+from hilp.code.registers import CONDITIONS, FLAGS, SCRATCH, WRITES, A, H, L, spelled
+from hilp.ir import steps
+from hilp.ir.symbols import UNDEFINED_BANK, Procedure
 from hilp.lower.analysis import Analysis, callee_of, declared_results, leaves_for_unknown_code
-from hilp.registers import CONDITIONS, FLAGS, SCRATCH, WRITES, A, H, L, spelled
 
 
 def refuse_lost_values(

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
-from hilp.check.steps import Expression, Half, Literal, Operation, Register, Runtime, has_effects
-from hilp.check.types import REAL16, REAL32, SINGLE
+from hilp.code.registers import BCDE, CY, DE, HL, MASKS, A
+from hilp.ir.steps import Expression, Half, Literal, Operation, Register, Runtime, has_effects
+from hilp.ir.types import REAL16, REAL32, SINGLE
 from hilp.lower.byte_code import register_name, step_of
 from hilp.lower.calls import load_real
 from hilp.lower.emitter import Code, shortest
 from hilp.lower.places import next_byte
 from hilp.lower.usage import COMMUTATIVE, MNEMONICS, bare, carry_for, defines, quiet, reads
-from hilp.registers import BCDE, CY, DE, HL, MASKS, A
 
 if TYPE_CHECKING:
     from hilp.lower.generator import Generator

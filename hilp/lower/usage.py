@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from hilp.check.steps import CARRY_READERS, Expression, Operation, Register, Retype, Rotate, parts
-from hilp.registers import CY, FLAGS, MASKS
+from hilp.code.registers import CY, FLAGS, MASKS
+from hilp.ir.steps import CARRY_READERS, Expression, Operation, Register, Retype, Rotate, parts
 
 COMMUTATIVE = ("+", ".ADDC", ".AND", ".OR", ".XOR")
 COMPARE = "COMPARE"

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from hilp.addresses import high_of, low_of
-from hilp.check.steps import (
+from hilp.code.addresses import high_of, low_of
+from hilp.code.registers import BC, CY, DE, HL, MASKS, PSW
+from hilp.code.symbolic import Value
+from hilp.ir.steps import (
     AddressOf,
     Cell,
     Expression,
@@ -17,13 +19,11 @@ from hilp.check.steps import (
     Widen,
     has_effects,
 )
-from hilp.check.symbols import Variable
-from hilp.check.types import DOUBLE
-from hilp.code import Value
+from hilp.ir.symbols import Variable
+from hilp.ir.types import DOUBLE
 from hilp.lower.emitter import Code, CrowdedError, shortest
 from hilp.lower.places import next_byte
 from hilp.lower.usage import COMMUTATIVE, COMPARE, MNEMONICS, bare, carry_for, defines, quiet, reads
-from hilp.registers import BC, CY, DE, HL, MASKS, PSW
 
 if TYPE_CHECKING:
     from hilp.lower.generator import Generator

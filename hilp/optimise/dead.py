@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from hilp.code import Instruction
-from hilp.control import ONLY_COMPUTES
-from hilp.registers import WRITES
-from hilp.routines import Line
+from hilp.code.control import ONLY_COMPUTES
+from hilp.code.registers import WRITES
+from hilp.code.routines import Line
+from hilp.code.symbolic import Instruction
 
 
 def remove_dead(lines: list[Line], live: Sequence[int]) -> list[Line]:

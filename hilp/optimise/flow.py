@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from emu8080.effects import EFFECTS
-from hilp.code import Instruction, Label, opcode
-from hilp.control import CONDITION, PUSHES, TRANSFER, Transfer
-from hilp.liveness import (
+from emu8080.isa.effects import EFFECTS
+from hilp.code.control import CONDITION, PUSHES, TRANSFER, Transfer
+from hilp.code.liveness import (
     ANY_SLOT,
     Node,
     Summary,
@@ -16,9 +15,10 @@ from hilp.liveness import (
     live_on_entry,
     summarise,
 )
+from hilp.code.registers import EVERYTHING, WRITES
+from hilp.code.routines import Compiled, Line, Routine
+from hilp.code.symbolic import Instruction, Label, opcode
 from hilp.optimise.lines import ends_flow, label_places, target_of
-from hilp.registers import EVERYTHING, WRITES
-from hilp.routines import Compiled, Line, Routine
 
 
 @dataclass(frozen=True, slots=True)

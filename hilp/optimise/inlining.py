@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
-from hilp.code import Instruction, Label, Symbol
-from hilp.control import CONDITION, Transfer
+from hilp.code.control import CONDITION, Transfer
+from hilp.code.routines import Compiled, Line, Routine
+from hilp.code.symbolic import Instruction, Label, Symbol
 from hilp.optimise.flow import Flow
 from hilp.optimise.lines import (
     is_ours,
@@ -17,7 +18,6 @@ from hilp.optimise.lines import (
     target_of,
     transfer_of,
 )
-from hilp.routines import Compiled, Line, Routine
 
 _CALL_SIZE = 3
 

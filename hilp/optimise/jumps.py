@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 
-from hilp.code import Instruction, Label, Symbol
-from hilp.control import CONDITION, Transfer
+from hilp.code.control import CONDITION, Transfer
+from hilp.code.registers import OPPOSITE
+from hilp.code.routines import Line
+from hilp.code.symbolic import Instruction, Label, Symbol
 from hilp.optimise.lines import (
     ends_flow,
     is_ours,
@@ -15,8 +17,6 @@ from hilp.optimise.lines import (
     target_of,
     transfer_of,
 )
-from hilp.registers import OPPOSITE
-from hilp.routines import Line
 
 _LETTERS = {"JMP": "J", "CALL": "C", "RET": "R"}
 

@@ -9,14 +9,14 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 
-from emu8080.effects import EFFECTS
-from hilp.addresses import displaced, from_halves, high_of, is_paged, low_of, ram_offset
-from hilp.code import Instruction, Label, Value
-from hilp.control import PUSHES, TRANSFER, Transfer
+from emu8080.isa.effects import EFFECTS
+from hilp.code.addresses import displaced, from_halves, high_of, is_paged, low_of, ram_offset
+from hilp.code.control import PUSHES, TRANSFER, Transfer
+from hilp.code.registers import CY, MASKS, TESTS_A, WRITES, Z
+from hilp.code.routines import Compiled, Line
+from hilp.code.symbolic import Instruction, Label, Value
 from hilp.optimise.flow import Callee
 from hilp.optimise.lines import ends_flow, label_places, target_of
-from hilp.registers import CY, MASKS, TESTS_A, WRITES, Z
-from hilp.routines import Compiled, Line
 
 REGISTERS = "ABCDEHL"
 PAIRS = {"B": "BC", "D": "DE", "H": "HL"}

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from hilp.code import Computed, Data, Instruction, Label, Symbol, Value, opcode
-from hilp.control import LEAVES, TRANSFER, Transfer
-from hilp.routines import Line
+from hilp.code.control import LEAVES, TRANSFER, Transfer
+from hilp.code.routines import Line
+from hilp.code.symbolic import Computed, Data, Instruction, Label, Symbol, Value, opcode
 
 
 def like(model: Instruction, text: str, value: Value | None = None) -> Instruction:

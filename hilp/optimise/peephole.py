@@ -8,14 +8,14 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from hilp.addresses import from_halves
-from hilp.code import Instruction
-from hilp.control import HANDLES_SP, PUSHES, TRANSFER, Transfer
+from hilp.code.addresses import from_halves
+from hilp.code.control import HANDLES_SP, PUSHES, TRANSFER, Transfer
+from hilp.code.registers import AC, CY, DE, FLAGS, HL, MASKS, STACKED, WRITES, A
+from hilp.code.routines import Line
+from hilp.code.symbolic import Instruction
 from hilp.optimise.knowledge import PAIRS, Lookup
 from hilp.optimise.lines import like, target_of
 from hilp.optimise.values import WITH_REGISTER
-from hilp.registers import AC, CY, DE, FLAGS, HL, MASKS, STACKED, WRITES, A
-from hilp.routines import Line
 
 _WITH_CONSTANT = {register: constant for constant, register in WITH_REGISTER.items()}
 _LONGEST = 12

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection
 from itertools import takewhile
 
-from hilp.code import Instruction, Label
-from hilp.control import CONDITION, Transfer
+from hilp.code.control import CONDITION, Transfer
+from hilp.code.registers import OPPOSITE
+from hilp.code.routines import Line
+from hilp.code.symbolic import Instruction, Label
 from hilp.optimise.lines import ends_flow, is_ours, like, target_of, transfer_of
-from hilp.registers import OPPOSITE
-from hilp.routines import Line
 
 
 def pieces_of(lines: list[Line]) -> list[list[Line]]:

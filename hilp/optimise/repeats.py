@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
-from hilp.code import Instruction
-from hilp.control import PUSHES
-from hilp.routines import Line
+from hilp.code.control import PUSHES
+from hilp.code.routines import Line
+from hilp.code.symbolic import Instruction
 
 _LONGEST = 48
 

@@ -7,12 +7,12 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
-from hilp.addresses import high_of, is_paged, low_of
-from hilp.code import Instruction, Label, Site, Symbol
-from hilp.control import HANDLES_SP, TRANSFER, Transfer
+from hilp.code.addresses import high_of, is_paged, low_of
+from hilp.code.control import HANDLES_SP, TRANSFER, Transfer
+from hilp.code.routines import Line
+from hilp.code.symbolic import Instruction, Label, Site, Symbol
 from hilp.optimise.lines import ends_flow, is_ours, like, mentioned, target_of
 from hilp.optimise.repeats import Repeat, find_repeats
-from hilp.routines import Line
 
 SHARED = "(shared)"
 

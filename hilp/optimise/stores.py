@@ -5,10 +5,10 @@ It runs while every address is still spelled out in the instruction that uses it
 
 from __future__ import annotations
 
-from hilp.addresses import ram_offset
-from hilp.code import Instruction
+from hilp.code.addresses import ram_offset
+from hilp.code.routines import Compiled, Line
+from hilp.code.symbolic import Instruction
 from hilp.optimise.lines import is_ours
-from hilp.routines import Compiled, Line
 
 
 def drop_unread_stores(compiled: Compiled) -> None:

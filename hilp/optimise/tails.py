@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 
-from hilp.code import Instruction, Label, Symbol
+from hilp.code.routines import Line
+from hilp.code.symbolic import Instruction, Label, Symbol
 from hilp.optimise.lines import ends_flow, is_ours, like, target_of
-from hilp.routines import Line
 
 _JUMP_SIZE = 3
 _LONGEST = 100

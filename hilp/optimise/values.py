@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from hilp.addresses import displaced, high_of, low_of, ram_offset
-from hilp.code import Computed, Instruction, Label, Value
+from hilp.code.addresses import displaced, high_of, low_of, ram_offset
+from hilp.code.registers import AC, CY, FLAGS, P, S, Z
+from hilp.code.routines import Line
+from hilp.code.symbolic import Computed, Instruction, Label, Value
 from hilp.optimise.knowledge import PAIRS, Byte, Knowledge, at_labels
 from hilp.optimise.lines import like, size_of
-from hilp.registers import AC, CY, FLAGS, P, S, Z
-from hilp.routines import Line
 
 WITH_REGISTER = {
     "ADI": "ADD",

@@ -5,10 +5,10 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
-from hilp.code import Data, Instruction, Label, Site, Symbol, opcode
+from hilp.code.routines import Line
+from hilp.code.symbolic import Data, Instruction, Label, Site, Symbol, opcode
 from hilp.optimise.lines import is_ours, like, size_of, target_of
 from hilp.optimise.placement import first_labels
-from hilp.routines import Line
 
 SLOTS = range(1, 8)
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
-from emu8080.errors import Diagnostic, InputError
+from emu8080.host.errors import Diagnostic, InputError
 from hilp.plm import program, tree
 from hilp.plm.meanings import Meanings, kind, packed
 from hilp.plm.program import Label, Routine, Statement, Statements, Variable

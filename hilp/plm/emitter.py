@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import reduce
 from itertools import count
 
-from hilp.code import Computed, Data, Instruction, Item, Label, Site, Symbol, Value, opcode
-from hilp.linker_memory import PAGE
+from hilp.code.symbolic import Computed, Data, Instruction, Item, Label, Site, Symbol, Value, opcode
+from hilp.linker.memory import PAGE
 from hilp.plm.storage import Cell
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hilp.code import Symbol
+from hilp.code.symbolic import Symbol
 from hilp.plm import program
 from hilp.plm.emitter import UNKNOWN, Knowledge
 from hilp.plm.operands import HIGH, LOW, Immediate, Memory, Operand, Operands, Pushed

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from functools import reduce
 
-from emu8080.errors import Position
-from hilp.code import Instruction, Module, Origin, Site, Symbol
+from emu8080.host.errors import Position
+from hilp.code.registers import OPPOSITE
+from hilp.code.symbolic import Instruction, Module, Origin, Site, Symbol
 from hilp.plm import program
 from hilp.plm.emitter import UNKNOWN, Emitter, Knowledge
 from hilp.plm.expressions import ARGUMENT_PAIRS, Callee, Expressions
@@ -15,7 +16,6 @@ from hilp.plm.operands import HIGH, LOW, Frame, Memory, Operands
 from hilp.plm.program import RELATIONS, Binary, Constant, Element, Expression, Statements
 from hilp.plm.storage import STACK, Storage
 from hilp.plm.tree import ADDRESS, BYTE
-from hilp.registers import OPPOSITE
 
 _ENTRY = Symbol("?START")
 _CONTROLS = {"HALT": ("EI", "HLT"), "ENABLE": ("EI",), "DISABLE": ("DI",)}

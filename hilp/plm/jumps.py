@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from hilp.code import Instruction, Item, Label, Symbol, opcode
-from hilp.registers import OPPOSITE
+from hilp.code.registers import OPPOSITE
+from hilp.code.symbolic import Instruction, Item, Label, Symbol, opcode
 
 
 def improve(items: list[Item]) -> list[Item]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import ChainMap
 from collections.abc import Iterable
 
-from emu8080.errors import Diagnostic, InputError, Position, did_you_mean
+from emu8080.host.errors import Diagnostic, InputError, Position, did_you_mean
 from hilp.plm import program, tree
 from hilp.plm.program import MULTIPLYING, RELATIONS, SHIFTS, Label, Routine, Variable
 from hilp.plm.syntax_errors import later_construct

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from hilp.code import Value
+from hilp.code.symbolic import Value
 from hilp.plm.emitter import Emitter, part
 from hilp.plm.storage import Cell, Storage
 from hilp.plm.tree import ADDRESS, BYTE

@@ -12,7 +12,7 @@ import lark
 from lark.exceptions import VisitError
 from lark.tree import Meta
 
-from emu8080.errors import Diagnostic, InputError, Position
+from emu8080.host.errors import Diagnostic, InputError, Position
 from hilp.parsing import load_parser
 from hilp.plm import tree
 from hilp.plm.syntax_errors import explain, later_construct

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from emu8080.errors import Position
+from emu8080.host.errors import Position
 from hilp.plm.tree import ADDRESS, BYTE
 
 RELATIONS = frozenset(["<", "<=", "=", "<>", ">=", ">"])

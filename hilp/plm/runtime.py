@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hilp.code import Site, Symbol
+from hilp.code.symbolic import Site, Symbol
 from hilp.plm.emitter import Emitter
 
 _Line = str | tuple[str, int | str]  # a label, an instruction, or one with a number or a label

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from emu8080.errors import InputError
-from hilp import code
-from hilp.code import Area, Data, Label, Site, Space, Symbol
-from hilp.linker_memory import PAGE
+from emu8080.host.errors import InputError
+from hilp.code import symbolic as code
+from hilp.code.symbolic import Area, Data, Label, Site, Space, Symbol
+from hilp.linker.memory import PAGE
 from hilp.plm.program import Program, Variable
 from hilp.plm.tree import ADDRESS, BYTE
 

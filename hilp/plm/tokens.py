@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import lark
 
-from emu8080.errors import InputError, Position
+from emu8080.host.errors import InputError, Position
 
 MAX_TOKENS = 100_000
 MAX_MACRO_DEPTH = 32

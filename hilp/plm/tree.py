@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from emu8080.errors import Position
+from emu8080.host.errors import Position
 
 BYTE, ADDRESS = 1, 2  # the two types, as widths
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from emu8080.errors import Diagnostic, InputError, Position
+from emu8080.host.errors import Diagnostic, InputError, Position
 from hilp.syntax import tree
 
 MAX_NESTING = 64

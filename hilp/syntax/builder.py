@@ -6,7 +6,7 @@ from typing import Any
 
 from lark import Token, Tree
 
-from emu8080.errors import Diagnostic, InputError, Position
+from emu8080.host.errors import Diagnostic, InputError, Position
 from hilp.syntax import tree
 from hilp.syntax.numbers import read_number
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedInput
 
-from emu8080.errors import Diagnostic, InputError, Position, did_you_mean
+from emu8080.host.errors import Diagnostic, InputError, Position, did_you_mean
 from hilp.parsing import load_parser
 from hilp.syntax import tree
 from hilp.syntax.builder import LineBuilder, Row

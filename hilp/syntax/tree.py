@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
 
-from emu8080.errors import Position
+from emu8080.host.errors import Position
 
 
 @dataclass(frozen=True, slots=True)

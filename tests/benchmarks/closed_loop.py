@@ -9,7 +9,7 @@ import time
 
 import z80
 
-from hilp.lab.experiment import Experiment
+from hilp.lab.bench.experiment import Experiment
 
 CASES = (
     ("absolute-bias", {"plant": "rosenbrock"}),

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-import emu8080.board
+import emu8080.board.board
 from emu8080 import Image, InputError
 from emu8080.board import Board, BoardSpec
 from emu8080.devices import seed_word
@@ -140,8 +140,8 @@ def test_reading_the_adc_needs_a_plant():
 
 
 def test_the_default_limit_leaves_out_waiting_but_still_ends(monkeypatch):
-    monkeypatch.setattr(emu8080.board, "DEFAULT_MAX_CYCLES", 2000)
-    monkeypatch.setattr(emu8080.board, "_FREE_WAITING", 10**7)
+    monkeypatch.setattr(emu8080.board.board, "DEFAULT_MAX_CYCLES", 2000)
+    monkeypatch.setattr(emu8080.board.board, "_FREE_WAITING", 10**7)
     slow = replace(SUM, measure_time=1)
     assert Board(rom(" IN 1 ! IN 1 ! IN 1 ! HLT").image, slow).run() == "halt"
     endless = Board(rom("AGAIN: IN 1 ! JMP AGAIN").image, slow)
@@ -151,14 +151,14 @@ def test_the_default_limit_leaves_out_waiting_but_still_ends(monkeypatch):
 
 
 def test_the_default_limit_comes_sooner_for_a_flood(monkeypatch):
-    monkeypatch.setattr(emu8080.board, "MAX_ENTRIES", 10)
-    monkeypatch.setattr(emu8080.board, "_STATES_BETWEEN_LOOKS", 1000)
+    monkeypatch.setattr(emu8080.board.board, "MAX_ENTRIES", 10)
+    monkeypatch.setattr(emu8080.board.board, "_STATES_BETWEEN_LOOKS", 1000)
     board = Board(rom("AGAIN: IN 1 ! JMP AGAIN").image, SUM)
     assert (board.run(), board.cpu.cycles) == ("limit", 1000)
 
 
 def test_the_log_is_bounded_but_the_count_is_not(monkeypatch):
-    monkeypatch.setattr(emu8080.board, "MAX_ENTRIES", 10)
+    monkeypatch.setattr(emu8080.board.board, "MAX_ENTRIES", 10)
     board = Board(rom("AGAIN: OUT 1 ! IN 1 ! JMP AGAIN").image, SUM, record_ports=True)
     board.run(3000)
     assert board.evaluations == 100

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emu8080.board_spec import BoardSpec, read_board
-from emu8080.errors import InputError
+from emu8080.board.spec import BoardSpec, read_board
+from emu8080.host.errors import InputError
 
 FULL = """\
 format = 1

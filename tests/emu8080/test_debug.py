@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from emu8080 import Cpu
 from emu8080.cli import main
 from emu8080.debug import profile, read_debug_info, trace
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from hilp.assembler import assemble
 from hilp.linker import link
 

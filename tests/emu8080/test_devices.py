@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emu8080.devices import Adc, Dac, Timer, seed_word
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 
 BITS = st.integers(1, 16)
 

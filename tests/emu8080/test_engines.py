@@ -7,7 +7,7 @@ import z80
 
 from emu8080 import Cpu, Stop
 from emu8080.engines import flow
-from emu8080.isa import OPCODES
+from emu8080.isa.instructions import OPCODES
 from tests.support.machines import ENGINES, ROM_SIZE, Scenario, machine, random_code
 
 

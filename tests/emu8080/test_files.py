@@ -4,9 +4,9 @@ import pickle
 
 import pytest
 
-from emu8080.commandline import parse_integer
-from emu8080.errors import InputError, Position
-from emu8080.files import decode_text, read_text, write_file, write_files
+from emu8080.host.commandline import parse_integer
+from emu8080.host.errors import InputError, Position
+from emu8080.host.files import decode_text, read_text, write_file, write_files
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ import random
 import pytest
 
 from emu8080 import Cpu, Stop
-from emu8080.effects import EFFECTS
-from emu8080.isa import ENCODINGS, OPCODES
-from emu8080.registers import WIDTHS
+from emu8080.isa.effects import EFFECTS
+from emu8080.isa.instructions import ENCODINGS, OPCODES
+from emu8080.machine.registers import WIDTHS
 from tests.support.machines import ENGINES, machine
 
 every_engine = pytest.mark.parametrize("engine", ENGINES)

@@ -6,7 +6,7 @@ from emu8080 import Cpu
 from emu8080.board import Board
 from emu8080.debug import DebugInfo, Monitor, Variable
 from emu8080.debug.monitor import COMMANDS
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from hilp.assembler import assemble
 from hilp.linker import link
 

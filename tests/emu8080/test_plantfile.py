@@ -2,7 +2,7 @@ import pickle
 
 import pytest
 
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from emu8080.plants import Process, load_plant
 
 HEAD = "START = (1.0, -1.0)\nSPAN = 2\nFULL_SCALE = 32\n"

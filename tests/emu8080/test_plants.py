@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize
 
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from emu8080.plants import Dynamics, Plant, Process, load_plant, mean_loss
 
 LINE = Plant("line", lambda x: x[0], (0.0,), ((-2.0, 2.0),), 4.0)

@@ -6,7 +6,7 @@ from statistics import median
 
 import pytest
 
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from emu8080.plants import Plant, load_plant
 from firmware.reference.optimisers import minimise
 from tests.support.plants import BEALE_STARTS, GIBSON_STARTS

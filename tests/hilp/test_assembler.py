@@ -6,8 +6,8 @@ import pytest
 
 from emu8080 import Cpu
 from emu8080.disassembler import disassemble
-from emu8080.errors import InputError
-from emu8080.files import decode_text
+from emu8080.host.errors import InputError
+from emu8080.host.files import decode_text
 from emu8080.image import Image
 from hilp.assembler import assemble
 from hilp.assembler.expressions import GRAMMAR

@@ -7,11 +7,11 @@ from xml.etree import ElementTree
 import pytest
 from vcd.reader import TokenKind, tokenize
 
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from emu8080.plants import Plant, load_plant
 from hilp.lab import run
-from hilp.lab.experiment import Experiment
-from hilp.lab.logs import csv_text
+from hilp.lab.bench.experiment import Experiment
+from hilp.lab.bench.logs import csv_text
 from tests.support.bench import BOWL, SCAN, bowl, rom
 
 

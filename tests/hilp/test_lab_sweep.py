@@ -9,11 +9,11 @@ from dataclasses import replace
 import pytest
 from click.testing import CliRunner
 
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from hilp.cli import main
 from hilp.lab import SweepInterrupted, run, sweep
-from hilp.lab.experiment import Experiment
-from hilp.lab.workers import Inline, dask_executor
+from hilp.lab.bench.experiment import Experiment
+from hilp.lab.sweeps.workers import Inline, dask_executor
 from tests.support.bench import BOWL, BOWL_FILE, SCAN, bowl, rom
 
 GRID = {"noise": [0.0, 0.3], "adc-bits": [4, 12]}
@@ -98,7 +98,7 @@ def test_dask_gives_the_same_rows(plant_file, tmp_path, processes):
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("hilp.lab.workers._SECONDS_TO_CONNECT", 0.2)
+    monkeypatch.setattr("hilp.lab.sweeps.workers._SECONDS_TO_CONNECT", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

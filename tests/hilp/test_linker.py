@@ -2,8 +2,8 @@ import pickle
 
 import pytest
 
-from emu8080.errors import InputError, Position
-from hilp.code import (
+from emu8080.host.errors import InputError, Position
+from hilp.code.symbolic import (
     STACK_TOP,
     Area,
     Computed,
@@ -19,7 +19,7 @@ from hilp.code import (
     opcode,
 )
 from hilp.linker import link
-from hilp.listing import listing, memory_map
+from hilp.linker.listing import listing, memory_map
 
 
 def site(line, procedure="", text=""):

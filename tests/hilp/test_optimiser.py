@@ -4,7 +4,7 @@ import pytest
 
 from emu8080.disassembler import disassemble
 from hilp import build, compile_modules
-from hilp.code import Instruction
+from hilp.code.symbolic import Instruction
 from tests.support.hilp import results, source
 
 

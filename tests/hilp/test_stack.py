@@ -5,7 +5,7 @@ import pytest
 from emu8080 import Cpu
 from hilp.assembler import assemble
 from hilp.linker import link
-from hilp.listing import memory_map
+from hilp.linker.listing import memory_map
 
 
 def build(source):

@@ -12,7 +12,7 @@ from emu8080.debug import Monitor, read_debug_info
 from emu8080.plants import load_plant
 from firmware.design import load_problem, solve_by_gradient
 from hilp.lab import run
-from hilp.lab.outcome import Journal
+from hilp.lab.sweeps.outcome import Journal
 from tests.release.surface import FILES
 from tests.support.commands import run_hilp
 

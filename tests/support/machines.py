@@ -4,7 +4,7 @@ import random
 from dataclasses import dataclass
 
 from emu8080 import Cpu, Image
-from emu8080.isa import ENCODINGS, OPCODES
+from emu8080.isa.instructions import ENCODINGS, OPCODES
 
 ENGINES = ("python", "native", "translated")
 

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from firmware.design import Response, TransferFunction, identify
-from firmware.design.misfit import Misfit
+from firmware.design.identification.misfit import Misfit
 from tests.support.responses import sampled, triangle
 
 A, B = (1.4, 4.4, 4.0), (0.0, 3.0, 8.0)  # a lag and a resonance

@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 
 from firmware.design import Response, identify
+from firmware.design.identification.minimiser import METHODS, minimise
+from firmware.design.identification.misfit import Misfit
 from firmware.design.line_search import SEARCHES, cubic, halving
-from firmware.design.minimiser import METHODS, minimise
-from firmware.design.misfit import Misfit
 from tests.support.responses import sampled, triangle
 
 NEWTON, FLETCHER = METHODS

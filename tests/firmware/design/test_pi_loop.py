@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from scipy import integrate, optimize
 
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from emu8080.plants import load_plant
 from firmware.design import TransferFunction, pi_cost, plant_source
 

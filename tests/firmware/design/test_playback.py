@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from emu8080.plants import Plant
 from firmware.design import Trajectory, playback_source
 from hilp.lab import run

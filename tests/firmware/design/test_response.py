@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from firmware.design import read_response
 
 VALUES = [0.0, 1250.5, 830.25, -26.125, -0.00004, 3.0]

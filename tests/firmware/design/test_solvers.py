@@ -6,9 +6,9 @@ import pytest
 from pytest import approx
 from scipy import integrate
 
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from firmware.design import Problem, load_problem, solve_by_gradient, solve_by_multipliers
-from firmware.design.grid import Grid
+from firmware.design.control.grid import Grid
 
 both = pytest.mark.parametrize("solve", [solve_by_gradient, solve_by_multipliers])
 

@@ -8,9 +8,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from emu8080.errors import InputError
-from hilp.lab import compare as compare_module
+from emu8080.host.errors import InputError
 from hilp.lab.compare import compare
+from hilp.lab.compare import comparison as compare_module
 from hilp.toolchain import build, compile_modules
 from tests.support.commands import invoke
 

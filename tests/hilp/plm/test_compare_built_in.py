@@ -12,8 +12,8 @@ from emu8080 import Cpu
 from emu8080.plants import load_plant
 from firmware.reference.formats import FORMATS
 from hilp.cli import main
-from hilp.lab import compare_built_in
-from hilp.lab.compare_built_in import PROGRAMS, absolute_bias
+from hilp.lab.compare import built_in as compare_built_in
+from hilp.lab.compare.built_in import PROGRAMS, absolute_bias
 from hilp.toolchain import build
 
 REAL16 = FORMATS[16]

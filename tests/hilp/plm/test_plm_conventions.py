@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from hilp.code import Instruction
+from hilp.code.symbolic import Instruction
 from hilp.linker import link
 from hilp.plm import compile_plm
 from tests.support.plm import run_plm

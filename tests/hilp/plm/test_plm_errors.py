@@ -7,7 +7,7 @@ from contextlib import suppress
 import lark
 import pytest
 
-from emu8080.errors import InputError
+from emu8080.host.errors import InputError
 from hilp.linker import link
 from hilp.plm import compile_plm
 from hilp.plm.parser import GRAMMAR, MAX_CHARACTERS

@@ -1,0 +1,1 @@
+"""The machine's state: registers, memory, ports, probes and snapshots."""

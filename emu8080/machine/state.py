@@ -1,0 +1,134 @@
+"""One flat buffer that holds a whole machine, laid out so that every engine can work on it."""
+
+from __future__ import annotations
+
+import ctypes
+from ctypes import c_int64, c_uint8, c_uint16, c_uint32, c_uint64
+from typing import Any
+
+from emu8080.image import ADDRESS_SPACE
+from emu8080.isa.meaning import FLAG_BITS
+
+# Each address has a byte of marks. A store takes the slow path if it meets one of GUARDED.
+ROM = 0x01
+UNMAPPED = 0x02
+MIRRORED = 0x04
+WATCH_WRITE = 0x08
+WATCH_READ = 0x10
+BREAKPOINT = 0x20
+REPORTED = 0x40  # the instruction here already has an entry among the stray writes
+PROTECTED = ROM | UNMAPPED
+GUARDED = PROTECTED | MIRRORED | WATCH_WRITE
+
+# The first two bytes of memory are repeated after its end, so that reads need not wrap.
+MIRROR_SIZE = 2
+
+FLOATING_BUS = 0xFF
+
+NOWHERE = ADDRESS_SPACE  # for `trap` and `lowest`
+HOST_ADDRESS = 0xFFFF  # the return address of a routine that Python calls
+STRAY_CAPACITY = 64
+HISTORY_LENGTH = 256
+INTERPRETER_COPIES = 32  # a power of two; see engines/interpreter.py
+
+
+class State(ctypes.Structure):
+    """Upper-case fields are the registers of `meaning.Machine`. Pairs lie low byte first."""
+
+    _fields_ = (
+        ("memory", c_uint8 * (ADDRESS_SPACE + 0x800)),
+        ("marks", c_uint8 * (ADDRESS_SPACE + 0x40)),
+        *((name, c_uint8) for name in ("C", "B", "E", "D", "L", "H", "A", "CY", "HALF", "INTE")),
+        *((name, c_uint16) for name in ("RESULT", "SP", "PC")),
+        ("lowest", c_uint32),  # the lowest address pushed to
+        ("trap", c_uint32),  # a computed jump to this address raises Signal.RETURN
+        ("outcome", c_int64),  # where the native interpreter leaves its result
+        ("hit", c_uint64),  # the first watched access, as an `access` word
+        ("stray_count", c_uint64),
+        ("strays_kept", c_uint64),
+        ("strays", c_uint64 * STRAY_CAPACITY),
+        ("dispatch", c_uint64),  # the address of the native interpreter's table of handlers
+        ("translation", c_uint64),  # the address of the translated ROM's code, or 0
+        ("records", c_uint64),  # the address of a `Records`, or 0
+        ("waiting", c_uint8),  # an interrupt is requested, so EI must be reported
+        ("output_served", c_uint8 * 256),  # for these four, see `ports.Direction`
+        ("output_latches", c_uint8 * 256),
+        ("input_served", c_uint8 * 256),
+        ("input_latches", c_uint8 * 256),
+    )
+
+
+class Records(ctypes.Structure):
+    """What the probing engines note for a profiler or a debugger."""
+
+    _fields_ = (
+        ("profile", c_uint64 * ADDRESS_SPACE),
+        ("executed", c_uint64),
+        ("history", c_uint16 * HISTORY_LENGTH),
+    )
+
+
+def field(name: str) -> Any:
+    """A field of `State`, with its `offset` and `size`."""
+    return getattr(State, name)
+
+
+MARKS: int = field("marks").offset
+REGISTERS = slice(field("C").offset, field("lowest").offset)
+
+
+def access(mark: int, pc: int, address: int, value: int) -> int:
+    """One word that tells of a memory access."""
+    return mark << 40 | value << 32 | pc << 16 | address
+
+
+def split_access(word: int) -> tuple[int, int, int, int]:
+    """The mark, the instruction's address, the address accessed and the value."""
+    return word >> 40, word >> 16 & 0xFFFF, word & 0xFFFF, word >> 32 & 0xFF
+
+
+def pack_flags(result: int, half: int, carry: int) -> int:
+    """The flag byte, as PUSH PSW stores it."""
+    flags = {
+        "S": result & 0x180 != 0,
+        "Z": result & 0xFF == 0,
+        "AC": half >> 4 & 1,
+        "P": result.bit_count() % 2 == 0,
+        "CY": carry,
+    }
+    return sum(value << FLAG_BITS[name] for name, value in flags.items()) | 0b10
+
+
+def unpack_flags(byte: int) -> tuple[int, int, int]:
+    """RESULT, HALF and CY for a flag byte."""
+    sign, zero, parity = (byte >> FLAG_BITS[name] & 1 for name in "SZP")
+    return (sign ^ zero ^ parity) << 9 | sign << 8 | zero ^ 1, byte & 0x10, byte & 1
+
+
+def allocate() -> tuple[bytearray, State]:
+    """A new machine, both as bytes and as fields."""
+    buffer = bytearray(ctypes.sizeof(State))
+    state = State.from_buffer(buffer)
+    state.trap = state.lowest = NOWHERE
+    ctypes.memset(state.input_latches, FLOATING_BUS, len(state.input_latches))
+    # The mark past the end sends a word store at FFFFH down the slow path.
+    for address in (*range(MIRROR_SIZE), ADDRESS_SPACE):
+        buffer[MARKS + address] = MIRRORED
+    return buffer, state
+
+
+def guarded_store(state: State, pc: int, address: int, value: int) -> None:
+    """The slow path of a store by the instruction at `pc`."""
+    mark = state.marks[address]
+    if mark & WATCH_WRITE and not state.hit:
+        state.hit = access(WATCH_WRITE, pc, address, value)
+    if not mark & PROTECTED:
+        state.memory[address] = value
+        if mark & MIRRORED:
+            state.memory[ADDRESS_SPACE + address] = value
+        return
+    state.stray_count += 1
+    if not state.marks[pc] & REPORTED and state.strays_kept < STRAY_CAPACITY:
+        state.marks[pc] |= REPORTED
+        state.strays[state.strays_kept] = access(0, pc, address, value)
+        state.strays_kept += 1

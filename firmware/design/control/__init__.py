@@ -1,0 +1,1 @@
+"""The best control for a model, and firmware that plays it."""

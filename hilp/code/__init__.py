@@ -1,0 +1,1 @@
+"""Symbolic 8080 code, register sets and liveness, which the three front ends share."""

@@ -1,0 +1,156 @@
+"""Symbolic 8080 code: what every front end produces and the linker consumes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from emu8080.host.errors import Diagnostic, Position
+from emu8080.isa.instructions import ENCODINGS, OPCODES, Opcode
+
+STACK_TOP = "?STACK"
+"""A symbol that the linker defines: the value for SP when the program names no stack."""
+
+
+@dataclass(frozen=True, slots=True)
+class Symbol:
+    """An address known at link time: a name of the module, else one that another exports."""
+
+    name: str
+    offset: int = 0
+
+    def __add__(self, offset: int) -> Symbol:
+        return Symbol(self.name, self.offset + offset)
+
+
+@dataclass(frozen=True, slots=True)
+class Computed:
+    """An Intel assembly operator, such as HIGH, LOW, + or AND, applied at link time."""
+
+    operator: str
+    operands: tuple[Value, ...]
+
+
+Value = int | Symbol | Computed
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    """Where a piece of code comes from, for listings, maps, profiles and the debugger."""
+
+    position: Position | None = None
+    procedure: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Instruction:
+    opcode: Opcode
+    value: Value | None = None
+    site: Site = field(default=Site(), compare=False)
+    verbatim: bool = False  # the optimiser must leave it as written
+
+    @property
+    def size(self) -> int:
+        return self.opcode.size
+
+
+@dataclass(frozen=True, slots=True)
+class Label:
+    """Names the next byte. A name that starts with ? is the compiler's own, and is not shown."""
+
+    name: str
+    site: Site = field(default=Site(), compare=False)
+    size = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Data:
+    """Bytes (width 1) or low-first words (width 2) in the image."""
+
+    values: tuple[Value, ...]
+    width: int = 1
+    site: Site = field(default=Site(), compare=False)
+
+    @property
+    def size(self) -> int:
+        return self.width * len(self.values)
+
+
+@dataclass(frozen=True, slots=True)
+class Space:
+    """Addresses passed over, with nothing in the image."""
+
+    size: int
+    site: Site = field(default=Site(), compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Origin:
+    """What follows lies at this address."""
+
+    address: int
+    site: Site = field(default=Site(), compare=False)
+    size = 0
+
+
+Item = Instruction | Label | Data | Space | Origin
+
+
+@dataclass(frozen=True, slots=True)
+class Area:
+    """A module's variables. The linker starts it on a page boundary in RAM, so that the
+    compiler knows the low byte of every address, and defines `name` as its first address."""
+
+    name: str
+    items: tuple[Label | Data | Space, ...]  # Data is loaded with the image
+
+    @property
+    def size(self) -> int:
+        return sum(item.size for item in self.items)
+
+
+@dataclass(frozen=True, slots=True)
+class Variable:
+    """A named datum, for the map and the debugger. One at an int address lies in a BANK:
+    the linker keeps code, areas and the stack away from it."""
+
+    name: str
+    address: Value | None  # None under BANK UNDEFINED
+    type: str  # u8, s8, u16, s16, q8.8, real16 or real32
+    size: int  # bytes in all
+    count: int | None = None  # elements, for an array
+    procedure: str = ""  # where it is local; empty at the outer level
+    position: Position | None = None
+
+
+@dataclass(slots=True)
+class Module:
+    """One compiled or assembled piece of a program. Its labels are local unless exported."""
+
+    name: str
+    items: list[Item] = field(default_factory=list)
+    exports: dict[str, Value] = field(default_factory=dict)
+    imports: dict[str, Position] = field(default_factory=dict)
+    area: Area | None = None
+    variables: list[Variable] = field(default_factory=list)
+    names: dict[str, Value] = field(default_factory=dict)  # further symbols to show, not to link
+    entry: Value | None = None  # set in the module that holds the main program
+    interrupts: list[Symbol] = field(default_factory=list)  # handlers, for the stack depth
+    warnings: list[Diagnostic] = field(default_factory=list)
+    included: list[str] = field(default_factory=list)  # files that its source brought in
+
+    @property
+    def size(self) -> int:
+        """The bytes that it puts into the image."""
+        loaded = [*self.items, *(self.area.items if self.area else ())]
+        return sum(item.size for item in loaded if isinstance(item, Instruction | Data))
+
+
+def opcode(text: str) -> Opcode:
+    """The opcode written as `MOV A,B`, `LXI H` or `RST 7`, without any immediate operand."""
+    return _BY_TEXT[text]
+
+
+_BY_TEXT = {
+    f"{mnemonic} {','.join(registers)}".strip(): OPCODES[found.code]
+    for (mnemonic, registers), found in ENCODINGS.items()
+}

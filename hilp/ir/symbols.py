@@ -1,0 +1,99 @@
+"""What names stand for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from emu8080.host.errors import Position
+from hilp.ir.types import Type
+
+if TYPE_CHECKING:
+    from hilp.ir.steps import Expression, Step
+
+REGISTERS = frozenset("ABCDEHL")
+PAIRS = frozenset(("BC", "DE", "HL"))
+RESERVED = REGISTERS | PAIRS
+
+UNDEFINED_BANK = -1
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: int | Fraction
+    at: Position
+
+
+@dataclass(eq=False)
+class Variable:
+    name: str
+    type: Type
+    at: Position
+    owner: str = ""  # the procedure that it is local to
+    count: int | None = None  # elements, if it is an array of its own
+    bank: int | None = None  # None: wherever the linker puts it
+    offset: int = 0  # within the bank
+    table: tuple[Expression, ...] | None = None  # its elements, if it lies in ROM
+    by_reference: bool = False  # an array parameter: its cell holds an address
+    exported: bool = False
+
+    @property
+    def is_array(self) -> bool:
+        return self.by_reference or self.count is not None
+
+    @property
+    def size(self) -> int:
+        return 2 if self.by_reference else self.type.size * (self.count or 1)
+
+
+@dataclass(eq=False)
+class Label:
+    name: str = ""  # empty for the compiler's own
+    at: Position | None = None
+    escapes: bool = False  # its address is used as a value, so anything may jump to it
+
+
+@dataclass(frozen=True)
+class External:
+    """A name that no HILP source defines: assembly's, PL/M's, or one left open."""
+
+    name: str
+    at: Position = field(compare=False)
+
+
+@dataclass(eq=False)
+class Procedure:
+    """A PROC, or the main program, whose name is empty."""
+
+    name: str
+    at: Position
+    in_library: bool = False
+    parameters: tuple[Variable, ...] | None = None  # None: a 1976 procedure
+    result: Type | None = None
+    result_registers: int | None = None  # from a RESULT line
+    interrupt: int | None = None
+    fast: bool = False
+    bank: int | None = None
+    variables: list[Variable] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)
+    # For each step inside FOR loops, by its place: their counters.
+    counters: dict[Position, list[Variable]] = field(default_factory=dict)
+
+    @property
+    def is_typed(self) -> bool:
+        return self.parameters is not None
+
+    @property
+    def title(self) -> str:
+        return self.name or "the main program"
+
+
+@dataclass(frozen=True)
+class Faulty:
+    """A name whose declaration was reported as wrong: its uses need no further error."""
+
+    at: Position
+
+
+Symbol = Constant | Variable | Procedure | Label | External | Faulty

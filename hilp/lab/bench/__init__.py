@@ -1,0 +1,1 @@
+"""One run of firmware on a board: its settings, record, logs and plot."""

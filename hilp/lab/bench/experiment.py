@@ -1,0 +1,279 @@
+"""From sources and settings to a finished run."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias, TypedDict, Unpack
+
+from emu8080.board import Board, BoardSpec, read_board
+from emu8080.cpu import Stop
+from emu8080.host.errors import Diagnostic, InputError
+from emu8080.host.files import StrPath
+from emu8080.image import Image, format_of, read_image
+from emu8080.plants import Plant, load_plant
+from emu8080.plants.plant import MAX_INPUTS
+from hilp.lab.bench.record import Run
+from hilp.linker import Program
+from hilp.toolchain import Source, build
+
+Firmware: TypeAlias = StrPath | Source | Program | Image
+
+
+class Settings(TypedDict, total=False):
+    """What a run can be told. None, like leaving a setting out, means the default."""
+
+    plant: Plant | StrPath | None
+    board: BoardSpec | StrPath | None
+    # For the compiler
+    real: int | None
+    optimise: bool | None
+    constants: Mapping[str, float | str] | None
+    # In place of the board's own
+    dac_bits: int | None
+    adc_bits: int | None
+    # In place of the plant's own
+    start: Sequence[float] | None
+    ranges: Sequence[tuple[float, float]] | None
+    full_scale: float | None
+    adc_offset: float | None
+    measure_time: float | None
+    noise: float | None
+    drift: float | Sequence[float] | None
+    lag: float | None
+    # For the run itself
+    switch: int | None
+    keys: bytes | None
+    max_cycles: int | None
+    seconds: float | None
+    engine: str | None
+
+
+_BOARD_SETTINGS = ("dac_bits", "adc_bits")
+_PLANT_SETTINGS = (
+    "start", "ranges", "full_scale", "adc_offset", "measure_time", "noise", "drift", "lag",
+)  # fmt: skip
+_PORT_NAMES = {
+    "console": ("CONSOLE",),
+    "dac": ("DAC_SELECT", "DAC_LOW", "DAC_HIGH"),
+    "adc": ("ADC_LOW", "ADC_HIGH"),
+    "switches": ("SEED_LOW", "SEED_HIGH", "SWITCH"),
+    "timer": ("TIMER_LOW", "TIMER_HIGH", "TIMER_MODE"),
+}
+_LONGEST_RUN = 1e9
+
+
+def run(
+    *sources: Firmware,
+    seed: int = 1,
+    record_ports: bool = False,
+    profile: bool = False,
+    **settings: Unpack[Settings],
+) -> Run:
+    """Build the sources, or load an image, and run the result on a board.
+
+    `record_ports` keeps every IN and OUT for `Run.vcd`, and `profile` counts for `Run.profile`.
+    """
+    experiment = Experiment.prepare(sources, settings)
+    firmware = experiment.build()
+    board = experiment.board(firmware, seed, record_ports=record_ports, profile=profile)
+    return experiment.record(firmware, board, seed, experiment.drive(board))
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """All that decides a run but the seed, checked and with its files read."""
+
+    sources: tuple[Firmware, ...]
+    plant: Plant | None
+    spec: BoardSpec
+    real: int = 16
+    optimise: bool = True
+    constants: Mapping[str, float | str] = field(default_factory=dict)
+    switch: int = 0
+    keys: bytes = b""
+    max_cycles: int | None = None
+    seconds: float | None = None
+    engine: str = "auto"
+
+    @classmethod
+    def prepare(cls, sources: Sequence[Firmware], settings: Mapping[str, Any]) -> Experiment:
+        if unknown := settings.keys() - Settings.__annotations__.keys():
+            raise TypeError(f"there is no setting called {min(unknown)!r}")
+        given = {name: value for name, value in settings.items() if value is not None}
+
+        def take(names: Sequence[str]) -> dict[str, Any]:
+            return {name: given.pop(name) for name in names if name in given}
+
+        spec = replace(load_board(given.pop("board", None)), **take(_BOARD_SETTINGS))
+        plant = _adjusted_plant(given.pop("plant", None), take(_PLANT_SETTINGS))
+        return cls(tuple(sources), plant, spec, **given)
+
+    def __post_init__(self) -> None:
+        if not self.sources:
+            raise InputError("name a program or an image to run")
+        if self.seconds is not None and not 0 < self.seconds <= _LONGEST_RUN:
+            raise InputError(f"a run lasts more than 0 and at most {_LONGEST_RUN:g} seconds")
+        if not 0 <= self.switch <= 0xFF:
+            raise InputError(f"the switch is a byte, 0 to 255, not {self.switch}")
+
+    @property
+    def name(self) -> str:
+        return name_of(self.sources[0])
+
+    @property
+    def facts(self) -> dict[str, float]:
+        """All that firmware is told about its surroundings."""
+        facts: dict[str, float] = {"DAC_BITS": self.spec.dac_bits, "ADC_BITS": self.spec.adc_bits}
+        facts |= dict(sorted(_wiring(self.spec).items() - _wiring(BoardSpec()).items()))
+        if plant := self.plant:
+            start = (*plant.scaled_start, *[0.0] * (MAX_INPUTS - plant.inputs))
+            facts |= {"INPUTS": plant.inputs, "SPAN": plant.span, "FULL_SCALE": plant.full_scale}
+            facts |= {f"START{number}": x for number, x in enumerate(start, 1)}
+        return facts
+
+    def build(self) -> Program | Image:
+        """The firmware. Nothing in it depends on the seed."""
+        first = self.sources[0]
+        if any(map(_is_built, self.sources)):
+            if len(self.sources) > 1 or self.constants:
+                raise InputError("an image is already linked: it runs alone, with no CONST to set")
+            if isinstance(first, str | os.PathLike):
+                return read_image(first, self.spec.rom_start)
+        if isinstance(first, Program | Image):
+            return first
+        sources: tuple[Any, ...] = self.sources
+        return build(
+            *sources,
+            origin=self.spec.rom_start or None,
+            optimise=self.optimise,
+            real=self.real,
+            constants=self.constants,
+            facts=self.facts,
+            rom=self.spec.rom_size,
+            ram=(self.spec.ram_start, self.spec.ram_size),
+        )
+
+    def board(
+        self,
+        firmware: Program | Image,
+        seed: int,
+        *,
+        record_ports: bool = False,
+        profile: bool = False,
+    ) -> Board:
+        board = Board(
+            image_of(firmware),
+            self.plant,
+            self.spec,
+            seed=seed,
+            switch=self.switch,
+            keys=self.keys,
+            engine=self.engine,
+            record_ports=record_ports,
+        )
+        if profile:
+            board.cpu.probes.recording = True
+        return board
+
+    def drive(self, board: Board) -> str:
+        """Run the board to its end, and say why it stopped: halt, time or limit."""
+        allowed = math.ceil(self.seconds * self.spec.clock) if self.seconds else None
+        limits = [limit for limit in (self.max_cycles, allowed) if limit is not None]
+        if board.run(min(limits, default=None)) is Stop.HALT:
+            return "halt"
+        return "time" if allowed is not None and board.cpu.cycles >= allowed else "limit"
+
+    def record(self, firmware: Program | Image, board: Board, seed: int, stop: str) -> Run:
+        cpu, process = board.cpu, board.process
+        program = firmware if isinstance(firmware, Program) else None
+        end = board.time
+        if stop == "halt":  # the plant goes on with the DACs held
+            dynamics = self.plant and self.plant.dynamics
+            end = max(end, self.seconds or (dynamics and dynamics.duration) or 0)
+        try:
+            loss = process.settled_loss(end) if process else None
+        except InputError as error:
+            if stop != "halt":
+                raise
+            note = f"the CPU had halted at {board.time:.4g} s, and the DACs were held from then on"
+            raise InputError([*error.diagnostics, Diagnostic(note, severity="note")]) from error
+        return Run(
+            name=self.name,
+            stop=stop,
+            bytes=firmware.size,
+            cycles=cpu.cycles,
+            evaluations=board.evaluations,
+            x=tuple(process.inputs) if process else (),
+            loss=loss,
+            end=end,
+            stack=_stack_used(board, program),
+            console=board.console.output.decode("latin-1"),
+            seed=seed,
+            plant=self.plant,
+            program=program,
+            board=board,
+        )
+
+
+def _wiring(spec: BoardSpec) -> dict[str, int]:
+    """The CONSTs of the library's board.hilp, which firmware is told where a board differs."""
+    ports = {
+        f"{name}_PORT": spec.ports[device] + offset
+        for device, names in _PORT_NAMES.items()
+        for offset, name in enumerate(names)
+    }
+    rate = max(1, round(spec.clock / spec.timer_unit))
+    return ports | {"ADC_GAIN_PORT": spec.ports["adc"], "TIMER_RATE": rate}
+
+
+def load_board(board: BoardSpec | StrPath | None) -> BoardSpec:
+    if board is None:
+        return BoardSpec()
+    return board if isinstance(board, BoardSpec) else read_board(board)
+
+
+def image_of(firmware: Program | Image) -> Image:
+    return firmware.image if isinstance(firmware, Program) else firmware
+
+
+def name_of(source: Firmware) -> str:
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    return "the image" if isinstance(source, Program | Image) else source.name
+
+
+def _is_built(source: Firmware) -> bool:
+    if not isinstance(source, str | os.PathLike):
+        return isinstance(source, Program | Image)
+    try:
+        return bool(format_of(source))
+    except InputError:
+        return False
+
+
+def _adjusted_plant(chosen: Plant | StrPath | None, changes: dict[str, Any]) -> Plant | None:
+    if chosen is None:
+        if changes:
+            setting = next(iter(changes)).replace("_", " ")
+            raise InputError(f"there is no plant whose {setting} could be set; name one")
+        return None
+    plant = load_plant(chosen)
+    if len(changes.get("ranges", ())) == 1:
+        changes["ranges"] = tuple(changes["ranges"]) * plant.inputs
+    for name in ("start", "ranges"):
+        if (count := len(changes.get(name, plant.start))) != plant.inputs:
+            raise InputError(f"{plant.name} has {plant.inputs} inputs, but the {name} gave {count}")
+    return replace(plant, **changes)
+
+
+def _stack_used(board: Board, program: Program | None) -> int | None:
+    """None where only the image is known, which does not say where its stack begins."""
+    cpu = board.cpu
+    if cpu.lowest_sp is None:
+        return 0
+    if program and program.stack_top is not None:
+        return (program.stack_top - cpu.lowest_sp) & 0xFFFF
+    return None

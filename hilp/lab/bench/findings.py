@@ -1,0 +1,132 @@
+"""What a run's record says went wrong, in words that point to the remedy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence, Sized
+from itertools import zip_longest
+from typing import TYPE_CHECKING
+
+from emu8080.board.log import MAX_ENTRIES, Conversion
+from emu8080.devices import Dac
+from emu8080.devices.console import MAX_OUTPUT
+from emu8080.host.errors import Diagnostic, InputError, Position
+from emu8080.plants import Plant
+
+if TYPE_CHECKING:
+    from hilp.lab.bench.record import Run
+
+# Firmware with a 7-bit mantissa cannot come much nearer than this to the end of a DAC's range.
+_EDGE = 1 / 64
+_ROUTINE_SHARE = 0.1  # of the trial points, which a search may well clamp to the range
+_MAX_PLACES = 5
+
+
+def is_cut(log: Sized) -> bool:
+    return len(log) >= MAX_ENTRIES
+
+
+def examine(run: Run) -> Iterator[Diagnostic]:
+    messages = []
+    if plant := run.plant:
+        messages += [*_saturation(run, plant), *_flatness(run, plant), *_edges(run, plant)]
+    if preloaded := run.board.preloaded:
+        messages.append(
+            f"initial values were loaded into RAM from {preloaded[0].address:04X}H; "
+            "a board that has only its ROM would start without them"
+        )
+    if run.board.log.is_full:
+        messages.append(f"logs, plots and the mean loss cover the first {MAX_ENTRIES:,} events")
+    if len(run.console) >= MAX_OUTPUT:
+        messages.append(f"only the first {MAX_OUTPUT:,} bytes of console output were kept")
+    yield from (Diagnostic(message, severity="warning") for message in messages)
+    yield from _misuse(run)
+
+
+def lost_conversions(conversions: Sequence[Conversion]) -> list[Conversion]:
+    """Those that saturated, but for the ones that the firmware repeated with less gain."""
+    judged = conversions[:-1] if is_cut(conversions) else conversions
+    return [
+        this
+        for this, following in zip_longest(judged, conversions[1:])
+        if this.saturated
+        and not (following and following.x == this.x and following.gain < this.gain)
+    ]
+
+
+def _saturation(run: Run, plant: Plant) -> Iterator[str]:
+    conversions, lost = run.conversions, lost_conversions(run.conversions)
+    above = sum(each.reading > 0 for each in lost)
+    top = plant.adc_offset + plant.full_scale
+    for count, side, remedy in (
+        (above, f"above its range (up to {top:g} at gain 1)", "raise FULL_SCALE"),
+        (len(lost) - above, f"below its range (from {plant.adc_offset:g})", "lower ADC_OFFSET"),
+    ):
+        if count and all(each.saturated for each in conversions):
+            yield (
+                f"the ADC was saturated at every conversion, so the firmware saw nothing: "
+                f"the loss was {side}; {remedy} or start elsewhere"
+            )
+        elif count:
+            yield (
+                f"the ADC was saturated at {count:,} of {len(conversions):,} conversions: "
+                f"the loss was {side}"
+            )
+
+
+def _flatness(run: Run, plant: Plant) -> Iterator[str]:
+    seen = [each for each in run.conversions if not each.saturated]
+    if plant.dynamics or len({each.x for each in seen}) < 2:
+        return
+    losses = [each.loss for each in run.conversions]
+    step = plant.full_scale / 2 ** (run.board.spec.adc_bits + max(each.gain for each in seen))
+    if max(losses) - min(losses) < step:
+        yield (
+            f"the plant is flat wherever the firmware looked: the loss stayed within one ADC step "
+            f"({step:.3g}) of {losses[0]:.6g}"
+        )
+
+
+def _edges(run: Run, plant: Plant) -> Iterator[str]:
+    for channel, (low, high) in enumerate(plant.ranges):
+        step, margin = Dac(run.board.spec.dac_bits, low, high).step, _EDGE * (high - low)
+        dac = f"DAC {channel + 1}"
+        for side, edge, inward in (("lower", low, step), ("upper", high, -step)):
+            near = abs(run.x[channel] - edge) <= margin + step
+            if near and _falls_towards(run, plant, channel, edge, edge + inward):
+                yield (
+                    f"{dac} ended saturated at the {side} end of its range ({low:g}..{high:g}) "
+                    "with the loss still falling: the minimum lies outside the range"
+                )
+                break
+        else:
+            values = [write.value for write in run.writes if write.channel == channel]
+            count = sum(not low + step / 2 < value < high - 1.5 * step for value in values)
+            if count > _ROUTINE_SHARE * len(values):
+                yield (
+                    f"{dac} was saturated at an end of its range ({low:g}..{high:g}) "
+                    f"in {count:,} of {len(values):,} writes"
+                )
+
+
+def _falls_towards(run: Run, plant: Plant, channel: int, edge: float, inside: float) -> bool:
+    def loss_with(value: float) -> float:
+        x = (*run.x[:channel], value, *run.x[channel + 1 :])
+        return plant.loss(tuple(v - s * run.end for v, s in zip(x, plant.drift, strict=True)))
+
+    try:
+        return not plant.dynamics and loss_with(edge) < loss_with(inside)
+    except InputError:  # the plant need not be defined where the firmware never went
+        return False
+
+
+def _misuse(run: Run) -> Iterator[Diagnostic]:
+    def at(address: int, message: str) -> Diagnostic:
+        span = run.program.debug.span_at(address) if run.program else None
+        place = Position(span.file, span.line, text=span.text) if span and span.line else None
+        return Diagnostic(f"the instruction at {address:04X}H {message}", place, "warning")
+
+    for write in run.board.cpu.memory.stray_writes[:_MAX_PLACES]:
+        where = "in ROM" if write.address in run.board.spec.rom else "where there is no memory"
+        yield at(write.pc, f"wrote to {write.address:04X}H, {where}; the write was ignored")
+    for what, address in list(run.board.unconnected.items())[:_MAX_PLACES]:
+        yield at(address, f"used {what}, which is not connected")

@@ -1,0 +1,109 @@
+"""Compiling each side of a comparison, and counting its bytes in the same way."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from emu8080.host.errors import Position
+from emu8080.host.files import StrPath, read_text
+from hilp.code.symbolic import Data, Instruction, Module
+from hilp.lab.compare.results import OPTIMISED, PLAIN, PLM, Build, StatementSize
+from hilp.linker import Program, link
+from hilp.linker.program import procedure_of
+from hilp.plm import compile_plm
+from hilp.plm.runtime import DIVIDE, MULTIPLY
+from hilp.syntax.sources import MAX_SOURCE_BYTES
+from hilp.toolchain import build, compile_modules
+
+_NO_STATEMENT = "(start-up, and other code of no statement)"
+
+
+@dataclass(frozen=True)
+class Target:
+    """What both sides are built for. Only HILP has CONSTs and REALs."""
+
+    origin: int | None = None
+    ram: tuple[int, int] | None = None
+    real: int = 16
+    constants: Mapping[str, float | str] = field(default_factory=dict)
+    facts: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Compiled:
+    sizes: Build
+    program: Program
+    has_main: bool
+
+
+def compiled_plm(path: StrPath, target: Target, left_out: Collection[str] = ()) -> Compiled:
+    """`left_out` names further procedures that count as run-time routines."""
+    name = os.fspath(path)
+    module = compile_plm(read_text(path, MAX_SOURCE_BYTES), name)
+    program = link([module], origin=target.origin, ram=target.ram)
+    skipped = {MULTIPLY.name, DIVIDE.name, *left_out}
+    own = [item for item in _loaded([module]) if procedure_of(item) not in skipped]
+    return Compiled(_counted(PLM, name, own, program), program, has_main=True)
+
+
+def compiled_hilp(path: StrPath, target: Target) -> list[Compiled]:
+    """At -O0, then optimised. Its own bytes are those that `hilp size` gives."""
+    results = []
+    for compiler, optimise in ((PLAIN, False), (OPTIMISED, True)):
+        modules = compile_modules(
+            path,
+            optimise=optimise,
+            real=target.real,
+            constants=target.constants,
+            facts=target.facts,
+        )
+        program = build(
+            path,
+            origin=target.origin,
+            ram=target.ram,
+            optimise=optimise,
+            real=target.real,
+            constants=target.constants,
+            facts=target.facts,
+        )
+        sizes = _counted(compiler, os.fspath(path), _loaded(modules), program)
+        results.append(Compiled(sizes, program, any(each.entry is not None for each in modules)))
+    return results
+
+
+def _loaded(modules: Iterable[Module]) -> list[Instruction | Data]:
+    return [
+        item
+        for module in modules
+        for item in (*module.items, *(module.area.items if module.area else ()))
+        if isinstance(item, Instruction | Data)
+    ]
+
+
+def _counted(compiler: str, file: str, own: list[Instruction | Data], program: Program) -> Build:
+    procedures: Counter[str] = Counter()
+    places: Counter[Position] = Counter()
+    for item in own:
+        procedures[procedure_of(item)] += item.size
+        place = item.site.position or Position(file, text=_NO_STATEMENT)
+        if compiler != PLM:  # a HILP statement is a line
+            place = Position(place.file, place.line, text=place.text)
+        places[place] += item.size
+    statements = tuple(_statements(places))
+    return Build(compiler, file, procedures.total(), program.size, dict(procedures), statements)
+
+
+def _statements(sizes: Mapping[Position, int]) -> Iterable[StatementSize]:
+    """Each with its text, up to the next statement on its line."""
+    places = sorted(sizes, key=lambda place: (place.file, place.line, place.column))
+    line = None
+    for place, following in pairwise([*places, Position("")]):
+        start = place.column - 1 if (place.file, place.line) == line else 0
+        line = place.file, place.line
+        end = following.column - 1 if (following.file, following.line) == line else None
+        text = " ".join(place.text[start:end].split())
+        yield StatementSize(place.file, place.line, place.column, text, sizes[place])

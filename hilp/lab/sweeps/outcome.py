@@ -1,0 +1,75 @@
+"""What a sweep keeps of each run, and the journal from which an interrupted sweep resumes."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from emu8080.host.files import cache_folder
+
+_JOURNAL_FORMAT = 1
+
+
+class Outcome(NamedTuple):
+    stop: str  # as a Run's, or "failed"
+    loss: float | None = None
+    mean_loss: float | None = None
+    evaluations: int | None = None
+    seconds: float | None = None
+    cycles: int | None = None
+    bytes: int | None = None
+    x: tuple[float, ...] = ()
+    error: str = ""
+
+
+def failure(error: object) -> Outcome:
+    return Outcome("failed", error=str(error))
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:24]
+
+
+class Journal:
+    """Finished runs, one checked line a batch, under the fingerprint of all that decided them.
+
+    It lives in the cache folder. A damaged line or a folder that cannot be written only costs
+    the runs concerned their place in it.
+    """
+
+    def __init__(self, request: str) -> None:
+        self.path: Path = cache_folder() / "sweeps" / f"{digest(ascii(request).encode())}.jsonl"
+        self.is_sound = True
+
+    def read(self) -> dict[str, dict[int, Outcome]]:
+        finished: dict[str, dict[int, Outcome]] = {}
+        with suppress(OSError), self.path.open("rb") as file:
+            for line in file:
+                check, _, entry = line.strip().partition(b" ")
+                if check == digest(entry).encode():
+                    version, *content = json.loads(entry)
+                    if version == _JOURNAL_FORMAT:
+                        fingerprint, runs = content
+                        finished.setdefault(fingerprint, {}).update(
+                            (seed, Outcome(**fields | {"x": tuple(fields["x"])}))
+                            for seed, fields in runs
+                        )
+        return finished
+
+    def add(self, fingerprint: str, outcomes: Mapping[int, Outcome]) -> None:
+        runs = [(seed, outcome._asdict()) for seed, outcome in outcomes.items()]
+        entry = json.dumps([_JOURNAL_FORMAT, fingerprint, runs])
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with self.path.open("a", encoding="ascii") as file:
+                file.write(f"\n{digest(entry.encode())} {entry}")  # ends a line that was cut short
+        except OSError:
+            self.is_sound = False
+
+    def discard(self) -> None:
+        with suppress(OSError):
+            self.path.unlink()

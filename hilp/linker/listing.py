@@ -1,0 +1,112 @@
+"""A linked program as text: the listing and the map."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from emu8080.host.errors import Position, printable
+from emu8080.isa.instructions import Opcode
+from hilp.code.symbolic import Data, Instruction, Item, Label, Origin, Space, Symbol, Value
+from hilp.linker.names import hex_text
+from hilp.linker.program import Program
+
+_BYTES_PER_ROW = 4
+
+
+def listing(program: Program) -> str:
+    """Each source line over its instructions, with addresses, bytes and states."""
+    memory = bytearray(0x10000)
+    for start, data in program.image.segments:
+        memory[start : start + len(data)] = data
+    lines = [_row("ADDR", "BYTES", "STATES", "")]
+    last = Position("")
+    for address, item, _ in program.placed:
+        place = item.site.position
+        if place and place.line and (place.file, place.line) != (last.file, last.line):
+            if place.file != last.file:
+                lines += ["", f"; {printable(place.file)}"]
+            lines.append(f"; {place.line:>4}  {printable(place.text.expandtabs().rstrip())}")
+            last = place
+        lines += _rows(address, item, memory)
+    return "\n".join(lines) + "\n"
+
+
+def memory_map(program: Program) -> str:
+    """Bytes per procedure, the variables, RAM use and the worst-case stack depth."""
+    lines = [f"Image: {program.size:,} bytes, entry at {hex_text(program.entry)}"]
+    lines += [f"  {_extent(start, len(data))}" for start, data in program.image.segments]
+    starts = {span.procedure: span.address for span in reversed(program.debug.spans)}
+    lines += ["", "ADDR   BYTES  PROCEDURE"]
+    for name, size in program.procedure_sizes.items():
+        address = program.debug.labels.get(name, starts[name])
+        lines.append(f"{address:04X}  {size:>6}  {printable(name)}")
+    if program.debug.variables:
+        lines += ["", "ADDR   BYTES  VARIABLE"]
+    for variable in sorted(program.debug.variables, key=lambda variable: variable.address):
+        shape = "" if variable.count is None else f"[{variable.count}]"
+        name = printable(variable.full_name)
+        lines.append(f"{variable.address:04X}  {variable.size:>6}  {name}{shape}  {variable.type}")
+    ram = program.ram
+    within = f", in {_extent(ram.start, len(ram))}" if ram else ""
+    lines += ["", f"RAM: {program.ram_used:,} bytes of variables{within}", _stack_line(program)]
+    return "\n".join(lines) + "\n"
+
+
+def _stack_line(program: Program) -> str:
+    top = "" if program.stack_top is None else f", down from {hex_text(program.stack_top)}"
+    if note := program.stack_note:
+        place = f" ({note.position})" if note.position else ""
+        return f"Stack: depth unknown{top}: {note.message}{place}"
+    return f"Stack: at most {program.stack_depth} bytes{top}"
+
+
+def _extent(start: int, size: int) -> str:
+    return f"{hex_text(start)}..{hex_text(start + size - 1)}"
+
+
+def _row(address: str, content: str, states: str, text: str) -> str:
+    return f"{address:<4}  {content:<11}  {states:>6}  {text}".rstrip()
+
+
+def _rows(address: int, item: Item, memory: bytearray) -> Iterator[str]:
+    content = memory[address : address + item.size]
+    match item:
+        case Label(name):
+            yield _row(f"{address:04X}", "", "", f"{printable(name)}:")
+        case Origin():
+            yield _row(f"{address:04X}", "", "", f"    ORG {hex_text(address)}")
+        case Space(size):
+            yield _row(f"{address:04X}", "", "", f"    DS {size}")
+        case Instruction(opcode, value):
+            operands = [*opcode.registers]
+            if value is not None:
+                operands.append(_operand(value, opcode.immediate))
+            text = f"    {opcode.mnemonic} {','.join(operands)}"
+            yield _row(f"{address:04X}", content.hex(" ").upper(), _states(opcode), text)
+        case Data(values, width):
+            for offset in range(0, item.size, _BYTES_PER_ROW):
+                part = values[offset // width : (offset + _BYTES_PER_ROW) // width]
+                text = f"    {'DB' if width == 1 else 'DW'} "
+                text += ",".join(_operand(value, width) for value in part)
+                shown = content[offset : offset + _BYTES_PER_ROW].hex(" ").upper()
+                yield _row(f"{address + offset:04X}", shown, "", text)
+
+
+def _states(opcode: Opcode) -> str:
+    """`11/17` for a conditional call: not taken, then taken."""
+    if opcode.taken_states == opcode.states:
+        return str(opcode.states)
+    return f"{opcode.states}/{opcode.taken_states}"
+
+
+def _operand(value: Value, width: int, nested: bool = False) -> str:
+    if isinstance(value, int):
+        return str(value) if value < 10 else hex_text(value, 2 * width)
+    if isinstance(value, Symbol):
+        if not value.offset:
+            return printable(value.name)
+        text = f"{printable(value.name)}{value.offset:+}"
+    else:
+        *left, right = (_operand(each, 1, nested=True) for each in value.operands)
+        text = " ".join([*left, value.operator, right])
+    return f"({text})" if nested else text

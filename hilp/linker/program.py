@@ -1,0 +1,157 @@
+"""What the linker delivers: an image, with all that is known about it."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from emu8080.debug import DebugInfo, Span, Variable
+from emu8080.host.errors import Diagnostic, InputError, Position
+from emu8080.host.files import StrPath
+from emu8080.image import COM_ORIGIN, Image, encode_image, format_of
+from hilp.code.symbolic import Data, Instruction, Item, Label, Module, Value
+from hilp.linker.names import WORD, BadValueError, Names, hex_text, is_shown
+
+MAIN = "(main)"
+DATA = "(data)"
+
+
+class Placed(NamedTuple):
+    address: int
+    item: Item
+    module: int  # an index
+
+    @property
+    def extent(self) -> range:
+        return range(self.address, self.address + self.item.size)
+
+    @property
+    def is_loaded(self) -> bool:
+        """Whether it puts bytes into the image."""
+        return isinstance(self.item, Instruction | Data) and self.item.size > 0
+
+
+def procedure_of(item: Item) -> str:
+    return item.site.procedure or (MAIN if isinstance(item, Instruction) else DATA)
+
+
+def procedure_sizes(placed: Sequence[Placed]) -> dict[str, int]:
+    """The bytes of each procedure, largest first."""
+    sizes: Counter[str] = Counter()
+    for each in placed:
+        if each.is_loaded:
+            sizes[procedure_of(each.item)] += each.item.size
+    return dict(sizes.most_common())
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A linked program."""
+
+    image: Image = field(repr=False)
+    origin: int  # where a .bin file starts
+    entry: int
+    size: int  # the bytes in the image, gaps aside
+    ram: range | None  # None when the linker had no variables and no stack to place
+    ram_used: int  # bytes of variables
+    stack_top: int | None
+    stack_depth: int | None  # the worst case in bytes; None when it cannot be known
+    stack_note: Diagnostic | None  # why it cannot be known
+    warnings: tuple[Diagnostic, ...]
+    modules: Sequence[Module] = field(repr=False)
+    placed: Sequence[Placed] = field(repr=False)
+    names: Names = field(repr=False)
+
+    @property
+    def procedure_sizes(self) -> dict[str, int]:
+        """The bytes of each procedure, largest first. They sum to `size`."""
+        return procedure_sizes(self.placed)
+
+    @cached_property
+    def symbols(self) -> dict[str, int]:
+        """Upper-case names. A local is PROC.NAME, and also bare where that is unambiguous."""
+        symbols: dict[str, int] = {}
+        for name, address in self._named_addresses():
+            if is_shown(name):
+                symbols.setdefault(name.upper(), address)
+        locals_ = [(name.rpartition(".")[2], symbols[name]) for name in symbols if "." in name]
+        uses = Counter(bare for bare, _ in locals_)
+        for bare, address in locals_:
+            if uses[bare] == 1:
+                symbols.setdefault(bare, address)
+        return symbols
+
+    @cached_property
+    def debug(self) -> DebugInfo:
+        labels: dict[str, int] = {}
+        for address, item, _ in self.placed:
+            if isinstance(item, Label) and is_shown(item.name):
+                labels.setdefault(item.name.upper(), address & WORD)
+        return DebugInfo(self.symbols, labels, self._spans(), tuple(self._variables()))
+
+    def file_content(self, path: StrPath) -> bytes:
+        """The image as a .hex, .bin or .com file, by the ending of the name."""
+        place, kind = Position(os.fspath(path)), format_of(path)
+        start = COM_ORIGIN if kind == "com" else self.origin
+        if kind != "hex" and self.size and self.image.start < start:
+            first = next(p for p in self.placed if p.is_loaded and p.address == self.image.start)
+            raise InputError(
+                f"this lies at {hex_text(first.address)}, below {hex_text(start)} where the"
+                f" .{kind} file starts; a .hex file can hold it",
+                first.item.site.position or place,
+            )
+        try:
+            return encode_image(self.image, path, start)
+        except InputError as error:
+            raise InputError(error.diagnostics[0].message, place) from None
+
+    def _named_addresses(self) -> Iterator[tuple[str, int]]:
+        """Where two modules use a name, the one that comes first here is kept."""
+        for index, module in enumerate(self.modules):
+            yield from self._evaluated(module.exports, index)
+        for address, item, _ in self.placed:
+            if isinstance(item, Label):
+                yield item.name, address & WORD
+        for variable in self._variables():
+            yield variable.full_name, variable.address
+        for index, module in enumerate(self.modules):
+            yield from self._evaluated(module.names, index)
+
+    def _evaluated(self, values: dict[str, Value], module: int) -> Iterator[tuple[str, int]]:
+        for name, value in values.items():
+            with suppress(BadValueError):  # no code uses it, or the link would have failed
+                yield name, self.names.number(value, module) & WORD
+
+    def _variables(self) -> Iterator[Variable]:
+        for index, module in enumerate(self.modules):
+            for each in module.variables:
+                if each.address is not None and is_shown(each.name):
+                    address = self.names.number(each.address, index)
+                    name, procedure = each.name.upper(), each.procedure.upper()
+                    name = name.removeprefix(f"{procedure}.")
+                    yield Variable(name, address, each.type, each.count, procedure)
+
+    def _spans(self) -> tuple[Span, ...]:
+        spans: list[Span] = []
+        for address, item, _ in sorted(
+            (each for each in self.placed if each.is_loaded), key=lambda each: each.address
+        ):
+            place, code = item.site.position or Position(""), isinstance(item, Instruction)
+            procedure = procedure_of(item)
+            span = Span(
+                address, item.size, place.file, place.line, procedure, place.text.rstrip(), code
+            )
+            if spans and _continues(spans[-1], span):
+                spans[-1] = replace(spans[-1], size=spans[-1].size + span.size)
+            else:
+                spans.append(span)
+        return tuple(spans)
+
+
+def _continues(last: Span, span: Span) -> bool:
+    return span == replace(last, address=last.address + last.size, size=span.size)

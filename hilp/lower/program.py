@@ -1,0 +1,200 @@
+"""A checked program becomes symbolic 8080 code: plain, one statement at a time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from emu8080.host.errors import Diagnostic, InputError, Position
+from hilp.check import CheckedProgram
+from hilp.code import symbolic as code
+from hilp.code.addresses import RAM
+from hilp.code.registers import BCDE, EVERYTHING, HL, SCRATCH, H
+from hilp.code.routines import Compiled, Routine
+from hilp.ir import steps
+from hilp.ir.symbols import UNDEFINED_BANK, Constant, Label, Procedure, Variable
+from hilp.lower.analysis import Analysis, Reads, declared_results
+from hilp.lower.arrays import bind_arrays
+from hilp.lower.cells import describe_cells
+from hilp.lower.generator import Generator, Lowered
+from hilp.lower.layout import Layout
+
+
+@dataclass
+class LoweredProgram:
+    compiled: Compiled
+    module: code.Module  # complete but for its items
+
+
+def lower(program: CheckedProgram, name: str, *, specialise: bool) -> LoweredProgram:
+    """With `specialise`, a procedure that is always given the same array addresses it directly."""
+    return _Lowering(program, specialise).finish(name)
+
+
+class _Lowering:
+    def __init__(self, program: CheckedProgram, specialise: bool) -> None:
+        self._program = program
+        self._analysis = Analysis(program.procedures, linking=program.setting.linking)
+        self._exported = {s for s in program.exports.values() if isinstance(s, Procedure)}
+        self._exported |= program.addressed
+        closed = specialise and program.setting.linking
+        bound = bind_arrays(program.procedures, set(program.roots)) if closed else {}
+        self._layout = Layout(program.exports, program.externals, bound)
+        self._layout.reserve(v for v in program.variables if v not in bound)
+        self._generators: dict[Procedure, Generator] = {}
+        self._lowered: dict[Procedure, Lowered] = {}
+        self._read_after: dict[Procedure, Reads] = {}
+        self._lower_all()
+
+    def _lower_all(self) -> None:
+        """Callers go first, since they decide what a 1976 procedure must keep."""
+        program = self._program
+        for procedure in program.procedures:
+            self._layout.name(procedure)
+            for step in procedure.steps:
+                if isinstance(step, steps.Mark) and step.label.escapes:
+                    self._layout.name(step.label, procedure.name)
+        for root in program.roots:
+            self._want(root, Reads())
+        done: dict[Procedure, Reads] = {}
+        while done != self._read_after:
+            for procedure in reversed(program.procedures[:]):
+                wanted = self._read_after.get(procedure)
+                if wanted is not None and done.get(procedure) != wanted:
+                    done[procedure] = wanted
+                    self._lower(procedure, wanted)
+
+    def _want(self, procedure: Procedure, read_after: Reads) -> None:
+        if procedure.in_library and not self._program.setting.linking:
+            self._layout.imports[self._layout.name(procedure)] = procedure.at
+            return
+        results = declared_results(procedure)
+        if results is not None:
+            read_after = Reads(results, results)
+        if procedure.bank == UNDEFINED_BANK:
+            read_after |= Reads(H, H)
+        earlier = self._read_after.get(procedure) or Reads(self._read_unseen(procedure))
+        self._read_after[procedure] = earlier | read_after
+
+    def _read_unseen(self, procedure: Procedure) -> int:
+        """What may be read by code that it returns to, other than the callers that name it."""
+        facts, parked = self._analysis.facts(procedure), self._analysis.named_scratch
+        if declared_results(procedure) is not None:
+            return facts.names if _is_frozen(procedure) else 0  # it may have subroutines
+        if _is_frozen(procedure) or self._analysis.may_return_elsewhere(procedure):
+            return BCDE | facts.writes | parked
+        if procedure in self._program.addressed:
+            return BCDE | facts.writes | parked & ~HL  # HL has carried its address
+        if procedure.name in self._program.setting.wanted:
+            return BCDE | facts.writes
+        return BCDE if procedure in self._exported else 0
+
+    def _lower(self, procedure: Procedure, read_after: Reads) -> None:
+        if procedure not in self._generators:
+            generator = Generator(self._program, procedure, self._layout, self._analysis)
+            self._generators[procedure] = generator
+        self._lowered[procedure] = lowered = self._generators[procedure].lower(read_after)
+        for callee, mask in lowered.callees.items():
+            self._want(callee, mask)
+
+    def _in_call_order(self) -> list[Procedure]:
+        order: dict[Procedure, None] = {}
+
+        def visit(procedure: Procedure, callers: tuple[Procedure, ...]) -> None:
+            if procedure in callers:
+                message = f"{procedure.name} calls itself by way of the operators that it uses"
+                raise InputError(message, procedure.at)
+            if procedure in self._lowered and procedure not in order:
+                for callee in self._lowered[procedure].callees:
+                    visit(callee, (*callers, procedure))
+                order[procedure] = None
+
+        for procedure in self._program.procedures:
+            visit(procedure, ())
+        return list(order)
+
+    def _routine(self, procedure: Procedure) -> Routine:
+        outside = None
+        if procedure.interrupt is not None or not procedure.name:
+            outside = EVERYTHING
+        elif procedure in self._exported or _is_frozen(procedure):
+            written = self._analysis.facts(procedure).writes
+            outside = self._read_after[procedure].perhaps | written & SCRATCH
+        name, lines = self._layout.name(procedure), self._lowered[procedure].lines
+        return Routine(name, lines, outside, _is_frozen(procedure))
+
+    def finish(self, name: str) -> LoweredProgram:
+        program, layout = self._program, self._layout
+        routines = {procedure: self._routine(procedure) for procedure in self._in_call_order()}
+        own = [p for p in program.exports.values() if isinstance(p, Procedure) and p in routines]
+        first = program.main or next(iter(own), None)
+        compiled = Compiled(
+            routines=list(routines.values()),
+            main=routines[program.main] if program.main else None,
+            first=routines[first] if first else None,
+            data=layout.data,
+            handlers={p.interrupt: routines[p].name for p in routines if p.interrupt is not None},
+            uses_interrupts=program.uses_interrupts,
+            outside={
+                layout.name(procedure): self._analysis.facts(procedure).summary
+                for procedure in program.procedures
+                if procedure not in routines
+            },
+            fast=frozenset(routines[procedure].name for procedure in routines if procedure.fast),
+        )
+        # A program may install any procedure whose address it takes as a handler.
+        compiled.volatile = program.uses_interrupts and bool(compiled.handlers or program.addressed)
+        describe_cells(compiled, list(routines), layout)
+        if program.main:
+            compiled.halt_reads = self._analysis.facts(program.main).writes & (BCDE | SCRATCH)
+        module = code.Module(
+            name, imports=layout.imports | program.open_names, exports=self._exports()
+        )
+        module.variables = layout.variables()
+        module.warnings = [*program.report.warnings, *self._shared_with_interrupts()]
+        module.interrupts = [code.Symbol(handler) for handler in compiled.handlers.values()]
+        if layout.ram_size:
+            module.area = code.Area(RAM, (code.Space(layout.ram_size),))
+        if compiled.main:
+            module.entry = code.Symbol(compiled.main.name)
+        return LoweredProgram(compiled, module)
+
+    def _exports(self) -> dict[str, code.Value]:
+        exports: dict[str, code.Value] = {}
+        for name, symbol in self._program.exports.items():
+            match symbol:
+                case Variable() if symbol.bank != UNDEFINED_BANK:
+                    exports[name] = self._layout.address(symbol)
+                case Constant(value=int(value)):
+                    exports[name] = value & 0xFFFF
+                case Procedure() | Label():
+                    exports[name] = code.Symbol(name)
+        return exports
+
+    def _reached_from(self, root: Procedure) -> set[Procedure]:
+        found = [root]
+        for procedure in found:
+            callees = self._lowered[procedure].callees if procedure in self._lowered else ()
+            found += [callee for callee in callees if callee not in found]
+        return set(found)
+
+    def _shared_with_interrupts(self) -> list[Diagnostic]:
+        """An interrupt could overwrite the static variables of a call that is under way."""
+        main = self._program.main
+        warnings = []
+        for handler in self._lowered:
+            if main and handler.interrupt is not None:
+                both = self._reached_from(handler) & self._reached_from(main) & set(self._lowered)
+                for shared in sorted(both, key=lambda procedure: procedure.name):
+                    has_cells = any(variable.table is None for variable in shared.variables)
+                    if has_cells or self._generators[shared].has_temporaries:
+                        warnings.append(_sharing_warning(shared, handler.at))
+        return warnings
+
+
+def _sharing_warning(shared: Procedure, at: Position) -> Diagnostic:
+    message = f"this and the main program both use {shared.name}, which has static variables"
+    return Diagnostic(f"{message}; DISABLE interrupts around the main program's use", at, "warning")
+
+
+def _is_frozen(procedure: Procedure) -> bool:
+    return steps.has_escaped_label(procedure.steps)

@@ -1,0 +1,192 @@
+"""The optimiser. It works for size: first within routines, then on the program as a whole."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from copy import copy
+from itertools import count
+
+from hilp.code.control import HANDLES_SP, PUSHES, Transfer
+from hilp.code.registers import EVERYTHING
+from hilp.code.routines import Compiled, Line, Routine
+from hilp.code.symbolic import STACK_TOP, Data, Instruction, Item, Label, Symbol
+from hilp.optimise import peephole, vectors
+from hilp.optimise.dead import remove_dead
+from hilp.optimise.flow import Flow
+from hilp.optimise.inlining import drop_unused, inline_routines
+from hilp.optimise.jumps import tail_calls, tidy_jumps
+from hilp.optimise.knowledge import Knowledge
+from hilp.optimise.lines import mentioned, size_of, transfer_of
+from hilp.optimise.placement import chain_pieces
+from hilp.optimise.sharing import Sharing
+from hilp.optimise.stores import drop_unread_stores
+from hilp.optimise.tails import merge_tails
+from hilp.optimise.values import use_known_values
+
+_MOST_ROUNDS = 8
+_SURE_SAVING = 24
+
+
+def plain(compiled: Compiled, *, at_zero: bool) -> list[Item]:
+    """The code as it was generated. With `at_zero`, interrupt procedures get their vectors."""
+    code = [routine.lines for routine in _in_order(compiled)]
+    if not (at_zero and compiled.handlers):
+        return [*(line for lines in code for line in lines), *compiled.data]
+    start: list[Line] = [vectors.jump_to(compiled.first.name)] if compiled.first else []
+    return list(vectors.lay_out([start], [*code, compiled.data], compiled.handlers, _new_names()))
+
+
+def optimised(compiled: Compiled, *, at_zero: bool, restarts: bool) -> list[Item]:
+    """With `restarts`, the vectors that no interrupt uses may call the commonest routines."""
+    names = _new_names()
+    flow = Flow(compiled)
+    for routine in compiled.routines:
+        if not routine.frozen:
+            routine.lines = tidy_jumps(routine.lines, [routine.name])
+    flow.update()
+    inline_routines(compiled, flow, names)
+    drop_unused(compiled)
+    if compiled.private:
+        _improve_routines(compiled, flow, hide_addresses=False)
+        drop_unread_stores(compiled)
+    _improve_routines(compiled, flow, hide_addresses=True)
+    return _Whole(compiled, flow, names).shrink(at_zero, restarts)
+
+
+def _new_names() -> Iterator[str]:
+    return (f"?O{number}" for number in count(1))
+
+
+def _in_order(compiled: Compiled) -> list[Routine]:
+    others = (routine for routine in reversed(compiled.routines) if routine is not compiled.first)
+    return [compiled.first, *others] if compiled.first else list(others)
+
+
+def _improve_routines(compiled: Compiled, flow: Flow, *, hide_addresses: bool) -> None:
+    known = Knowledge(flow.callee, compiled)
+    passes: tuple[Callable[[Routine], list[Line]], ...] = (
+        lambda routine: tidy_jumps(routine.lines, [routine.name]),
+        lambda routine: remove_dead(routine.lines, flow.live(routine)),
+        lambda routine: peephole.apply_rules(routine.lines, flow.live(routine), flow.callee),
+        lambda routine: use_known_values(
+            routine.lines, flow.live(routine), known, hide_addresses=hide_addresses
+        ),
+    )
+    # A pass has nothing to add to a routine whose lines and liveness it has seen before.
+    seen: dict[tuple[int, str], list[int]] = {}
+    for _ in range(_MOST_ROUNDS):
+        changed = False
+        for number, improve in enumerate(passes):
+            flow.update()
+            for routine in compiled.routines:
+                if routine.frozen or seen.get((number, routine.name)) is flow.live(routine):
+                    continue
+                seen[number, routine.name] = flow.live(routine)
+                if (lines := improve(routine)) != routine.lines:
+                    routine.lines, changed = lines, True
+        if not changed:
+            break
+    flow.update()
+
+
+class _Whole:
+    """The passes that let routines share code, after which liveness is no longer known."""
+
+    def __init__(self, compiled: Compiled, flow: Flow, names: Iterator[str]) -> None:
+        self._compiled, self._flow, self._names = compiled, flow, names
+        routines = _in_order(compiled)
+        self._frozen = [routine.lines for routine in routines if routine.frozen]
+        self._lines = [line for r in routines if not r.frozen for line in r.lines]
+        if compiled.first and compiled.first.frozen and compiled.main:
+            self._lines[:0] = [Label("?START"), vectors.jump_to(compiled.first.name)]
+        self._entries = {r.name for r in routines if r.outside_reads is not None} | {"?START"}
+        self._entries.update(name for lines in self._frozen for name in mentioned(lines))
+        self._balanced = {r.name for r in routines if flow.callee(r.name).summary.balanced}
+        self._balanced.update(name for name, found in compiled.outside.items() if found.balanced)
+        self._fast = compiled.fast
+
+    def shrink(self, at_zero: bool, restarts: bool) -> list[Item]:
+        lines = self._merged(self._lines, self._balanced)
+        sharing = Sharing(lines, self._may_share, self._balanced, self._names)
+        sharing.split_page_loads()
+        for _ in range(_MOST_ROUNDS):
+            if not sharing.outline():
+                break
+        handlers = self._compiled.handlers if at_zero else {}
+        free = [slot for slot in vectors.SLOTS if slot not in handlers]
+        sharing.undo_poor_subroutines()
+        if not (at_zero and restarts) or self._writes_restarts():
+            return list(self._finished(sharing, handlers, free))
+        without = copy(sharing)
+        saved = sharing.add_restarts(len(free))
+        # The first vectors cost a jump or two round them, which small savings may not repay.
+        tries = [sharing, without] if 0 < saved < _SURE_SAVING else [sharing]
+        return list(min((self._finished(one, handlers, free) for one in tries), key=size_of))
+
+    def _may_share(self, line: Instruction) -> bool:
+        return not line.verbatim and line.site.procedure not in self._fast
+
+    def _writes_restarts(self) -> bool:
+        lines = (line for routine in self._compiled.routines for line in routine.lines)
+        return any(
+            isinstance(line, Instruction) and line.opcode.mnemonic == "RST" for line in lines
+        )
+
+    def _merged(
+        self, lines: list[Line], balanced: set[str], entries: set[str] | None = None
+    ) -> list[Line]:
+        entries = self._entries | (entries or set())
+        for _ in range(_MOST_ROUNDS):
+            lines = tidy_jumps(tail_calls(lines, balanced.__contains__), entries)
+            merged = merge_tails(lines, self._may_share, self._names)
+            if merged == lines:
+                break
+            lines = merged
+        return tidy_jumps(lines, entries)
+
+    def _finished(
+        self, sharing: Sharing, handlers: dict[int, str], free: list[int]
+    ) -> list[Line | Data]:
+        lines = sharing.lines
+        lines = peephole.apply_rules(
+            lines, [EVERYTHING] * len(lines), self._flow.callee, [peephole.pair_loads]
+        )
+        lines = self._merged(lines, sharing.balanced, set(sharing.restarts))
+        if not self._frozen and not self._compiled.uses_interrupts:
+            lines = _without_unused_stack(lines)
+        code = chain_pieces(lines, {*handlers.values(), *sharing.restarts})
+        called = dict(zip(free, vectors.longest_last(sharing.restarts, code), strict=False))
+        code = [vectors.with_restarts(piece, called) for piece in code]
+        table = handlers | called
+        data = _used_data(self._compiled, [lines, *self._frozen])
+        loose: list[vectors.Piece] = [*self._frozen, *data]
+        if self._compiled.first and self._compiled.first.frozen and not self._compiled.main:
+            code.insert(0, self._frozen[0])
+            loose = loose[1:]
+        return vectors.lay_out(code, loose, table, self._names)
+
+
+def _without_unused_stack(lines: list[Line]) -> list[Line]:
+    others = [
+        line
+        for line in lines
+        if not isinstance(line, Instruction) or line.value != Symbol(STACK_TOP)
+    ]
+    for line in others:
+        if isinstance(line, Instruction):
+            code = line.opcode.code
+            calls = transfer_of(line) in (Transfer.CALL, Transfer.RETURN)
+            if calls or PUSHES[code] or HANDLES_SP[code] or line.opcode.mnemonic == "XTHL":
+                return lines
+    return others
+
+
+def _used_data(compiled: Compiled, code: list[list[Line]]) -> list[list[Label | Data]]:
+    """Each label with its data, but not the constants that only removed code used."""
+    used = {name for lines in code for name in mentioned(lines)}
+    labelled = zip(compiled.data[::2], compiled.data[1::2], strict=True)
+    return [
+        [label, data]
+        for label, data in labelled
+        if isinstance(label, Label) and (label.name in used or not label.name.startswith("?"))
+    ]

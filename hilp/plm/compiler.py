@@ -1,0 +1,12 @@
+"""A compiler for the PL/M of 1975 that generates code by the conventions of Intel's."""
+
+from emu8080.host.files import clean_text
+from hilp.code.symbolic import Module
+from hilp.plm.check import check
+from hilp.plm.generate import generate
+from hilp.plm.parser import parse
+
+
+def compile_plm(text: str, name: str) -> Module:
+    """Compile one program. `name` is the file's name in messages. Faults raise InputError."""
+    return generate(check(parse(clean_text(text), name)))

@@ -1,0 +1,100 @@
+"""HILP source text to a tree of units, with a position on every node."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from emu8080.host.errors import Diagnostic, InputError, Position
+from emu8080.host.files import clean_text, read_text
+from hilp.syntax import tree
+from hilp.syntax.blocks import gather_units
+from hilp.syntax.lines import is_blank, may_shape_program, parse_line, parse_row
+
+MAX_SOURCE_BYTES = 1 << 20
+MAX_LINES = 50_000
+MAX_INCLUDE_DEPTH = 16
+MAX_FAULTS = 30
+
+
+@dataclass
+class Parsed:
+    """A source's units. Lines in `faults` are left out; the rest can still be checked."""
+
+    units: list[tree.Unit] = field(default_factory=list)
+    faults: list[Diagnostic] = field(default_factory=list)
+    included: list[Path] = field(default_factory=list)
+
+
+def parse(text: str, name: str, include_folders: Sequence[Path] = ()) -> Parsed:
+    """Parse a source and what it includes. Raises InputError when no sound tree remains."""
+    reader = _Reader(include_folders)
+    text = clean_text(text)
+    try:
+        statements = list(reader.statements(text, [name]))
+        if reader.shape_is_lost:
+            raise InputError([])
+        lines = text.rstrip().split("\n")
+        end = Position(name, len(lines), len(lines[-1]) + 1, lines[-1])
+        reader.parsed.units = gather_units(statements, end)
+    except InputError as error:
+        raise InputError([*reader.parsed.faults, *error.diagnostics]) from None
+    return reader.parsed
+
+
+class _Reader:
+    def __init__(self, include_folders: Sequence[Path]) -> None:
+        self.parsed = Parsed()
+        self.shape_is_lost = False
+        self._folders = include_folders
+        self._lines_left = MAX_LINES
+
+    def statements(self, text: str, files: list[str]) -> Iterator[tree.Statement]:
+        """`files` is the chain of includes that leads to this text."""
+        lines = text.split("\n")
+        self._lines_left -= len(lines)
+        if self._lines_left < 0:
+            message = f"a source may have at most {MAX_LINES:,} lines, with all that it includes"
+            raise InputError(message, Position(files[0]))
+        faults = self.parsed.faults
+        open_table: tree.Table | None = None
+        for number, content in enumerate(lines, 1):
+            line = Position(files[-1], number, 0, content)
+            if len(faults) >= MAX_FAULTS:
+                raise InputError("too many errors; stopping here", Position(line.file, number))
+            if is_blank(line):
+                continue
+            table, open_table = open_table, None
+            try:
+                if table:
+                    values, goes_on = parse_row(line, faults)
+                    table.values.extend(values)
+                    open_table = table if goes_on else None
+                    continue
+                statements = parse_line(line, faults)
+            except InputError as error:
+                faults.extend(error.diagnostics)
+                self.shape_is_lost |= table is not None or may_shape_program(content)
+                continue
+            for statement in statements:
+                if isinstance(statement, tree.Table) and statement.goes_on:
+                    open_table = statement
+                if isinstance(statement, tree.Include):
+                    yield from self._include(statement, files)
+                else:
+                    yield statement
+
+    def _include(self, include: tree.Include, files: list[str]) -> Iterator[tree.Statement]:
+        candidates = [folder / include.file for folder in (Path(files[-1]).parent, *self._folders)]
+        path = next(filter(os.path.isfile, candidates), None)
+        if path is None:
+            message = f"there is no file {include.file} beside this source or in the library"
+            raise InputError(message, include.at)
+        if os.path.realpath(path) in map(os.path.realpath, files):
+            raise InputError(f"{include.file} includes itself, directly or by others", include.at)
+        if len(files) > MAX_INCLUDE_DEPTH:
+            raise InputError(f"INCLUDE may nest at most {MAX_INCLUDE_DEPTH} deep", include.at)
+        self.parsed.included.append(path)
+        yield from self.statements(read_text(path, MAX_SOURCE_BYTES), [*files, str(path)])
