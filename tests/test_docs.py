@@ -13,7 +13,6 @@ import pytest
 from tests.support.commands import PROGRAMS
 from tests.support.docs import DOCS, FENCE, PAGES, ROOT, all_blocks, blocks
 
-pytestmark = pytest.mark.slow
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 ENVIRONMENT = {"PATH": os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])}
@@ -53,7 +52,8 @@ def check_names(command):
     words = shlex.split(command, comments=True)
     for word in words:
         if word.startswith("tests."):
-            assert (ROOT / f"{word.replace('.', '/')}.py").is_file(), command
+            path = ROOT / word.replace(".", "/")
+            assert path.with_suffix(".py").is_file() or (path / "__main__.py").is_file(), command
             importlib.import_module(word)
         elif word.startswith(("tests/", ".ci/", "docs/")):
             assert (ROOT / word.partition("::")[0]).exists(), command
@@ -64,6 +64,7 @@ def check_names(command):
         assert {word for word in words if word.startswith("--")} <= known, command
 
 
+@pytest.mark.slow
 @every_page
 def test_the_blocks_on_a_page_run(page, tmp_path):
     folder = shutil.copytree(DOCS / "examples", tmp_path / "examples")

@@ -1,42 +1,14 @@
-"""The firmware's sizes, states and losses: python -m tests.benchmarks.firmware
+"""The losses that the firmware reaches: python -m tests.benchmarks.firmware
 
 Everything is counted on the emulated 8080, so the figures are the same on any host.
 """
 
 from statistics import mean, median
 
-import numpy as np
-
-import hilp
-from firmware.reference.formats import FORMATS
 from hilp.lab import run
 from tests.support.plants import BEALE_STARTS, GIBSON_STARTS, LIVE_FEATURES, LIVE_PLANT
-from tests.support.routines import Accumulator, library, mean_states
 
 WIDE = {"dac_bits": 16, "adc_bits": 16}
-PROGRAMS = (
-    *("absolute-bias", "fletcher-reeves", "fletcher-reeves-short"),
-    *("steepest-descent", "partan", "optimisers"),
-)
-
-
-def sizes():
-    print(f"real16: {hilp.build('real16').size} bytes")
-    for name in PROGRAMS:
-        narrow, wide = (run(name, plant="rosenbrock", real=bits).bytes for bits in FORMATS)
-        print(f"{name}: {narrow:,} bytes in REAL16, {wide:,} in REAL32")
-
-
-def states():
-    cpu = library("FADD", "FSUB", "FMULT", "FDIV", "FLOAT", "IFIX")
-    for name, distances in (("FADD", range(-9, 10)), ("FMULT", [0]), ("FDIV", [0])):
-        print(f"{name}: {mean_states(cpu, name, distances):.0f} states")
-    operands = np.random.default_rng(1).normal(0, 3, (2, 2000))
-    for bits, real in FORMATS.items():
-        x, y = real.nearest([abs(operands[0]), operands[1]])
-        for name in ("ADD", "MUL", "DIV", "SQRT", "EXP"):
-            (cycles,) = Accumulator(bits).call(name, ["cycles"], x, y)
-            print(f"REAL{bits} {name}: {cycles.mean():,.0f} states")
 
 
 def over_seeds(count, *sources, real=16, constants=None, **settings):
@@ -81,7 +53,5 @@ def live():
 
 
 if __name__ == "__main__":
-    sizes()
-    states()
     convergence()
     live()

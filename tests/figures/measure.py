@@ -1,0 +1,48 @@
+"""Bytes and states of the built-in programs and routines, counted on the emulated 8080."""
+
+import numpy as np
+
+import hilp
+from firmware.reference import FORMATS
+from hilp.lab import run
+from hilp.lab.compare_built_in import compare_built_in
+from tests.support.routines import Accumulator, library, mean_states
+
+PROGRAMS = (
+    *("absolute-bias", "fletcher-reeves", "fletcher-reeves-short"),
+    *("steepest-descent", "partan", "optimisers"),
+)
+
+
+def programs():
+    """Bytes of the whole ROM, as built for a plant with two inputs."""
+    yield "real16", hilp.build("real16").size
+    for name in PROGRAMS:
+        for bits in FORMATS:
+            yield f"{name} REAL{bits}", run(name, plant="rosenbrock", real=bits, max_cycles=1).bytes
+
+
+def routines():
+    """Mean states, with the RET but no CALL."""
+    cpu = library("FADD", "FSUB", "FMULT", "FDIV", "FLOAT", "IFIX")
+    for name, distances in (("FADD", range(-9, 10)), ("FMULT", [0]), ("FDIV", [0])):
+        yield name, round(mean_states(cpu, name, distances))
+    # numpy promises that this generator's stream never changes.
+    operands = np.random.RandomState(1).normal(0, 3, (2, 2000))
+    for bits, real in FORMATS.items():
+        x, y = real.nearest([abs(operands[0]), operands[1]])
+        for name in ("ADD", "MUL", "DIV", "SQRT", "EXP"):
+            (states,) = Accumulator(bits).call(name, ["cycles"], x, y)
+            yield f"REAL{bits} {name}", round(states.mean())
+
+
+def comparisons():
+    """Bytes of each build in `hilp compare`, without and with the run-time routines."""
+    for comparison in compare_built_in().comparisons:
+        for build in comparison.builds:
+            name = ", ".join(filter(None, (comparison.name, build.compiler, build.level)))
+            yield name, build.bytes
+            yield f"{name}, linked", build.linked_bytes
+
+
+SECTIONS = {"program bytes": programs, "routine states": routines, "compare bytes": comparisons}

@@ -1,0 +1,71 @@
+"""The checked-in table of figures, and the lines of the manual that quote it."""
+
+import re
+import tomllib
+from pathlib import Path
+
+from tests.figures.measure import PROGRAMS
+
+TABLE = Path(__file__).with_name("table.toml")
+
+_OPERATIONS = ("ADD", "MUL", "DIV", "SQRT", "EXP")
+
+
+def _row(title, *figures):
+    return f"| {title} |" + "".join(f" <{figure}> |" for figure in figures)
+
+
+def _compared(title, name, suffix=""):
+    plm, top = f"{name}, PL/M-like{suffix}", f"{name}, HILP, top level{suffix}"
+    return _row(title, plm, f"{name}, HILP -O0, top level{suffix}", top, f"{top} % {plm}")
+
+
+# How each quoting line begins. <NAME> stands for a figure, and <A % B> for A as a share of B.
+QUOTES = {
+    "README.md": [
+        "| Fletcher-Reeves, with its arithmetic | <fletcher-reeves REAL16> bytes |",
+        "| Absolute Bias | <absolute-bias REAL16> bytes |",
+        "| 16-bit floating point, correctly rounded for every pair of operands | <real16> bytes |",
+        "| a bubble sort in top-level HILP | <Bubble sort, HILP, top level> bytes "
+        "| <Bubble sort, PL/M-like> in PL/M-like code |",
+    ],
+    "docs/figures.md": [
+        _row("`real16`", "real16"),
+        *(_row(f"`{name}`", f"{name} REAL16", f"{name} REAL32") for name in PROGRAMS),
+        _row("`FADD`, `FMULT`, `FDIV`", "FADD", "FMULT", "FDIV"),
+        *(_row(real, *(f"{real} {name}" for name in _OPERATIONS)) for real in ("REAL16", "REAL32")),
+        _compared("FORTRAN fragment", "FORTRAN fragment"),
+        _compared("FLOAT and IFIX", "FLOAT and IFIX") + " <FLOAT and IFIX, HILP, register level> |",
+        _compared("bubble sort", "Bubble sort") + " <Bubble sort, HILP, register level> |",
+        _compared("Absolute Bias", "Absolute Bias"),
+        _compared("the same, whole ROM", "Absolute Bias", ", linked"),
+    ],
+}
+
+_FIGURE = re.compile(r"<(.*?)>")
+
+
+def read_table():
+    return tomllib.loads(TABLE.read_text(encoding="utf-8"))
+
+
+def write_table(table):
+    lines = ["# Written by `python -m tests.figures`. tests/figures/measure.py has the methods."]
+    for section, figures in table.items():
+        lines += ["", f'["{section}"]', *(f'"{name}" = {n}' for name, n in figures.items())]
+    TABLE.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def requoted(text, quotes, table):
+    """A page's text with the table's figures in its quoting lines, each of which must be there."""
+    figures = {name: value for section in table.values() for name, value in section.items()}
+
+    def shown(figure):
+        part, _, whole = figure[1].partition(" % ")
+        return f"{figures[part] / figures[whole]:.0%}" if whole else f"{figures[part]:,}"
+
+    for quote in quotes:
+        pattern = "^" + r"[\d,]+%?".join(map(re.escape, _FIGURE.split(quote)[::2]))
+        text, count = re.subn(pattern, _FIGURE.sub(shown, quote), text, flags=re.MULTILINE)
+        assert count == 1, f"{count} lines begin like {quote}"
+    return text
