@@ -113,7 +113,7 @@ def _compile(
     exported = frozenset(name for module in foreign for name in module.exports)
     wanted = {n: at for module in foreign for n, at in module.imports.items() if n not in exported}
     setting = Setting(real, _numbers(constants), _numbers(facts), exported, wanted, linking)
-    program = CheckedProgram(parsed, setting)
+    program = CheckedProgram(parsed, setting).ir
     name = parsed[0].units[0].end.file if parsed else "library"
     lowered = lower(program, name, specialise=optimise)
     compiled, module = lowered.compiled, lowered.module

@@ -15,6 +15,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
+def clash(message: str, at: Position, note: str, other: Position) -> InputError:
+    """An error that involves two places."""
+    return InputError([Diagnostic(message, at, notes=(Diagnostic(note, other, "note"),))])
+
+
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A tail for a message that offers the nearest known name, or nothing."""
     near = difflib.get_close_matches(name, sorted(known), n=1)

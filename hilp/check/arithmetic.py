@@ -3,39 +3,46 @@
 from __future__ import annotations
 
 from fractions import Fraction
+from typing import assert_never
 
 from firmware.reference.formats import FORMATS
 from hilp.check.constants import wrapped
+from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import (
     Expression,
     Half,
     Literal,
     Operation,
     Retype,
-    Rotate,
     Runtime,
     Shift,
     Widen,
     has_effects,
 )
-from hilp.ir.types import FIXED, FIXED_ONE, SINGLE, SWORD, WORD, Kind, Type
+from hilp.ir.types import BYTE, DOUBLE, SBYTE, SINGLE, SWORD, WORD, Byte, Kind, Type, Wide, Word
+from hilp.ir.views import low_byte, retype
 
 CHAIN_OPERATORS = frozenset(("+", "-", ".ADDC", ".SUBB", ".AND", ".OR", ".XOR"))
-ROUTINES = {"+": "ADD", "-": "SUB", "*": "MUL", "/": "DIV", "MOD": "MOD"}
+_ACTIONS = {
+    "+": Action.ADD,
+    "-": Action.SUB,
+    "*": Action.MUL,
+    "/": Action.DIV,
+    "MOD": Action.MOD,
+    "SHL": Action.SHL,
+    "SHR": Action.SHR,
+}
+_TO_INTEGER = {
+    SINGLE: Action.TO_BYTE,
+    BYTE: Action.TO_BYTE,
+    SBYTE: Action.TO_SBYTE,
+    DOUBLE: Action.TO_WORD,
+    WORD: Action.TO_WORD,
+    SWORD: Action.TO_SWORD,
+}
+_FROM_INTEGER = {WORD: Action.FROM_WORD, SWORD: Action.FROM_SWORD}
 
 _LONGEST_INLINE_SHIFT = 5
-
-
-def retype(value: Expression, type_: Type) -> Expression:
-    """The same bits as another type, leaving the flags alone."""
-    match value:
-        case Literal():
-            return Literal(type_, value.bits)
-        case Retype():
-            return retype(value.operand, type_)
-    if value.type == type_ and not isinstance(value, Operation | Rotate):
-        return value
-    return Retype(type_, value)
 
 
 def resize(value: Expression, type_: Type) -> Expression:
@@ -44,30 +51,12 @@ def resize(value: Expression, type_: Type) -> Expression:
         return value if value.type == type_ else retype(value, type_)
     if isinstance(value, Literal):
         return Literal(type_, wrapped(value.bits, value.type) & type_.mask)
-    return Widen(type_, value) if type_.size == 2 else retype(low_byte(value), type_)
-
-
-def low_byte(value: Expression) -> Expression:
-    """The low byte of a word, worked out in bytes where the high ones cannot matter."""
-    match value:
-        case Literal():
-            return Literal(SINGLE, value.bits & 0xFF)
-        case Widen():
-            return retype(value.operand, SINGLE)
-        case Retype() if value.operand.type.kind is not Kind.REAL:
-            return low_byte(value.operand)
-        case Shift() if value.places > 0:
-            return shift("SHL", low_byte(value.operand), Literal(SINGLE, value.places))
-        case Operation() if _is_plain_chain(value):
-            left, right = low_byte(value.left), low_byte(value.right)
-            return Retype(SINGLE, Operation(SINGLE, value.operator, left, right))
-    return Half(SINGLE, value)
-
-
-def _is_plain_chain(value: Expression) -> bool:
-    while isinstance(value, Operation) and value.operator not in (".ADDC", ".SUBB"):
-        value = value.left
-    return not isinstance(value, Operation | Rotate)
+    match value.type.representation, type_.representation:
+        case Byte(), Word():
+            return Widen(type_, value)
+        case Word(), Byte():
+            return retype(low_byte(value), type_)
+    raise NotImplementedError(f"no conversion from {value.type.name} to {type_.name}")
 
 
 def binary(operator: str, left: Expression, right: Expression) -> Expression:
@@ -79,21 +68,43 @@ def binary(operator: str, left: Expression, right: Expression) -> Expression:
         left, right = right, left
     if isinstance(right, Literal) and (cheaper := _with_literal(operator, left, right)):
         return cheaper
-    return routine(ROUTINES.get(operator, operator), left, right)
+    return routine(_ACTIONS[operator], left, right)
 
 
-def routine(action: str, *operands: Expression) -> Expression:
+def routine(action: Action, *operands: Expression) -> Expression:
     """A library routine's work. Where there is none for bytes, they go through the word one."""
     type_ = operands[0].type
-    if not type_.is_integer:
-        family = "SWORD" if type_ == FIXED and action in ("MIN", "MAX") else type_.name
-        return Runtime(type_, f"{family}_{action}", operands)
-    if type_.size == 1 and (action == "MUL" or (action in ("DIV", "MOD") and not type_.is_signed)):
-        return Runtime(type_, f"BYTE_{action}", operands)
-    family = "SWORD" if type_.is_signed and action != "MUL" else "WORD"
+    operation = LibraryOperation(_family(type_, action), action)
+    if not type_.is_integer or operation.family is Family.BYTE:
+        return Runtime(type_, operation, operands)
     wide = type_.with_size(2)
     words = tuple(resize(operand, wide) for operand in operands)
-    return resize(Runtime(wide, f"{family}_{action}", words), type_)
+    return resize(Runtime(wide, operation, words), type_)
+
+
+def _family(type_: Type, action: Action) -> Family:
+    match type_.kind:
+        case Kind.REAL:
+            return Family.REAL
+        case Kind.FIXED:  # its values stand in the same order as the integers that store them
+            return Family.SWORD if action in (Action.MIN, Action.MAX) else Family.FIXED
+        case Kind.PLAIN | Kind.UNSIGNED | Kind.SIGNED:
+            return _integer_family(type_, action)
+        case _:
+            assert_never(type_.kind)
+
+
+def _integer_family(type_: Type, action: Action) -> Family:
+    sign_matters = type_.is_signed and action not in (Action.MUL, Action.SHL)
+    match type_.representation:
+        case Byte() if action in (Action.MUL, Action.DIV, Action.MOD) and not sign_matters:
+            return Family.BYTE
+        case Byte() | Word():
+            return Family.SWORD if sign_matters else Family.WORD
+        case Wide(family=family):
+            return family
+        case _:
+            assert_never(type_.representation)
 
 
 def _with_literal(operator: str, left: Expression, right: Literal) -> Expression | None:
@@ -105,7 +116,7 @@ def _with_literal(operator: str, left: Expression, right: Literal) -> Expression
             return left
         # Multiplying is quicker, and the same when the reciprocal is exact.
         if operator == "/" and value and format_.decode(format_.encode(1 / value)) == 1 / value:
-            return routine("MUL", left, real_literal(1 / value, type_))
+            return routine(Action.MUL, left, real_literal(1 / value, type_))
     elif type_.is_integer and right.bits.bit_count() == 1:
         places = Literal(SINGLE, right.bits.bit_length() - 1)
         if operator == "*":
@@ -136,20 +147,20 @@ def shift(operator: str, value: Expression, count: Expression) -> Expression:
                 type_, shift("SHR", Half(SINGLE, value, True), Literal(SINGLE, places - 8))
             )
     wide = type_.with_size(2)
-    name = "SWORD_SHR" if keeps_sign else f"WORD_{operator}"
-    return resize(Runtime(wide, name, (resize(value, wide), count)), type_)
+    operation = LibraryOperation(_family(wide, _ACTIONS[operator]), _ACTIONS[operator])
+    return resize(Runtime(wide, operation, (resize(value, wide), count)), type_)
 
 
 def negative(value: Expression) -> Expression:
     if value.type.kind is Kind.REAL:
-        return routine("NEG", value)
+        return routine(Action.NEG, value)
     return binary("-", Literal(value.type, 0), value)
 
 
 def absolute(value: Expression) -> Expression:
     if value.type.is_integer and not value.type.is_signed:
         return retype(value, value.type)
-    return routine("ABS", value)
+    return routine(Action.ABS, value)
 
 
 def real_literal(value: Fraction, type_: Type) -> Literal:
@@ -163,12 +174,14 @@ def convert(value: Expression, type_: Type) -> Expression:
         return retype(resize(value, type_), type_)
     if source.is_integer:
         word = SWORD if source.is_signed else WORD
-        return Runtime(type_, f"{type_.name}_FROM_{word.name}", (resize(value, word),))
+        action = _FROM_INTEGER[word]
+        operation = LibraryOperation(_family(type_, action), action)
+        return Runtime(type_, operation, (resize(value, word),))
     if type_.is_integer:
-        name = ("S" if type_.is_signed else "") + ("BYTE" if type_.size == 1 else "WORD")
-        return Runtime(type_, f"{source.name}_TO_{name}", (value,))
-    if type_ == FIXED:
-        scaled = binary("*", value, real_literal(Fraction(FIXED_ONE), source))
-        return retype(convert(scaled, SWORD), FIXED)
+        action = _TO_INTEGER[type_]
+        return Runtime(type_, LibraryOperation(_family(source, action), action), (value,))
+    if type_.kind is Kind.FIXED:
+        scaled = binary("*", value, real_literal(Fraction(type_.scale), source))
+        return retype(convert(scaled, SWORD), type_)
     whole = convert(retype(value, SWORD), type_)
-    return binary("*", whole, real_literal(Fraction(1, FIXED_ONE), type_))
+    return binary("*", whole, real_literal(Fraction(1, source.scale), type_))

@@ -13,7 +13,7 @@ from hilp.check.inference import RELATIONS, joined, own_type
 from hilp.check.scope import Scope
 from hilp.code.registers import FLAG_WORDS
 from hilp.ir import steps
-from hilp.ir.symbols import Label
+from hilp.ir.symbols import StepLabel
 from hilp.ir.types import SINGLE, SWORD, Kind, Type, common_type, narrowest_type
 from hilp.syntax import tree
 
@@ -52,7 +52,7 @@ class Conditions:
                 return self._constant_relation(condition)
         return None
 
-    def jump(self, condition: tree.Expression, when: bool, target: Label) -> None:
+    def jump(self, condition: tree.Expression, when: bool, target: StepLabel) -> None:
         """Emit steps that go to `target` if the condition's truth is `when`."""
         if (truth := self.known(condition)) is not None:
             if truth == when:
@@ -64,7 +64,7 @@ class Conditions:
             case tree.Unary(operator="NOT"):
                 self.jump(condition.operand, not when, target)
             case tree.Binary(operator="AND" | "OR"):
-                deciding, onward = condition.operator == "OR", Label()
+                deciding, onward = condition.operator == "OR", StepLabel()
                 self.jump(condition.left, deciding, target if deciding == when else onward)
                 self.jump(condition.right, when, target)
                 self._emit(steps.Mark(condition.at, onward))
@@ -81,7 +81,7 @@ class Conditions:
             case _:
                 raise InputError("expected a condition, such as X/=0", condition.at)
 
-    def _relation(self, relation: tree.Binary, when: bool, target: Label) -> None:
+    def _relation(self, relation: tree.Binary, when: bool, target: StepLabel) -> None:
         type_ = self._comparing_type(relation)
         self._warn_of_sign_test(relation, type_)
         self._expressions.begin(relation)

@@ -13,7 +13,7 @@ from firmware.reference.formats import FORMATS
 from hilp.check.scope import Report, Scope
 from hilp.ir.steps import Literal
 from hilp.ir.symbols import Constant, Procedure, Variable
-from hilp.ir.types import FIXED_ONE, Kind, Type
+from hilp.ir.types import Kind, Type
 from hilp.syntax import tree
 
 Number = int | Fraction
@@ -94,9 +94,9 @@ def literal(value: Number, type_: Type, at: Position, report: Report, fits: rang
         became = format_.decode(bits)
         lost = abs(Fraction(value)) > format_.largest or bool(value and not became)
     elif type_.kind is Kind.FIXED:
-        scaled = nearest(value * FIXED_ONE)
+        scaled = nearest(value * type_.scale)
         bits = saturated(scaled, type_)
-        became = Fraction(bits, FIXED_ONE)
+        became = Fraction(bits, type_.scale)
         lost = bits != scaled or bool(value and not bits)
     elif isinstance(value, int):
         bits = value
@@ -204,7 +204,7 @@ def _apply(expression: tree.Apply, scope: Scope, real: bool) -> Number | None:
         return (value >> 8 if name == "HIGH" else value) & 0xFF if isinstance(value, int) else None
     type_ = scope.types[name]
     if type_.kind is Kind.FIXED:
-        return Fraction(saturated(nearest(value * FIXED_ONE), type_), FIXED_ONE)
+        return Fraction(saturated(nearest(value * type_.scale), type_), type_.scale)
     if type_.kind is Kind.REAL:
         return Fraction(value)
     return wrapped(value, type_) if isinstance(value, int) else saturated(nearest(value), type_)

@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 
 from emu8080.host.errors import InputError, Position
-from hilp.check.arithmetic import binary, retype
+from hilp.check.arithmetic import binary
 from hilp.check.constants import fold, whole_constant, wrapped
 from hilp.check.expressions import Expressions
 from hilp.check.scope import Scope
 from hilp.ir import steps
 from hilp.ir.steps import Cell, Expression, Literal, Operation, Retype
-from hilp.ir.symbols import Label, Procedure, Variable
+from hilp.ir.symbols import Procedure, StepLabel, Variable
 from hilp.ir.types import BYTE, SINGLE
+from hilp.ir.views import retype
 from hilp.syntax import tree
 
 
@@ -68,7 +69,7 @@ class CountedLoop:
             return False
         return not any(_may_set(line, variable) for line in tree.statements_in(self._loop))
 
-    def enter(self, end: Label) -> None:
+    def enter(self, end: StepLabel) -> None:
         at = self._loop.at
         self._emit(steps.Assign(at, self.counter, self._first))
         passes = self._passes()
@@ -79,7 +80,7 @@ class CountedLoop:
             sides = retype(first, self._ordered), retype(self._last, self._ordered)
             self._emit(steps.JumpOnRelation(at, end, "<" if self._loop.downward else ">", *sides))
 
-    def repeat(self, top: Label, end: Label) -> None:
+    def repeat(self, top: StepLabel, end: StepLabel) -> None:
         at, type_ = self._loop.end, self.counter.type
         beyond = self._beyond()
         if beyond is None:
@@ -104,7 +105,7 @@ class CountedLoop:
             return rest
         return retype(binary("+", retype(base, type_), rest) if rest.bits else base, type_)
 
-    def _leave_after_last(self, at: Position, end: Label) -> None:
+    def _leave_after_last(self, at: Position, end: StepLabel) -> None:
         low, high = (
             (self._last, self.counter) if self._loop.downward else (self.counter, self._last)
         )
@@ -179,4 +180,4 @@ def _may_set(statement: tree.Statement, variable: Variable) -> bool:
                 isinstance(argument, tree.Binary) and argument.operator == "="
                 for argument in statement.arguments
             )
-    return isinstance(statement, tree.Inline | tree.Label)
+    return isinstance(statement, tree.Inline | tree.LabelLine)

@@ -12,9 +12,19 @@ from hilp.check.constants import Number, fold, literal, whole_constant
 from hilp.check.inference import bind_offsets, own_type
 from hilp.check.scope import Scope
 from hilp.ir import steps
+from hilp.ir.operations import Action
 from hilp.ir.steps import Cell, Expression, Literal, Register
-from hilp.ir.symbols import PAIRS, REGISTERS, UNDEFINED_BANK, External, Label, Procedure, Variable
+from hilp.ir.symbols import (
+    PAIRS,
+    REGISTERS,
+    UNDEFINED_BANK,
+    External,
+    Procedure,
+    StepLabel,
+    Variable,
+)
 from hilp.ir.types import BYTE, DOUBLE, REAL16, SINGLE, SWORD, WORD, Kind, Type
+from hilp.ir.views import low_byte, retype
 from hilp.syntax import tree
 
 _H, _L = Register(SINGLE, "H"), Register(SINGLE, "L")
@@ -40,7 +50,7 @@ class Expressions:
         hidden = Variable("", value.type, at, self._procedure.name)
         self._procedure.variables.append(hidden)
         cell = Cell(value.type, hidden)
-        self._emit(steps.Assign(at, cell, arithmetic.retype(value, value.type)))
+        self._emit(steps.Assign(at, cell, retype(value, value.type)))
         return cell
 
     def for_target(
@@ -60,7 +70,7 @@ class Expressions:
         if own == target:
             return self.value(expression, own)
         if bits and own.size == target.size and DOUBLE in (own, target):
-            return arithmetic.retype(self.value(expression, own), target)
+            return retype(self.value(expression, own), target)
         advice = f"convert it with {target.name}(...)"
         if own.is_integer and target.is_integer:
             advice = "take LOW(...) or HIGH(...) of it"
@@ -166,7 +176,7 @@ class Expressions:
         if isinstance(symbol, External):
             return Cell(wanted, symbol)
         if not isinstance(symbol, Variable):
-            kind = type(symbol).__name__.lower()
+            kind = symbol.NOUN
             raise InputError(f"{name.name} is a {kind}, not a variable", name.at)
         return Cell(symbol.type, symbol, page=_H if symbol.bank == UNDEFINED_BANK else None)
 
@@ -212,9 +222,9 @@ class Expressions:
                 return steps.AddressOf(DOUBLE, self._element(expression, SINGLE))
             case tree.Name():
                 symbol = self._scope.lookup(expression)
-                if isinstance(symbol, Label):
+                if isinstance(symbol, StepLabel):
                     symbol.escapes = True
-                if isinstance(symbol, Label | Procedure):
+                if isinstance(symbol, StepLabel | Procedure):
                     return steps.AddressOf(DOUBLE, symbol)
                 return steps.AddressOf(DOUBLE, self._start_of(expression, SINGLE))
         raise InputError("only a variable, a procedure or a label has an address", expression.at)
@@ -238,9 +248,13 @@ class Expressions:
             case "ABS":
                 return arithmetic.absolute(self.value(first, type_))
             case "MIN" | "MAX":
-                return arithmetic.routine(name, *(self.value(a, type_) for a in call.arguments))
+                return arithmetic.routine(
+                    Action[name], *(self.value(a, type_) for a in call.arguments)
+                )
             case "SQRT" | "EXP":
-                return arithmetic.routine(name, self.for_target(first, self._scope.types["REAL"]))
+                return arithmetic.routine(
+                    Action[name], self.for_target(first, self._scope.types["REAL"])
+                )
             case "HIGH" | "LOW":
                 return self._half(first, name == "HIGH")
         wanted = self._scope.types[name]
@@ -254,8 +268,8 @@ class Expressions:
         if own.size > 2:
             raise InputError("HIGH and LOW take a word, and this REAL has four bytes", word.at)
         value = self.value(word, own.with_size(2))
-        half = steps.Half(BYTE, value, True) if high else arithmetic.low_byte(value)
-        return arithmetic.retype(half, BYTE)
+        half = steps.Half(BYTE, value, True) if high else low_byte(value)
+        return retype(half, BYTE)
 
     def arguments(self, callee: Procedure, call: tree.Apply | tree.Call) -> tuple[Expression, ...]:
         parameters = callee.parameters or ()
@@ -266,7 +280,7 @@ class Expressions:
         return tuple(
             self._array(argument, parameter)
             if parameter.by_reference
-            else arithmetic.retype(self.for_target(argument, parameter.type), parameter.type)
+            else retype(self.for_target(argument, parameter.type), parameter.type)
             for argument, parameter in zip(call.arguments, parameters, strict=True)
         )
 

@@ -24,6 +24,8 @@ _TAKES_PAIR = ("LXI", "DAD", "INX", "DCX", "PUSH", "POP", "LDAX", "STAX")
 
 def check_inline(line: tree.Inline, scope: Scope, expressions: Expressions) -> steps.Machine:
     opcode = _opcode_for(line, scope)
+    if opcode.mnemonic == "PCHL":
+        return steps.ComputedJump(line.at, opcode)
     if not opcode.immediate:
         return steps.Machine(line.at, opcode)
     operand = line.operands[-1]

@@ -8,11 +8,11 @@ from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
-from emu8080.host.errors import InputError, Position, did_you_mean
+from emu8080.host.errors import InputError, Position, clash, did_you_mean
 from hilp.check.constants import Number
 from hilp.check.declarations import Body, Declared, declare_unit
-from hilp.check.scope import Report, Scope, clash
-from hilp.ir.symbols import Constant, External, Label, Procedure, Symbol, Variable
+from hilp.check.scope import Report, Scope
+from hilp.ir.symbols import Constant, External, Procedure, StepLabel, Symbol, Variable
 from hilp.ir.types import named_types
 from hilp.library import library_index, parse_shipped
 from hilp.syntax import tree
@@ -70,7 +70,7 @@ class Linkage:
         for unit in self.units:
             for body in unit.bodies:
                 found = body.scope.symbols.get(name.name) or body.scope.labels.get(name.name)
-                if isinstance(found, Procedure | Variable | Constant | Label) and found.at:
+                if isinstance(found, Procedure | Variable | Constant | StepLabel) and found.at:
                     message = f"{name.name} must be GLOBAL where it is defined, too"
                     return clash(message, name.at, "it is defined here", found.at)
         library = f"the library for {self._setting.real_bits}-bit reals"
@@ -111,7 +111,7 @@ class Linkage:
                 continue
             if isinstance(symbol, Variable):
                 symbol.exported = True
-            elif isinstance(symbol, Label):
+            elif isinstance(symbol, StepLabel):
                 symbol.escapes = True
             earlier = exports.setdefault(name, symbol)
             if earlier is not symbol and not _are_equal_constants(symbol, earlier):
@@ -136,7 +136,7 @@ class Linkage:
         if name.name not in self.exports:
             self._declare_early(name)
         exported = self.exports.get(name.name)
-        if exported and not isinstance(exported, Label):
+        if exported and not isinstance(exported, StepLabel):
             return exported
         if not exported and name.name not in self._setting.foreign:
             if neighbour:

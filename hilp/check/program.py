@@ -5,22 +5,25 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
-from emu8080.host.errors import InputError, Position, did_you_mean
+from emu8080.host.errors import InputError, Position, clash, did_you_mean
 from hilp.check.declarations import Body, Declared
 from hilp.check.linkage import Linkage, Setting
-from hilp.check.scope import Report, clash
+from hilp.check.needs import library_needs
+from hilp.check.scope import Report
 from hilp.check.side_effects import harmful_calls
 from hilp.check.statements import check_body
 from hilp.check.unset import unset_reads
 from hilp.ir import steps
-from hilp.ir.symbols import Label, Procedure, Variable
+from hilp.ir.operations import LibraryOperation
+from hilp.ir.program import WholeProgram
+from hilp.ir.symbols import Procedure, StepLabel, Variable
 from hilp.syntax.sources import Parsed
 
 MAX_CALL_DEPTH = 100
 
 
 class CheckedProgram:
-    """Raises InputError with every fault that it finds."""
+    """Checks the sources, and leaves the result in `ir`. Raises InputError with every fault."""
 
     def __init__(self, sources: Sequence[Parsed], setting: Setting) -> None:
         self.setting = setting
@@ -37,9 +40,25 @@ class CheckedProgram:
         self._tables: set[Variable] = set()  # those in use
         self._depths: dict[Procedure, int] = {}
         self._check(self._linkage.units)
+        library = self._library_routines()
+        self.ir = WholeProgram(
+            main=self.main,
+            procedures=self.procedures,
+            roots=self.roots,
+            addressed=self.addressed,
+            library=library,
+            variables=self.variables,
+            exports=self.exports,
+            externals=self.externals,
+            open_names=self.open_names,
+            wanted=frozenset(setting.wanted),
+            linking=setting.linking,
+            uses_interrupts=self.uses_interrupts,
+            warnings=self.report.warnings,
+        )
 
     def runtime(self, name: str, at: Position) -> Procedure:
-        """A library routine that compiled code calls."""
+        """Check the library routine of this name, and take it into the program."""
         routine = self._linkage.from_library(name)
         if not isinstance(routine, Procedure):
             raise InputError(f"this needs {name}, which the library lacks", at)
@@ -68,6 +87,15 @@ class CheckedProgram:
         outer = [v for unit in units for v in unit.main.procedure.variables]
         self.report.warnings += unset_reads(self.procedures, self.addressed, self.main, outer)
         self.report.warnings += harmful_calls(self.procedures)
+
+    def _library_routines(self) -> dict[LibraryOperation, Procedure]:
+        routines: dict[LibraryOperation, Procedure] = {}
+        for procedure in self.procedures:  # it grows, and the routines have needs of their own
+            for step in procedure.steps:
+                for operation in library_needs(step):
+                    if operation not in routines:
+                        routines[operation] = self.runtime(operation.name, step.at)
+        return routines
 
     def _raise_errors(self) -> None:
         if errors := self.report.errors:
@@ -123,7 +151,7 @@ class CheckedProgram:
         """Take in the main program, all that can be entered from outside, and what they use."""
         own = [body.procedure for body in bodies if body.procedure.name]
         exported = list(self.exports.values())
-        labels = {symbol for symbol in exported if isinstance(symbol, Label)}
+        labels = {symbol for symbol in exported if isinstance(symbol, StepLabel)}
         self.roots += [self.main] if self.main else []
         self.roots += (symbol for symbol in exported if isinstance(symbol, Procedure))
         self.roots += (b.procedure for b in bodies if labels & set(b.scope.labels.values()))

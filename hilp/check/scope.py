@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from emu8080.host.errors import Diagnostic, InputError, Position, did_you_mean
-from hilp.ir.symbols import RESERVED, Faulty, Label, Symbol
+from emu8080.host.errors import Diagnostic, InputError, Position, clash, did_you_mean
+from hilp.ir.symbols import RESERVED, Faulty, StepLabel, Symbol
 from hilp.ir.types import Type
 from hilp.syntax import tree
 from hilp.syntax.sources import MAX_FAULTS
@@ -33,11 +33,6 @@ class Report:
         self.warnings.append(Diagnostic(message, at, "warning"))
 
 
-def clash(message: str, at: Position, note: str, other: Position) -> InputError:
-    """An error that involves two places."""
-    return InputError([Diagnostic(message, at, notes=(Diagnostic(note, other, "note"),))])
-
-
 @dataclass
 class Scope:
     """A unit's names, or a procedure's inside them."""
@@ -49,7 +44,7 @@ class Scope:
     parent: Scope | None = None
     symbols: dict[str, Symbol] = field(default_factory=dict)
     globals: dict[str, tree.Name] = field(default_factory=dict)
-    labels: dict[str, Label] = field(default_factory=dict)
+    labels: dict[str, StepLabel] = field(default_factory=dict)
 
     def inner(self) -> Scope:
         return Scope(self.report, self.types, self.outside, self.hint, self)

@@ -8,20 +8,20 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
-from emu8080.host.errors import InputError, Position, did_you_mean
-from hilp.check import arithmetic
+from emu8080.host.errors import InputError, Position, clash, did_you_mean
 from hilp.check.conditions import Conditions
 from hilp.check.constants import whole_constant
 from hilp.check.counting import CountedLoop, private_variables
 from hilp.check.expressions import Expressions
 from hilp.check.inline import check_inline
-from hilp.check.scope import Scope, clash
+from hilp.check.scope import Scope
 from hilp.code.control import LEAVES, TRANSFER, Transfer
 from hilp.code.symbolic import opcode
 from hilp.ir import steps
 from hilp.ir.steps import Cell, Literal, Register
-from hilp.ir.symbols import PAIRS, REGISTERS, External, Label, Procedure, Variable
+from hilp.ir.symbols import PAIRS, REGISTERS, External, Procedure, StepLabel, Variable
 from hilp.ir.types import DOUBLE, SINGLE
+from hilp.ir.views import low_byte
 from hilp.syntax import tree
 
 
@@ -32,11 +32,11 @@ def declare_labels(block: tree.Block, scope: Scope) -> None:
                 raise clash(
                     f"the label {line.name} is used twice", line.at, "first here", earlier.at
                 )
-            scope.labels[line.name] = Label(line.name, line.at)
+            scope.labels[line.name] = StepLabel(line.name, line.at)
 
 
-def _labels_in(block: tree.Block) -> Iterator[tree.Label]:
-    return (line for line in tree.statements_in(block) if isinstance(line, tree.Label))
+def _labels_in(block: tree.Block) -> Iterator[tree.LabelLine]:
+    return (line for line in tree.statements_in(block) if isinstance(line, tree.LabelLine))
 
 
 def _always_jumps(statement: tree.Statement) -> bool:
@@ -57,7 +57,7 @@ class _Body:
         self._emit = self._steps.append
         self._expressions = Expressions(scope, procedure, self._emit)
         self._conditions = Conditions(scope, self._expressions, self._emit)
-        self._exits: list[Label] = []
+        self._exits: list[StepLabel] = []
         self._counters: dict[steps.Expression, Position] = {}
 
     @cached_property
@@ -75,8 +75,13 @@ class _Body:
         self._statements(block.body)
         end = steps.Return(block.end) if procedure.name else steps.Halt(block.end)
         self._emit(end)
-        procedure.steps = self._steps if errors else steps.reachable(self._steps)
-        if procedure.result and not errors and procedure.steps[-1] is end:
+        procedure.steps = self._steps
+        if not errors:
+            self._list_jump_targets()
+            running = steps.reachable(self._steps)
+            # Code may be entered at a computed distance from a label, so none of it is dropped.
+            procedure.steps = self._steps if steps.has_escaped_label(self._steps) else running
+        if procedure.result and not errors and running[-1] is end:
             with self._scope.report.recovering():
                 message = f"{procedure.name} can get here without a RETURN of its value"
                 raise InputError(message, block.end)
@@ -84,8 +89,16 @@ class _Body:
             with self._scope.report.recovering():
                 self._refuse_inline_exits()
 
+    def _list_jump_targets(self) -> None:
+        """This waits for the end of the body, as any line may take a label's address."""
+        labels = (step.label for step in self._steps if isinstance(step, steps.Mark))
+        targets = tuple(label for label in labels if label.escapes)
+        for index, step in enumerate(self._steps):
+            if isinstance(step, steps.ComputedJump):
+                self._steps[index] = replace(step, targets=targets)
+
     def _refuse_inline_exits(self) -> None:
-        """They would pass over the code that restores the interrupted program's registers."""
+        """An inline return or jump would miss the code that restores the registers."""
         machine = [step for step in self._steps if isinstance(step, steps.Machine)]
         has_subroutines = any(label.escapes for label in self._scope.labels.values())
         for step in machine:
@@ -107,7 +120,7 @@ class _Body:
 
     def _statement(self, line: tree.Statement) -> None:
         match line:
-            case tree.Label():
+            case tree.LabelLine():
                 self._emit(steps.Mark(line.at, self._scope.labels[line.name]))
             case tree.Assign():
                 self._assign(line.target, line.value, line.width, line.at)
@@ -141,7 +154,7 @@ class _Body:
         last = self._steps[-1] if self._steps else None
         if isinstance(last, steps.Machine) and LEAVES[last.opcode.code]:
             # Only a computed address can reach it, as in a table of jumps.
-            self._emit(steps.Mark(line.at, Label(escapes=True)))
+            self._emit(steps.Mark(line.at, StepLabel(escapes=True)))
         self._emit(check_inline(line, self._scope, self._expressions))
 
     def _assign(
@@ -202,7 +215,9 @@ class _Body:
             message = "a FOR loop's counter cannot be changed inside the loop"
             raise clash(message, at, "the loop starts here", self._counters[place])
 
-    def _jump(self, condition: tree.Expression | None, when: bool, to: Label, at: Position) -> None:
+    def _jump(
+        self, condition: tree.Expression | None, when: bool, to: StepLabel, at: Position
+    ) -> None:
         """No condition counts as true."""
         if condition is not None:
             with self._scope.report.recovering():
@@ -212,7 +227,7 @@ class _Body:
 
     @contextmanager
     def _only_if(self, condition: tree.Expression | None) -> Iterator[None]:
-        past = Label()
+        past = StepLabel()
         if condition:
             self._jump(condition, False, past, condition.at)
         yield
@@ -220,7 +235,7 @@ class _Body:
             self._emit(steps.Mark(condition.at, past))
 
     def _if(self, block: tree.If) -> None:
-        end, settled = Label(), False
+        end, settled = StepLabel(), False
         arms = (block, *block.others)
         for arm, following in zip(arms, (*block.others, None), strict=True):
             truth = None
@@ -229,7 +244,7 @@ class _Body:
             settled |= bool(truth)
             if truth is False and not any(_labels_in(replace(arm, others=()))):
                 continue  # compiled out, so it may name constants that make no sense now
-            past = Label()
+            past = StepLabel()
             self._jump(arm.condition, False, past, arm.at)
             self._statements(arm.body)
             if following:
@@ -238,7 +253,7 @@ class _Body:
         self._emit(steps.Mark(block.end, end))
 
     def _loop(self, block: tree.While | tree.Repeat | tree.For) -> None:
-        top, end = Label(), Label()
+        top, end = StepLabel(), StepLabel()
         counted = None
         if isinstance(block, tree.For):
             with self._scope.report.recovering():
@@ -273,7 +288,7 @@ class _Body:
     def _callee(self, name: tree.Name) -> Procedure | External:
         callee = self._scope.lookup(name)
         if not isinstance(callee, Procedure | External):
-            kind = type(callee).__name__.lower()
+            kind = callee.NOUN
             raise InputError(f"{name.name} is a {kind}, not a procedure", name.at)
         if isinstance(callee, Procedure) and callee.interrupt is not None:
             raise InputError(f"{name.name} is an interrupt procedure; it cannot be called", name.at)
@@ -290,7 +305,7 @@ class _Body:
                 case tree.Binary(operator="=", left=tree.Name() | tree.Element() as target):
                     self._assign(target, argument.right, None, target.at)
                 case tree.LowAddress(register=tree.Name(name=name)) if name in REGISTERS:
-                    low = arithmetic.low_byte(self._expressions.address(argument.place))
+                    low = low_byte(self._expressions.address(argument.place))
                     self._emit(steps.Assign(argument.at, Register(SINGLE, name), low))
                 case _:
                     message = f"{callee.name} has no typed parameters"

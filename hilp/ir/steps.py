@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import TypeVar
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
-from emu8080.host.errors import Position
 from emu8080.isa.instructions import Opcode
 from hilp.code.control import LEAVES, TRANSFER, Transfer
-from hilp.ir.symbols import External, Label, Procedure, Variable
-from hilp.ir.types import Type
+from hilp.ir.nodes import Expression as Expression
+from hilp.ir.nodes import Step as Step
+from hilp.ir.nodes import map_parts as map_parts
+from hilp.ir.nodes import parts as parts
+from hilp.ir.nodes import walk as walk
+from hilp.ir.operations import LibraryOperation
+from hilp.ir.symbols import External, Procedure, StepLabel, Variable
 
 CARRY_READERS = (".ADDC", ".SUBB", ".RAL", ".RAR")
-
-
-@dataclass(frozen=True)
-class Expression:
-    type: Type
 
 
 @dataclass(frozen=True)
@@ -38,16 +36,22 @@ class Cell(Expression):
     index: Expression | None = None
     page: Expression | None = None
 
+    PARTS = ("index", "page")
+
 
 @dataclass(frozen=True)
 class Pointed(Expression):
     page: Expression
     low: Expression
 
+    PARTS = ("page", "low")
+
 
 @dataclass(frozen=True)
 class AddressOf(Expression):
-    place: Cell | Procedure | Label
+    place: Cell | Procedure | StepLabel
+
+    PARTS = ("place",)
 
 
 @dataclass(frozen=True)
@@ -63,11 +67,15 @@ class Operation(Expression):
     left: Expression
     right: Expression
 
+    PARTS = ("left", "right")
+
 
 @dataclass(frozen=True)
 class Rotate(Expression):
     operator: str
     operand: Expression
+
+    PARTS = ("operand",)
 
 
 @dataclass(frozen=True)
@@ -77,16 +85,22 @@ class Shift(Expression):
     operand: Expression
     places: int
 
+    PARTS = ("operand",)
+
 
 @dataclass(frozen=True)
 class Widen(Expression):
     operand: Expression
+
+    PARTS = ("operand",)
 
 
 @dataclass(frozen=True)
 class Half(Expression):
     operand: Expression
     high: bool = False
+
+    PARTS = ("operand",)
 
 
 @dataclass(frozen=True)
@@ -95,13 +109,17 @@ class Retype(Expression):
 
     operand: Expression
 
+    PARTS = ("operand",)
+
 
 @dataclass(frozen=True)
 class Runtime(Expression):
     """An operation that a library routine carries out."""
 
-    routine: str
+    routine: LibraryOperation
     operands: tuple[Expression, ...]
+
+    PARTS = ("operands",)
 
 
 @dataclass(frozen=True)
@@ -109,21 +127,20 @@ class Function(Expression):
     procedure: Procedure
     arguments: tuple[Expression, ...]
 
-
-@dataclass(frozen=True)
-class Step:
-    at: Position
+    PARTS = ("arguments",)
 
 
 @dataclass(frozen=True)
 class Mark(Step):
-    label: Label
+    label: StepLabel
 
 
 @dataclass(frozen=True)
 class Assign(Step):
     target: Register | Cell | Pointed
     value: Expression
+
+    PARTS = ("target", "value")
 
 
 @dataclass(frozen=True)
@@ -134,16 +151,20 @@ class Copy(Step):
     source: Expression
     size: int
 
+    PARTS = ("target", "source")
+
 
 @dataclass(frozen=True)
 class Output(Step):
     port: int
     value: Expression
 
+    PARTS = ("value",)
+
 
 @dataclass(frozen=True)
 class Jump(Step):
-    target: Label
+    target: StepLabel
 
 
 @dataclass(frozen=True)
@@ -158,12 +179,16 @@ class JumpOnRelation(Jump):
     left: Expression
     right: Expression
 
+    PARTS = ("left", "right")
+
 
 @dataclass(frozen=True)
 class Call(Step):
     callee: Procedure | External
     arguments: tuple[Expression, ...] = ()  # of a typed procedure
     leaves: bool = False  # GOTO a procedure: it returns to our caller
+
+    PARTS = ("arguments",)
 
 
 @dataclass(frozen=True)
@@ -182,50 +207,16 @@ class Machine(Step):
 
     opcode: Opcode
     operand: Expression | None = None
-    target: Label | Procedure | External | None = None
+    target: StepLabel | Procedure | External | None = None
+
+    PARTS = ("operand",)
 
 
-Part = TypeVar("Part", bound=Expression | Step)
+@dataclass(frozen=True)
+class ComputedJump(Machine):
+    """PCHL. It goes to one of `targets`, or else leaves the procedure for some other code."""
 
-
-_PART_FIELDS: dict[type, list[str]] = {}
-
-
-def _part_fields(node: Expression | Step) -> list[str]:
-    """The names of the node's fields that may hold expressions."""
-    if (kind := type(node)) not in _PART_FIELDS:
-        declared = {each.name: str(each.type) for each in fields(node)}
-        _PART_FIELDS[kind] = [n for n, t in declared.items() if "Expression" in t or "Cell" in t]
-    return _PART_FIELDS[kind]
-
-
-def parts(node: Expression | Step) -> Iterator[Expression]:
-    """The expressions directly inside a step or an expression."""
-    for name in _part_fields(node):
-        value = getattr(node, name)
-        if isinstance(value, tuple):
-            yield from value
-        elif isinstance(value, Expression):
-            yield value
-
-
-def walk(node: Expression | Step) -> list[Expression]:
-    """Every expression in a step or an expression, the latter itself included."""
-    found = [node] if isinstance(node, Expression) else list(parts(node))
-    for expression in found:
-        found.extend(parts(expression))
-    return found
-
-
-def map_parts(node: Part, change: Callable[[Expression], Expression]) -> Part:
-    changes: dict[str, object] = {}
-    for name in _part_fields(node):
-        value = getattr(node, name)
-        if isinstance(value, tuple):
-            changes[name] = tuple(map(change, value))
-        elif isinstance(value, Expression):
-            changes[name] = change(value)
-    return replace(node, **changes)  # type: ignore[arg-type]
+    targets: tuple[StepLabel, ...] = ()  # the procedure's labels whose address is taken
 
 
 def has_effects(expression: Expression) -> bool:
@@ -256,9 +247,11 @@ def successors(steps: Sequence[Step]) -> list[tuple[int, ...]]:
                 onward = (marks[step.target], *(() if type(step) is Jump else onward))
             case Return() | Halt() | Call(leaves=True):
                 onward = ()
+            case ComputedJump():
+                onward = tuple(marks[target] for target in step.targets)
             case Machine(opcode=opcode, target=target):
                 onward = () if LEAVES[opcode.code] else onward
-                if isinstance(target, Label):
+                if isinstance(target, StepLabel):
                     onward += (marks[target],)
                 elif TRANSFER[opcode.code] is not Transfer.NONE:
                     onward += escaped
@@ -271,11 +264,10 @@ def has_escaped_label(steps: Sequence[Step]) -> bool:
 
 
 def reachable(steps: Sequence[Step]) -> list[Step]:
-    """The steps that can run. Where a label escapes, any may: think of a table of jumps."""
-    if has_escaped_label(steps):
-        return list(steps)
+    """The steps that can run, starting from the first or from a label whose address is taken."""
     following = successors(steps)
-    seen, pending = {0}, [0]
+    pending = [0, *(i for i, s in enumerate(steps) if isinstance(s, Mark) and s.label.escapes)]
+    seen = set(pending)
     while pending:
         new = set(following[pending.pop()]) - seen
         seen |= new

@@ -1,16 +1,13 @@
-"""What names stand for."""
+"""What names stand for. Each class's NOUN is what messages call it."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 from emu8080.host.errors import Position
+from hilp.ir.nodes import Expression, Step
 from hilp.ir.types import Type
-
-if TYPE_CHECKING:
-    from hilp.ir.steps import Expression, Step
 
 REGISTERS = frozenset("ABCDEHL")
 PAIRS = frozenset(("BC", "DE", "HL"))
@@ -21,12 +18,16 @@ UNDEFINED_BANK = -1
 
 @dataclass(frozen=True)
 class Constant:
+    NOUN = "constant"
+
     value: int | Fraction
     at: Position
 
 
 @dataclass(eq=False)
 class Variable:
+    NOUN = "variable"
+
     name: str
     type: Type
     at: Position
@@ -48,7 +49,9 @@ class Variable:
 
 
 @dataclass(eq=False)
-class Label:
+class StepLabel:
+    NOUN = "label"
+
     name: str = ""  # empty for the compiler's own
     at: Position | None = None
     escapes: bool = False  # its address is used as a value, so anything may jump to it
@@ -58,6 +61,8 @@ class Label:
 class External:
     """A name that no HILP source defines: assembly's, PL/M's, or one left open."""
 
+    NOUN = "external name"
+
     name: str
     at: Position = field(compare=False)
 
@@ -65,6 +70,8 @@ class External:
 @dataclass(eq=False)
 class Procedure:
     """A PROC, or the main program, whose name is empty."""
+
+    NOUN = "procedure"
 
     name: str
     at: Position
@@ -93,7 +100,9 @@ class Procedure:
 class Faulty:
     """A name whose declaration was reported as wrong: its uses need no further error."""
 
+    NOUN = "faulty name"
+
     at: Position
 
 
-Symbol = Constant | Variable | Procedure | Label | External | Faulty
+Symbol = Constant | Variable | Procedure | StepLabel | External | Faulty

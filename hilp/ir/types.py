@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import ClassVar
+
+from hilp.ir.operations import Family
 
 
 class Kind(Enum):
@@ -15,11 +18,53 @@ class Kind(Enum):
 
 
 @dataclass(frozen=True, slots=True)
+class Byte:
+    """A value that fits in one register."""
+
+    accumulator: ClassVar[str] = "A"
+    size: ClassVar[int] = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Word:
+    """A value that fits in one register pair, and that inline code loads and stores."""
+
+    accumulator: str = "HL"
+    size: ClassVar[int] = 2
+
+
+@dataclass(frozen=True, slots=True)
+class Wide:
+    """A value that fills several pairs, and that the routines of `family` load and store."""
+
+    accumulator: str
+    family: Family
+
+    @property
+    def size(self) -> int:
+        return len(self.accumulator)
+
+
+Representation = Byte | Word | Wide
+"""How a value is held. Match on it and end with `assert_never`, so that no case is forgotten."""
+
+
+@dataclass(frozen=True, slots=True)
 class Type:
     name: str
-    kind: Kind
-    size: int
+    kind: Kind  # what its bits mean
+    representation: Representation
     code: str  # its name in debug files
+    fraction_bits: int = 0  # how many bits of a fixed-point value lie after the point
+
+    @property
+    def size(self) -> int:
+        return self.representation.size
+
+    @property
+    def scale(self) -> int:
+        """The stored integer that stands for 1."""
+        return 1 << self.fraction_bits
 
     @property
     def is_integer(self) -> bool:
@@ -43,25 +88,21 @@ class Type:
     @property
     def accumulator(self) -> str:
         """Where a value of this type is worked out, passed and returned."""
-        if self.kind is Kind.REAL:
-            return "DE" if self.size == 2 else "BCDE"
-        return "A" if self.size == 1 else "HL"
+        return self.representation.accumulator
 
     def with_size(self, size: int) -> Type:
         return self if size == self.size else _INTEGERS[self.kind, size]
 
 
-SINGLE = Type("SINGLE", Kind.PLAIN, 1, "u8")
-DOUBLE = Type("DOUBLE", Kind.PLAIN, 2, "u16")
-BYTE = Type("BYTE", Kind.UNSIGNED, 1, "u8")
-WORD = Type("WORD", Kind.UNSIGNED, 2, "u16")
-SBYTE = Type("SBYTE", Kind.SIGNED, 1, "s8")
-SWORD = Type("SWORD", Kind.SIGNED, 2, "s16")
-FIXED = Type("FIXED", Kind.FIXED, 2, "q8.8")
-REAL16 = Type("REAL", Kind.REAL, 2, "real16")
-REAL32 = Type("REAL", Kind.REAL, 4, "real32")
-
-FIXED_ONE = 256
+SINGLE = Type("SINGLE", Kind.PLAIN, Byte(), "u8")
+DOUBLE = Type("DOUBLE", Kind.PLAIN, Word(), "u16")
+BYTE = Type("BYTE", Kind.UNSIGNED, Byte(), "u8")
+WORD = Type("WORD", Kind.UNSIGNED, Word(), "u16")
+SBYTE = Type("SBYTE", Kind.SIGNED, Byte(), "s8")
+SWORD = Type("SWORD", Kind.SIGNED, Word(), "s16")
+FIXED = Type("FIXED", Kind.FIXED, Word(), "q8.8", fraction_bits=8)
+REAL16 = Type("REAL", Kind.REAL, Word("DE"), "real16")
+REAL32 = Type("REAL", Kind.REAL, Wide("BCDE", Family.REAL), "real32")
 
 _INTEGERS = {(t.kind, t.size): t for t in (SINGLE, DOUBLE, BYTE, WORD, SBYTE, SWORD)}
 

@@ -22,7 +22,7 @@ from hilp.code.liveness import (
 from hilp.code.registers import BCDE, EVERYTHING, FLAGS, HL, MASKS, SCRATCH, WRITES, H
 from hilp.code.symbolic import opcode
 from hilp.ir import steps
-from hilp.ir.symbols import UNDEFINED_BANK, External, Label, Procedure
+from hilp.ir.symbols import UNDEFINED_BANK, External, Procedure, StepLabel
 from hilp.lower.usage import defines, reads
 
 
@@ -57,7 +57,7 @@ def declared_results(procedure: Procedure) -> int | None:
 def callee_of(step: steps.Step) -> Procedure | External | None:
     if isinstance(step, steps.Call):
         return step.callee
-    if isinstance(step, steps.Machine) and not isinstance(step.target, Label):
+    if isinstance(step, steps.Machine) and not isinstance(step.target, StepLabel):
         return step.target
     return None
 
@@ -198,7 +198,7 @@ class Analysis:
             case steps.Machine():
                 node = instruction_node(step.opcode, successors)
                 transfer = TRANSFER[step.opcode.code]
-                node.exits |= transfer is Transfer.JUMP and not isinstance(step.target, Label)
+                node.exits |= transfer is Transfer.JUMP and not isinstance(step.target, StepLabel)
                 node.reads |= names & BCDE if transfer is Transfer.HALT else 0
             case steps.Assign() | steps.Output():
                 node.reads, node.kills = reads(step.value), self.writes(step)

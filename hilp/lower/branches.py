@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from hilp.check.arithmetic import retype
 from hilp.code.registers import CY, FLAGS, HL, MASKS, OPPOSITE, PSW, A
 from hilp.code.symbolic import Label, Symbol
+from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import Expression, Half, Literal, Operation, Register
 from hilp.ir.types import BYTE, REAL16, SINGLE, Kind
+from hilp.ir.views import retype
 from hilp.lower.byte_code import register_name
 from hilp.lower.calls import is_addressable, load_real, set_aside, with_operand
 from hilp.lower.emitter import Code
@@ -138,8 +139,10 @@ def _compare_reals(gen: Generator, left: Expression, right: Expression) -> tuple
     """Code that sets zero and carry, and whether it compares right with left instead."""
     if _is_zero(right) or _is_zero(left):
         swapped = not _is_zero(right)
-        return load_real(gen, right if swapped else left, 0) + gen.runtime("REAL_SIGN"), swapped
+        return load_real(gen, right if swapped else left, 0) + gen.runtime(
+            LibraryOperation(Family.REAL, Action.SIGN)
+        ), swapped
     if is_addressable(right):
-        return with_operand(gen, "REAL_CMP", left, right), False
+        return with_operand(gen, LibraryOperation(Family.REAL, Action.CMP), left, right), False
     code, left = set_aside(gen, left, right)
-    return code + with_operand(gen, "REAL_CMP", right, left), True
+    return code + with_operand(gen, LibraryOperation(Family.REAL, Action.CMP), right, left), True

@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from hilp.code.registers import DE, MASKS
+from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import (
     Cell,
     Copy,
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
     from hilp.lower.generator import Generator
 
 _OPERAND_REGISTERS = {(1, 1): ("E", "A"), (2, 1): ("HL", "A"), (2, 2): ("DE", "HL")}
-_EITHER_ORDER = ("REAL_ADD", "REAL_MUL", "REAL_MIN", "REAL_MAX")
 
 
 def invoke(gen: Generator, value: Expression) -> Code:
@@ -40,7 +40,9 @@ def invoke(gen: Generator, value: Expression) -> Code:
     if not others:
         code = gen.accumulate(quiet(first), 0)
         return code + (
-            _negate(gen, first) if value.routine == "REAL_NEG" else gen.runtime(value.routine)
+            _negate(gen, first)
+            if value.routine.action is Action.NEG
+            else gen.runtime(value.routine)
         )
     second = others[0]
     if first.type.kind is Kind.REAL:
@@ -55,9 +57,13 @@ def copy(gen: Generator, step: Copy) -> Code:
     code = gen.load_pair("DE", step.target, reads(step.source))
     code += gen.load_pair("HL", step.source, DE)
     if step.size <= 256:
-        return code + gen.op("MVI C", step.size & 0xFF) + gen.runtime("COPY_BYTES")
+        return (
+            code
+            + gen.op("MVI C", step.size & 0xFF)
+            + gen.runtime(LibraryOperation(Family.COPY, Action.BYTES))
+        )
     code += gen.op("MVI C", step.size & 0xFF) + gen.op("MVI B", step.size + 255 >> 8 & 0xFF)
-    return code + gen.runtime("COPY_PAGES")
+    return code + gen.runtime(LibraryOperation(Family.COPY, Action.PAGES))
 
 
 def load_real(gen: Generator, value: Expression, keep: int) -> Code:
@@ -66,7 +72,7 @@ def load_real(gen: Generator, value: Expression, keep: int) -> Code:
     accumulator = MASKS[value.type.accumulator]
     value = bare(value)
     if isinstance(value, Cell | Literal):
-        code = gen.address(value, 0) + gen.runtime("REAL_LOAD")
+        code = gen.address(value, 0) + gen.runtime(LibraryOperation(Family.REAL, Action.LOAD))
     else:
         code = invoke(gen, value) if isinstance(value, Function | Runtime) else Code()
     return gen.guard(code, keep, accumulator)
@@ -76,7 +82,9 @@ def is_addressable(value: Expression) -> bool:
     return isinstance(bare(value), Cell | Literal)
 
 
-def with_operand(gen: Generator, routine: str, first: Expression, second: Expression) -> Code:
+def with_operand(
+    gen: Generator, routine: LibraryOperation, first: Expression, second: Expression
+) -> Code:
     """The routine's work on `first` in the accumulator, and on `second` where it lies."""
     accumulator = MASKS[first.type.accumulator]
     code = load_real(gen, first, reads(second))
@@ -92,22 +100,27 @@ def set_aside(gen: Generator, first: Expression, second: Expression) -> tuple[Co
     return gen.assign(spare, first, reads(second)), spare
 
 
-def _real_operation(gen: Generator, routine: str, left: Expression, right: Expression) -> Code:
+def _real_operation(
+    gen: Generator, routine: LibraryOperation, left: Expression, right: Expression
+) -> Code:
     if is_addressable(right):
         return with_operand(gen, routine, left, right)
     code, left = set_aside(gen, left, right)
-    if routine == "REAL_SUB":
-        negated = Runtime(right.type, "REAL_NEG", (right,))
-        return code + with_operand(gen, "REAL_ADD", negated, left)
+    if routine.action is Action.SUB:
+        negated = Runtime(right.type, LibraryOperation(Family.REAL, Action.NEG), (right,))
+        return code + with_operand(gen, LibraryOperation(Family.REAL, Action.ADD), negated, left)
     return code + with_operand(
-        gen, routine if routine in _EITHER_ORDER else "REAL_RDIV", right, left
+        gen,
+        routine if routine.action.commutes else LibraryOperation(Family.REAL, Action.RDIV),
+        right,
+        left,
     )
 
 
 def _negate(gen: Generator, value: Expression) -> Code:
     if value.type == REAL16:
         return gen.ops("XRA A", "SUB D", "MOV D,A")
-    return gen.runtime("REAL_NEG")
+    return gen.runtime(LibraryOperation(Family.REAL, Action.NEG))
 
 
 def pass_arguments(gen: Generator, callee: Procedure, arguments: tuple[Expression, ...]) -> Code:

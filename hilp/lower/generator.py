@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from emu8080.host.errors import InputError, Position
-from hilp.check import CheckedProgram
 from hilp.code.control import TRANSFER, Transfer
 from hilp.code.liveness import live_after
 from hilp.code.registers import (
@@ -24,9 +23,10 @@ from hilp.code.registers import (
 from hilp.code.routines import Line
 from hilp.code.symbolic import STACK_TOP, Instruction, Label, Site, Symbol, Value
 from hilp.ir import steps
+from hilp.ir.operations import LibraryOperation
+from hilp.ir.program import WholeProgram
 from hilp.ir.steps import Cell, Expression, Register
-from hilp.ir.symbols import External, Procedure, Variable
-from hilp.ir.symbols import Label as SourceLabel
+from hilp.ir.symbols import External, Procedure, StepLabel, Variable
 from hilp.ir.types import SINGLE, Kind, Type
 from hilp.lower import branches, byte_code, calls, places, stores, word_code
 from hilp.lower.analysis import Analysis, Reads, declared_results
@@ -44,7 +44,7 @@ class Lowered:
 
 class Generator(Emitter):
     def __init__(
-        self, program: CheckedProgram, procedure: Procedure, layout: Layout, analysis: Analysis
+        self, program: WholeProgram, procedure: Procedure, layout: Layout, analysis: Analysis
     ) -> None:
         super().__init__(lambda: layout.address(self.temporary(SINGLE).variable))
         self.layout, self.analysis = layout, analysis
@@ -98,8 +98,8 @@ class Generator(Emitter):
         callees[callee] = callees.get(callee, Reads()) | reads
         return replace(self.op(mnemonic, Symbol(self.layout.name(callee))), changes=EVERYTHING)
 
-    def runtime(self, name: str) -> Code:
-        return self.call(self._program.runtime(name, self._position))
+    def runtime(self, operation: LibraryOperation) -> Code:
+        return self.call(self._program.library[operation])
 
     def temporary(self, type_: Type) -> Cell:
         """A variable for the length of this statement."""
@@ -211,7 +211,7 @@ class Generator(Emitter):
             step = steps.map_parts(step, from_memory)
         return code, step
 
-    def _label(self, label: SourceLabel) -> str:
+    def _label(self, label: StepLabel) -> str:
         return self.layout.name(label, self._owner)
 
     def _step(self, step: steps.Step, live: int) -> Code:
@@ -293,7 +293,7 @@ class Generator(Emitter):
         changes = WRITES[opcode.code]
         if step.operand:
             value = self.layout.fixed(step.operand)
-        elif isinstance(target, SourceLabel):
+        elif isinstance(target, StepLabel):
             value = Symbol(self._label(target))
         elif target:
             value = Symbol(self.layout.name(target))

@@ -11,7 +11,7 @@ from hilp.code import symbolic as code
 from hilp.code.addresses import RAM, displaced, high_of, low_of, ram_offset
 from hilp.code.symbolic import Data, Site, Symbol, Value
 from hilp.ir import steps
-from hilp.ir.symbols import UNDEFINED_BANK, External, Label, Procedure, Variable
+from hilp.ir.symbols import UNDEFINED_BANK, External, Procedure, StepLabel, Variable
 from hilp.lower.usage import bare
 
 _SMALL_ARRAY = 32
@@ -45,7 +45,7 @@ class Layout:
     def new_label(self) -> str:
         return f"?{next(self._serial)}"
 
-    def name(self, thing: Procedure | Label | Variable | External, owner: str = "") -> str:
+    def name(self, thing: Procedure | StepLabel | Variable | External, owner: str = "") -> str:
         if isinstance(thing, External):
             self.imports.setdefault(thing.name, thing.at)
             return thing.name
@@ -117,7 +117,7 @@ class Layout:
         match bare(expression):
             case steps.Literal(bits=bits):
                 return bits
-            case steps.AddressOf(place=Procedure() | Label() as place):
+            case steps.AddressOf(place=Procedure() | StepLabel() as place):
                 return Symbol(self.name(place))
             case steps.AddressOf(place=steps.Cell() as cell):
                 array = self.array(cell)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from hilp.check.arithmetic import low_byte
 from hilp.code.addresses import displaced, high_of, is_paged, low_of
 from hilp.code.registers import HL, A, H, L
 from hilp.ir.steps import (
@@ -20,6 +19,7 @@ from hilp.ir.steps import (
 )
 from hilp.ir.symbols import Variable
 from hilp.ir.types import DOUBLE, SINGLE
+from hilp.ir.views import low_byte
 from hilp.lower.emitter import Code, CrowdedError
 from hilp.lower.usage import bare, quiet, reads
 

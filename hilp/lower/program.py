@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from emu8080.host.errors import Diagnostic, InputError, Position
-from hilp.check import CheckedProgram
 from hilp.code import symbolic as code
 from hilp.code.addresses import RAM
 from hilp.code.registers import BCDE, EVERYTHING, HL, SCRATCH, H
 from hilp.code.routines import Compiled, Routine
 from hilp.ir import steps
-from hilp.ir.symbols import UNDEFINED_BANK, Constant, Label, Procedure, Variable
+from hilp.ir.program import WholeProgram
+from hilp.ir.symbols import UNDEFINED_BANK, Constant, Procedure, StepLabel, Variable
 from hilp.lower.analysis import Analysis, Reads, declared_results
 from hilp.lower.arrays import bind_arrays
 from hilp.lower.cells import describe_cells
@@ -25,18 +25,18 @@ class LoweredProgram:
     module: code.Module  # complete but for its items
 
 
-def lower(program: CheckedProgram, name: str, *, specialise: bool) -> LoweredProgram:
+def lower(program: WholeProgram, name: str, *, specialise: bool) -> LoweredProgram:
     """With `specialise`, a procedure that is always given the same array addresses it directly."""
     return _Lowering(program, specialise).finish(name)
 
 
 class _Lowering:
-    def __init__(self, program: CheckedProgram, specialise: bool) -> None:
+    def __init__(self, program: WholeProgram, specialise: bool) -> None:
         self._program = program
-        self._analysis = Analysis(program.procedures, linking=program.setting.linking)
+        self._analysis = Analysis(program.procedures, linking=program.linking)
         self._exported = {s for s in program.exports.values() if isinstance(s, Procedure)}
         self._exported |= program.addressed
-        closed = specialise and program.setting.linking
+        closed = specialise and program.linking
         bound = bind_arrays(program.procedures, set(program.roots)) if closed else {}
         self._layout = Layout(program.exports, program.externals, bound)
         self._layout.reserve(v for v in program.variables if v not in bound)
@@ -57,14 +57,14 @@ class _Lowering:
             self._want(root, Reads())
         done: dict[Procedure, Reads] = {}
         while done != self._read_after:
-            for procedure in reversed(program.procedures[:]):
+            for procedure in reversed(program.procedures):
                 wanted = self._read_after.get(procedure)
                 if wanted is not None and done.get(procedure) != wanted:
                     done[procedure] = wanted
                     self._lower(procedure, wanted)
 
     def _want(self, procedure: Procedure, read_after: Reads) -> None:
-        if procedure.in_library and not self._program.setting.linking:
+        if procedure.in_library and not self._program.linking:
             self._layout.imports[self._layout.name(procedure)] = procedure.at
             return
         results = declared_results(procedure)
@@ -84,7 +84,7 @@ class _Lowering:
             return BCDE | facts.writes | parked
         if procedure in self._program.addressed:
             return BCDE | facts.writes | parked & ~HL  # HL has carried its address
-        if procedure.name in self._program.setting.wanted:
+        if procedure.name in self._program.wanted:
             return BCDE | facts.writes
         return BCDE if procedure in self._exported else 0
 
@@ -150,7 +150,7 @@ class _Lowering:
             name, imports=layout.imports | program.open_names, exports=self._exports()
         )
         module.variables = layout.variables()
-        module.warnings = [*program.report.warnings, *self._shared_with_interrupts()]
+        module.warnings = [*program.warnings, *self._shared_with_interrupts()]
         module.interrupts = [code.Symbol(handler) for handler in compiled.handlers.values()]
         if layout.ram_size:
             module.area = code.Area(RAM, (code.Space(layout.ram_size),))
@@ -166,7 +166,7 @@ class _Lowering:
                     exports[name] = self._layout.address(symbol)
                 case Constant(value=int(value)):
                     exports[name] = value & 0xFFFF
-                case Procedure() | Label():
+                case Procedure() | StepLabel():
                     exports[name] = code.Symbol(name)
         return exports
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from emu8080.host.errors import InputError
-from hilp.check.scope import clash
+from emu8080.host.errors import InputError, clash
 from hilp.code.control import ONLY_COMPUTES
 from hilp.code.registers import CONDITIONS, FLAGS, SCRATCH, WRITES, A, H, L, spelled
 from hilp.ir import steps

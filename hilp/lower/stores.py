@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from hilp.code.registers import BCDE, CY, DE, HL, MASKS, A
+from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import Expression, Half, Literal, Operation, Register, Runtime, has_effects
 from hilp.ir.types import REAL16, REAL32, SINGLE
 from hilp.lower.byte_code import register_name, step_of
@@ -26,7 +27,9 @@ def assign(gen: Generator, target: Expression, value: Expression, need: int) -> 
         if target.type == REAL32:
             return load_real(gen, value, need)
         return (gen.load_byte if target.type.size == 1 else gen.load_pair)(target.name, value, need)
-    if value == Runtime(REAL16, "REAL_NEG", (target,)) and not has_effects(target):
+    if value == Runtime(
+        REAL16, LibraryOperation(Family.REAL, Action.NEG), (target,)
+    ) and not has_effects(target):
         target = Half(SINGLE, target, high=True)  # only the mantissa changes
         value = quiet(Operation(SINGLE, "-", Literal(SINGLE, 0), target))
     store = _Store(gen, target, value, need)
@@ -142,4 +145,4 @@ class _Store:
     def real(self) -> Code:
         gen = self.gen
         code = load_real(gen, self.value, reads(self.target)) + gen.address(self.target, BCDE)
-        return code + gen.runtime("REAL_STORE").restoring(BCDE)
+        return code + gen.runtime(LibraryOperation(Family.REAL, Action.STORE)).restoring(BCDE)

@@ -27,7 +27,7 @@ class LineBuilder:
         label, *rest_of_line = parsed.children
         statements: list[tree.Statement] = []
         if isinstance(label, Token):
-            statements.append(tree.Label(self._at(label), _word(label).rstrip(":")))
+            statements.append(tree.LabelLine(self._at(label), _word(label).rstrip(":")))
             rest = self._line.text[label.end_pos :]
             self._start = self._column(len(self._line.text) - len(rest.lstrip()) + 1)
         for statement in rest_of_line:

@@ -138,7 +138,7 @@ class Include(Statement):
 
 
 @dataclass(frozen=True, slots=True)
-class Label(Statement):
+class LabelLine(Statement):
     name: str
 
 

@@ -1,0 +1,36 @@
+"""Which library routines the code for a step may call. Those that it does not call cost no ROM."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import assert_never
+
+from hilp.ir import steps
+from hilp.ir.operations import Action, Family, LibraryOperation
+from hilp.ir.types import Byte, Kind, Wide, Word
+
+# Where only the left operand lies in memory, the right one goes to the accumulator instead.
+_REVERSED = {Action.SUB: (Action.NEG, Action.ADD), Action.DIV: (Action.RDIV,)}
+
+
+def library_needs(step: steps.Step) -> Iterator[LibraryOperation]:
+    match step:
+        case steps.Copy():
+            yield LibraryOperation(Family.COPY, Action.BYTES if step.size <= 256 else Action.PAGES)
+        case steps.JumpOnRelation() if step.left.type.kind is Kind.REAL:
+            yield LibraryOperation(Family.REAL, Action.CMP)
+            yield LibraryOperation(Family.REAL, Action.SIGN)
+    for part in steps.walk(step):
+        if isinstance(part, steps.Runtime):
+            yield part.routine
+            if part.routine.family is Family.REAL:
+                for action in _REVERSED.get(part.routine.action, ()):
+                    yield LibraryOperation(Family.REAL, action)
+        match representation := part.type.representation:
+            case Byte() | Word():
+                pass
+            case Wide(family=family):
+                yield LibraryOperation(family, Action.LOAD)
+                yield LibraryOperation(family, Action.STORE)
+            case _:
+                assert_never(representation)

@@ -1,0 +1,60 @@
+"""The operations that compiled code leaves to routines of the library."""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class Family(Enum):
+    """A group of routines that work on one format, and take their operands in one way."""
+
+    BYTE = auto()
+    WORD = auto()
+    SWORD = auto()
+    FIXED = auto()
+    REAL = auto()
+    COPY = auto()
+
+
+class Action(Enum):
+    ADD = auto()
+    SUB = auto()
+    MUL = auto()
+    DIV = auto()
+    RDIV = auto()  # the operand in memory is divided by the accumulator
+    MOD = auto()
+    SHL = auto()
+    SHR = auto()
+    NEG = auto()
+    ABS = auto()
+    MIN = auto()
+    MAX = auto()
+    SQRT = auto()
+    EXP = auto()
+    CMP = auto()
+    SIGN = auto()  # a comparison with zero
+    LOAD = auto()
+    STORE = auto()
+    FROM_WORD = auto()
+    FROM_SWORD = auto()
+    TO_BYTE = auto()
+    TO_SBYTE = auto()
+    TO_WORD = auto()
+    TO_SWORD = auto()
+    BYTES = auto()  # a copy of at most 256 bytes
+    PAGES = auto()  # a longer copy
+
+    @property
+    def commutes(self) -> bool:
+        return self in (Action.ADD, Action.MUL, Action.MIN, Action.MAX)
+
+
+class LibraryOperation(NamedTuple):
+    family: Family
+    action: Action
+
+    @property
+    def name(self) -> str:
+        """The name of the library's GLOBAL procedure that carries it out."""
+        return f"{self.family.name}_{self.action.name}"
