@@ -11,6 +11,9 @@ from hilp import InputError, Source, build
 from tests.support import hilp_model as model
 from tests.support.hilp_programs import PAGE, POINTED, Programs
 
+# The optimiser's levels, each with its options for `build`.
+LEVELS = {"-O0": {"optimise": False}, "default": {"optimise": True}}
+
 
 class _Draws:
     """The part of `random.Random` that the generator uses, with Hypothesis making the choices."""
