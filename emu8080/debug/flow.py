@@ -8,28 +8,12 @@ from typing import Literal, NamedTuple
 
 from emu8080.cpu import Cpu, Stop
 from emu8080.image import ADDRESS_SPACE
-from emu8080.isa.instructions import OPCODES, Opcode
+from emu8080.isa.control import CONTROL, Transfer
+from emu8080.isa.instructions import OPCODES
 
-_CONDITIONS = ("NZ", "Z", "NC", "C", "PO", "PE", "P", "M")
 _MAX_FRAMES = 64
 _MAX_SEARCH = 4096  # instructions looked at for one frame
 _MAX_SCAN = 256  # bytes of stack looked through where the code does not tell
-
-
-def _kind(opcode: Opcode) -> str:
-    mnemonic = opcode.mnemonic
-    if mnemonic[0] in "JCR" and mnemonic[1:] in _CONDITIONS:
-        return {"J": "JMP IF", "C": "CALL IF", "R": "RET IF"}[mnemonic[0]]
-    if opcode.registers == ("SP",):
-        return f"{mnemonic} SP"
-    return "CALL" if mnemonic == "RST" else mnemonic
-
-
-KINDS = tuple(map(_kind, OPCODES))
-"""Each opcode's mnemonic, but with RST as CALL, conditions as in `JMP IF`, and `LXI SP`."""
-
-PUSHED = {"PUSH": 2, "POP": -2, "DCX SP": 1, "INX SP": -1}
-"""The bytes that the stack grows by, for the kinds that neither call nor return."""
 
 
 class Step(NamedTuple):
@@ -45,11 +29,11 @@ def step(cpu: Cpu) -> Step:
     stop = cpu.step()
     pushed = cpu.sp == (sp - 2) % ADDRESS_SPACE
     disabled = enabled and not cpu.interrupts_enabled
-    if disabled and (KINDS[code] != "DI" or pushed or cpu.pc == pc):
+    if disabled and (CONTROL[code].interrupts is not False or pushed or cpu.pc == pc):
         return Step(stop, "interrupt", pc if pushed else None)
     if halted:
         return Step(stop, "wait")
-    if pushed and KINDS[code].startswith("CALL"):
+    if pushed and CONTROL[code].transfer is Transfer.CALL:
         return Step(stop, "call", (pc + OPCODES[code].size) % ADDRESS_SPACE)
     return Step(stop, "instruction")
 
@@ -63,7 +47,8 @@ class Frame(NamedTuple):
 def stack_top(cpu: Cpu) -> int:
     """The first SP that the code from PC on sets, else the present one."""
     for address, _ in _ahead(cpu, cpu.pc):
-        if KINDS[cpu.memory[address]] == "LXI SP":
+        code = cpu.memory[address]
+        if CONTROL[code].loads_sp and OPCODES[code].immediate:
             return cpu.memory.word((address + 1) % ADDRESS_SPACE) or ADDRESS_SPACE
     return cpu.sp or ADDRESS_SPACE
 
@@ -90,7 +75,10 @@ def frames(cpu: Cpu, top: int) -> list[Frame]:
 
 def _return_slot(cpu: Cpu, pc: int, sp: int, top: int) -> int | None:
     for address, pushed in _ahead(cpu, pc):
-        if KINDS[cpu.memory[address]].startswith("RET") and sp <= sp - pushed <= top - 2:
+        if (
+            CONTROL[cpu.memory[address]].transfer is Transfer.RETURN
+            and sp <= sp - pushed <= top - 2
+        ):
             return sp - pushed
     slots = range(sp, min(top, sp + _MAX_SCAN) - 1, 2)
     return next((at for at in slots if _call_before(cpu, cpu.memory.word(at)) is not None), None)
@@ -100,7 +88,7 @@ def _call_before(cpu: Cpu, address: int) -> int | None:
     for size in (3, 1):
         if address >= size and cpu.memory[address - size : address] != b"\xff" * 3:
             code = cpu.memory[address - size]
-            if KINDS[code].startswith("CALL") and OPCODES[code].size == size:
+            if CONTROL[code].transfer is Transfer.CALL and OPCODES[code].size == size:
                 return address - size
     return None
 
@@ -112,13 +100,16 @@ def _ahead(cpu: Cpu, start: int) -> Iterator[tuple[int, int]]:
         address, pushed = queue.popleft()
         yield address, pushed
         code = cpu.memory[address]
-        kind, following = KINDS[code], []
-        if kind.startswith("JMP"):
+        control, following = CONTROL[code], []
+        if control.transfer is Transfer.JUMP and not control.computed:
             following.append(cpu.memory.word((address + 1) % ADDRESS_SPACE))
-        waits = kind == "HLT" and KINDS[cpu.memory[(address - 1) % ADDRESS_SPACE]] == "EI"
-        if waits or kind not in ("JMP", "RET", "PCHL", "SPHL", "LXI SP", "HLT"):
+        after_ei = CONTROL[cpu.memory[(address - 1) % ADDRESS_SPACE]].interrupts
+        ends = control.transfer is Transfer.HALT and not after_ei
+        if not (control.leaves or control.loads_sp or ends):
             following.append((address + OPCODES[code].size) % ADDRESS_SPACE)
+        if control.transfer is Transfer.NONE:
+            pushed += control.pushed
         for target in following:
             if target not in seen:
                 seen.add(target)
-                queue.append((target, pushed + PUSHED.get(kind, 0)))
+                queue.append((target, pushed))

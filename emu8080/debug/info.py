@@ -10,11 +10,12 @@ from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from typing import Any, TypeVar
 
+from emu8080.formats import FORMATS
 from emu8080.host.errors import InputError, Position
 from emu8080.host.files import StrPath, read_text
 from emu8080.image import ADDRESS_SPACE
 
-WIDTHS = {"u8": 1, "s8": 1, "u16": 2, "s16": 2, "q8.8": 2, "real16": 2, "real32": 4}
+WIDTHS = {name: each.size for name, each in FORMATS.items()}
 """The bytes in one element of each type."""
 
 SHARED = "(shared)"

@@ -277,7 +277,8 @@ def _scalar(place: Place) -> Place:
 
 def _retyped(term: Place | float, kind: str) -> Place:
     if kind not in WIDTHS:
-        raise InputError(f"there is no type {kind}; choose from {', '.join(WIDTHS)}")
+        choices = "u8, s8, u16, s16, u32, s32, real16, real32, or a qM.N such as q8.8"
+        raise InputError(f"there is no type {kind}; choose from {choices}")
     if not isinstance(term, Place):
         raise InputError("only memory and registers have a type; write [ADDRESS] for memory")
     if term.register and term.size != WIDTHS[kind]:

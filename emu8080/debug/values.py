@@ -2,45 +2,24 @@
 
 from __future__ import annotations
 
-import math
-import struct
-
-from emu8080.debug.info import WIDTHS
 from emu8080.disassembler import hex_number
+from emu8080.formats import FORMATS, Integer
 from emu8080.host.errors import InputError
 
 
 def decode_value(kind: str, data: bytes) -> float:
-    match kind:
-        case "q8.8":
-            return int.from_bytes(data, "little", signed=True) / 256
-        case "real16":
-            exponent, mantissa = struct.unpack("bb", data)
-            return math.ldexp(mantissa / 128, exponent)
-        case "real32":
-            return float(struct.unpack("<f", data)[0])
-    return int.from_bytes(data, "little", signed=kind[0] == "s")
+    return FORMATS[kind].to_number(int.from_bytes(data, "little"))
 
 
 def encode_value(kind: str, value: float) -> bytes:
-    """The nearest value of a real or fixed-point type; an integer must be exact."""
-    try:
-        match kind:
-            case "q8.8":
-                return struct.pack("<h", _nearest(value * 256))
-            case "real16":
-                fraction, exponent = math.frexp(value)
-                mantissa = _nearest(fraction * 128)
-                if abs(mantissa) == 128:
-                    mantissa, exponent = mantissa // 2, exponent + 1
-                return struct.pack("bb", exponent, mantissa) if exponent >= -128 else bytes(2)
-            case "real32":
-                return struct.pack("<f", value)
-        if value == int(value):
-            return int(value).to_bytes(WIDTHS[kind], "little", signed=value < 0)
-    except (OverflowError, ValueError, struct.error):
-        pass
-    raise InputError(f"{value:g} is not a value of the type {kind}")
+    """The nearest value of a real or fixed-point type. An integer must be exact, and may be
+    written signed or unsigned."""
+    stored = FORMATS[kind]
+    if isinstance(stored, Integer):
+        stored = Integer(8 * stored.size, signed=value < 0)
+    if not stored.fits(value) or (isinstance(stored, Integer) and value != int(value)):
+        raise InputError(f"{value:g} is not a value of the type {kind}")
+    return stored.to_bytes(value)
 
 
 def show_value(kind: str, data: bytes, bits: bool = True) -> str:
@@ -49,7 +28,7 @@ def show_value(kind: str, data: bytes, bits: bool = True) -> str:
     text = str(value)
     if kind == "real16":
         text = str(float(f"{value:.7g}"))
-    elif kind == "real32" and math.isfinite(value):
+    elif kind == "real32":
         shortened = (float(f"{value:.{digits}g}") for digits in range(1, 10))
         text = str(next((each for each in shortened if _reads_back(each, data)), value))
     pattern = hex_number(int.from_bytes(data, "little"), 2 * len(data))
@@ -57,12 +36,4 @@ def show_value(kind: str, data: bytes, bits: bool = True) -> str:
 
 
 def _reads_back(value: float, data: bytes) -> bool:
-    try:
-        return struct.pack("<f", value) == data
-    except OverflowError:
-        return False
-
-
-def _nearest(value: float) -> int:
-    """Ties go away from zero."""
-    return int(math.copysign(math.floor(abs(value) + 0.5), value))
+    return FORMATS["real32"].fits(value) and FORMATS["real32"].to_bytes(value) == data

@@ -7,8 +7,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from emu8080.image import Image
-from emu8080.isa.instructions import OPCODES, Opcode, meaning_of
-from emu8080.isa.meaning import Jump, Load, Raise, Store, flatten
+from emu8080.isa.control import CONTROL, Transfer
+from emu8080.isa.instructions import OPCODES, Opcode
+from emu8080.isa.meaning import Signal
 from emu8080.machine.state import HOST_ADDRESS
 
 # LLVM's time grows faster than the code does. Whatever lies beyond this is interpreted.
@@ -41,22 +42,18 @@ def _decode(rom: dict[int, int], address: int) -> Decoded | None:
     if not all(at in rom for at in operand):
         return None
     immediate = int.from_bytes(bytes(rom[at] for at in operand), "little")
-    statements = meaning_of(opcode.code).statements
-    kinds = {type(statement): statement for statement in flatten(statements)}
-    jump, target = kinds.get(Jump), None
-    if isinstance(jump, Jump) and not jump.computed:
-        target = jump.target.bits if jump.target.name == "constant" else immediate
-    computed = jump is not None and target is None
+    control = CONTROL[opcode.code]
+    signals = control.signal is not Signal.NONE
     return Decoded(
         opcode,
         immediate,
         following=(address + opcode.size) & 0xFFFF,
-        target=target,
-        continues=not any(isinstance(statement, Jump | Raise) for statement in statements),
-        calls=Jump in kinds and Store in kinds,
-        returns=computed and Load in kinds,
-        computed=computed,
-        signals=Raise in kinds,
+        target=control.target(immediate),
+        continues=bool(control.condition) or (control.transfer is Transfer.NONE and not signals),
+        calls=control.transfer is Transfer.CALL,
+        returns=control.transfer is Transfer.RETURN,
+        computed=control.computed,
+        signals=signals,
     )
 
 

@@ -1,63 +1,34 @@
-"""How each opcode passes control on, and what it does to the stack."""
+"""The facts of `emu8080.isa.control` that the compiler's passes ask for, as tables by opcode."""
 
 from __future__ import annotations
 
-from enum import Enum, auto
-
+from emu8080.isa.control import CONTROL
+from emu8080.isa.control import Transfer as Transfer
 from emu8080.isa.effects import EFFECTS
-from emu8080.isa.instructions import OPCODES, Opcode
-from hilp.code.registers import OPPOSITE, WRITES
+from emu8080.isa.meaning import Signal
 
+CONDITION = tuple(each.condition for each in CONTROL)
+"""The condition code, such as NZ, or an empty string."""
 
-class Transfer(Enum):
-    NONE = auto()
-    JUMP = auto()
-    CALL = auto()
-    RETURN = auto()
-    HALT = auto()
+TRANSFER = tuple(each.transfer for each in CONTROL)
 
+LEAVES = tuple(each.leaves for each in CONTROL)
+"""True if the next instruction is never reached from this one."""
 
-_PLAIN = {
-    "JMP": Transfer.JUMP,
-    "PCHL": Transfer.JUMP,
-    "CALL": Transfer.CALL,
-    "RST": Transfer.CALL,
-    "RET": Transfer.RETURN,
-    "HLT": Transfer.HALT,
-}
-_CONDITIONAL = {"J": Transfer.JUMP, "C": Transfer.CALL, "R": Transfer.RETURN}
+PUSHES = tuple(int(each.pushed / 2) if each.transfer is Transfer.NONE else 0 for each in CONTROL)
+"""The words pushed: 1 for PUSH, -1 for POP."""
 
-
-def _condition(found: Opcode) -> str:
-    letter, code = found.mnemonic[0], found.mnemonic[1:]
-    return code if letter in _CONDITIONAL and code in OPPOSITE else ""
-
-
-CONDITION = tuple(map(_condition, OPCODES))
-"""By opcode: its condition code, such as NZ, or nothing."""
-
-TRANSFER = tuple(
-    _CONDITIONAL[found.mnemonic[0]]
-    if CONDITION[found.code]
-    else _PLAIN.get(found.mnemonic, Transfer.NONE)
-    for found in OPCODES
+HANDLES_SP = tuple(
+    "SP" in effects.reads | effects.writes and not (effects.reads_memory or effects.writes_memory)
+    for effects in EFFECTS
 )
-
-LEAVES = tuple(
-    kind in (Transfer.JUMP, Transfer.RETURN) and not condition
-    for kind, condition in zip(TRANSFER, CONDITION, strict=True)
-)
-"""By opcode: whether the next instruction is never reached from it."""
-
-PUSHES = tuple({"PUSH": 1, "POP": -1}.get(found.mnemonic, 0) for found in OPCODES)
-
-HANDLES_SP = tuple("SP" in found.registers or found.mnemonic == "SPHL" for found in OPCODES)
+"""True if it treats SP as a number, and not as the address of the stack's top."""
 
 ONLY_COMPUTES = tuple(
-    bool(WRITES[code])
-    and TRANSFER[code] is Transfer.NONE
-    and not (EFFECTS[code].writes_memory or PUSHES[code] or HANDLES_SP[code])
-    and OPCODES[code].mnemonic != "IN"
-    for code in range(len(OPCODES))
+    bool(effects.writes)
+    and "SP" not in effects.reads | effects.writes
+    and not effects.writes_memory
+    and control.signal is Signal.NONE
+    for control, effects in zip(CONTROL, EFFECTS, strict=True)
 )
-"""By opcode: whether it does nothing but set registers and flags."""
+"""True if it does nothing but set registers and flags."""

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
 
-from emu8080.debug.flow import KINDS, PUSHED
+from emu8080.isa.control import CONTROL, Transfer
 from emu8080.isa.instructions import OPCODES
 
 _RETURN_ADDRESS = 2
@@ -99,25 +99,26 @@ class _Graph:
         if address not in self._memory:
             return  # the code runs off its end
         opcode = OPCODES[self._memory[address]]
-        kind, following = KINDS[opcode.code], (address + opcode.size) & 0xFFFF
-        if kind in ("PCHL", "SPHL"):
-            raise UnknownDepthError(f"{kind} uses a computed address", address)
-        if kind == "LXI SP":
+        control, following = CONTROL[opcode.code], (address + opcode.size) & 0xFFFF
+        target = control.target(self._operand(address))
+        if control.loads_sp and opcode.immediate:
             self.tops[address] = self._operand(address)
             self._pending.append(following)
-        elif kind == "HLT":
+        elif control.transfer is Transfer.HALT:
             self._halts.append(address)
-        elif kind in ("RET", "RET IF"):
+        elif control.transfer is Transfer.RETURN:
             self.returns.add(address)
             self._newly_returning.append(address)
-        elif kind in ("JMP", "JMP IF"):
-            self._jump(address, self._operand(address))
-        elif kind in ("CALL", "CALL IF"):
-            self._call(address, self._operand(address) if opcode.immediate else opcode.code & 0x38)
+        elif control.computed or control.loads_sp:
+            raise UnknownDepthError(f"{opcode.mnemonic} uses a computed address", address)
+        elif target is None:
+            self._enables_interrupts |= bool(control.interrupts)
+            self._follow(address, following, control.pushed)
+        elif control.transfer is Transfer.JUMP:
+            self._jump(address, target)
         else:
-            self._enables_interrupts |= kind == "EI"
-            self._follow(address, following, PUSHED.get(kind, 0))
-        if kind.endswith(" IF"):
+            self._call(address, target)
+        if control.condition:
             self._follow(address, following)
 
     def _operand(self, address: int) -> int:

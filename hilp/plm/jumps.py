@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from emu8080.isa.control import CONTROL, Transfer
 from hilp.code.registers import OPPOSITE
 from hilp.code.symbolic import Instruction, Item, Label, Symbol, opcode
 
@@ -13,13 +14,18 @@ def improve(items: list[Item]) -> list[Item]:
     return _shorten_chains(list(_merge_conditions(items)))
 
 
-def _is(item: Item, *mnemonics: str) -> bool:
-    return isinstance(item, Instruction) and item.opcode.mnemonic in mnemonics
+def _always(item: Item, *transfers: Transfer) -> bool:
+    """True for an unconditional transfer of one of these kinds that also has conditional forms."""
+    if not isinstance(item, Instruction):
+        return False
+    control = CONTROL[item.opcode.code]
+    has_conditional_form = bool(item.opcode.immediate) or control.transfer is Transfer.RETURN
+    return control.transfer in transfers and has_conditional_form and not control.condition
 
 
 def _target(item: Item) -> Symbol | None:
     """Where a jump leads."""
-    if isinstance(item, Instruction) and item.opcode.mnemonic.startswith("J"):
+    if isinstance(item, Instruction) and CONTROL[item.opcode.code].transfer is Transfer.JUMP:
         return item.value if isinstance(item.value, Symbol) else None
     return None
 
@@ -32,13 +38,18 @@ def _labels_at(items: list[Item], index: int) -> Iterator[Symbol]:
 
 def _merge_conditions(items: list[Item]) -> Iterator[Item]:
     """A conditional jump over a lone JMP, CALL or RET becomes one conditional instruction."""
-    conditional, index = [f"J{condition}" for condition in OPPOSITE], 0
+    index = 0
     while index < len(items):
         item, index = items[index], index + 1
-        if _is(item, *conditional) and _is(lone := items[index], "JMP", "CALL", "RET"):
+        condition = isinstance(item, Instruction) and CONTROL[item.opcode.code].condition
+        if (
+            condition
+            and _target(item)
+            and _always(lone := items[index], Transfer.JUMP, Transfer.CALL, Transfer.RETURN)
+        ):
             assert isinstance(item, Instruction) and isinstance(lone, Instruction)
             if item.value in list(_labels_at(items, index + 1)):
-                merged = lone.opcode.mnemonic[0] + OPPOSITE[item.opcode.mnemonic[1:]]
+                merged = lone.opcode.mnemonic[0] + OPPOSITE[condition]
                 item, index = replace(lone, opcode=opcode(merged)), index + 1
         yield item
 
@@ -50,7 +61,7 @@ def _shorten_chains(items: list[Item]) -> list[Item]:
     for item in reversed(items):
         if not isinstance(item, Label):
             following = item
-        elif following and _is(following, "JMP") and (target := _target(following)):
+        elif following and _always(following, Transfer.JUMP) and (target := _target(following)):
             onward[Symbol(item.name)] = target
 
     final: dict[Symbol, Symbol] = {}
