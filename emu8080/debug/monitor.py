@@ -50,7 +50,9 @@ class Monitor:
         *,
         max_cycles: int | None = DEFAULT_MAX_CYCLES,
         console: bytearray | None = None,
+        end: int | None = None,
     ) -> None:
+        self._end = end  # the count of states that no command may run past
         self.finished = False  # the user has said `quit`
         self.last_stop: Stop | None = None  # None after a step that reached its goal
         self._cpu, self._write, self._max_cycles = cpu, write, max_cycles
@@ -115,6 +117,11 @@ class Monitor:
                 action()
 
         before, limit = bytes(self._cpu.memory), limit or self._max_cycles
+        if self._end is not None:
+            if (left := self._end - self._cpu.cycles) <= 0:
+                self._say(f"the run's time is up, after {self._cpu.cycles:,} states")
+                return
+            limit = min(limit or left, left)
         try:
             self.last_stop = self._debugger.perform(repeated, limit)
         except KeyboardInterrupt:
@@ -136,6 +143,8 @@ class Monitor:
                 self._say(f"breakpoint {', '.join(map(str, self._debugger.reached))}, {states}")
             case Stop.WATCH:
                 self._report_watches(before)
+            case Stop.LIMIT if self._end is not None and self._cpu.cycles >= self._end:
+                self._say(f"the run's time is up, {states}")
             case Stop.LIMIT:
                 self._say(f"stopped at this command's limit of {limit:,} states")
             case Stop.REQUESTED:

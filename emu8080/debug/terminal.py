@@ -19,16 +19,17 @@ def run_monitor(
     script: StrPath | None = None,
     max_cycles: int | None = None,
     console: bytearray | None = None,
+    end: int | None = None,
 ) -> Stop | None:
     """Debug until the user quits or the script ends. Returns why the CPU last stopped.
 
     Without `max_cycles`, a run has no limit at the prompt, where Ctrl-C ends it, and the default
-    limit in a script. A fault in a script raises InputError.
+    limit in a script. No command runs past state `end`. A fault in a script raises InputError.
     """
     at_terminal = script is None and sys.stdin is not None and sys.stdin.isatty()
     if max_cycles is None and not at_terminal:
         max_cycles = DEFAULT_MAX_CYCLES
-    monitor = Monitor(cpu, write, info, max_cycles=max_cycles, console=console)
+    monitor = Monitor(cpu, write, info, max_cycles=max_cycles, console=console, end=end)
     monitor.execute("where")
     if script is not None:
         monitor.run_file(script)

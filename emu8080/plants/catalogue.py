@@ -6,15 +6,13 @@ import math
 from collections.abc import Mapping
 from types import MappingProxyType
 
+import emu8080.plants.crane as crane
 from emu8080.host.errors import InputError
 from emu8080.plants.plant import Dynamics, Plant, Point
 
 _GIBSON_STEP = 0.024
 _GIBSON_POINTS = 100
 _UNSTABLE = 1e30  # stands for a response that overflows
-
-_GRAVITY = 9.81
-_CRANE_TARGET = (12.0, 0.0, 0.0, 0.0, 6.0, 0.0)
 
 
 def rosenbrock(x: Point) -> float:
@@ -71,16 +69,14 @@ def _step_response_error(w1: float, w2: float) -> float:
 
 def crane_rates(state: Point, u: Point, time: float) -> Point:
     """Trolley, swing and rope, each with its speed; then the effort spent so far."""
-    _, speed, angle, swing, rope, hoist, _ = state
-    if rope <= 0:
+    if not crane.has_rope(state):
         raise InputError(f"the crane's rope was wound in completely at {time:.3g} s")
-    pull = _GRAVITY * math.sin(angle) + 2 * swing * hoist + u[0] * math.cos(angle)
-    return speed, u[0], swing, -pull / rope, hoist, u[1], u[0] ** 2 + u[1] ** 2
+    return *crane.motion(state[:6], u, math), u[0] ** 2 + u[1] ** 2
 
 
 def crane_cost(state: Point) -> float:
     """The cost J if the move ended now: the effort, and a penalty for missing the target."""
-    return state[6] + 10 * math.dist(state[:6], _CRANE_TARGET) ** 2
+    return state[6] + crane.MISS_WEIGHT * math.dist(state[:6], crane.TARGET) ** 2
 
 
 _PLANTS = (
@@ -102,7 +98,7 @@ _PLANTS = (
         start=(0.0, 0.0),
         ranges=((-2.0, 2.0),) * 2,
         full_scale=2048.0,
-        dynamics=Dynamics((0.0, 0.0, 0.0, 0.0, 12.0, 0.0, 0.0), crane_rates, duration=20.0),
+        dynamics=Dynamics((*crane.START, 0.0), crane_rates, duration=crane.DURATION),
     ),
 )
 

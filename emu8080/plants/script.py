@@ -9,6 +9,7 @@ import threading
 import traceback
 import types
 from collections.abc import Callable, Container
+from functools import cached_property
 from typing import Any
 
 from emu8080.host.errors import InputError, Position, did_you_mean
@@ -20,9 +21,10 @@ _running = threading.RLock()
 
 
 class Script:
-    """A file that has been run. It is pickled as its text, so a copy starts afresh.
+    """A Python file that is run when its names are first needed.
 
-    `kind` is what messages call it, such as "plant file"; `names` is what it defined.
+    It is pickled as its text, so a copy starts afresh, and a process that only passes it on, such
+    as a cluster's scheduler, never runs it. `kind` is what messages call it: "plant file", say.
     """
 
     def __init__(self, name: str, text: str, kind: str) -> None:
@@ -35,17 +37,18 @@ class Script:
             raise InputError(f"this {kind} is not valid Python: {error.msg}", place) from None
         except (ValueError, RecursionError, MemoryError):
             raise InputError(f"Python cannot compile this {kind}", self.place(1)) from None
-        self.names = self._execute()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Script, (self.name, self.text, self.kind)
 
-    def _execute(self) -> dict[str, Any]:
+    @cached_property
+    def names(self) -> dict[str, Any]:
+        """What the file defines. The first use runs it."""
         module = types.ModuleType(_MODULE)
         module.__file__ = self.name
         with _running:
             search_path = sys.path.copy()
-            sys.path.append(os.path.dirname(os.path.abspath(self.name)))
+            sys.path.append(self._folder)
             sys.modules[_MODULE] = module
             try:
                 exec(self.code, vars(module))
@@ -56,6 +59,10 @@ class Script:
                 sys.modules.pop(_MODULE, None)
         return vars(module)
 
+    @property
+    def _folder(self) -> str:
+        return os.path.dirname(os.path.abspath(self.name))
+
     def check_format(self, name: str, known: int) -> None:
         """Refuse a file that states, under `name`, a format other than the known one."""
         if (stated := repr(self.names.get(name, known))) != repr(known):
@@ -63,7 +70,7 @@ class Script:
             raise InputError(message, self.definition(name))
 
     def missing(self, name: str, example: str, taken: Container[str] = ()) -> InputError:
-        """The lack of a name, pointing at a near one unless that is `taken` for another use."""
+        """The error for an undefined name. It suggests a similar name that is not in `taken`."""
         own = [n for n in self.names if not n.startswith("__") and n not in taken]
         near = [n for n in own if did_you_mean(n.upper(), [name.upper()])]
         hint = f"is {near[0]} meant to be {name}?" if near else f"add {example}"
@@ -78,7 +85,13 @@ class Script:
         if isinstance(error, InputError) and error.diagnostics:
             return InputError(error.diagnostics[0].message, error.diagnostics[0].position or place)
         cause = traceback.format_exception_only(error)[-1].strip()
-        return InputError(f"{what} raised {cause[:300]}", place)
+        message = f"{what} raised {cause[:300]}"
+        if isinstance(error, ModuleNotFoundError):
+            message += (
+                f"; a module must be installed, or lie in {self._folder}, on each machine that "
+                f"runs the {self.kind}, because a cluster is sent that file alone"
+            )
+        return InputError(message, place)
 
     def place(self, line: int, column: int = 0) -> Position:
         lines = self.text.split("\n")

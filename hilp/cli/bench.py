@@ -1,8 +1,9 @@
-"""What the commands that run firmware share: the bench's options, and their way of printing."""
+"""What the commands that run firmware share: their options, and the checks of their outputs."""
 
 from __future__ import annotations
 
 import math
+import os
 import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -10,8 +11,10 @@ from typing import Any
 import click
 
 from emu8080.host.commandline import Integer
+from emu8080.host.errors import InputError
 from emu8080.host.files import check_outputs
 from hilp.cli.options import optimise_option, real_option, set_option
+from hilp.lab.bench.settings import SETTINGS, Numbers, Option, Whole
 
 
 class Reals(click.ParamType):  # type: ignore[type-arg, unused-ignore]
@@ -37,56 +40,54 @@ def _given(_: click.Context, __: click.Parameter, values: Any) -> Any:
     return values or None
 
 
-def _option(*names: str, kind: Any, metavar: str, text: str, **more: Any) -> Any:
-    return click.option(*names, type=kind, metavar=metavar, help=text, **more)
+_COMPILER_OPTIONS = {"real": real_option, "constants": set_option, "optimise": optimise_option}
 
 
-_BITS = Integer(1, 16)
-
-# Each one's value is a keyword of hilp.lab.run.
-# fmt: off
-_OPTIONS = (
-    _option("--plant", kind=str, metavar="NAME|FILE",
-            text="rosenbrock, quartic, beale, gibson, crane, or a Python file."),
-    _option("--board", kind=str, metavar="FILE", text="A TOML file that describes the board."),
-    real_option,
-    set_option,
-    optimise_option,
-    _option("--dac-bits", kind=_BITS, metavar="N", text="The DACs' resolution.  [default: 12]"),
-    _option("--adc-bits", kind=_BITS, metavar="N", text="The ADC's resolution.  [default: 12]"),
-    _option("--switch", kind=Integer(0, 0xFF), metavar="N", text="The byte on the switch port."),
-    _option("--start", kind=Reals(None), metavar="X1,X2...", text="The firmware's first point."),
-    _option("--range", "ranges", kind=Reals(2), metavar="LOW:HIGH", multiple=True, callback=_given,
-            text="What the DACs cover: once for all, or once for each."),
-    _option("--full-scale", kind=Reals(), metavar="LOSS", text="The width of the ADC's range."),
-    _option("--adc-offset", kind=Reals(), metavar="LOSS", text="The loss that reads as zero."),
-    _option("--measure-time", kind=Reals(), metavar="SECONDS", text="The time of a conversion."),
-    _option("--noise", kind=Reals(), metavar="LOSS", text="A measurement's standard deviation."),
-    _option("--drift", kind=Reals(None), metavar="V1[,V2...]",
-            text="How far the optimum moves along each input in a second."),
-    _option("--lag", kind=Reals(), metavar="SECONDS", text="The inputs' time constant."),
-    _option("--seconds", kind=Reals(), metavar="SECONDS",
-            text="Run for this emulated time. The plant goes on if the CPU halts sooner."),
-    _option("--max-cycles", kind=Integer(0), metavar="N",
-            text="Give up after N states.  [default: 500 million, waiting for the plant aside]"),
-    click.option("--engine", type=click.Choice(["auto", "python", "native"]),
-                 help="How the CPU is emulated; the results are the same."),
-)
-# fmt: on
+def _value_type(option: Option) -> Any:
+    match option.value:
+        case Whole(low, high):
+            return Integer(low) if high is None else Integer(low, high)
+        case Numbers(count):
+            return Reals(count)
+        case None:
+            return str
+        case choices:
+            return click.Choice(choices)
 
 
 def bench_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(_OPTIONS):
-        command = option(command)
+    """Give a command an option for each setting of a run, under the setting's name."""
+    for name, setting in reversed([*SETTINGS.items()]):
+        if option := setting.option:
+            command = click.option(
+                option.flag or f"--{name.replace('_', '-')}",
+                name,
+                type=_value_type(option),
+                metavar=option.metavar,
+                help=option.help,
+                multiple=option.repeats,
+                callback=_given if option.repeats else None,
+            )(command)
+        elif name in _COMPILER_OPTIONS:
+            command = _COMPILER_OPTIONS[name](command)
     return command
+
+
+def check_plot(plot: str) -> None:
+    """Load matplotlib, and refuse a file name that it cannot write."""
+    # Commands only write files, so the user's backend is not needed and may not be installed.
+    os.environ["MPLBACKEND"] = "agg"
+    try:
+        from hilp.lab.figures import picture_format
+    except UnicodeDecodeError:
+        raise InputError("matplotlib cannot read its matplotlibrc; save that as UTF-8") from None
+    picture_format(plot)
 
 
 def check_plot_and_outputs(
     plot: str | None, others: Sequence[str | None], inputs: Iterable[Any]
 ) -> None:
-    """Refuse before the work what could not be written after it."""
+    """Check the output files before the work begins, so that a bad name wastes no time."""
     if plot:
-        from hilp.lab.figures import picture_format
-
-        picture_format(plot)
+        check_plot(plot)
     check_outputs([plot, *others], inputs)

@@ -8,9 +8,9 @@ import click
 
 from emu8080.host.commandline import json_option, print_json
 from emu8080.host.tables import table_text
-from hilp.cli.bench import check_plot_and_outputs
+from hilp.cli.bench import check_plot, check_plot_and_outputs
 from hilp.lab.bench.experiment import run
-from hilp.lab.bench.record import Run
+from hilp.lab.bench.report import Run
 
 _SHOWN = (
     ("absolute-bias", "rosenbrock"),
@@ -42,10 +42,10 @@ Next:  hilp run absolute-bias --plant beale --seed 7 --plot run.png
 @json_option
 def command(plot: str, as_json: bool) -> None:
     """Build both optimisers, run them on analog plants, and draw what they did."""
+    check_plot(plot)
     from hilp.lab.bench.plot import draw_gallery
-    from hilp.lab.figures import picture_format, saved
+    from hilp.lab.figures import saved
 
-    picture_format(plot)
     if not as_json:
         click.echo(_INTRODUCTION)
     runs = {plant: run(program, plant=plant, engine="native") for program, plant in _SHOWN}

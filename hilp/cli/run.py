@@ -15,7 +15,7 @@ from emu8080.host.errors import InputError, printable
 from emu8080.host.files import StrPath, check_outputs, write_files
 from hilp.cli.bench import bench_options, check_plot_and_outputs
 from hilp.lab.bench.experiment import Experiment
-from hilp.lab.bench.record import Run
+from hilp.lab.bench.report import Run
 from hilp.linker import Program
 from hilp.toolchain import included_files
 
@@ -95,8 +95,11 @@ def _debug(
         script=script,
         max_cycles=experiment.max_cycles,
         console=board.console.output,
+        end=experiment.last_cycle,
     )
-    return "halt" if stop == "halt" else "debugger"
+    if stop == "halt":
+        return "halt"
+    return "time" if experiment.is_time_up(board) else "debugger"
 
 
 def _files(

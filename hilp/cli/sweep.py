@@ -23,7 +23,7 @@ from emu8080.host.files import StrPath, write_files
 from hilp.cli.bench import bench_options, check_plot_and_outputs
 from hilp.cli.status import progress_bar
 from hilp.lab.sweeps.grid import SweepInterrupted, setting_named, sweep
-from hilp.lab.sweeps.results import Sweep
+from hilp.lab.sweeps.report import Sweep
 from hilp.lab.sweeps.workers import dask_executor
 from hilp.toolchain import compile_modules
 

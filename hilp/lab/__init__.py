@@ -6,18 +6,18 @@ from emu8080.host.lazy import lazy_names
 
 if TYPE_CHECKING:
     from hilp.lab.bench.experiment import run
-    from hilp.lab.bench.record import Run
+    from hilp.lab.bench.report import Run
     from hilp.lab.sweeps.grid import SweepInterrupted, sweep
-    from hilp.lab.sweeps.results import Sweep
+    from hilp.lab.sweeps.report import Sweep
 else:
     __getattr__, __dir__ = lazy_names(
         __name__,
         {
             "run": ".bench.experiment",
-            "Run": ".bench.record",
+            "Run": ".bench.report",
             "SweepInterrupted": ".sweeps.grid",
             "sweep": ".sweeps.grid",
-            "Sweep": ".sweeps.results",
+            "Sweep": ".sweeps.report",
         },
     )
 

@@ -8,13 +8,14 @@ from matplotlib.figure import Figure
 
 from emu8080.host.files import StrPath
 from firmware.design import Identification, Response, Trajectory
-from hilp.lab.figures import BLUE, GREY, ORANGE, RED, new_figure, saved, tidy
+from hilp.lab.figures import BLUE, GREY, ORANGE, RED, new_figure, own_style, saved, tidy
 
 _CURVE_POINTS = 1500
 _MOST_DOTS = 4000
 _MOST_SIGNALS = 12  # of states, and of controls
 
 
+@own_style()
 def plot_fit(
     response: Response, found: Identification, path: StrPath | None = None, name: str = "response"
 ) -> Figure:
@@ -65,6 +66,7 @@ def _draw_orders(axes: Axes, found: Identification) -> None:
         axes.set_yscale("log")
 
 
+@own_style()
 def plot_trajectory(
     trajectory: Trajectory, path: StrPath | None = None, name: str = "problem"
 ) -> Figure:

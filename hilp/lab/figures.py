@@ -5,6 +5,8 @@ from __future__ import annotations
 import io
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -17,6 +19,15 @@ from emu8080.host.files import StrPath, write_file
 BLUE, ORANGE, GREEN, PURPLE, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, RED, "#56B4E9", "#000000")
 GREY = "#707780"
+
+
+@contextmanager
+def own_style() -> Iterator[None]:
+    """Draw with matplotlib's defaults. A user's matplotlibrc may ask for LaTeX or missing fonts."""
+    with matplotlib.rc_context():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "hilp"})
+        yield
 
 
 class _NotebookFigure(Figure):
@@ -57,7 +68,7 @@ def figure_content(figure: Figure, path: StrPath) -> bytes:
     """The picture as a file of this name: the same bytes each time, and SVG text as text."""
     kind, content = picture_format(path), io.BytesIO()
     with (
-        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "hilp"}),
+        own_style(),
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing")

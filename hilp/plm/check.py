@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from emu8080.host.errors import Diagnostic, InputError
 from hilp.plm import program, tree
 from hilp.plm.meanings import Meanings, kind, packed
-from hilp.plm.program import Label, Routine, Statement, Statements, Variable
+from hilp.plm.program import PlmLabel, PlmVariable, Routine, Statement, Statements
 from hilp.plm.tree import ADDRESS, BYTE
 
 MAX_ERRORS = 20
@@ -45,10 +45,10 @@ def _labels_in(statement: tree.Statement | None) -> Iterator[tree.Name]:
 class _Checker:
     def __init__(self, file: str) -> None:
         self.names = Meanings(file)
-        self.variables: list[Variable] = []
+        self.variables: list[PlmVariable] = []
         self.errors: list[Diagnostic] = []
         self._uses: Counter[str] = Counter()
-        self._bases: list[tuple[tree.Name, Variable]] = []
+        self._bases: list[tuple[tree.Name, PlmVariable]] = []
 
     def main(self, body: tree.Body) -> Statements:
         self._hoist_labels(body)
@@ -93,7 +93,7 @@ class _Checker:
         names = [name for statement in body.statements for name in _labels_in(statement)]
         for name in (*names, *body.end_labels):
             if isinstance(name, tree.Name):
-                label = Label(self._unique_label(name), name.position, self._routine)
+                label = PlmLabel(self._unique_label(name), name.position, self._routine)
                 with self._going_on():
                     self.names.define(name, label)
 
@@ -122,7 +122,7 @@ class _Checker:
         for label in labels:
             if isinstance(label, tree.Number):
                 yield program.Mark(label.position, label.value)
-            elif isinstance(found := self.names.scope[label.text], Label):
+            elif isinstance(found := self.names.scope[label.text], PlmLabel):
                 yield program.Mark(label.position, found)
 
     def _statement(self, node: tree.Statement) -> Iterable[Statement]:
@@ -166,16 +166,16 @@ class _Checker:
             raise InputError(message, node.position)
         return program.Return(node.position, self.names.value(node.value) if node.value else None)
 
-    def _destination(self, node: tree.Name | tree.Number) -> Label | int | program.Element:
+    def _destination(self, node: tree.Name | tree.Number) -> PlmLabel | int | program.Element:
         if isinstance(node, tree.Number):
             return node.value
         if node.text not in self.names.scope:
             message = f"there is no label {node.text} in this block or one around it"
             raise InputError(message, node.position)
         found = self.names.find(node.text, node.position)
-        if isinstance(found, Variable) and found.width == ADDRESS:
+        if isinstance(found, PlmVariable) and found.width == ADDRESS:
             return program.Element(found)
-        if not isinstance(found, Label):
+        if not isinstance(found, PlmLabel):
             raise InputError(f"{node.text} is {kind(found)}, not a label", node.position)
         if found.routine not in (None, self._routine):
             message = "a GO TO may leave a procedure only for the main program"
@@ -238,16 +238,16 @@ class _Checker:
                 self._report(InputError(message, parameter.position))
         return program.Procedure(node.position, node.body.end, routine, body)
 
-    def _new_variable(self, name: tree.Name) -> Variable:
+    def _new_variable(self, name: tree.Name) -> PlmVariable:
         procedure = self._routine.label if self._routine else ""
-        variable = Variable(self._unique_label(name), name.position, procedure)
+        variable = PlmVariable(self._unique_label(name), name.position, procedure)
         self.names.define(name, variable)
         self.variables.append(variable)
         return variable
 
     def _declare(self, node: tree.Declare) -> list[Statement]:
         tables: list[Statement] = []
-        based: list[tuple[Variable, tree.Name]] = []
+        based: list[tuple[PlmVariable, tree.Name]] = []
         for element in node.elements:
             with self._going_on():
                 if isinstance(element, tree.Variables):
@@ -261,7 +261,7 @@ class _Checker:
                     tables.append(program.Table(element.name.position, table))
         for variable, name in based:  # a base may come later in the same DECLARE
             base = self.names.scope.get(name.text)
-            if isinstance(base, Variable):
+            if isinstance(base, PlmVariable):
                 variable.base = base
                 self._bases.append((name, base))
             else:
@@ -269,11 +269,11 @@ class _Checker:
                 self._report(InputError(message, name.position))
         return tables
 
-    def _variables(self, node: tree.Variables, based: list[tuple[Variable, tree.Name]]) -> None:
+    def _variables(self, node: tree.Variables, based: list[tuple[PlmVariable, tree.Name]]) -> None:
         initial = packed(node.initial, node.width)
         for item in node.items:
             variable = self.names.scope.maps[0].get(item.name.text)
-            if not isinstance(variable, Variable) or variable.width:
+            if not isinstance(variable, PlmVariable) or variable.width:
                 variable = self._new_variable(item.name)
             elif item.base or node.dimension:
                 message = f"the parameter {item.name.text} cannot be BASED or an array"
@@ -296,6 +296,6 @@ class _Checker:
         for item in node.items:
             if item.base:
                 raise InputError("a label cannot be BASED", item.base.position)
-            if not isinstance(self.names.scope.maps[0].get(item.name.text), Label):
+            if not isinstance(self.names.scope.maps[0].get(item.name.text), PlmLabel):
                 message = f"no statement of this block has the label {item.name.text}"
                 raise InputError(message, item.name.position)

@@ -221,7 +221,7 @@ class Expressions:
         self._out.hl = callee.hl
         operands.use_stack(ADDRESS + callee.stack_depth)
 
-    def _store_early(self, passed: list[tuple[Operand, program.Variable]]) -> None:
+    def _store_early(self, passed: list[tuple[Operand, program.PlmVariable]]) -> None:
         """Store arguments in the callee's cells: from registers, from the stack, then the rest."""
         operands = self._operands
         held = [each for each in passed if each[0].pair]
@@ -241,7 +241,7 @@ class Expressions:
                 operands.to_hl(argument)
             self.store(Memory(cell), parameter.width, argument)
 
-    def _load_last(self, passed: list[tuple[Operand, program.Variable]]) -> None:
+    def _load_last(self, passed: list[tuple[Operand, program.PlmVariable]]) -> None:
         operands = self._operands
         moves = [(*each, pair) for each, pair in zip(passed, ARGUMENT_PAIRS, strict=False)]
         for argument, parameter, _ in moves:

@@ -138,7 +138,7 @@ class _Generator:
 
     # Jumps and branches
 
-    def _mark(self, label: program.Label | int) -> None:
+    def _mark(self, label: program.PlmLabel | int) -> None:
         out = self._out
         if isinstance(label, int):
             out.emit("JMP", onward := out.new_label())
@@ -151,7 +151,7 @@ class _Generator:
         else:
             out.name(Symbol(label.label))
 
-    def _go_to(self, target: program.Label | int | Element) -> None:
+    def _go_to(self, target: program.PlmLabel | int | Element) -> None:
         if isinstance(target, Element):
             self._load_hl(target)
             self._out.emit("PCHL")

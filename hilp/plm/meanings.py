@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from emu8080.host.errors import Diagnostic, InputError, Position, did_you_mean
 from hilp.plm import program, tree
-from hilp.plm.program import MULTIPLYING, RELATIONS, SHIFTS, Label, Routine, Variable
+from hilp.plm.program import MULTIPLYING, RELATIONS, SHIFTS, PlmLabel, PlmVariable, Routine
 from hilp.plm.syntax_errors import later_construct
 from hilp.plm.tree import ADDRESS, BYTE
 
@@ -23,7 +23,7 @@ _PLM80_BUILT_INS = ("MOVE", "SIZE")
 _NAMES_TO_SUGGEST_FROM = 1000
 _TYPE_NAMES = {BYTE: "BYTE", ADDRESS: "ADDRESS"}
 
-Meaning = Variable | Label | Routine | str  # a str is a built-in name
+Meaning = PlmVariable | PlmLabel | Routine | str  # a str is a built-in name
 
 
 def packed(constants: Iterable[tree.Constant], width: int = BYTE) -> bytes:
@@ -45,14 +45,14 @@ def packed(constants: Iterable[tree.Constant], width: int = BYTE) -> bytes:
 
 class Meanings:
     def __init__(self, file: str) -> None:
-        self.memory = Variable("?MEMORY", Position(file), width=BYTE)
+        self.memory = PlmVariable("?MEMORY", Position(file), width=BYTE)
         built_in: dict[str, Meaning] = {name: name for name in _ARGUMENT_COUNTS}
         self.scope = ChainMap({}, built_in | {"MEMORY": self.memory})
         self.open_routines: list[Routine] = []
         self.reads_result_flags = False
         self._missing: dict[str, Diagnostic] = {}
 
-    def define(self, name: tree.Name, meaning: Variable | Label | Routine) -> None:
+    def define(self, name: tree.Name, meaning: PlmVariable | PlmLabel | Routine) -> None:
         earlier = self.scope.maps[0].setdefault(name.text, meaning)
         if earlier is not meaning and not isinstance(earlier, str):
             first, second = sorted((earlier.position, name.position), key=_in_file_order)
@@ -64,7 +64,7 @@ class Meanings:
         meaning = self.scope.get(name)
         if meaning is None:
             raise InputError([self._undeclared(name, position)])
-        if isinstance(meaning, Variable) and not meaning.width:
+        if isinstance(meaning, PlmVariable) and not meaning.width:
             raise InputError(f"the parameter {name} is used before its DECLARE", position)
         return meaning
 
@@ -108,7 +108,7 @@ class Meanings:
         if meaning == "STACKPTR":
             _check_count(node, 0)
             return program.StackPointer()
-        if not isinstance(meaning, Variable) or meaning.is_data:
+        if not isinstance(meaning, PlmVariable) or meaning.is_data:
             raise InputError(f"{node.name} is {kind(meaning)} and cannot be set", node.position)
         return self._element(node, meaning)
 
@@ -124,7 +124,7 @@ class Meanings:
             message = (
                 f"{reference.name} returns a value, so it stands in an expression, not in CALL"
             )
-        elif isinstance(meaning, Variable) and meaning.width == ADDRESS:
+        elif isinstance(meaning, PlmVariable) and meaning.width == ADDRESS:
             message = later_construct("CALL through a variable")
         else:
             message = f"{reference.name} is {kind(meaning)} and cannot follow CALL"
@@ -132,26 +132,26 @@ class Meanings:
 
     def _reference(self, node: tree.Reference) -> program.Expression:
         meaning = self.find(node.name, node.position)
-        if isinstance(meaning, Variable):
+        if isinstance(meaning, PlmVariable):
             return self._element(node, meaning)
         if isinstance(meaning, Routine) and meaning.width:
             return self._invoke(node, meaning)
         if isinstance(meaning, Routine) or meaning == "TIME":
             raise InputError(f"{node.name} returns no value; use CALL", node.position)
-        if isinstance(meaning, Label):
+        if isinstance(meaning, PlmLabel):
             raise InputError(f"{node.name} is a label and has no value", node.position)
         if meaning == "OUTPUT":
             raise InputError("OUTPUT can only be set; INPUT reads a port", node.position)
         return self._built_in(node)
 
-    def _element(self, node: tree.Reference, variable: Variable) -> program.Element:
+    def _element(self, node: tree.Reference, variable: PlmVariable) -> program.Element:
         if len(node.arguments) > 1:
             raise InputError(f"{node.name} takes one subscript", node.arguments[1].position)
         return program.Element(variable, self.value(node.arguments[0]) if node.arguments else None)
 
     def _address(self, node: tree.Reference) -> program.AddressOf:
         meaning = self.find(node.name, node.position)
-        if isinstance(meaning, Variable):
+        if isinstance(meaning, PlmVariable):
             return program.AddressOf(self._element(node, meaning))
         if isinstance(meaning, Routine) and not node.arguments:
             return program.AddressOf(meaning)
@@ -189,7 +189,7 @@ class Meanings:
         subject = node.arguments[0]
         if isinstance(subject, tree.Reference) and not subject.arguments:
             meaning = self.find(subject.name, subject.position)
-            if isinstance(meaning, Variable) and meaning is not self.memory:
+            if isinstance(meaning, PlmVariable) and meaning is not self.memory:
                 return meaning.count or 1
         raise InputError(f"{node.name} takes the name of a declared array", subject.position)
 
@@ -202,9 +202,9 @@ def binary(operator: str, left: program.Expression, right: program.Expression) -
 
 
 def kind(meaning: Meaning) -> str:
-    if isinstance(meaning, Variable):
+    if isinstance(meaning, PlmVariable):
         return "DATA" if meaning.is_data else f"a variable of type {_TYPE_NAMES[meaning.width]}"
-    return {Label: "a label", Routine: "a procedure", str: "built in"}[type(meaning)]
+    return {PlmLabel: "a label", Routine: "a procedure", str: "built in"}[type(meaning)]
 
 
 def _in_file_order(position: Position) -> tuple[int, int]:

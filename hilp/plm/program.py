@@ -13,13 +13,13 @@ SHIFTS = frozenset(["SHL", "SHR", "SCL", "SCR", "ROL", "ROR"])
 
 
 @dataclass(eq=False, slots=True)
-class Variable:
+class PlmVariable:
     label: str  # unique in the program
     position: Position
     procedure: str = ""
     width: int = 0  # 0 for a parameter whose DECLARE is still to come
     count: int | None = None
-    base: Variable | None = None
+    base: PlmVariable | None = None
     initial: bytes = b""
     is_data: bool = False
 
@@ -29,7 +29,7 @@ class Variable:
 
 
 @dataclass(eq=False, slots=True)
-class Label:
+class PlmLabel:
     label: str
     position: Position
     routine: Routine | None
@@ -42,7 +42,7 @@ class Routine:
     label: str
     position: Position
     width: int | None
-    parameters: list[Variable] = field(default_factory=list)
+    parameters: list[PlmVariable] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +58,7 @@ class Constant:
 class Element:
     """A variable, or one of the cells from it on."""
 
-    variable: Variable
+    variable: PlmVariable
     index: Expression | None = None
 
     @property
@@ -158,7 +158,7 @@ class Return(Statement):
 
 @dataclass(frozen=True, slots=True)
 class GoTo(Statement):
-    target: Label | int | Element
+    target: PlmLabel | int | Element
 
 
 @dataclass(frozen=True, slots=True)
@@ -168,12 +168,12 @@ class Control(Statement):
 
 @dataclass(frozen=True, slots=True)
 class Mark(Statement):
-    label: Label | int  # a number sets the origin
+    label: PlmLabel | int  # a number sets the origin
 
 
 @dataclass(frozen=True, slots=True)
 class Table(Statement):
-    variable: Variable  # declared with DATA
+    variable: PlmVariable  # declared with DATA
 
 
 @dataclass(frozen=True, slots=True)
@@ -220,6 +220,6 @@ class Procedure(Compound):
 class Program:
     body: Statements
     end: Position
-    variables: tuple[Variable, ...]  # in the order of their declaration
-    memory: Variable  # the predeclared MEMORY
+    variables: tuple[PlmVariable, ...]  # in the order of their declaration
+    memory: PlmVariable  # the predeclared MEMORY
     reads_result_flags: bool  # whether ZERO, SIGN or PARITY occurs

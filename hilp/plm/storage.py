@@ -9,7 +9,7 @@ from emu8080.host.errors import InputError
 from hilp.code import symbolic as code
 from hilp.code.symbolic import Area, Data, Label, Site, Space, Symbol
 from hilp.linker.memory import PAGE
-from hilp.plm.program import Program, Variable
+from hilp.plm.program import PlmVariable, Program
 from hilp.plm.tree import ADDRESS, BYTE
 
 STACK = Symbol("?STACKTOP")
@@ -46,7 +46,7 @@ class Storage:
         self._lowest = (self._lowest - size) // alignment * alignment
         return self._lowest
 
-    def cell(self, variable: Variable) -> Cell:
+    def cell(self, variable: PlmVariable) -> Cell:
         return Cell(Symbol(variable.label), self._offsets.get(variable))
 
     def new_spill_cell(self) -> Cell:

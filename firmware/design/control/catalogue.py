@@ -8,26 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from emu8080.plants import crane
 from firmware.design.arrays import Array
 from firmware.design.control.problem import Problem
-
-_GRAVITY = 9.81
-_CRANE_TARGET = (12.0, 0.0, 0.0, 0.0, 6.0, 0.0)
 
 
 def _effort(x: Array, u: Array, t: Any) -> Any:
     return sum(u**2)
 
 
-def _crane(x: Array, u: Array, t: Any) -> Any:
-    """The trolley's position, the swing's angle and the rope's length, each with its rate."""
-    _, speed, angle, swing, rope, hoist = x
-    pull = _GRAVITY * np.sin(angle) + 2 * swing * hoist + u[0] * np.cos(angle)
-    return speed, u[0], swing, -pull / rope, hoist, u[1]
-
-
 def _crane_miss(x: Array) -> Any:
-    return 10 * sum((state - goal) ** 2 for state, goal in zip(x, _CRANE_TARGET, strict=True))
+    squares = ((state - goal) ** 2 for state, goal in zip(x, crane.TARGET, strict=True))
+    return crane.MISS_WEIGHT * sum(squares)
 
 
 _PROBLEMS = (
@@ -68,13 +60,13 @@ _PROBLEMS = (
     ),
     Problem(
         name="crane",
-        start=(0.0, 0.0, 0.0, 0.0, 12.0, 0.0),
-        duration=20.0,
+        start=crane.START,
+        duration=crane.DURATION,
         controls=2,
-        f=_crane,
+        f=lambda x, u, t: crane.motion(x, u, np),
         L=_effort,
         F=_crane_miss,
-        allowed=lambda x: x[4] > 0,
+        allowed=crane.has_rope,
     ),
 )
 

@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias, TypedDict, Unpack
+from typing import Any, TypeAlias, Unpack
 
 from emu8080.board import Board, BoardSpec, read_board
 from emu8080.cpu import Stop
@@ -15,46 +15,13 @@ from emu8080.host.files import StrPath
 from emu8080.image import Image, format_of, read_image
 from emu8080.plants import Plant, load_plant
 from emu8080.plants.plant import MAX_INPUTS
-from hilp.lab.bench.record import Run
+from hilp.lab.bench.report import Run
+from hilp.lab.bench.settings import SETTINGS, Owner, Settings
 from hilp.linker import Program
 from hilp.toolchain import Source, build
 
 Firmware: TypeAlias = StrPath | Source | Program | Image
 
-
-class Settings(TypedDict, total=False):
-    """What a run can be told. None, like leaving a setting out, means the default."""
-
-    plant: Plant | StrPath | None
-    board: BoardSpec | StrPath | None
-    # For the compiler
-    real: int | None
-    optimise: bool | None
-    constants: Mapping[str, float | str] | None
-    # In place of the board's own
-    dac_bits: int | None
-    adc_bits: int | None
-    # In place of the plant's own
-    start: Sequence[float] | None
-    ranges: Sequence[tuple[float, float]] | None
-    full_scale: float | None
-    adc_offset: float | None
-    measure_time: float | None
-    noise: float | None
-    drift: float | Sequence[float] | None
-    lag: float | None
-    # For the run itself
-    switch: int | None
-    keys: bytes | None
-    max_cycles: int | None
-    seconds: float | None
-    engine: str | None
-
-
-_BOARD_SETTINGS = ("dac_bits", "adc_bits")
-_PLANT_SETTINGS = (
-    "start", "ranges", "full_scale", "adc_offset", "measure_time", "noise", "drift", "lag",
-)  # fmt: skip
 _PORT_NAMES = {
     "console": ("CONSOLE",),
     "dac": ("DAC_SELECT", "DAC_LOW", "DAC_HIGH"),
@@ -84,7 +51,7 @@ def run(
 
 @dataclass(frozen=True)
 class Experiment:
-    """All that decides a run but the seed, checked and with its files read."""
+    """Everything that decides a run except the seed. Its settings are checked, its files read."""
 
     sources: tuple[Firmware, ...]
     plant: Plant | None
@@ -100,15 +67,16 @@ class Experiment:
 
     @classmethod
     def prepare(cls, sources: Sequence[Firmware], settings: Mapping[str, Any]) -> Experiment:
-        if unknown := settings.keys() - Settings.__annotations__.keys():
+        if unknown := settings.keys() - SETTINGS.keys():
             raise TypeError(f"there is no setting called {min(unknown)!r}")
         given = {name: value for name, value in settings.items() if value is not None}
 
-        def take(names: Sequence[str]) -> dict[str, Any]:
+        def take(owner: Owner) -> dict[str, Any]:
+            names = [name for name, setting in SETTINGS.items() if setting.owner == owner]
             return {name: given.pop(name) for name in names if name in given}
 
-        spec = replace(load_board(given.pop("board", None)), **take(_BOARD_SETTINGS))
-        plant = _adjusted_plant(given.pop("plant", None), take(_PLANT_SETTINGS))
+        spec = replace(load_board(given.pop("board", None)), **take("board"))
+        plant = _adjusted_plant(given.pop("plant", None), take("plant"))
         return cls(tuple(sources), plant, spec, **given)
 
     def __post_init__(self) -> None:
@@ -124,8 +92,13 @@ class Experiment:
         return name_of(self.sources[0])
 
     @property
+    def last_cycle(self) -> int | None:
+        """The count of states at which `seconds` have passed."""
+        return math.ceil(self.seconds * self.spec.clock) if self.seconds else None
+
+    @property
     def facts(self) -> dict[str, float]:
-        """All that firmware is told about its surroundings."""
+        """The CONSTs that describe the board and the plant to the firmware."""
         facts: dict[str, float] = {"DAC_BITS": self.spec.dac_bits, "ADC_BITS": self.spec.adc_bits}
         facts |= dict(sorted(_wiring(self.spec).items() - _wiring(BoardSpec()).items()))
         if plant := self.plant:
@@ -180,11 +153,13 @@ class Experiment:
 
     def drive(self, board: Board) -> str:
         """Run the board to its end, and say why it stopped: halt, time or limit."""
-        allowed = math.ceil(self.seconds * self.spec.clock) if self.seconds else None
-        limits = [limit for limit in (self.max_cycles, allowed) if limit is not None]
+        limits = [limit for limit in (self.max_cycles, self.last_cycle) if limit is not None]
         if board.run(min(limits, default=None)) is Stop.HALT:
             return "halt"
-        return "time" if allowed is not None and board.cpu.cycles >= allowed else "limit"
+        return "time" if self.is_time_up(board) else "limit"
+
+    def is_time_up(self, board: Board) -> bool:
+        return self.last_cycle is not None and board.cpu.cycles >= self.last_cycle
 
     def record(self, firmware: Program | Image, board: Board, seed: int, stop: str) -> Run:
         cpu, process = board.cpu, board.process
@@ -219,7 +194,7 @@ class Experiment:
 
 
 def _wiring(spec: BoardSpec) -> dict[str, int]:
-    """The CONSTs of the library's board.hilp, which firmware is told where a board differs."""
+    """The port numbers and timer rate of this board, under their names in board.hilp."""
     ports = {
         f"{name}_PORT": spec.ports[device] + offset
         for device, names in _PORT_NAMES.items()
@@ -270,7 +245,7 @@ def _adjusted_plant(chosen: Plant | StrPath | None, changes: dict[str, Any]) -> 
 
 
 def _stack_used(board: Board, program: Program | None) -> int | None:
-    """None where only the image is known, which does not say where its stack begins."""
+    """The bytes of stack used. None for a bare image, whose stack's top is unknown."""
     cpu = board.cpu
     if cpu.lowest_sp is None:
         return 0

@@ -2,33 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence, Sized
+from collections.abc import Iterator, Sequence
 from itertools import zip_longest
-from typing import TYPE_CHECKING
 
 from emu8080.board.log import MAX_ENTRIES, Conversion
 from emu8080.devices import Dac
 from emu8080.devices.console import MAX_OUTPUT
 from emu8080.host.errors import Diagnostic, InputError, Position
 from emu8080.plants import Plant
-
-if TYPE_CHECKING:
-    from hilp.lab.bench.record import Run
+from hilp.code.symbolic import Instruction
+from hilp.lab.bench.record import RunRecord, is_cut
 
 # Firmware with a 7-bit mantissa cannot come much nearer than this to the end of a DAC's range.
 _EDGE = 1 / 64
-_ROUTINE_SHARE = 0.1  # of the trial points, which a search may well clamp to the range
+_ROUTINE_SHARE = 0.1  # a healthy search may clamp this share of its trial points to the range
 _MAX_PLACES = 5
+_SETS_SP = (0x31, 0xF9)  # LXI SP and SPHL
 
 
-def is_cut(log: Sized) -> bool:
-    return len(log) >= MAX_ENTRIES
-
-
-def examine(run: Run) -> Iterator[Diagnostic]:
+def examine(run: RunRecord) -> Iterator[Diagnostic]:
     messages = []
     if plant := run.plant:
         messages += [*_saturation(run, plant), *_flatness(run, plant), *_edges(run, plant)]
+    messages += _stack_overflow(run)
     if preloaded := run.board.preloaded:
         messages.append(
             f"initial values were loaded into RAM from {preloaded[0].address:04X}H; "
@@ -43,7 +39,7 @@ def examine(run: Run) -> Iterator[Diagnostic]:
 
 
 def lost_conversions(conversions: Sequence[Conversion]) -> list[Conversion]:
-    """Those that saturated, but for the ones that the firmware repeated with less gain."""
+    """The conversions that saturated and that the firmware did not repeat with less gain."""
     judged = conversions[:-1] if is_cut(conversions) else conversions
     return [
         this
@@ -53,7 +49,32 @@ def lost_conversions(conversions: Sequence[Conversion]) -> list[Conversion]:
     ]
 
 
-def _saturation(run: Run, plant: Plant) -> Iterator[str]:
+def _stack_overflow(run: RunRecord) -> Iterator[str]:
+    """Name the variables that the stack grew over."""
+    program, lowest = run.program, run.board.cpu.lowest_sp
+    if not program or program.stack_top is None or lowest is None:
+        return
+    top = program.stack_top or 0x10000
+    # A variable that holds the stack's first byte was declared to be the stack.
+    reached = [
+        variable
+        for variable in program.debug.variables
+        if lowest < variable.address + variable.size < top
+    ]
+    code = (each.address for each in program.placed if isinstance(each.item, Instruction))
+    # Once SP is set in two places, the lowest push may belong to another stack.
+    if not reached or sum(run.board.cpu.memory[address] in _SETS_SP for address in code) > 1:
+        return
+    reached.sort(key=lambda variable: -variable.address)
+    names = ", ".join(variable.full_name for variable in reached[:_MAX_PLACES])
+    more = f" and {len(reached) - _MAX_PLACES} more" if reached[_MAX_PLACES:] else ""
+    yield (
+        f"the stack grew to {top - lowest:,} bytes, down to {lowest:04X}H, and overwrote "
+        f"{names}{more}; use fewer variables, or a board with more RAM"
+    )
+
+
+def _saturation(run: RunRecord, plant: Plant) -> Iterator[str]:
     conversions, lost = run.conversions, lost_conversions(run.conversions)
     above = sum(each.reading > 0 for each in lost)
     top = plant.adc_offset + plant.full_scale
@@ -73,7 +94,7 @@ def _saturation(run: Run, plant: Plant) -> Iterator[str]:
             )
 
 
-def _flatness(run: Run, plant: Plant) -> Iterator[str]:
+def _flatness(run: RunRecord, plant: Plant) -> Iterator[str]:
     seen = [each for each in run.conversions if not each.saturated]
     if plant.dynamics or len({each.x for each in seen}) < 2:
         return
@@ -86,7 +107,7 @@ def _flatness(run: Run, plant: Plant) -> Iterator[str]:
         )
 
 
-def _edges(run: Run, plant: Plant) -> Iterator[str]:
+def _edges(run: RunRecord, plant: Plant) -> Iterator[str]:
     for channel, (low, high) in enumerate(plant.ranges):
         step, margin = Dac(run.board.spec.dac_bits, low, high).step, _EDGE * (high - low)
         dac = f"DAC {channel + 1}"
@@ -108,7 +129,7 @@ def _edges(run: Run, plant: Plant) -> Iterator[str]:
                 )
 
 
-def _falls_towards(run: Run, plant: Plant, channel: int, edge: float, inside: float) -> bool:
+def _falls_towards(run: RunRecord, plant: Plant, channel: int, edge: float, inside: float) -> bool:
     def loss_with(value: float) -> float:
         x = (*run.x[:channel], value, *run.x[channel + 1 :])
         return plant.loss(tuple(v - s * run.end for v, s in zip(x, plant.drift, strict=True)))
@@ -119,7 +140,7 @@ def _falls_towards(run: Run, plant: Plant, channel: int, edge: float, inside: fl
         return False
 
 
-def _misuse(run: Run) -> Iterator[Diagnostic]:
+def _misuse(run: RunRecord) -> Iterator[Diagnostic]:
     def at(address: int, message: str) -> Diagnostic:
         span = run.program.debug.span_at(address) if run.program else None
         place = Position(span.file, span.line, text=span.text) if span and span.line else None

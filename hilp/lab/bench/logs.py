@@ -6,13 +6,11 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from emu8080.devices import Adc
 from emu8080.host.errors import printable
-
-if TYPE_CHECKING:
-    from hilp.lab.bench.record import Run
+from hilp.lab.bench.record import RunRecord
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
@@ -34,7 +32,7 @@ def _cell(value: object) -> object:
     return "'" + text if is_formula else text
 
 
-def measured_values(run: Run) -> list[float]:
+def measured_values(run: RunRecord) -> list[float]:
     """What each reading stands for, in the plant's units."""
     if not run.plant:
         return []
@@ -42,7 +40,7 @@ def measured_values(run: Run) -> list[float]:
     return [adc.value(each.reading, each.gain) for each in run.conversions]
 
 
-def conversions_csv(run: Run) -> str:
+def conversions_csv(run: RunRecord) -> str:
     inputs = [f"x{number}" for number in range(1, len(run.x) + 1)]
     return csv_text(
         ["seconds", *inputs, "loss", "measured", "reading", "gain", "saturated"],
@@ -53,7 +51,7 @@ def conversions_csv(run: Run) -> str:
     )
 
 
-def waveforms(run: Run) -> str:
+def waveforms(run: RunRecord) -> str:
     from vcd import VCDWriter
 
     text = io.StringIO()

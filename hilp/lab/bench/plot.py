@@ -14,8 +14,8 @@ from emu8080.host.errors import InputError
 from emu8080.plants import Plant, Process
 from hilp.lab.bench.findings import lost_conversions
 from hilp.lab.bench.logs import measured_values
-from hilp.lab.bench.record import Run
-from hilp.lab.figures import BLUE, GREEN, GREY, RED, SERIES, new_figure, plain, tidy
+from hilp.lab.bench.record import RunRecord
+from hilp.lab.figures import BLUE, GREEN, GREY, RED, SERIES, new_figure, own_style, plain, tidy
 
 # The pairs of inputs whose planes are drawn.
 _PLANES: dict[int, list[Sequence[int]]] = {
@@ -30,7 +30,8 @@ _REPLAY_POINTS = 400
 _MOST_VECTOR_MARKS = 5000
 
 
-def draw_run(run: Run) -> Figure:
+@own_style()
+def draw_run(run: RunRecord) -> Figure:
     if not (plant := run.plant):
         raise InputError("there is nothing to plot without a plant; a VCD file shows the ports")
     figure = new_figure(11, 5.6, f"{run.title}: {_outcome(run)}")
@@ -52,7 +53,8 @@ def draw_run(run: Run) -> Figure:
     return figure
 
 
-def draw_gallery(title: str, runs: Sequence[Run]) -> Figure:
+@own_style()
+def draw_gallery(title: str, runs: Sequence[RunRecord]) -> Figure:
     """Several runs on plants without dynamics, each with its path above its loss."""
     figure = new_figure(4.2 * len(runs), 6.2, title)
     columns = figure.subplots(2, len(runs), height_ratios=(2, 1), squeeze=False).T
@@ -65,12 +67,12 @@ def draw_gallery(title: str, runs: Sequence[Run]) -> Figure:
     return figure
 
 
-def _outcome(run: Run) -> str:
+def _outcome(run: RunRecord) -> str:
     measured = f" after {run.evaluations:,} evaluations" if run.evaluations else ""
     return f"loss {run.loss:.3g}{measured}"
 
 
-def _route(run: Run, plant: Plant) -> np.ndarray:
+def _route(run: RunRecord, plant: Plant) -> np.ndarray:
     """The start, each point that beat all before it, and the end."""
     points, best = [run.conversions[0].x if run.conversions else plant.start], math.inf
     for each in run.conversions:
@@ -80,7 +82,9 @@ def _route(run: Run, plant: Plant) -> np.ndarray:
     return np.array([*points, run.x])
 
 
-def _draw_plane(axes: Axes, run: Run, plant: Plant, plane: Sequence[int], legend: bool) -> None:
+def _draw_plane(
+    axes: Axes, run: RunRecord, plant: Plant, plane: Sequence[int], legend: bool
+) -> None:
     """A slice through the final point, as the plant is at the end of the run."""
     route = _route(run, plant)
     windows = [_window(route[:, index], *plant.ranges[index]) for index in plane]
@@ -113,7 +117,7 @@ def _window(values: np.ndarray, low: float, high: float) -> tuple[float, float]:
     return max(low, values.min() - margin), min(high, values.max() + margin)
 
 
-def _loss_at(run: Run, plant: Plant, moved: Mapping[int, float]) -> float:
+def _loss_at(run: RunRecord, plant: Plant, moved: Mapping[int, float]) -> float:
     x = (float(moved.get(n, run.x[n])) - plant.drift[n] * run.end for n in range(plant.inputs))
     try:
         return plant.loss(tuple(x))
@@ -121,7 +125,7 @@ def _loss_at(run: Run, plant: Plant, moved: Mapping[int, float]) -> float:
         return math.nan
 
 
-def _grid_size(run: Run, plant: Plant, dimensions: int) -> int:
+def _grid_size(run: RunRecord, plant: Plant, dimensions: int) -> int:
     """As fine a grid as the plant's speed allows."""
 
     def cost() -> float:
@@ -134,7 +138,11 @@ def _grid_size(run: Run, plant: Plant, dimensions: int) -> int:
 
 
 def _draw_contours(
-    axes: Axes, run: Run, plant: Plant, plane: Sequence[int], windows: list[tuple[float, float]]
+    axes: Axes,
+    run: RunRecord,
+    plant: Plant,
+    plane: Sequence[int],
+    windows: list[tuple[float, float]],
 ) -> None:
     size = _grid_size(run, plant, 2)
     across, up = (np.linspace(*window, size) for window in windows)
@@ -165,7 +173,7 @@ def _scale_loss(axes: Axes, losses: np.ndarray) -> None:
         axes.set_yscale("log")
 
 
-def _draw_loss(axes: Axes, run: Run, plant: Plant) -> None:
+def _draw_loss(axes: Axes, run: RunRecord, plant: Plant) -> None:
     times = np.array([*(each.time for each in run.conversions), run.end])
     losses = np.array([*(each.loss for each in run.conversions), run.loss])
     _dots(axes, times, losses, GREY)
@@ -177,7 +185,7 @@ def _draw_loss(axes: Axes, run: Run, plant: Plant) -> None:
     axes.set_ylabel("true loss")
 
 
-def _replay(run: Run, plant: Plant) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _replay(run: RunRecord, plant: Plant) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Evenly spaced times, with the loss and the state at each."""
     process, losses, states = Process(plant), [], []
     times = np.linspace(run.conversions[0].time if run.conversions else 0, run.end, _REPLAY_POINTS)
@@ -191,7 +199,7 @@ def _replay(run: Run, plant: Plant) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     return times, np.array(losses), np.array(states)
 
 
-def _draw_states(run: Run, plant: Plant, axes: Axes, loss: Axes) -> None:
+def _draw_states(run: RunRecord, plant: Plant, axes: Axes, loss: Axes) -> None:
     times, losses, states = _replay(run, plant)
     for number, (colour, state) in enumerate(zip(SERIES, states.T, strict=False), 1):
         axes.plot(times, state, color=colour, label=f"state {number}")
@@ -202,7 +210,7 @@ def _draw_states(run: Run, plant: Plant, axes: Axes, loss: Axes) -> None:
     loss.set_ylabel("true loss")
 
 
-def _draw_dacs(axes: Axes, run: Run, plant: Plant) -> None:
+def _draw_dacs(axes: Axes, run: RunRecord, plant: Plant) -> None:
     alike = len(set(plant.ranges)) == 1
     for channel, (low, high) in enumerate(plant.ranges):
         writes = [write for write in run.writes if write.channel == channel]
@@ -217,7 +225,7 @@ def _draw_dacs(axes: Axes, run: Run, plant: Plant) -> None:
     )
 
 
-def _draw_adc(axes: Axes, run: Run) -> None:
+def _draw_adc(axes: Axes, run: RunRecord) -> None:
     times = np.array([each.time for each in run.conversions])
     values = np.array(measured_values(run))
     saturated = np.array([each.saturated for each in run.conversions], dtype=bool)

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sized
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from emu8080.board import Board
-from emu8080.board.log import Conversion, Write
-from emu8080.host.errors import Diagnostic, printable
-from emu8080.host.files import StrPath
+from emu8080.board.log import MAX_ENTRIES, Conversion, Write
+from emu8080.host.errors import printable
 from emu8080.plants import Plant, mean_loss
-from hilp.lab.bench import findings, logs
 from hilp.linker import Program
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from emu8080.debug import Profile
 
 _STOPS = {
@@ -27,9 +24,14 @@ _STOPS = {
 }
 
 
+def is_cut(log: Sized) -> bool:
+    """True if the log is full, so that later events are missing from it."""
+    return len(log) >= MAX_ENTRIES
+
+
 @dataclass(frozen=True, eq=False)
-class Run:
-    """What happened. `print(run)` gives the summary."""
+class RunRecord:
+    """The facts of a finished run. Printing it gives the summary."""
 
     name: str
     stop: str  # halt, time, limit or debugger
@@ -61,7 +63,7 @@ class Run:
 
     @property
     def is_live(self) -> bool:
-        """Whether the whole course of the loss matters, and not only where it ends."""
+        """True if the run is judged by its mean loss as well as by its final loss."""
         if not (plant := self.plant):
             return False
         timed = self.stop == "time" or (self.end > self.seconds and not plant.dynamics)
@@ -77,30 +79,8 @@ class Run:
         if not self.plant:
             return None
         begin = self.conversions[0].time if self.conversions else 0.0
-        end = self.writes[-1].time if findings.is_cut(self.writes) else self.end
+        end = self.writes[-1].time if is_cut(self.writes) else self.end
         return mean_loss(self.plant, self.writes, begin, max(begin, end))
-
-    @cached_property
-    def warnings(self) -> tuple[Diagnostic, ...]:
-        """What the build and the run showed: saturation, a flat plant, stray writes and so on."""
-        built = self.program.warnings if self.program else ()
-        return (*built, *findings.examine(self))
-
-    def as_dict(self) -> dict[str, object]:
-        """What `hilp run --json` prints."""
-        return {
-            "stop": self.stop,
-            "bytes": self.bytes,
-            "cycles": self.cycles,
-            "seconds": self.seconds,
-            "evaluations": self.evaluations,
-            "x": list(self.x),
-            "loss": self.loss,
-            "mean_loss": self.mean_loss() if self.is_live else None,
-            "stack": self.stack,
-            "console": self.console,
-            "warnings": [warning.message for warning in self.warnings],
-        }
 
     @property
     def title(self) -> str:
@@ -132,18 +112,3 @@ class Run:
             raise ValueError("this run was made without profile=True")
         info = self.program.debug if self.program else None
         return profile(self.board.cpu.probes.profile(), info)
-
-    def csv(self) -> str:
-        """One row for each conversion."""
-        return logs.conversions_csv(self)
-
-    def vcd(self) -> str:
-        """The converters' signals, and the ports' if recorded, for a waveform viewer."""
-        return logs.waveforms(self)
-
-    def plot(self, path: StrPath | None = None) -> Figure:
-        """The path, the loss and the converters' signals; saved if a PNG or SVG name is given."""
-        from hilp.lab import figures
-        from hilp.lab.bench import plot as run_plot
-
-        return figures.saved(run_plot.draw_run(self), path)

@@ -12,7 +12,8 @@ from emu8080.host.errors import Diagnostic, Position
 from emu8080.plants import Plant, load_plant
 from firmware.reference.formats import FORMATS
 from hilp.lab.compare.comparison import board_machine, for_board, judged, traced
-from hilp.lab.compare.results import COUNTING, Build, Comparison, Report
+from hilp.lab.compare.report import Report
+from hilp.lab.compare.results import COUNTING, Build, Comparison
 from hilp.lab.compare.sizes import Compiled, Target, compiled_hilp, compiled_plm
 from hilp.library import built_in_programs
 from hilp.linker.program import MAIN

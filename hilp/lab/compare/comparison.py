@@ -15,7 +15,8 @@ from emu8080.host.errors import Diagnostic, InputError, Position
 from emu8080.host.files import StrPath
 from emu8080.plants import Plant, load_plant
 from hilp.lab.bench.experiment import Experiment
-from hilp.lab.compare.results import Comparison, Report
+from hilp.lab.compare.report import Report
+from hilp.lab.compare.results import Comparison
 from hilp.lab.compare.sizes import Compiled, Target, compiled_hilp, compiled_plm
 
 MAX_CYCLES = 200_000_000

@@ -8,8 +8,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
-from hilp.lab.compare.results import OPTIMISED, PLAIN, PLM, Comparison, Report
-from hilp.lab.figures import BLUE, GREEN, GREY, ORANGE, new_figure, plain, tidy
+from hilp.lab.compare.results import OPTIMISED, PLAIN, PLM, Comparison, ComparisonResults
+from hilp.lab.figures import BLUE, GREEN, GREY, ORANGE, new_figure, own_style, plain, tidy
 
 _COLOURS = {PLM: ORANGE, PLAIN: GREEN, OPTIMISED: BLUE}
 _FAINT = 0.3
@@ -17,7 +17,8 @@ _BAR_EDGE = 0.4
 _ROOM_FOR_LABELS = 1.3
 
 
-def draw(report: Report) -> Figure:
+@own_style()
+def draw(report: ComparisonResults) -> Figure:
     heights = [len(comparison.builds) + 1 for comparison in report.comparisons]
     figure = new_figure(10, 1.5 + 0.33 * sum(heights), "HILP beside PL/M-like code")
     grid = figure.subplots(len(heights), 2, squeeze=False, sharey="row", height_ratios=heights)

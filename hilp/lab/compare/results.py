@@ -6,14 +6,9 @@ import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING
 
 from emu8080.host.errors import Diagnostic, printable
-from emu8080.host.files import StrPath
 from emu8080.host.tables import shortened, table_text
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 PLM, PLAIN, OPTIMISED = "PL/M-like", "HILP -O0", "HILP"
 
@@ -72,7 +67,7 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Report:
+class ComparisonResults:
     comparisons: tuple[Comparison, ...]
     notes: tuple[str, ...] = (COUNTING,)
     warnings: tuple[Diagnostic, ...] = ()
@@ -123,13 +118,6 @@ class Report:
 
     def __str__(self) -> str:
         return self.text()
-
-    def plot(self, path: StrPath | None = None) -> Figure:
-        """Bars of bytes and states; saved if a PNG or SVG name is given."""
-        from hilp.lab import figures
-        from hilp.lab.compare import plot as compare_plot
-
-        return figures.saved(compare_plot.draw(self), path)
 
 
 def _count(number: int | None) -> str:

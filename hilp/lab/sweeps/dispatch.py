@@ -39,7 +39,7 @@ class Case:
 
 @dataclass(frozen=True)
 class _Task:
-    """Seeds to run for a case; with none, its build."""
+    """Some seeds to run for a case. A task without seeds builds the case's firmware."""
 
     case: Case
     experiment: Experiment
@@ -89,7 +89,7 @@ def _release() -> str:
 
 
 def pickled(value: object) -> bytes | None:
-    """None for what cannot go to another process, such as a plant made from a lambda."""
+    """The value's pickle, or None if it has none, like a plant made from a lambda."""
     try:
         return pickle.dumps(value)
     except (pickle.PicklingError, AttributeError, TypeError):
@@ -176,7 +176,7 @@ class Dispatcher:
         try:
             if task.seeds:
                 future = self._executor.submit(_run_batch, task.experiment, task.seeds)
-            else:  # another's executor may be on machines that lack the source files
+            else:  # the caller's executor may run on machines that lack the source files
                 is_local = isinstance(self._executor, LocalPool)
                 future = (self._executor if is_local else Inline()).submit(_build, task.experiment)
         except BrokenExecutor as error:

@@ -11,21 +11,20 @@ from typing import Any, Unpack
 
 from emu8080.host.errors import InputError
 from emu8080.plants import Plant, load_plant
-from hilp.lab.bench.experiment import Experiment, Firmware, Settings, load_board, name_of
+from hilp.lab.bench.experiment import Experiment, Firmware, load_board, name_of
+from hilp.lab.bench.settings import SETTINGS, Settings
 from hilp.lab.sweeps.dispatch import Case, Dispatcher, pickled
 from hilp.lab.sweeps.outcome import Journal, failure
-from hilp.lab.sweeps.results import Sweep
+from hilp.lab.sweeps.report import Sweep
 from hilp.lab.sweeps.workers import Inline, core_count
 
 MAX_RUNS = 10_000_000
 MAX_CASES = 100_000
 
-VARIABLE_SETTINGS = (
-    "plant", "real", "dac_bits", "adc_bits", "switch", "start", "full_scale", "adc_offset",
-    "measure_time", "noise", "drift", "lag",
-)  # fmt: skip
+VARIABLE_SETTINGS = tuple(name for name, setting in SETTINGS.items() if setting.varies)
 
-# As CONSTs these would tell the firmware of a change that the board had not made.
+# These mean the setting even in capitals. Varying the CONST alone would tell the firmware of a
+# change that the board had not made.
 _ALSO_IN_CAPITALS = ("real", "dac_bits", "adc_bits", "full_scale")
 
 

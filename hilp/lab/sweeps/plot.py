@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from emu8080.host.errors import InputError
-from hilp.lab.figures import GREY, SERIES, new_figure, plain, tidy
+from hilp.lab.figures import GREY, SERIES, new_figure, own_style, plain, tidy
 from hilp.lab.sweeps.dispatch import Case
-from hilp.lab.sweeps.results import MEASURES, Sweep, samples, spread, value_text
+from hilp.lab.sweeps.results import MEASURES, SweepResults, samples, spread, value_text
 
 _MOST_POINTS_SHOWN_APART = 36
 _TALLEST = 40
@@ -19,7 +19,8 @@ _TALLEST = 40
 _Group = tuple[str, str, list[Case]]  # its label, its colour and the cases pooled in it
 
 
-def draw_sweep(sweep: Sweep) -> Figure:
+@own_style()
+def draw_sweep(sweep: SweepResults) -> Figure:
     if not (measures := sweep.measures):
         raise InputError("there is nothing to plot: no run has finished")
     names = ("program", *sweep.varied)

@@ -6,16 +6,12 @@ import statistics
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from emu8080.host.errors import Diagnostic, printable
-from emu8080.host.files import StrPath
 from emu8080.host.tables import table_text
 from hilp.lab.bench.logs import csv_text
 from hilp.lab.sweeps.dispatch import Case
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MEASURES = {
     "loss": "loss",
@@ -46,14 +42,14 @@ def spread(values: Sequence[float]) -> dict[str, float] | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class SweepResults:
     """Results in the order of the grid and the seeds, however the work was shared out."""
 
     varied: tuple[str, ...]
     cases: Sequence[Case] = field(repr=False)
     total: int  # the runs asked for
     resumed: int  # how many of them came from the journal of an interrupted sweep
-    warnings: tuple[Diagnostic, ...] = field(repr=False)  # the compiler's
+    warnings: tuple[Diagnostic, ...] = field(repr=False)  # from the compiler
 
     @property
     def finished(self) -> int:
@@ -66,7 +62,7 @@ class Sweep:
 
     @property
     def measures(self) -> list[str]:
-        """Those that at least one run has."""
+        """The names of the measures for which at least one run has a value."""
         return [name for name in MEASURES if any(samples(case, name) for case in self.cases)]
 
     def rows(self) -> list[dict[str, Any]]:
@@ -133,13 +129,6 @@ class Sweep:
 
     def __str__(self) -> str:
         return table_text(self.table())
-
-    def plot(self, path: StrPath | None = None) -> Figure:
-        """Box plots of each measure; saved if a PNG or SVG name is given."""
-        from hilp.lab import figures
-        from hilp.lab.sweeps import plot as sweep_plot
-
-        return figures.saved(sweep_plot.draw_sweep(self), path)
 
 
 def _spread_text(found: dict[str, float] | None, measure: str) -> str:

@@ -16,6 +16,7 @@ from typing import Any
 from emu8080.host.errors import InputError
 
 _SECONDS_TO_CONNECT = 10
+_MOST_WORKERS_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more
 
 
 def core_count() -> int:
@@ -41,6 +42,8 @@ class LocalPool(ProcessPoolExecutor):
     """Processes that leave Ctrl-C to their parent, and end with it even in mid-task."""
 
     def __init__(self, workers: int) -> None:
+        if sys.platform == "win32":
+            workers = min(workers, _MOST_WORKERS_ON_WINDOWS)
         self._orders, self._dismissal = multiprocessing.Pipe(duplex=False)
         super().__init__(workers, initializer=_start_worker, initargs=(self._orders,))
 

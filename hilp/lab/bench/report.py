@@ -1,0 +1,57 @@
+"""A run as users get it: its record, joined to the warnings, logs and plot made from that."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from emu8080.host.errors import Diagnostic
+from emu8080.host.files import StrPath
+from hilp.lab.bench import findings, logs
+from hilp.lab.bench.record import RunRecord
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Run(RunRecord):
+    """What happened. `print(run)` gives the summary."""
+
+    @cached_property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        """What the build and the run showed: saturation, a flat plant, stray writes and so on."""
+        built = self.program.warnings if self.program else ()
+        return (*built, *findings.examine(self))
+
+    def as_dict(self) -> dict[str, object]:
+        """What `hilp run --json` prints."""
+        return {
+            "stop": self.stop,
+            "bytes": self.bytes,
+            "cycles": self.cycles,
+            "seconds": self.seconds,
+            "evaluations": self.evaluations,
+            "x": list(self.x),
+            "loss": self.loss,
+            "mean_loss": self.mean_loss() if self.is_live else None,
+            "stack": self.stack,
+            "console": self.console,
+            "warnings": [warning.message for warning in self.warnings],
+        }
+
+    def csv(self) -> str:
+        """One row for each conversion."""
+        return logs.conversions_csv(self)
+
+    def vcd(self) -> str:
+        """The converters' signals, and the ports' if recorded, for a waveform viewer."""
+        return logs.waveforms(self)
+
+    def plot(self, path: StrPath | None = None) -> Figure:
+        """The path, the loss and the converters' signals; saved if a PNG or SVG name is given."""
+        from hilp.lab import figures
+        from hilp.lab.bench import plot as run_plot
+
+        return figures.saved(run_plot.draw_run(self), path)
