@@ -2,12 +2,36 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import cache
+from importlib.resources import files
 from typing import Any
 
 from emu8080.host.errors import InputError
 from emu8080.plants import Plant
+
+_SOURCES = (
+    "lib/fvalue.hilp",
+    "lib/methods/trial.hilp",
+    "lib/methods/absolute_bias.hilp",
+    "lib/methods/descent.hilp",
+    "programs/partan.hilp",
+)
+_NUMBER_CONST = re.compile(r"^CONST (\w+)=(\d+(?:\.\d+)?) *(?:;.*)?$", re.MULTILINE)
+
+
+@cache
+def _numbers_in_source() -> Mapping[str, float]:
+    """The CONSTs that the HILP source defines as plain numbers, by their names in lower case."""
+    return {
+        name.lower(): float(number) if "." in number else int(number)
+        for source in _SOURCES
+        for name, number in _NUMBER_CONST.findall(
+            files("firmware").joinpath(source).read_text(encoding="utf-8")
+        )
+    }
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,21 +47,21 @@ class Settings:
     shrink: float
     itmax: int
     samples: int
-    beta: float = 1.0
-    autorange: int = 1
-    probes: int = 250
-    siko: float = 0.5
-    knmax: int = 80
-    klar: int = 6
-    ismax: int = 3
-    eps: float = 0.0
-    z: float = 0.0
-    central: int = 1
-    ind: int = 1
-    short: int = 0
-    restarts: int = 1
-    kick: float = 8.0
-    variant: int = 0
+    beta: float
+    autorange: int
+    probes: int
+    siko: float
+    knmax: int
+    klar: int
+    ismax: int
+    eps: float
+    z: float
+    central: int
+    ind: int
+    short: int
+    restarts: int
+    kick: float
+    variant: int
 
     @classmethod
     def for_plant(
@@ -47,7 +71,9 @@ class Settings:
         known = {field.name for field in fields(cls)} - {"span", "full_scale"}
         if unknown := sorted(chosen.keys() - known):
             raise InputError(f"the reference optimisers have no constant {unknown[0].upper()}")
-        defaults = {
+        plain = {name: value for name, value in _numbers_in_source().items() if name in known}
+        # Only the compiler can evaluate HILP's formulas, so the reference has its own.
+        formulas = {
             "span": plant.span,
             "full_scale": plant.full_scale,
             "sigma": 0.2 * plant.span,
@@ -56,6 +82,6 @@ class Settings:
             "eps2": plant.full_scale / 1e9,
             "shrink": 1.2 - min(real, 32) / 50,
             "itmax": 600 // plant.inputs,
-            "samples": int(2 / chosen.get("beta", 1) + 0.5),
+            "samples": int(2 / chosen.get("beta", plain["beta"]) + 0.5),
         }
-        return cls(**defaults | chosen)
+        return cls(**plain | formulas | chosen)
