@@ -56,7 +56,7 @@ class Board:
         self.console = Console(keys)
         self.log = Log()
         self.evaluations = 0
-        self.unconnected: dict[str, int] = {}  # what was used in vain -> where it first was
+        self.unconnected: dict[str, int] = {}  # what is missing -> address of its first use
         self._timer = Timer(spec.timer_unit)
         self._tick: Event | None = None
         self._waited = 0
@@ -243,7 +243,7 @@ class Board:
 
 
 def _data_for_ram(image: Image, ram: range) -> list[Segment]:
-    """Such as PL/M's INITIAL values. A program that starts in RAM is not data."""
+    """The data loaded into RAM, such as PL/M's INITIAL values, unless the program starts there."""
     if image.entry in ram:
         return []
     return [each for each in image.segments if each.address in ram and each.end <= ram.stop]

@@ -46,7 +46,7 @@ _MAX_LINES_TRIED = 20
 
 
 class _Faults(InputError):
-    """Wrong settings. Each comes with the keys to blame, so that a file's reader can point."""
+    """Wrong settings, each with its keys, so that a file's reader can give their lines."""
 
     def __init__(self, faults: list[tuple[str, list[str]]]) -> None:
         super().__init__(Diagnostic(message) for message, _ in faults)
@@ -178,7 +178,7 @@ def _flatten(document: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _locate(name: str, text: str, keys: list[str]) -> Position:
-    """tomllib keeps no places: a key stands on the first line after which the file has it."""
+    """Find a key's line by parsing ever more of the file, as tomllib keeps no positions."""
     lines = text.split("\n")
     for key in keys:
         word = key.rpartition(".")[2]

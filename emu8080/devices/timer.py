@@ -13,7 +13,7 @@ class Mode(IntEnum):
 
 
 class Timer:
-    """Ticks follow from the time, so a running timer costs nothing between interrupts."""
+    """A timer whose ticks are computed from the time, so it costs nothing between interrupts."""
 
     def __init__(self, unit: int) -> None:
         self.mode = Mode.STOPPED

@@ -95,7 +95,7 @@ class Plant:
 
     @property
     def span(self) -> float:
-        """The firmware's SPAN: the DACs' own if all cover -span..span, else 2, normalised."""
+        """The firmware's SPAN. Unless all DACs cover -span..span, they are scaled to -2..2."""
         high = self.ranges[0][1]
         return high if all(limits == (-high, high) for limits in self.ranges) else 2.0
 
@@ -146,7 +146,7 @@ def positive(setting: str, value: Any) -> float:
 
 
 def _items(value: Any) -> list[Any]:
-    """A sequence's items. Anything else is one item, as `(0.5)` is meant to be."""
+    """A sequence's items. Anything else is one item, since users write `(0.5)` for `(0.5,)`."""
     ordered = hasattr(value, "__getitem__") and not isinstance(value, str | bytes | dict)
     try:
         return list(value) if ordered else [value]

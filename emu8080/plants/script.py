@@ -109,7 +109,7 @@ class Script:
         return self.place(1)
 
     def result_of(self, function: Callable[..., Any], name: str) -> Position:
-        """A function's `return` if it has only one, else the definition of it or of `name`."""
+        """Where to report a bad result: at the function's only `return`, or at its definition."""
         first_line = getattr(getattr(function, "__code__", None), "co_firstlineno", 0)
         for node in self._tree.body:
             if isinstance(node, ast.FunctionDef) and node.lineno == first_line:

@@ -29,7 +29,7 @@ class Term(NamedTuple):
 
 
 class _BadOperandError(Exception):
-    """Its arguments are the message and the offset in the operand."""
+    """A fault in an expression. Its arguments are the message and the offset in the operand."""
 
 
 def parse_expression(operand: Field) -> tuple[Term, ...]:
@@ -54,7 +54,7 @@ def _parser() -> lark.Lark:
 
 @lru_cache(maxsize=4096)
 def _parse(text: str) -> tuple[Term, ...]:
-    if text.upper() in ("HIGH", "LOW"):  # labels, in source older than these operators
+    if text.upper() in ("HIGH", "LOW"):  # older sources use these words as labels
         return (Term("name", 0, text.upper()),)
     try:
         pending: list[lark.Tree[lark.Token] | lark.Token] = [_parser().parse(text)]

@@ -27,7 +27,7 @@ _JOINED = re.compile(r"(?<![\w?@$])[\w?@$]*&[\w?@$&]*")
 
 
 class LimitError(InputError):
-    """An error after which it is no use to read on."""
+    """An error that ends the assembly, because later lines could not be read sensibly."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +53,7 @@ class Stream:
         return len(self._sources)
 
     def next_statement(self) -> Statement | None:
-        """None when the innermost source has ended."""
+        """The next line, or None when the innermost file or expansion has ended."""
         line = next(self._sources[-1], None)
         return parse_statement(line, self._operations) if line else None
 
@@ -61,7 +61,7 @@ class Stream:
         self._sources.pop()
 
     def read_body(self, opening: Statement) -> list[Statement]:
-        """Everything up to the matching ENDM, which comes last."""
+        """Read the lines up to and including the matching ENDM."""
         statements, depth = [], 1
         while depth:
             statement = self.next_statement()
@@ -110,7 +110,7 @@ class Stream:
 
 
 def make_body(parameters: list[Field], statements: list[Statement]) -> Body:
-    """A body from what `Stream.read_body` gave, with its LOCAL lines taken out."""
+    """Make a macro body from the lines of `Stream.read_body`, without its LOCAL lines."""
     names, lines, depth = list(parameters), [], 0
     for statement in statements[:-1]:
         depth += (statement.operation in _BLOCKS) - (statement.operation == "ENDM")

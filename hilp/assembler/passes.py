@@ -172,7 +172,7 @@ class _Finisher:
         return finished
 
     def _warn_of_misspellings(self) -> None:
-        """A misspelt instruction in the first column reads as a label, and gives no bytes."""
+        """Warn of labels that may be misspelt instructions, which would give no bytes."""
         unused = [each for each in self.reader.lone_labels if each.name() not in self.symbols.used]
         for label in unused[:MAX_ERRORS]:
             near = did_you_mean(label.name(), MNEMONICS)

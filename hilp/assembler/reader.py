@@ -41,7 +41,7 @@ _REFUSED = {
 @dataclass(slots=True)
 class _Conditional:
     word: Field
-    depth: int  # of the stream, where it was opened
+    depth: int  # how deeply macro expansions were nested where it was opened
     taken: bool | None  # None when neither branch is read
     in_else: bool = False
 
@@ -62,7 +62,7 @@ class Reader:
         self.symbols = Symbols(foreseen)
         self.publics: list[Field] = []
         self.entry: Expression | None = None
-        self.lone_labels: list[Field] = []  # those with no colon and nothing after them
+        self.lone_labels: list[Field] = []  # labels with no colon and nothing after them
         self.unsettled: list[Expression] = []
         self.errors: list[Diagnostic] = []
         self.warnings: list[Diagnostic] = []
@@ -153,7 +153,7 @@ class Reader:
         self._loaded += 0 if isinstance(item, Space) else item.size
         if self._segment.offset > _MEMORY_SIZE:
             raise LimitError(word.error("this runs past 0FFFFH, the end of memory").diagnostics)
-        if self._loaded > 2 * _MEMORY_SIZE:  # short of this, the linker shows both lines
+        if self._loaded > 2 * _MEMORY_SIZE:  # the linker reports smaller overlaps
             raise LimitError(word.error("this overlaps other code: memory is full").diagnostics)
 
     def _number(self, operand: Field) -> int | None:

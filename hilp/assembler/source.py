@@ -33,7 +33,7 @@ _BRACKETED_SEPARATOR = re.compile(rf"{QUOTED}|[,()<>]")
 
 
 def canonical(name: str) -> str:
-    """Case does not count in a name, nor does a $ inside it."""
+    """A name in its standard spelling, which ignores case and any $ inside it."""
     return name.upper().replace("$", "")
 
 
@@ -70,7 +70,7 @@ class Field(NamedTuple):
 
     @property
     def position(self) -> Position:
-        """Where the user wrote it: for a line from a macro, at the call."""
+        """The field's place in the source. For a line from a macro, that is the call."""
         place, column = self.line.position, self.line.indent + self.column + 1
         return self.line.call or Position(place.file, place.line, column, place.text)
 
@@ -102,7 +102,7 @@ class Field(NamedTuple):
 
 
 class Statement(NamedTuple):
-    labels: list[tuple[Field, str]]  # each with the colons that follow it
+    labels: list[tuple[Field, str]]  # each label, and the colons that follow it
     word: Field  # the operation as written; empty if there is none
     operation: str
     operands: Field

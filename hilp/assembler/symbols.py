@@ -39,7 +39,7 @@ class UndefinedError(Exception):
 
 @dataclass(eq=False, slots=True)
 class Expression:
-    """An operand, with what `$` and the SET names meant on its line."""
+    """An operand, with the values that `$` and the SET names had on its line."""
 
     operand: Field
     terms: tuple[Term, ...] = ()
@@ -59,7 +59,7 @@ class Definition:
     kind: Kind
     name: Field
     expression: Expression
-    register: str | None = None  # after `COUNT EQU B`
+    register: str | None = None  # set if the name stands for a register: `COUNT EQU B`
 
 
 def symbols_in(value: Value) -> Iterator[str]:
@@ -117,7 +117,7 @@ class Symbols:
         return found.register if (found := self.definitions.get(name)) else None
 
     def value(self, expression: Expression) -> Value:
-        """Like `try_value`, for when every name has been defined."""
+        """Evaluate an operand once all names are defined. An undefined name is an error."""
         try:
             return self.try_value(expression)
         except UndefinedError as error:

@@ -53,7 +53,7 @@ class _Checker:
     def main(self, body: tree.Body) -> Statements:
         self._hoist_labels(body)
         statements = self._statements(body.statements, may_declare=True)
-        for name, base in self._bases:  # only now has every parameter its type
+        for name, base in self._bases:  # by now every parameter's type is known
             if base.width == BYTE or base.base or base.count:
                 message = f"{name.text} cannot be a base: it must be one ADDRESS, not itself BASED"
                 self._report(InputError(message, name.position))
@@ -150,7 +150,7 @@ class _Checker:
         return []
 
     def _value(self, node: tree.Expression) -> program.Expression:
-        """An expression whose faults must not hide those of the statements that it controls."""
+        """Check an expression, and go on after an error so that later errors are found too."""
         with self._going_on():
             return self.names.value(node)
         return program.Constant(0)

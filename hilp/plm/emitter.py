@@ -23,7 +23,7 @@ class Knowledge:
     value_of: Cell | None = None
 
     def __and__(self, other: Knowledge) -> Knowledge:
-        """What still holds where two paths join."""
+        """What is known about HL on both of two paths that join."""
         if self.page != other.page:
             return UNKNOWN
         return self if self == other else Knowledge(self.page)
@@ -60,7 +60,7 @@ class Emitter:
         elif text in ("JMP", "RET", "PCHL"):
             self.hl, self.reachable = UNKNOWN, False
         elif text.startswith("STAX") and self.hl.value_of:
-            self.hl = UNKNOWN  # it may have changed that variable
+            self.hl = UNKNOWN  # the store may have changed the variable in HL
 
     def data(self, values: tuple[Value, ...], width: int = 1) -> None:
         self.items.append(Data(values, width, self.site))
@@ -104,18 +104,18 @@ class Emitter:
         self.emit(mnemonic, label)
 
     def name(self, label: Symbol) -> None:
-        """A label that no jump uses, or only jumps that bring the same HL."""
+        """Emit a label and keep what is known of HL. Any jump to it must bring the same HL."""
         self.items.append(Label(label.name, self.site))
 
     def join(self, label: Symbol) -> None:
-        """A label whose jumps have all been emitted."""
+        """Emit a label after all its jumps, and keep what they agree on about HL."""
         paths = self._arrivals.pop(label, []) + ([self.hl] if self.reachable else [])
         self.hl = reduce(Knowledge.__and__, paths) if paths else UNKNOWN
         self.reachable = bool(paths)
         self.name(label)
 
     def enter(self, label: Symbol) -> None:
-        """A label that can be reached from anywhere."""
+        """Emit a label that can be reached from anywhere, and forget what HL holds."""
         self.hl, self.reachable = UNKNOWN, True
         self.name(label)
 

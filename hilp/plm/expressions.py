@@ -95,14 +95,14 @@ class Expressions:
     # Variables
 
     def named_cell(self, element: Element) -> Memory | None:
-        """Where the element lies, unless a subscript has to be added."""
+        """The element's place in memory, or None if a subscript must be added at run time."""
         if element.index not in (None, Constant(0)):
             return None
         variable = element.variable
         return Memory(self._storage.cell(variable.base or variable), based=bool(variable.base))
 
     def _subscripted(self, element: Element) -> Operand:
-        """The element's address, in HL."""
+        """Emit code that puts the element's address into HL."""
         assert element.index is not None
         operands, out = self._operands, self._out
         index, base = self.value(element.index), self.named_cell(Element(element.variable))

@@ -20,7 +20,7 @@ from hilp.plm.tree import ADDRESS, BYTE
 _ENTRY = Symbol("?START")
 _CONTROLS = {"HALT": ("EI", "HLT"), "ENABLE": ("EI",), "DISABLE": ("DI",)}
 _DISPATCH = ("DAD B", "MOV E,M", "INX H", "MOV D,M", "XCHG", "PCHL")
-_PASSES_IN_100_US = 12  # of 15 states each, with 22 more around them, at 2 MHz
+_PASSES_IN_100_US = 12  # at 2 MHz, a pass takes 15 states and the outer loop 22
 
 
 def generate(checked: program.Program) -> Module:

@@ -69,7 +69,7 @@ class Meanings:
         return meaning
 
     def _undeclared(self, name: str, position: Position) -> Diagnostic:
-        """The same one at every use of the name, so that it is reported once."""
+        """The error for a name. Every use gives an equal error, so it is reported once."""
         if name not in self._missing:
             near = did_you_mean(name, list(self.scope)[-_NAMES_TO_SUGGEST_FROM:])
             later = name in _PLM80_BUILT_INS

@@ -57,7 +57,7 @@ class Operand:
 
 @dataclass(slots=True)
 class Frame:
-    """What one procedure needs. It has spill cells of its own, so calls do not disturb them."""
+    """One procedure's operands. It has its own spill cells, so calls do not disturb them."""
 
     spill_cells: list[Cell] = field(default_factory=list)
     stack_depth: int = 0
@@ -173,7 +173,7 @@ class Operands:
             self.copy(operand, half, "M")
 
     def copy(self, operand: Operand, half: int, register: str) -> None:
-        """Copy one byte of a constant or of an operand in registers. A BYTE's high one is 0."""
+        """Copy one byte of a constant or of an operand in registers. A BYTE's high byte is 0."""
         if (constant := self.constant(operand, half)) is not None:
             self.out.emit(f"MVI {register}", constant)
         elif operand.register(half) != register:

@@ -81,7 +81,7 @@ class Operators:
         return total
 
     def _bytewise(self, operator: str, first: Operand, second: Operand) -> Operand:
-        """`first` passes through A. A word's result has its high byte there."""
+        """Combine two operands in A. A word's result is left with its high byte in A."""
         operands, (for_low, for_high) = self._operands, _BYTEWISE[operator]
         operands.pop(first)
         operands.pop(second)

@@ -91,7 +91,7 @@ def _spelling(terminal: str) -> str:
 
 
 def _check_nesting(parsed: _Parsed, source: Source) -> None:
-    """The later passes recurse, so they must never meet a deeper tree."""
+    """Limit the tree's depth, because the later passes walk it recursively."""
     pending = [(parsed, 0)]
     while pending:
         node, depth = pending.pop()
@@ -202,7 +202,7 @@ class _Builder(lark.visitors.Transformer_NonRecursive[lark.Token, tree.Body]):
         return tree.Data(name, constants)
 
     def literally(self, _: Meta, name: tree.Name, text: lark.Token) -> None:
-        """The token stream has already acted on it."""
+        """Nothing is left to do: the token stream has already recorded the LITERALLY."""
 
     def item(self, _: Meta, name: tree.Name, base: tree.Name | None) -> tree.Item:
         return tree.Item(name, base)

@@ -56,7 +56,7 @@ class Constant:
 
 @dataclass(frozen=True, slots=True)
 class Element:
-    """A variable, or one of the cells from it on."""
+    """A variable, or the element that a subscript selects, counting from that variable."""
 
     variable: PlmVariable
     index: Expression | None = None

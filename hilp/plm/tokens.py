@@ -42,7 +42,7 @@ def unquoted(string: str) -> str:
 
 
 class Tokens:
-    """The tokens up to EOF. Those from a LITERALLY stand where its name was written."""
+    """The tokens up to EOF. A LITERALLY's tokens take the position of the name they replace."""
 
     def __init__(self, source: Source, parser: lark.Lark) -> None:
         self._source, self._parser = source, parser

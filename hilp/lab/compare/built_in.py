@@ -82,7 +82,7 @@ def absolute_bias(plant: Plant, seed: int = 1) -> Comparison:
 
 
 def _named(build: Build, level: str) -> Build:
-    """Without the folder that the package happens to lie in."""
+    """Drop the package's folder from file names, so that reports are the same everywhere."""
     statements = tuple(replace(each, file=Path(each.file).name) for each in build.statements)
     return replace(build, level=level, file=Path(build.file).name, statements=statements)
 

@@ -35,7 +35,7 @@ class Trace:
 
     compiled: Compiled
     writes: array[int]  # port * 256 + value
-    addresses: array[int]  # of the OUT that made each
+    addresses: array[int]  # the address of the OUT that made each write
     states: int | None  # None if it did not halt
 
     def describe(self, index: int) -> str:
@@ -122,7 +122,7 @@ def traced(compiled: Compiled, cpu: Cpu, max_cycles: int = MAX_CYCLES) -> Trace:
 
 
 def judged(name: str, traces: Sequence[Trace]) -> Comparison:
-    """Hold each trace against the first, which is PL/M's."""
+    """Compare each trace with the first, which is PL/M's."""
     builds = tuple(replace(trace.compiled.sizes, states=trace.states) for trace in traces)
     differences = [found for trace in traces[1:] if (found := _difference(traces[0], trace))]
     unfinished = [_unfinished(trace) for trace in traces if trace.states is None]
@@ -143,7 +143,7 @@ def _difference(first: Trace, second: Trace) -> Diagnostic | None:
         if expected != found:
             shorter = first if expected is None else second if found is None else None
             if shorter and shorter.states is None:
-                return None  # it was stopped, and might have gone on alike
+                return None  # the run was cut short, so the rest might have matched
             ours, theirs = (
                 f"{trace.compiled.sizes.compiler} {trace.describe(index)}"
                 for trace in (second, first)

@@ -51,7 +51,7 @@ def compiled_plm(path: StrPath, target: Target, left_out: Collection[str] = ()) 
 
 
 def compiled_hilp(path: StrPath, target: Target) -> list[Compiled]:
-    """At -O0, then optimised. Its own bytes are those that `hilp size` gives."""
+    """Compile HILP at -O0 and optimised, counting its bytes as `hilp size` does."""
     results = []
     for compiler, optimise in ((PLAIN, False), (OPTIMISED, True)):
         modules = compile_modules(
@@ -98,7 +98,7 @@ def _counted(compiler: str, file: str, own: list[Instruction | Data], program: P
 
 
 def _statements(sizes: Mapping[Position, int]) -> Iterable[StatementSize]:
-    """Each with its text, up to the next statement on its line."""
+    """The size and text of each statement. The text ends where the next one begins."""
     places = sorted(sizes, key=lambda place: (place.file, place.line, place.column))
     line = None
     for place, following in pairwise([*places, Position("")]):
