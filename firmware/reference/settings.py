@@ -23,7 +23,7 @@ _NUMBER_CONST = re.compile(r"^CONST (\w+)=(\d+(?:\.\d+)?) *(?:;.*)?$", re.MULTIL
 
 
 @cache
-def _numbers_in_source() -> Mapping[str, float]:
+def _numbers_in_source() -> Mapping[str, Any]:
     """The CONSTs that the HILP source defines as plain numbers, by their names in lower case."""
     return {
         name.lower(): float(number) if "." in number else int(number)
@@ -73,7 +73,7 @@ class Settings:
             raise InputError(f"the reference optimisers have no constant {unknown[0].upper()}")
         plain = {name: value for name, value in _numbers_in_source().items() if name in known}
         # Only the compiler can evaluate HILP's formulas, so the reference has its own.
-        formulas = {
+        formulas: dict[str, Any] = {
             "span": plant.span,
             "full_scale": plant.full_scale,
             "sigma": 0.2 * plant.span,
