@@ -1,57 +1,53 @@
 """The compiler's differential test, at length: `python -m tests.many_programs 100000`."""
 
-import hashlib
+import math
 import os
-from collections import Counter
-from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
-from itertools import count
+import sys
+import time
+from multiprocessing import Pool
 
 import click
-from hypothesis import HealthCheck, given, seed, settings
-from rich.progress import Progress
+from rich.progress import track
 
-from tests.support.hilp_differential import cases, check_case
-
-BATCH = 500
+from tests.support.hilp_differential import MOST_REFUSED, Disagreement, check_case, shrink
+from tests.support.hilp_programs import generate
 
 
-def check_batch(number):
-    """For each distinct program, by its digest: its lines, or 0 if it was rightly refused."""
-    outcomes = {}
-
-    @seed(number)
-    @settings(max_examples=BATCH, deadline=None, database=None, suppress_health_check=HealthCheck)
-    @given(cases())
-    def check(case):
-        digest = hashlib.sha256(case.source.encode()).digest()[:8]
-        if digest not in outcomes:
-            outcomes[digest] = check_case(case) * (case.source.count("\n") + 1)
-
-    check()
-    return outcomes
+def check_seed(seed):
+    """The program's lines, or 0 if it was rightly refused; and a report if it failed."""
+    case = generate(seed)
+    try:
+        return check_case(case) * (case.source.count("\n") + 1), None
+    except Disagreement as failure:
+        return 0, f"{shrink(case, failure.kind)!r}\nseed {seed}: {failure}"
+    except Exception as crash:
+        crash.add_note(f"{case!r}\nseed {seed}")
+        raise
 
 
 @click.command()
-@click.argument("programs", type=int)
-@click.option("--workers", type=int, default=os.cpu_count())
-@click.option("--first-seed", type=int, default=1)
-def main(programs, workers, first_seed):
-    """Check PROGRAMS distinct programs. A disagreement ends the run with the program, shrunk."""
-    outcomes, seeds, agreed = {}, count(first_seed), 0
-    with ProcessPoolExecutor(workers) as pool, Progress() as progress:
-        bar = progress.add_task("programs", total=programs)
-        running = {pool.submit(check_batch, next(seeds)) for _ in range(workers)}
-        while running:
-            done, running = wait(running, return_when=FIRST_COMPLETED)
-            for batch in done:
-                outcomes |= batch.result()
-                agreed = len(outcomes) - Counter(outcomes.values())[0]
-                progress.update(bar, completed=agreed)
-                if agreed < programs:
-                    running.add(pool.submit(check_batch, next(seeds)))
-    lines = sum(outcomes.values()) / agreed
-    print(f"{agreed:,} distinct programs, of {lines:.0f} lines on average, agree all three ways")
-    print(f"{len(outcomes) - agreed:,} more were refused, with both lines, for a parked value")
+@click.argument("programs", type=click.IntRange(1))
+@click.option("--first-seed", type=int, default=0, help="Each program has the next seed.")
+@click.option("--seconds", type=float, default=math.inf, help="Stop after this long.")
+@click.option("--workers", type=click.IntRange(1), default=os.cpu_count())
+def main(programs, first_seed, seconds, workers):
+    """Check PROGRAMS programs. A disagreement ends the run, and prints the program, shrunk."""
+    sizes, deadline = [], time.monotonic() + seconds
+    with Pool(workers) as pool:
+        results = pool.imap(check_seed, range(first_seed, first_seed + programs))
+        for lines, report in track(results, "programs", total=programs):
+            if report:
+                sys.exit(report)
+            sizes.append(lines)
+            if time.monotonic() > deadline:
+                break
+    refused = sizes.count(0)
+    agreed = len(sizes) - refused
+    mean = sum(sizes) / max(agreed, 1)
+    print(f"{agreed:,} programs, of {mean:.0f} lines on average, agree at every level")
+    print(f"{refused:,} more were refused, with both lines, for a parked value")
+    if refused > math.ceil(MOST_REFUSED * len(sizes)):
+        sys.exit(f"more than {MOST_REFUSED:.0%} of the programs were refused")
 
 
 if __name__ == "__main__":

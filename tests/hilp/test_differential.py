@@ -1,11 +1,39 @@
-"""Generated programs do the same when evaluated directly, compiled plainly and optimised."""
+"""Generated programs do the same in the direct evaluator, and compiled at each optimiser level."""
 
-from hypothesis import assume, given, settings
+import pytest
 
-from tests.support.hilp_differential import cases, check_case
+from tests.support import hilp_differential
+from tests.support.hilp_differential import MOST_REFUSED, Disagreement, check_case
+from tests.support.hilp_programs import generate
+
+SEEDS = range(200)
 
 
-@settings(max_examples=200)
-@given(cases())
-def test_compiled_code_agrees_with_the_direct_evaluator(case):
-    assume(check_case(case))
+def test_compiled_code_agrees_with_the_direct_evaluator():
+    refused = 0
+    for seed in SEEDS:
+        try:
+            refused += not check_case(generate(seed))
+        except Disagreement as failure:
+            pytest.fail(f"{failure}\nSee: python -m tests.many_programs 1 --first-seed {seed}")
+    assert refused <= MOST_REFUSED * len(SEEDS)
+
+
+def test_a_refusal_at_one_level_alone_is_a_failure(monkeypatch):
+    monkeypatch.setattr(hilp_differential, "_compile", lambda _, level: level == "-O0" or None)
+    with pytest.raises(Disagreement, match="refused only at default"):
+        check_case(generate(0))
+
+
+def test_the_programs_use_each_kind_of_linkage_and_loop():
+    text = "".join(repr(generate(seed)) for seed in SEEDS)
+    wanted = [
+        "INTERRUPT",
+        "WHILE ANSWERED",
+        "_TABLE[",
+        "FINISH\nGLOBAL",
+        "FOR B=",
+        "TABLE WORD JUMPS",
+    ]
+    wanted += ["CALL DISPATCH", "CALL VIA", "[2*N", "-1]", "ENDFOR\nOUTPUT(3)=BYTE(N", "[]"]
+    assert [words for words in wanted if words not in text] == []

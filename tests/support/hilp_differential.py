@@ -1,66 +1,75 @@
-"""Runs a generated program three ways: evaluated directly, compiled plainly, and optimised."""
+"""Runs a generated program in the direct evaluator, and compiled at each optimiser level."""
 
 from copy import deepcopy
-from functools import cache
+from dataclasses import replace
 from itertools import count
-
-from hypothesis import strategies as st
+from random import Random
 
 from emu8080 import Cpu
 from hilp import InputError, Source, build
 from tests.support import hilp_model as model
-from tests.support.hilp_programs import PAGE, POINTED, Programs
+from tests.support.hilp_statements import PAGE, POINTED
 
 # The optimiser's levels, each with its options for `build`.
 LEVELS = {"-O0": {"optimise": False}, "default": {"optimise": True}}
 
-
-class _Draws:
-    """The part of `random.Random` that the generator uses, with Hypothesis making the choices."""
-
-    def __init__(self, draw):
-        self._draw = draw
-
-    def randrange(self, stop):
-        return self._draw(_below(stop))
-
-    def randint(self, low, high):
-        return low + self.randrange(high - low + 1)
-
-    def choice(self, options):
-        return options[self.randrange(len(options))]
-
-
-@cache
-def _below(stop):
-    return st.sampled_from(range(stop)) if stop <= 128 else st.integers(0, stop - 1)
-
-
-@st.composite
-def cases(draw):
-    return Programs(_Draws(draw)).case()
-
+MOST_REFUSED = 0.02  # of the programs; with more, the test would say little about the compiler
 
 # The language lets the compiler refuse to keep a parked value, if it names both lines.
 _REFUSALS = ("cannot also keep", "holds a value that is read later")
 
 
+class Disagreement(AssertionError):
+    """The compiler is wrong about a program. `kind` stays the same while the program is shrunk."""
+
+    def __init__(self, kind, detail=""):
+        super().__init__(kind, detail)
+        self.kind, self.detail = kind, detail
+
+    def __str__(self):
+        return f"{self.kind}\n{self.detail}"
+
+
 def check_case(case):
-    """Asserts that all three agree. Returns False if the program is rightly refused."""
-    expected = deepcopy(case.start, {id(case.start.real): case.start.real})
-    case.main.run(expected)
-    for optimise in (False, True):
-        try:
-            program = build(
-                Source("case.hilp", case.source), optimise=optimise, real=case.real_bits
-            )
-        except InputError as error:
-            [fault] = error.diagnostics
-            assert any(words in fault.message for words in _REFUSALS), str(error)
-            assert fault.notes[0].position.line
-            return False
-        assert _observe(case, program) == _expect(case, expected), f"optimise={optimise}"
+    """Raises Disagreement unless every level agrees with the model. Returns False if every level
+    rightly refuses the program."""
+    programs = {level: _compile(case, level) for level in LEVELS}
+    refusing = [level for level, program in programs.items() if program is None]
+    if len(refusing) == len(LEVELS):
+        return False
+    if refusing:
+        raise Disagreement(f"refused only at {', '.join(refusing)}")
+    for level, program in programs.items():
+        observed, interrupts = _observe(case, program)
+        expected = _expect(case, interrupts)
+        wrong = [f"{k}: {observed[k]}, not {v}" for k, v in expected.items() if observed[k] != v]
+        if wrong:
+            raise Disagreement(f"wrong at {level}", "\n".join(wrong))
     return True
+
+
+def shrink(case, kind):
+    """The case without those statements of its main program that the failure does not need."""
+    for position in reversed(range(len(case.statements))):
+        rest = case.statements[:position] + case.statements[position + 1 :]
+        try:
+            check_case(smaller := replace(case, statements=rest))
+        except Disagreement as failure:
+            case = smaller if failure.kind == kind else case
+    return case
+
+
+def _compile(case, level):
+    sources = [Source("case.hilp", case.source)]
+    sources += [Source("case.asm", case.assembly)] if case.assembly else []
+    try:
+        return build(*sources, real=case.real_bits, **LEVELS[level])
+    except InputError as error:
+        fault, *others = error.diagnostics
+        allowed = any(words in fault.message for words in _REFUSALS)
+        if others or not (allowed and fault.notes and fault.notes[0].position.line):
+            raise Disagreement(f"refused at {level}: {fault.message}", str(error)) from None
+        return None
 
 
 def _size(case, type_):
@@ -71,12 +80,39 @@ def _value(case, type_, bits):
     return case.start.real.decode(bits) if type_ == "REAL" else bits
 
 
-def _expect(case, state):
+def _expect(case, interrupts):
+    state = deepcopy(case.start, {id(case.start.real): case.start.real})
+    model.sequence(case.statements).run(state)
+    for _ in range(interrupts):
+        case.handler.run(state)
     variables = {
         name: [_value(case, type_, bits) for bits in state.variables[name]]
         for name, (type_, _) in case.declared.items()
     }
-    return state.outputs, state.inputs, variables, bytes(state.page[POINTED.start :])
+    return _outcome("halt", state.outputs, state.inputs, state.page[POINTED.start :], variables)
+
+
+def _outcome(stop, outputs, inputs, page, variables):
+    return {"stop": stop, "outputs": outputs, "inputs": inputs, "page": bytes(page), **variables}
+
+
+def _keep_interrupting(cpu, seed):
+    """Interrupts at arbitrary instructions, ever more rarely so that long programs stay quick.
+    Returns a list that gains an element each time the handler ends."""
+    random, ended = Random(seed), []
+    spread = random.choice((40, 200, 2000))
+
+    def request(least):
+        gap = least + random.randrange(spread + 4 * len(ended) ** 2)
+        cpu.schedule(cpu.cycles + gap, cpu.interrupt)
+
+    def handler_ends(_):
+        ended.append(cpu.cycles)
+        request(60)  # about what the handler needs to return
+
+    cpu.on_output(5, handler_ends)
+    request(0)
+    return ended
 
 
 def _observe(case, program):
@@ -96,9 +132,10 @@ def _observe(case, program):
     for port in (2, 3, 4):
         cpu.on_output(port, lambda value, port=port: outputs.append((port, value)))
     cpu.on_input(1, lambda: model.input_byte(next(reads)))
-    assert cpu.run(50_000_000) == "halt"
+    interrupts = _keep_interrupting(cpu, case.seed) if case.handler else []
+    stop = cpu.run(50_000_000)
     variables = {
         name: [_value(case, type_, int.from_bytes(cpu.memory[at], "little")) for at in cells[name]]
         for name, (type_, _) in case.declared.items()
     }
-    return outputs, next(reads) - 1, variables, bytes(cpu.memory[pointed])
+    return _outcome(stop, outputs, next(reads) - 1, cpu.memory[pointed], variables), len(interrupts)

@@ -6,7 +6,7 @@ from tests.support import hilp_model as model
 from tests.support.hilp_model import BYTES, SIGNED, WORDS, Node, exact, number, operate, wrap
 
 INTEGERS = BYTES + WORDS
-ARRAY_LENGTH = 5
+ARRAY_LENGTH = 8
 BIG_LENGTH = 140
 
 _NARROWER = {
@@ -18,19 +18,24 @@ _NARROWER = {
 _EDGES = (0, 1, 1, 2, 3, 4, 8, 127, 128, 254, 255, 256, 257, 32767, 32768, 65534, 65535)
 _DECIMALS = ("0.0", "1.0", "2.0", "0.5", "0.1", "3.25", "100.0", "7", "0.004", "-1.5", "-64.0")
 _CHAIN = ("+", "+", "-", "-", ".AND", ".OR", ".XOR")
+_FACTORS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 16, 31, 64, 100, 127)
+_WORD_FACTORS = (128, 255, 256, 257, 1000, 4096, 32767)
 _ROTATES = (".RAL", ".RAR", ".RLC", ".RRC")
 
 
 class Expressions:
-    def __init__(self, random, types, heavy):
+    def __init__(self, random, types, heavy, prefix=""):
         self.random = random
         self.types = types
         self.heavy = heavy  # whether to use operators that need the library
+        self.prefix = prefix  # of its variables' names; only a handler's have one
+        self.tables = {}  # name: (type, constant nodes)
         self.declared = {}  # name: (type, elements or None)
         self.registers = ""  # those that may be named here
         self.parameters = {}  # name: (type, is an array)
         self.functions = []
-        self.counters = []  # (name, type, whether it is a safe subscript)
+        self.counters = []  # (name, type, the range that it stays in)
+        self.array_percent = 35  # how often a variable is an array's element
         self.has_big_array = False
 
     def chance(self, percent):
@@ -58,8 +63,8 @@ class Expressions:
         )
 
     def declare(self, name, type_, elements=None):
-        self.declared[name] = (type_, elements)
-        return name
+        self.declared[self.prefix + name] = (type_, elements)
+        return self.prefix + name
 
     def array(self, type_):
         names = [name for name, kind in self.parameters.items() if kind == (type_, True)]
@@ -69,7 +74,7 @@ class Expressions:
 
     def place(self, type_, depth):
         """A node that evaluates to a variable's list of cells, and an index into it."""
-        if not self.chance(35):
+        if not self.chance(self.array_percent):
             names = [name for name, kind in self.parameters.items() if kind == (type_, False)]
             if names and self.chance(50):
                 name = self.random.choice(names)
@@ -79,10 +84,10 @@ class Expressions:
         if self.has_big_array and type_ in WORDS and self.chance(25):
             name, index = (
                 self.declare(f"{type_}_BIG", type_, BIG_LENGTH),
-                self.subscript(depth, 127),
+                self.subscript(depth, BIG_LENGTH),
             )
         else:
-            name, index = self.array(type_), self.subscript(depth, 3)
+            name, index = self.array(type_), self.subscript(depth, ARRAY_LENGTH)
 
         def locate(state):
             position = index.run(state)
@@ -90,13 +95,31 @@ class Expressions:
 
         return Node(f"{name}[{index.text}]", locate)
 
-    def subscript(self, depth, mask):
-        safe = [name for name, _, small in self.counters if small]
+    def linear_subscripts(self, length):
+        """The subscripts such as I-1, 2*I and I+J that stay within an array of this length."""
+        found = []
+        for name, type_, values in self.counters:
+            top = values[-1]
+            forms = [(name, 1, 0), (f"{name}-1", 1, -1), (f"{name}+2", 1, 2), (f"2*{name}", 2, 0)]
+            forms += [(f"{name}*2+1", 2, 1), (f"{top}-{name}", -1, top)]
+            for text, scale, offset in forms if values[0] >= 0 else ():
+                if all(0 <= scale * end + offset < min(length, 128) for end in (values[0], top)):
+                    found.append(_linear(text, offset, {name: scale}))
+            for other, own, others in self.counters:
+                fits = min(values[0], others[0]) >= 0 and top + others[-1] < min(length, 128)
+                if other != name and own == type_ and fits:
+                    found.append(_linear(f"{name}+{other}", 0, {name: 1, other: 1}))
+        return found
+
+    def subscript(self, depth, length):
+        if (linear := self.linear_subscripts(length)) and self.chance(70):
+            return self.random.choice(linear)
+        mask = 127 if length > 128 else 3
         if depth <= 0 or self.chance(60):
             if self.chance(25):
                 fixed = self.random.randrange(mask + 1)
                 return Node(str(fixed), lambda _: fixed)
-            name = self.random.choice([*safe, self.declare("INDEX", self.types[0])])
+            name = self.declare("INDEX", self.types[0])
             index = Node(name, lambda s: s.variables[name][0])
         else:
             inner = self.term(self.random.choice([t for t in self.types if t in BYTES]), depth - 1)
@@ -117,13 +140,22 @@ class Expressions:
         if counters and self.chance(30):
             counter = self.random.choice(counters)
             return Node(counter, lambda s: s.variables[counter][0])
-        if type_ == "SINGLE" and self.chance(6):
+        if type_ == "SINGLE" and not self.prefix and self.chance(6):
             return Node("INPUT(1)", _read_input)
+        if self.chance(7):
+            return self.table_element(type_, depth)
         functions = [function for function in self.functions if function.result == type_]
         if functions and depth > 0 and self.chance(40):
             return self.call(self.random.choice(functions), depth - 1)
         place = self.place(type_, depth)
         return Node(place.text, lambda s: _fetch(*place.run(s)))
+
+    def table_element(self, type_, depth):
+        name = f"{self.prefix}{type_}_TABLE"
+        if name not in self.tables:
+            self.tables[name] = (type_, [self.constant(type_) for _ in range(ARRAY_LENGTH)])
+        entries, index = self.tables[name][1], self.subscript(depth, ARRAY_LENGTH)
+        return Node(f"{name}[{index.text}]", lambda s: entries[index.run(s)].run(s))
 
     def call(self, function, depth):
         arguments = []
@@ -185,6 +217,8 @@ class Expressions:
             return self.conversion(type_, depth - 1)
         inner = self.sum(type_, depth - 1)
         left = Node(f"({inner.text})", inner.run)
+        if type_ in INTEGERS and self.chance(30):
+            return self.by_constant(left, type_)
         if type_ in INTEGERS and (kind == "shift" or not self.heavy):
             return self.shift(left, type_, depth - 1)
         if kind != "function":
@@ -194,6 +228,15 @@ class Expressions:
         if name in ("MIN", "MAX"):
             return self.binary(name, inner, self.operand(type_, depth - 1), type_)
         return Node(f"{name}({inner.text})", lambda s: _unary(s, name, inner.run(s), type_))
+
+    def by_constant(self, left, type_):
+        """The products, quotients and masks that an optimiser has idioms for."""
+        value = self.random.choice(_FACTORS + (_WORD_FACTORS if type_ in WORDS else ()))
+        if type_ in SIGNED and self.chance(20):
+            value = -value
+        right = Node(f"({value})", lambda _: wrap(value, type_))
+        result = self.binary(self.random.choice(("*", "/", "MOD", ".AND")), left, right, type_)
+        return Node(f"({result.text})", result.run)
 
     def shift(self, value, type_, depth):
         name = self.random.choice(("SHL", "SHR") if self.heavy or type_ not in SIGNED else ("SHL",))
@@ -271,6 +314,10 @@ class Expressions:
             f"{left.text}{name}{right.text}",
             lambda s: model.compare(s, name, left.run(s), right.run(s), type_),
         )
+
+
+def _linear(text, offset, scales):
+    return Node(text, lambda s: offset + sum(k * s.variables[n][0] for n, k in scales.items()))
 
 
 def _fetch(cells, index):
