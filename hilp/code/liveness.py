@@ -20,11 +20,14 @@ from hilp.code.registers import (
     FLAGS,
     HL,
     NAMES,
+    NOTHING,
     READS,
+    SETS,
     STACKED,
     TESTS_A,
     WRITES,
     A,
+    Registers,
 )
 
 ANY_SLOT = 1 << 16
@@ -33,13 +36,14 @@ ANY_SLOT = 1 << 16
 # top stack slots: the registers that will pop it and then be read.
 _WIDTH = len(NAMES)
 _SLOTS = 6
+_REGISTER_BITS, _DE_BITS, _HL_BITS = int(EVERYTHING), int(DE), int(HL)
 _STACK_BITS = ((1 << _WIDTH * _SLOTS) - 1) << _WIDTH
 
 
-Flows = tuple[tuple[int, int], ...]
+Flows = tuple[tuple[Registers, Registers], ...]
 """Registers, each with those that are read only if one of the first is live afterwards."""
 
-_TESTING_A = ((FLAGS & ~CY, A),)  # ORA A may be there just to clear the carry
+_TESTING_A = ((FLAGS - CY, A),)  # ORA A may be there just to clear the carry
 
 
 @dataclass(slots=True)
@@ -47,11 +51,11 @@ class Node:
     """One statement or instruction, as liveness sees it."""
 
     successors: tuple[int, ...]
-    reads: int = 0
-    kills: int = 0
+    reads: Registers = NOTHING
+    kills: Registers = NOTHING
     exits: bool = False  # the routine's caller may come next
-    pushes: int = 0
-    pops: int = 0
+    pushes: Registers = NOTHING
+    pops: Registers = NOTHING
     swaps: bool = False  # XCHG
     flows: Flows = ()
     exchanges: bool = False  # XTHL
@@ -62,8 +66,8 @@ class Node:
 class Summary:
     """What a call does to liveness."""
 
-    reads: int
-    kills: int
+    reads: Registers
+    kills: Registers
     balanced: bool = True  # it leaves its caller's stack slots alone
     flows: Flows = ()
 
@@ -90,28 +94,28 @@ def instruction_node(opcode: Opcode, successors: tuple[int, ...]) -> Node:
     )
 
 
-def live_after(nodes: Sequence[Node], at_exit: int) -> list[int]:
+def live_after(nodes: Sequence[Node], at_exit: Registers) -> list[Registers]:
     """The registers live after each node, when the caller reads `at_exit`."""
-    return [state & EVERYTHING for state in _solve(nodes, at_exit)[1]]
+    return [SETS[state & _REGISTER_BITS] for state in _solve(nodes, int(at_exit))[1]]
 
 
-def live_on_entry(nodes: Sequence[Node], at_exit: int) -> int:
-    return _solve(nodes, at_exit)[0] & EVERYTHING
+def live_on_entry(nodes: Sequence[Node], at_exit: Registers) -> Registers:
+    return SETS[_solve(nodes, int(at_exit))[0] & _REGISTER_BITS]
 
 
 def summarise(nodes: Sequence[Node]) -> Summary:
     """How a call to the routine that starts at the first node looks to its caller."""
-    needed, surviving = live_on_entry(nodes, 0), live_on_entry(nodes, EVERYTHING)
-    movable = 0  # values that may come back in another register
+    needed, surviving = live_on_entry(nodes, NOTHING), live_on_entry(nodes, EVERYTHING)
+    movable = NOTHING  # values that may come back in another register
     for node in nodes:
-        movable |= node.pushes | (DE | HL if node.swaps else 0)
+        movable |= node.pushes | (DE | HL if node.swaps else NOTHING)
         for _, source in node.flows:
             movable |= source
     flows = []
-    for group in (A, FLAGS & ~CY, CY, BC, DE, HL) if movable & surviving & ~needed else ():
-        if sources := live_on_entry(nodes, group) & ~group & ~needed:
+    for group in (A, FLAGS - CY, CY, BC, DE, HL) if movable & surviving - needed else ():
+        if sources := live_on_entry(nodes, group) - group - needed:
             flows.append((group, sources))
-    return Summary(needed, EVERYTHING & ~surviving, is_balanced(nodes), tuple(flows))
+    return Summary(needed, EVERYTHING - surviving, is_balanced(nodes), tuple(flows))
 
 
 def is_balanced(nodes: Sequence[Node]) -> bool:
@@ -154,19 +158,25 @@ def _solve(nodes: Sequence[Node], at_exit: int) -> tuple[int, list[int]]:
                 state |= before[successor]
             after[index] = state
             if node.pushes:
-                state = _before_push(state, node.pushes)
+                state = _before_push(state, int(node.pushes))
             elif node.pops:
                 slots = (state & _STACK_BITS) << _WIDTH & _STACK_BITS
-                state = slots | (state & node.pops) << _WIDTH | state & EVERYTHING & ~node.pops
+                state = (
+                    slots | (state & int(node.pops)) << _WIDTH | state & _REGISTER_BITS & ~node.pops
+                )
             elif node.swaps:
-                state = state & ~(DE | HL) | (state & DE) << 2 | (state & HL) >> 2
+                state = (
+                    state & ~(_DE_BITS | _HL_BITS)
+                    | (state & _DE_BITS) << 2
+                    | (state & _HL_BITS) >> 2
+                )
             else:
-                state = state & ~node.kills | node.reads
+                state = state & ~node.kills | int(node.reads)
                 for results, sources in node.flows:
-                    if after[index] & results:
-                        state |= sources
+                    if after[index] & int(results):
+                        state |= int(sources)
                 if node.reach:
-                    state |= EVERYTHING << _WIDTH if node.exchanges else _STACK_BITS
+                    state |= _REGISTER_BITS << _WIDTH if node.exchanges else _STACK_BITS
             if state & ~before[index]:
                 before[index] |= state
                 changed = changed or index in loop_heads
@@ -174,8 +184,8 @@ def _solve(nodes: Sequence[Node], at_exit: int) -> tuple[int, list[int]]:
 
 
 def _before_push(state: int, pushed: int) -> int:
-    wanted = state >> _WIDTH & EVERYTHING
+    wanted = state >> _WIDTH & _REGISTER_BITS
     # Popped into another pair, either half may hold either byte.
     reads = pushed if wanted & ~pushed else wanted
     deepest = _STACK_BITS & ~(_STACK_BITS >> _WIDTH)
-    return state & EVERYTHING | reads | state >> _WIDTH & _STACK_BITS | deepest
+    return state & _REGISTER_BITS | reads | state >> _WIDTH & _STACK_BITS | deepest

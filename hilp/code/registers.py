@@ -1,4 +1,4 @@
-"""Sets of 8080 registers and flags as bit masks, and what each opcode does to them."""
+"""Sets of 8080 registers and flags, and what each opcode does to them."""
 
 from __future__ import annotations
 
@@ -8,7 +8,34 @@ from emu8080.isa.effects import EFFECTS
 from emu8080.isa.instructions import OPCODES
 
 NAMES = ("A", "B", "C", "D", "E", "H", "L", "S", "Z", "AC", "P", "CY")
-A, B, C, D, E, H, L, S, Z, AC, P, CY = (1 << bit for bit in range(len(NAMES)))
+
+
+class Registers(int):
+    """A set of registers and flags. `|`, `&` and `-` mean what they do for Python's sets.
+
+    It is stored as one bit for each of NAMES, so that the liveness solver can pack several.
+    """
+
+    __slots__ = ()
+
+    def __or__(self, other: int) -> Registers:
+        return SETS[int(self) | int(other)]
+
+    def __and__(self, other: int) -> Registers:
+        return SETS[int(self) & int(other)]
+
+    def __sub__(self, other: int) -> Registers:
+        return SETS[int(self) & ~int(other)]
+
+    def __repr__(self) -> str:
+        return f"{{{spelled(self)}}}"
+
+
+SETS = tuple(map(Registers, range(1 << len(NAMES))))
+"""Every set, by its bits. Looking one up is quicker than making it."""
+
+NOTHING = SETS[0]
+A, B, C, D, E, H, L, S, Z, AC, P, CY = (SETS[1 << bit] for bit in range(len(NAMES)))
 
 BC, DE, HL = B | C, D | E, H | L
 BCDE = BC | DE
@@ -17,7 +44,7 @@ PSW = A | FLAGS
 SCRATCH = A | HL
 EVERYTHING = BCDE | HL | PSW
 
-MASKS = {name: 1 << bit for bit, name in enumerate(NAMES)}
+MASKS = {name: SETS[1 << bit] for bit, name in enumerate(NAMES)}
 MASKS |= {"BC": BC, "DE": DE, "HL": HL, "BCDE": BCDE}
 
 STACKED = {"PSW": PSW, "B": BC, "D": DE, "H": HL}
@@ -31,8 +58,8 @@ CONDITIONS = {CY: ("NC", "C"), Z: ("NZ", "Z"), S: ("P", "M"), P: ("PO", "PE")}
 OPPOSITE = {one: other for pair in CONDITIONS.values() for one, other in (pair, pair[::-1])}
 
 
-def _mask(names: Iterable[str]) -> int:
-    return sum(MASKS.get(name, 0) for name in names)
+def _mask(names: Iterable[str]) -> Registers:
+    return SETS[sum(MASKS.get(name, 0) for name in names)]
 
 
 READS = tuple(_mask(EFFECTS[found.code].reads) for found in OPCODES)
@@ -41,11 +68,11 @@ TESTS_A = tuple(found.mnemonic in ("ORA", "ANA") and found.registers == ("A",) f
 """By opcode: whether it sets the flags from A, and leaves A as it was."""
 
 WRITES = tuple(
-    _mask(EFFECTS[found.code].writes) & ~(A if TESTS_A[found.code] else 0) for found in OPCODES
+    _mask(EFFECTS[found.code].writes) - (A if TESTS_A[found.code] else NOTHING) for found in OPCODES
 )
 
 
-def spelled(mask: int) -> str:
-    """The registers and flags of a mask, as HILP names them."""
+def spelled(mask: Registers) -> str:
+    """The registers and flags of a set, as HILP names them."""
     words = {flag: word for word, flag in FLAG_WORDS.items()}
     return ", ".join(words.get(MASKS[name], name) for name in NAMES if mask & MASKS[name])

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from emu8080.host.errors import Position
 from hilp.code.liveness import Summary
+from hilp.code.registers import NOTHING, Registers
 from hilp.code.symbolic import Data, Instruction, Label
 
 Line = Instruction | Label
@@ -15,7 +16,7 @@ Line = Instruction | Label
 class Routine:
     name: str
     lines: list[Line]  # the first is its label
-    outside_reads: int | None = None  # what unseen callers read afterwards, if it has any
+    outside_reads: Registers | None = None  # what unseen callers read afterwards, if it has any
     frozen: bool = False  # code may jump to any place in it, so it stays as it is
 
 
@@ -34,4 +35,4 @@ class Compiled:
     unstored: set[int] = field(default_factory=set)  # the starts of those that hold nothing now
     element_stores: set[Position] = field(default_factory=set)  # statements that store by index
     fast: frozenset[str] = frozenset()  # procedures whose code is never shared
-    halt_reads: int = 0  # the registers that a halted program leaves on show
+    halt_reads: Registers = NOTHING  # the registers that a halted program leaves on show

@@ -19,7 +19,18 @@ from hilp.code.liveness import (
     stack_depths,
     summarise,
 )
-from hilp.code.registers import BCDE, EVERYTHING, FLAGS, HL, MASKS, SCRATCH, WRITES, H
+from hilp.code.registers import (
+    BCDE,
+    EVERYTHING,
+    FLAGS,
+    HL,
+    MASKS,
+    NOTHING,
+    SCRATCH,
+    WRITES,
+    H,
+    Registers,
+)
 from hilp.code.symbolic import opcode
 from hilp.ir import steps
 from hilp.ir.symbols import UNDEFINED_BANK, External, Procedure, StepLabel
@@ -30,8 +41,8 @@ from hilp.lower.usage import defines, reads
 class Reads:
     """What is read after a procedure returns. Only what is sure can get a build refused."""
 
-    perhaps: int = 0
-    surely: int = 0
+    perhaps: Registers = NOTHING
+    surely: Registers = NOTHING
 
     def __or__(self, other: Reads) -> Reads:
         return Reads(self.perhaps | other.perhaps, self.surely | other.surely)
@@ -41,17 +52,18 @@ class Reads:
 class Facts:
     nodes: list[Node]
     summary: Summary
-    writes: int  # the registers that a call may change, as its caller sees it
-    names: int  # the registers that its statements name, and those of its 1976 callees
+    writes: Registers  # the registers that a call may change, as its caller sees it
+    names: Registers  # the registers that its statements name, and those of its 1976 callees
 
 
-def declared_results(procedure: Procedure) -> int | None:
+def declared_results(procedure: Procedure) -> Registers | None:
     """None for a 1976 procedure, which keeps for its callers whatever they read."""
     if procedure.interrupt is not None:
-        return 0
+        return NOTHING
     if procedure.is_typed:
-        return MASKS[procedure.result.accumulator] if procedure.result else 0
-    return procedure.result_registers
+        return MASKS[procedure.result.accumulator] if procedure.result else NOTHING
+    declared = procedure.result_registers
+    return None if declared is None else Registers(declared)
 
 
 def callee_of(step: steps.Step) -> Procedure | External | None:
@@ -73,21 +85,25 @@ class Analysis:
         """`procedures` has callees before their callers."""
         self._own = [procedure for procedure in procedures if not procedure.in_library]
         # A name that is left open is taken for a 1976 procedure, with its results in BCDE.
-        self._unknown_results = SCRATCH if linking else 0
+        self._unknown_results = SCRATCH if linking else NOTHING
         self._facts: dict[Procedure, Facts] = {}
         self._reach: dict[Procedure, set[Procedure]] = {}
-        self._written: dict[Procedure, int] = {}
+        self._written: dict[Procedure, Registers] = {}
         self._unbalanced = {p for p in self._own if not is_balanced(_stack_nodes(p))}
-        self._placed: dict[Procedure, list[int]] = {}
+        self._placed: dict[Procedure, list[Registers]] = {}
         self._find_placed()
 
     @cached_property
-    def named_scratch(self) -> int:
+    def named_scratch(self) -> Registers:
         """Which of A, H and L the program's own statements ever put a value in."""
-        mask = 0
+        mask = NOTHING
         for procedure in self._own:
             for step in procedure.steps if not procedure.is_typed else ():
-                mask |= 0 if callee_of(step) or leaves_for_unknown_code(step) else self.writes(step)
+                mask |= (
+                    NOTHING
+                    if callee_of(step) or leaves_for_unknown_code(step)
+                    else self.writes(step)
+                )
         return mask & SCRATCH
 
     def may_return_elsewhere(self, procedure: Procedure) -> bool:
@@ -110,9 +126,9 @@ class Analysis:
             self._facts[procedure] = self._work_out(procedure)
         return self._facts[procedure]
 
-    def writes(self, step: steps.Step) -> int:
+    def writes(self, step: steps.Step) -> Registers:
         """What the step puts a value in."""
-        mask = 0
+        mask = NOTHING
         match step:
             case steps.Assign(target=steps.Register(name=name)):
                 mask = MASKS[name]
@@ -122,37 +138,37 @@ class Analysis:
             mask |= defines(step.value)
         if isinstance(callee := callee_of(step), Procedure):
             mask |= self._changes(callee)
-        return mask | (EVERYTHING if leaves_for_unknown_code(step) else 0)
+        return mask | (EVERYTHING if leaves_for_unknown_code(step) else NOTHING)
 
-    def _changes(self, procedure: Procedure) -> int:
+    def _changes(self, procedure: Procedure) -> Registers:
         if (results := declared_results(procedure)) is not None:
             return results
         if procedure not in self._written:
-            self._written[procedure] = reduce(or_, map(self.writes, procedure.steps), 0)
+            self._written[procedure] = reduce(or_, map(self.writes, procedure.steps), NOTHING)
         return self._written[procedure]
 
     def _work_out(self, procedure: Procedure) -> Facts:
         body = procedure.steps
         following = steps.successors(body)
-        names = 0
+        names = NOTHING
         for step in body:
             typed = isinstance(callee := callee_of(step), Procedure) and callee.is_typed
-            names |= 0 if typed else self.writes(step)
-        placed = self._placed.get(procedure) or [0] * len(body)
+            names |= NOTHING if typed else self.writes(step)
+        placed = self._placed.get(procedure) or [NOTHING] * len(body)
         nodes = [
             self._node(step, successors, at_hand, names)
             for step, successors, at_hand in zip(body, following, placed, strict=True)
         ]
         if procedure in self._unbalanced:  # it may return to any code
             for node, at_hand in zip(nodes, placed, strict=True):
-                node.reads |= BCDE | at_hand if node.exits else 0
+                node.reads |= BCDE | at_hand if node.exits else NOTHING
         if procedure.bank == UNDEFINED_BANK:
             for node in nodes:
-                node.reads |= H & ~node.kills
+                node.reads |= H - node.kills
         results = declared_results(procedure)
         if results is None:
             return Facts(nodes, summarise(nodes), self._changes(procedure), names)
-        needs = 0 if procedure.is_typed else live_on_entry(nodes, results)
+        needs = NOTHING if procedure.is_typed else live_on_entry(nodes, results)
         return Facts(nodes, Summary(needs, results, is_balanced(nodes)), results, names)
 
     def _find_placed(self) -> None:
@@ -162,44 +178,46 @@ class Analysis:
             for step in procedure.steps:
                 if leaves_for_unknown_code(step) or callee_of(step) in leading_out:
                     leading_out.add(procedure)
-        on_entry: dict[object, int] = defaultdict(int)
+        on_entry: dict[object, Registers] = defaultdict(Registers)
         for procedure in reversed(self._own):
             if procedure in leading_out:
-                given = 0 if procedure.is_typed else on_entry[procedure]
+                given = NOTHING if procedure.is_typed else on_entry[procedure]
                 placed = self._placed[procedure] = self._placed_in(procedure, given)
                 for step, at_hand in zip(procedure.steps, placed, strict=True):
                     on_entry[callee_of(step)] |= at_hand
 
-    def _placed_in(self, procedure: Procedure, given: int) -> list[int]:
+    def _placed_in(self, procedure: Procedure, given: Registers) -> list[Registers]:
         """Before each step, which of A, H, L and the flags may hold an argument for unknown code.
 
         Nearly every statement sets flags, so only those set by an instruction count.
         """
         body, following = procedure.steps, steps.successors(procedure.steps)
-        placed = [0] * len(body)
-        placed[0] = given | (H if procedure.bank == UNDEFINED_BANK else 0)
+        placed = [NOTHING] * len(body)
+        placed[0] = given | (H if procedure.bank == UNDEFINED_BANK else NOTHING)
         pending = list(reversed(range(len(body))))
         while pending:
             index = pending.pop()
             step = body[index]
             passed = SCRATCH | FLAGS if isinstance(step, steps.Machine) else SCRATCH
             written = self.writes(step)
-            after = placed[index] & ~written | written & passed
+            after = placed[index] - written | written & passed
             after = self._unknown_results if leaves_for_unknown_code(step) else after
             for successor in following[index]:
-                if after & ~placed[successor]:
+                if after - placed[successor]:
                     placed[successor] |= after
                     pending.append(successor)
         return placed
 
-    def _node(self, step: steps.Step, successors: tuple[int, ...], placed: int, names: int) -> Node:
+    def _node(
+        self, step: steps.Step, successors: tuple[int, ...], placed: Registers, names: Registers
+    ) -> Node:
         node = Node(successors)
         match step:
             case steps.Machine():
                 node = instruction_node(step.opcode, successors)
                 transfer = TRANSFER[step.opcode.code]
                 node.exits |= transfer is Transfer.JUMP and not isinstance(step.target, StepLabel)
-                node.reads |= names & BCDE if transfer is Transfer.HALT else 0
+                node.reads |= names & BCDE if transfer is Transfer.HALT else NOTHING
             case steps.Assign() | steps.Output():
                 node.reads, node.kills = reads(step.value), self.writes(step)
                 if isinstance(step, steps.Assign) and not isinstance(step.target, steps.Register):
@@ -207,7 +225,7 @@ class Analysis:
             case steps.Copy():
                 node.reads = reads(step.target) | reads(step.source)
             case steps.JumpOnFlag():
-                node.reads = step.flag
+                node.reads = Registers(step.flag)
             case steps.JumpOnRelation():
                 node.reads = reads(step.left) | reads(step.right)
             case steps.Call():
@@ -230,7 +248,7 @@ class Analysis:
             certain = not (isinstance(step, steps.Machine) and CONDITION[step.opcode.code])
             node.reads |= summary.reads
             node.flows = summary.flows
-            node.kills |= summary.kills if certain else 0
+            node.kills |= summary.kills if certain else NOTHING
             node.reach = 0 if summary.balanced else ANY_SLOT
         return node
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-from hilp.code.registers import CY, FLAGS, HL, MASKS, OPPOSITE, PSW, A
+from hilp.code.registers import CY, FLAGS, HL, MASKS, NOTHING, OPPOSITE, PSW, A, Registers
 from hilp.code.symbolic import Label, Symbol
 from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import Expression, Half, Literal, Operation, Register
@@ -12,11 +10,9 @@ from hilp.ir.types import BYTE, REAL16, SINGLE, Kind
 from hilp.ir.views import retype
 from hilp.lower.byte_code import register_name
 from hilp.lower.calls import is_addressable, load_real, set_aside, with_operand
+from hilp.lower.context import Context
 from hilp.lower.emitter import Code
 from hilp.lower.usage import COMPARE, bare, quiet
-
-if TYPE_CHECKING:
-    from hilp.lower.generator import Generator
 
 # Two conditions that take a pair of jumps: neither carry nor zero, and its opposite.
 _ABOVE, _NOT_ABOVE = "above", "not above"
@@ -26,7 +22,7 @@ Test = tuple[Code, str]  # code, and the condition that holds after it when the 
 
 
 def branch(
-    gen: Generator, relation: str, left: Expression, right: Expression, target: str, keep: int
+    gen: Context, relation: str, left: Expression, right: Expression, target: str, keep: Registers
 ) -> Code:
     left, right = quiet(left), quiet(right)
     if relation in (">", "<="):
@@ -37,7 +33,7 @@ def branch(
         code, condition = _less(gen, left, right, keep)
     if relation in ("/=", ">=", "<="):
         condition = _OPPOSITE[condition]
-    code = gen.guard(code, keep & ~PSW, FLAGS)
+    code = gen.guard(code, keep - PSW, FLAGS)
     if not code.changes & keep & PSW:
         return code + _jump(gen, condition, target)
     onward = gen.layout.new_label()
@@ -46,7 +42,7 @@ def branch(
     return code.restoring(PSW)
 
 
-def _jump(gen: Generator, condition: str, target: str) -> Code:
+def _jump(gen: Context, condition: str, target: str) -> Code:
     if condition == _NOT_ABOVE:
         return _jump(gen, "C", target) + _jump(gen, "Z", target)
     if condition == _ABOVE:
@@ -59,21 +55,21 @@ def _is_zero(value: Expression) -> bool:
     return isinstance(value, Literal) and value.bits == 0
 
 
-def _signs(gen: Generator, byte: Expression, keep: int) -> Code:
+def _signs(gen: Context, byte: Expression, keep: Registers) -> Code:
     """Set the sign and zero flags from a byte."""
     name = register_name(byte)
     if name and name != "A" and keep & A:
         return gen.ops(f"INR {name}", f"DCR {name}").restoring(MASKS[name])
-    return gen.load_byte("A", quiet(byte), keep & ~PSW) + gen.op("ORA A")
+    return gen.load_byte("A", quiet(byte), keep - PSW) + gen.op("ORA A")
 
 
-def _compare(gen: Generator, left: Expression, right: Expression, keep: int) -> Code:
+def _compare(gen: Context, left: Expression, right: Expression, keep: Registers) -> Code:
     if left.type.size == 1:
-        return gen.load_byte("A", Operation(SINGLE, COMPARE, left, right), keep & ~A | FLAGS)
-    return gen.load_pair("HL", Operation(left.type, COMPARE, left, right), keep & ~PSW & ~HL | CY)
+        return gen.load_byte("A", Operation(SINGLE, COMPARE, left, right), keep - A | FLAGS)
+    return gen.load_pair("HL", Operation(left.type, COMPARE, left, right), keep - PSW - HL | CY)
 
 
-def _equal(gen: Generator, left: Expression, right: Expression, keep: int) -> Test:
+def _equal(gen: Context, left: Expression, right: Expression, keep: Registers) -> Test:
     if isinstance(left, Literal) or register_name(right) == "A":
         left, right = right, left
     if left.type == REAL16 and _is_zero(right):
@@ -87,10 +83,10 @@ def _equal(gen: Generator, left: Expression, right: Expression, keep: int) -> Te
     if _is_zero(right) and isinstance(pair := bare(left), Register):
         return gen.ops(f"MOV A,{pair.name[0]}", f"ORA {pair.name[1]}"), "Z"
     difference = Operation(left.type, "-", left, right)
-    return gen.load_pair("HL", difference, keep & ~PSW & ~HL) + gen.ops("MOV A,H", "ORA L"), "Z"
+    return gen.load_pair("HL", difference, keep - PSW - HL) + gen.ops("MOV A,H", "ORA L"), "Z"
 
 
-def _less(gen: Generator, left: Expression, right: Expression, keep: int) -> Test:
+def _less(gen: Context, left: Expression, right: Expression, keep: Registers) -> Test:
     type_ = left.type
     if type_ == REAL16 and (_is_zero(left) or _is_zero(right)):  # the mantissa tells
         type_, left, right = SINGLE, _high(left), _high(right)
@@ -116,7 +112,7 @@ def _less(gen: Generator, left: Expression, right: Expression, keep: int) -> Tes
         return _signs(gen, top, keep), "P" if holds == "C" else "M"
     if type_.size == 2 and isinstance(right, Literal) and right.bits:
         total = Operation(left.type, "+", left, Literal(left.type, -right.bits & 0xFFFF))
-        return gen.load_pair("HL", total, keep & ~PSW & ~HL | CY), OPPOSITE[holds]
+        return gen.load_pair("HL", total, keep - PSW - HL | CY), OPPOSITE[holds]
     return _compare(gen, left, right, keep), holds
 
 
@@ -135,11 +131,11 @@ def _biased(value: Expression) -> Expression:
     return quiet(Operation(unsigned, ".XOR", retype(value, unsigned), Literal(unsigned, sign)))
 
 
-def _compare_reals(gen: Generator, left: Expression, right: Expression) -> tuple[Code, bool]:
+def _compare_reals(gen: Context, left: Expression, right: Expression) -> tuple[Code, bool]:
     """Code that sets zero and carry, and whether it compares right with left instead."""
     if _is_zero(right) or _is_zero(left):
         swapped = not _is_zero(right)
-        return load_real(gen, right if swapped else left, 0) + gen.runtime(
+        return load_real(gen, right if swapped else left, NOTHING) + gen.runtime(
             LibraryOperation(Family.REAL, Action.SIGN)
         ), swapped
     if is_addressable(right):

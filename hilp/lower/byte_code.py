@@ -1,15 +1,10 @@
-"""Byte expressions, worked out in A.
-
-Throughout lowering, `keep` is the registers that code must leave as they were, and `need`
-is those plus the flags that a chain defines and something later reads.
-"""
+"""Byte expressions, worked out in A."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
-from hilp.code.registers import CY, FLAGS, HL, MASKS, A
+from hilp.code.registers import CY, FLAGS, HL, MASKS, NOTHING, A, Registers
 from hilp.ir.steps import (
     Expression,
     Half,
@@ -22,12 +17,10 @@ from hilp.ir.steps import (
     has_effects,
 )
 from hilp.ir.types import SINGLE, Kind
+from hilp.lower.context import Context
 from hilp.lower.emitter import Code, CrowdedError, free_register, shortest
 from hilp.lower.places import in_memory
 from hilp.lower.usage import COMMUTATIVE, MNEMONICS, bare, carry_for, defines, quiet, reads
-
-if TYPE_CHECKING:
-    from hilp.lower.generator import Generator
 
 
 def register_name(expression: Expression) -> str | None:
@@ -49,9 +42,9 @@ def step_of(expression: Expression) -> tuple[Expression, str] | None:
     return None
 
 
-def load_byte(gen: Generator, target: str, value: Expression, need: int) -> Code:
+def load_byte(gen: Context, target: str, value: Expression, need: Registers) -> Code:
     """Any byte register gets the value. Flags stay as they are, unless it is a chain."""
-    mask, keep = MASKS[target], need & ~defines(value)
+    mask, keep = MASKS[target], need - defines(value)
     outputs = mask | need & defines(value)
     if not outputs & FLAGS:
         if (fixed := gen.layout.fixed(value)) is not None:
@@ -62,12 +55,12 @@ def load_byte(gen: Generator, target: str, value: Expression, need: int) -> Code
         return gen.guard(chain(gen, value, need), keep, outputs)
 
     def through_a() -> Code:
-        return gen.guard(chain(gen, value, need & ~A) + gen.move(target, "A"), keep, outputs)
+        return gen.guard(chain(gen, value, need - A) + gen.move(target, "A"), keep, outputs)
 
     if in_memory(value) and not has_effects(value):
         return shortest(
             lambda: gen.guard(
-                gen.address(value, keep & ~HL) + gen.op(f"MOV {target},M"), keep, outputs
+                gen.address(value, keep - HL) + gen.op(f"MOV {target},M"), keep, outputs
             ),
             through_a,
         )
@@ -76,19 +69,19 @@ def load_byte(gen: Generator, target: str, value: Expression, need: int) -> Code
     return through_a()
 
 
-def chain(gen: Generator, value: Expression, need: int) -> Code:
+def chain(gen: Context, value: Expression, need: Registers) -> Code:
     if need & A:
         raise CrowdedError
     match value:
         case Operation():
             return _operation(gen, value, need)
         case Rotate():
-            before = need & ~CY | carry_for(value.operator)
+            before = need - CY | carry_for(value.operator)
             return chain(gen, value.operand, before) + gen.op(value.operator[1:])
     return gen.guard(_operand(gen, bare(value), need), need, A)
 
 
-def _operand(gen: Generator, value: Expression, keep: int) -> Code:
+def _operand(gen: Context, value: Expression, keep: Registers) -> Code:
     """The value in A. The caller guards what this could not keep cheaply."""
     if (fixed := gen.layout.fixed(value)) is not None:
         return gen.op("MVI A", fixed)
@@ -97,22 +90,22 @@ def _operand(gen: Generator, value: Expression, keep: int) -> Code:
     if (fixed := gen.layout.fixed_address(value)) is not None:
         return gen.op("LDA", fixed)
     if in_memory(value):
-        return gen.guard(gen.address(value, keep & ~HL) + gen.op("MOV A,M"), keep, A)
+        return gen.guard(gen.address(value, keep - HL) + gen.op("MOV A,M"), keep, A)
     match value:
         case Operation() | Rotate():
-            return chain(gen, value, keep & ~FLAGS)
+            return chain(gen, value, keep - FLAGS)
         case Input():
             return gen.op("IN", value.port, verbatim=True)
         case Shift():
-            return chain(gen, quiet(value.operand), keep & ~FLAGS) + _shift(gen, value.places)
+            return chain(gen, quiet(value.operand), keep - FLAGS) + _shift(gen, value.places)
         case Half():
             pair = "DE" if bare(value.operand).type.kind is Kind.REAL else "HL"
-            whole = gen.load_pair(pair, quiet(value.operand), 0)
+            whole = gen.load_pair(pair, quiet(value.operand), NOTHING)
             return whole + gen.move("A", pair[not value.high])
     return gen.invoke(value)
 
 
-def _shift(gen: Generator, places: int) -> Code:
+def _shift(gen: Context, places: int) -> Code:
     if 0 < places <= 5:
         return gen.op("ADD A") * places
     if places == -1:
@@ -122,9 +115,9 @@ def _shift(gen: Generator, places: int) -> Code:
     return rotated + gen.op("ANI", 0xFF << places & 0xFF if places > 0 else 0xFF >> -places)
 
 
-def _operation(gen: Generator, value: Operation, need: int) -> Code:
+def _operation(gen: Context, value: Operation, need: Registers) -> Code:
     operator, left, right = value.operator, value.left, value.right
-    keep, carry = need & ~FLAGS, carry_for(operator)
+    keep, carry = need - FLAGS, carry_for(operator)
     if not need & FLAGS and (fixed := gen.layout.fixed(value)) is not None:
         return gen.op("MVI A", fixed)
     if _is_better_swapped(gen, value):
@@ -134,7 +127,7 @@ def _operation(gen: Generator, value: Operation, need: int) -> Code:
         if MASKS[holder] & reads(left):
             raise CrowdedError
         moved = replace(value, left=left, right=Register(SINGLE, holder))
-        code = gen.move(holder, "A") + _operation(gen, moved, need & ~MASKS[holder])
+        code = gen.move(holder, "A") + _operation(gen, moved, need - MASKS[holder])
         return gen.guard(code, keep, A | need & FLAGS)
     with_register, with_constant = MNEMONICS[operator]
     # An addition of 0FFH is no DCR to the flags.
@@ -143,24 +136,24 @@ def _operation(gen: Generator, value: Operation, need: int) -> Code:
     if (fixed := gen.layout.fixed(right)) is not None:
         return chain(gen, left, keep | carry) + gen.op(with_constant, fixed)
     if source := register_name(right):
-        kept = 0 if source == "A" else MASKS[source]
+        kept = NOTHING if source == "A" else MASKS[source]
         return chain(gen, left, keep | carry | kept) + gen.op(f"{with_register} {source}")
     outputs = A | need & FLAGS
     if in_memory(right) and _is_light(gen, left) and not has_effects(right):
-        code = gen.address(right, keep & ~HL | reads(left) | carry)
+        code = gen.address(right, keep - HL | reads(left) | carry)
         code += chain(gen, left, HL | carry) + gen.op(f"{with_register} M")
         return gen.guard(code, keep, outputs)
     code = chain(gen, left, keep | carry | reads(right))
     if in_memory(right):
-        last = gen.address(right, keep & ~HL | A | carry) + gen.op(f"{with_register} M")
+        last = gen.address(right, keep - HL | A | carry) + gen.op(f"{with_register} M")
     else:
         holder = free_register(keep) or "L"
-        last = gen.op("PUSH PSW") + chain(gen, quiet(right), 0) + gen.move(holder, "A")
+        last = gen.op("PUSH PSW") + chain(gen, quiet(right), NOTHING) + gen.move(holder, "A")
         last += gen.ops("POP PSW", f"{with_register} {holder}")
     return code + gen.guard(last, keep, outputs)
 
 
-def _is_light(gen: Generator, value: Expression) -> bool:
+def _is_light(gen: Context, value: Expression) -> bool:
     """Whether it can be put in A with no other register's help, and with H and L in use."""
     if defines(value):
         return False
@@ -169,7 +162,7 @@ def _is_light(gen: Generator, value: Expression) -> bool:
     return gen.layout.fixed(value) is not None or gen.layout.fixed_address(value) is not None
 
 
-def _is_better_swapped(gen: Generator, value: Operation) -> bool:
+def _is_better_swapped(gen: Context, value: Operation) -> bool:
     left, right = value.left, value.right
     if value.operator not in COMMUTATIVE or defines(left) or register_name(left) == "A":
         return False

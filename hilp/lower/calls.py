@@ -5,9 +5,7 @@ This code may change any register: its callers guard what they keep.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-from hilp.code.registers import DE, MASKS
+from hilp.code.registers import DE, MASKS, NOTHING, Registers
 from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import (
     Cell,
@@ -22,23 +20,21 @@ from hilp.ir.steps import (
 )
 from hilp.ir.symbols import Procedure, Variable
 from hilp.ir.types import DOUBLE, REAL16, Kind
+from hilp.lower.context import Context
 from hilp.lower.emitter import Code
 from hilp.lower.usage import bare, quiet, reads
-
-if TYPE_CHECKING:
-    from hilp.lower.generator import Generator
 
 _OPERAND_REGISTERS = {(1, 1): ("E", "A"), (2, 1): ("HL", "A"), (2, 2): ("DE", "HL")}
 
 
-def invoke(gen: Generator, value: Expression) -> Code:
+def invoke(gen: Context, value: Expression) -> Code:
     """A function's or a library routine's result, in its type's accumulator."""
     if isinstance(value, Function):
         return pass_arguments(gen, value.procedure, value.arguments) + gen.call(value.procedure)
     assert isinstance(value, Runtime)
     first, *others = value.operands
     if not others:
-        code = gen.accumulate(quiet(first), 0)
+        code = gen.accumulate(quiet(first), NOTHING)
         return code + (
             _negate(gen, first)
             if value.routine.action is Action.NEG
@@ -53,7 +49,7 @@ def invoke(gen: Generator, value: Expression) -> Code:
     return code + gen.runtime(value.routine)
 
 
-def copy(gen: Generator, step: Copy) -> Code:
+def copy(gen: Context, step: Copy) -> Code:
     code = gen.load_pair("DE", step.target, reads(step.source))
     code += gen.load_pair("HL", step.source, DE)
     if step.size <= 256:
@@ -66,13 +62,13 @@ def copy(gen: Generator, step: Copy) -> Code:
     return code + gen.runtime(LibraryOperation(Family.COPY, Action.PAGES))
 
 
-def load_real(gen: Generator, value: Expression, keep: int) -> Code:
+def load_real(gen: Context, value: Expression, keep: Registers) -> Code:
     if value.type == REAL16:
         return gen.load_pair("DE", quiet(value), keep)
     accumulator = MASKS[value.type.accumulator]
     value = bare(value)
     if isinstance(value, Cell | Literal):
-        code = gen.address(value, 0) + gen.runtime(LibraryOperation(Family.REAL, Action.LOAD))
+        code = gen.address(value, NOTHING) + gen.runtime(LibraryOperation(Family.REAL, Action.LOAD))
     else:
         code = invoke(gen, value) if isinstance(value, Function | Runtime) else Code()
     return gen.guard(code, keep, accumulator)
@@ -83,7 +79,7 @@ def is_addressable(value: Expression) -> bool:
 
 
 def with_operand(
-    gen: Generator, routine: LibraryOperation, first: Expression, second: Expression
+    gen: Context, routine: LibraryOperation, first: Expression, second: Expression
 ) -> Code:
     """The routine's work on `first` in the accumulator, and on `second` where it lies."""
     accumulator = MASKS[first.type.accumulator]
@@ -91,7 +87,7 @@ def with_operand(
     return code + gen.address(second, accumulator) + gen.runtime(routine)
 
 
-def set_aside(gen: Generator, first: Expression, second: Expression) -> tuple[Code, Expression]:
+def set_aside(gen: Context, first: Expression, second: Expression) -> tuple[Code, Expression]:
     """Make `first` addressable, with the value that it has before `second` is worked out."""
     stays = isinstance(first, Literal) or not (has_effects(first) or has_effects(second))
     if is_addressable(first) and stays:
@@ -101,7 +97,7 @@ def set_aside(gen: Generator, first: Expression, second: Expression) -> tuple[Co
 
 
 def _real_operation(
-    gen: Generator, routine: LibraryOperation, left: Expression, right: Expression
+    gen: Context, routine: LibraryOperation, left: Expression, right: Expression
 ) -> Code:
     if is_addressable(right):
         return with_operand(gen, routine, left, right)
@@ -117,13 +113,13 @@ def _real_operation(
     )
 
 
-def _negate(gen: Generator, value: Expression) -> Code:
+def _negate(gen: Context, value: Expression) -> Code:
     if value.type == REAL16:
         return gen.ops("XRA A", "SUB D", "MOV D,A")
     return gen.runtime(LibraryOperation(Family.REAL, Action.NEG))
 
 
-def pass_arguments(gen: Generator, callee: Procedure, arguments: tuple[Expression, ...]) -> Code:
+def pass_arguments(gen: Context, callee: Procedure, arguments: tuple[Expression, ...]) -> Code:
     """The last goes in its accumulator, and the others straight into the callee's variables."""
     parameters = callee.parameters or ()
     pairs = [
@@ -140,21 +136,21 @@ def pass_arguments(gen: Generator, callee: Procedure, arguments: tuple[Expressio
         pairs = [(parameter, spare) for (parameter, _), spare in zip(pairs, spares, strict=True)]
     for place, (parameter, argument) in enumerate(pairs):
         if parameter is parameters[-1]:
-            code += gen.accumulate(argument, 0)
+            code += gen.accumulate(argument, NOTHING)
         else:
             cell = Cell(DOUBLE if parameter.by_reference else parameter.type, parameter)
             code += gen.assign(cell, argument, _read_by(pairs[place + 1 :]))
     return code
 
 
-def _read_by(pairs: list[tuple[Variable, Expression]]) -> int:
-    mask = 0
+def _read_by(pairs: list[tuple[Variable, Expression]]) -> Registers:
+    mask = NOTHING
     for _, argument in pairs:
         mask |= reads(argument)
     return mask
 
 
-def _may_call(gen: Generator, argument: Expression, callee: Procedure) -> bool:
+def _may_call(gen: Context, argument: Expression, callee: Procedure) -> bool:
     """Whether working the argument out could run the callee."""
     return any(
         isinstance(part, Function) and callee in gen.analysis.reach(part.procedure)

@@ -5,7 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from hilp.code.registers import BC, DE, FLAGS, HL, MASKS, PSW, READS, WRITES, A
+from hilp.code.registers import (
+    BC,
+    DE,
+    FLAGS,
+    HL,
+    MASKS,
+    NOTHING,
+    PSW,
+    READS,
+    WRITES,
+    A,
+    Registers,
+)
 from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction, Site, Value, opcode
 
@@ -19,15 +31,15 @@ class CrowdedError(Exception):
 class FlagClashError(Exception):
     """The code must set some flags and keep others, which the 8080 cannot do."""
 
-    def __init__(self, lost: int) -> None:
+    def __init__(self, lost: Registers) -> None:
         self.lost = lost
 
 
 @dataclass(frozen=True, slots=True)
 class Code:
     lines: tuple[Line, ...] = ()
-    changes: int = 0  # registers that may differ afterwards
-    reads: int = 0
+    changes: Registers = NOTHING  # registers that may differ afterwards
+    reads: Registers = NOTHING
 
     def __add__(self, other: Code) -> Code:
         return Code(
@@ -41,9 +53,9 @@ class Code:
     def size(self) -> int:
         return sum(line.size for line in self.lines)
 
-    def restoring(self, registers: int) -> Code:
+    def restoring(self, registers: Registers) -> Code:
         """The same code, known to leave these registers as it found them."""
-        return Code(self.lines, self.changes & ~registers, self.reads)
+        return Code(self.lines, self.changes - registers, self.reads)
 
 
 def shortest(*ways: Callable[[], Code | None]) -> Code:
@@ -63,7 +75,7 @@ def shortest(*ways: Callable[[], Code | None]) -> Code:
     return min(found, key=lambda code: code.size)
 
 
-def free_register(taken: int) -> str | None:
+def free_register(taken: Registers) -> str | None:
     return next((name for name in "LHEDCB" if not MASKS[name] & taken), None)
 
 
@@ -86,7 +98,7 @@ class Emitter:
             return Code()
         return self.ops(*(f"MOV {to},{from_}" for to, from_ in zip(target, source, strict=True)))
 
-    def guard(self, code: Code, keep: int, outputs: int = 0) -> Code:
+    def guard(self, code: Code, keep: Registers, outputs: Registers = NOTHING) -> Code:
         """Code that delivers `outputs` and leaves the registers in `keep` as they were."""
         if keep & outputs:
             raise CrowdedError
@@ -102,14 +114,14 @@ class Emitter:
                 code = self._keeping_byte(code, lost, keep | outputs)
         return code
 
-    def _keeping_flags(self, code: Code, lost: int, outputs: int) -> Code:
+    def _keeping_flags(self, code: Code, lost: Registers, outputs: Registers) -> Code:
         if outputs & FLAGS:
             raise FlagClashError(lost & FLAGS)
         spare = self._spare_byte()
         code = self.op("PUSH PSW") + code + self.op("STA", spare) + self.op("POP PSW")
         return (code + self.op("LDA", spare)).restoring(FLAGS)
 
-    def _keeping_byte(self, code: Code, lost: int, taken: int) -> Code:
+    def _keeping_byte(self, code: Code, lost: Registers, taken: Registers) -> Code:
         """Keep a register whose partner on the stack is an output."""
         name = next(name for name, mask in MASKS.items() if mask == lost)
         if holder := free_register(taken | code.changes | code.reads):

@@ -15,10 +15,12 @@ from hilp.code.registers import (
     EVERYTHING,
     FLAGS,
     MASKS,
+    NOTHING,
     SCRATCH,
     STACKED,
     WRITES,
     A,
+    Registers,
 )
 from hilp.code.routines import Line
 from hilp.code.symbolic import STACK_TOP, Instruction, Label, Site, Symbol, Value
@@ -27,10 +29,11 @@ from hilp.ir.operations import LibraryOperation
 from hilp.ir.program import WholeProgram
 from hilp.ir.steps import Cell, Expression, Register
 from hilp.ir.symbols import External, Procedure, StepLabel, Variable
-from hilp.ir.types import SINGLE, Kind, Type
+from hilp.ir.types import Kind, Type
 from hilp.lower import branches, byte_code, calls, places, stores, word_code
 from hilp.lower.analysis import Analysis, Reads, declared_results
-from hilp.lower.emitter import Code, CrowdedError, Emitter, FlagClashError, shortest
+from hilp.lower.context import Context
+from hilp.lower.emitter import Code, CrowdedError, FlagClashError, shortest
 from hilp.lower.layout import Layout
 from hilp.lower.refusals import cannot_keep, refuse_lost_bank, refuse_lost_values
 from hilp.lower.usage import defines
@@ -42,46 +45,45 @@ class Lowered:
     callees: dict[Procedure, Reads] = field(default_factory=dict)  # and what is read after each
 
 
-class Generator(Emitter):
+class Generator(Context):
     def __init__(
         self, program: WholeProgram, procedure: Procedure, layout: Layout, analysis: Analysis
     ) -> None:
-        super().__init__(lambda: layout.address(self.temporary(SINGLE).variable))
-        self.layout, self.analysis = layout, analysis
+        super().__init__(layout, analysis)
         self._program, self._procedure = program, procedure
         self._name = layout.name(procedure)
         self._owner = self._name if procedure.name else ""
         self._temporaries: dict[int, list[Variable]] = {1: [], 2: [], 4: []}
         self._in_use = dict.fromkeys(self._temporaries, 0)
-        self._generated: dict[tuple[int, int], tuple[Expression, Code | None]] = {}
+        self._generated: dict[tuple[int, Registers], tuple[Expression, Code | None]] = {}
         self._result = Lowered()
-        self._index = 0  # of the step in hand
-        self._surely_live = 0  # after it
+        self._index = 0  # of the step being lowered
+        self._surely_live = NOTHING  # after that step
         self._epilogue = layout.new_label()
 
     # What the modules for each kind of expression call on one another.
 
-    def load_byte(self, register: str, value: Expression, need: int) -> Code:
+    def load_byte(self, register: str, value: Expression, need: Registers) -> Code:
         return byte_code.load_byte(self, register, value, need)
 
-    def load_pair(self, pair: str, value: Expression, need: int) -> Code:
+    def load_pair(self, pair: str, value: Expression, need: Registers) -> Code:
         return word_code.load_pair(self, pair, value, need)
 
-    def accumulate(self, value: Expression, keep: int) -> Code:
+    def accumulate(self, value: Expression, keep: Registers) -> Code:
         if value.type.kind is Kind.REAL:
             return calls.load_real(self, value, keep)
         return self.assign(Register(value.type, value.type.accumulator), value, keep)
 
-    def address(self, place: Expression, keep: int) -> Code:
+    def address(self, place: Expression, keep: Registers) -> Code:
         return self._once(place, keep, lambda: places.address(self, place, keep))
 
-    def assign(self, target: Expression, value: Expression, need: int) -> Code:
+    def assign(self, target: Expression, value: Expression, need: Registers) -> Code:
         return stores.assign(self, target, value, need)
 
     def invoke(self, value: Expression) -> Code:
-        return self._once(value, 0, lambda: calls.invoke(self, value))
+        return self._once(value, NOTHING, lambda: calls.invoke(self, value))
 
-    def _once(self, part: Expression, keep: int, generate: Callable[[], Code]) -> Code:
+    def _once(self, part: Expression, keep: Registers, generate: Callable[[], Code]) -> Code:
         """Trying several ways at every level of a nest would otherwise take exponential time."""
         key = (id(part), keep)
         if key not in self._generated:
@@ -93,7 +95,9 @@ class Generator(Emitter):
             raise CrowdedError
         return code
 
-    def call(self, callee: Procedure, mnemonic: str = "CALL", read_after: int = 0) -> Code:
+    def call(
+        self, callee: Procedure, mnemonic: str = "CALL", read_after: Registers = NOTHING
+    ) -> Code:
         callees, reads = self._result.callees, Reads(read_after, read_after & self._surely_live)
         callees[callee] = callees.get(callee, Reads()) | reads
         return replace(self.op(mnemonic, Symbol(self.layout.name(callee))), changes=EVERYTHING)
@@ -102,7 +106,6 @@ class Generator(Emitter):
         return self.call(self._program.library[operation])
 
     def temporary(self, type_: Type) -> Cell:
-        """A variable for the length of this statement."""
         pool, index = self._temporaries[type_.size], self._in_use[type_.size]
         self._in_use[type_.size] += 1
         if index == len(pool):
@@ -129,7 +132,7 @@ class Generator(Emitter):
         refuse_lost_values(self.analysis, procedure, live, sure)
         refuse_lost_bank(self.analysis, procedure)
         lines: list[Line] = []
-        changes = 0
+        changes = NOTHING
         for index, step in enumerate(procedure.steps):
             self.site = Site(step.at, self._owner)
             self._index, self._surely_live = index, sure[index]
@@ -144,21 +147,23 @@ class Generator(Emitter):
         self._result.lines = [Label(self._name, self.site), *lines]
         return self._result
 
-    def _keeping_flags_if_possible(self, step: steps.Step, live: int, read: int) -> Code:
+    def _keeping_flags_if_possible(
+        self, step: steps.Step, live: Registers, read: Registers
+    ) -> Code:
         """Flags that only an unknown caller might read are given up where they must be."""
-        for given_up in (0, FLAGS & ~CY, FLAGS):
+        for given_up in (NOTHING, FLAGS - CY, FLAGS):
             self._in_use = dict.fromkeys(self._temporaries, 0)
             self._generated.clear()
             try:
-                return self._with_room(step, live & ~given_up | self._surely_live, read)
+                return self._with_room(step, live - given_up | self._surely_live, read)
             except FlagClashError as clash:
                 lost = clash.lost
         raise self._cannot_keep(lost, "this sets the flags that are read later")
 
-    def _cannot_keep(self, lost: int, why: str) -> InputError:
+    def _cannot_keep(self, lost: Registers, why: str) -> InputError:
         return cannot_keep(self.analysis, self._procedure, self._index, lost, why)
 
-    def _as_handler(self, body: list[Line], changes: int) -> list[Line]:
+    def _as_handler(self, body: list[Line], changes: Registers) -> list[Line]:
         saved = [name for name, mask in STACKED.items() if mask & changes]
         entry = self.ops(*(f"PUSH {name}" for name in saved))
         self.site = Site(self._procedure.steps[-1].at, self._owner)
@@ -179,7 +184,7 @@ class Generator(Emitter):
         self.site = Site(first, self._owner)
         return [*self.op("LXI SP", Symbol(STACK_TOP)).lines, *body]
 
-    def _with_room(self, step: steps.Step, live: int, read: int) -> Code:
+    def _with_room(self, step: steps.Step, live: Registers, read: Registers) -> Code:
         """Where the step's own operands are in the way, they are first moved to memory."""
         code = Code()
         for crowded in (SCRATCH, BCDE):
@@ -190,7 +195,9 @@ class Generator(Emitter):
                 code += moves
         return code + self._step(step, live)
 
-    def _spill(self, step: steps.Step, registers: int, live: int) -> tuple[Code, steps.Step]:
+    def _spill(
+        self, step: steps.Step, registers: Registers, live: Registers
+    ) -> tuple[Code, steps.Step]:
         spares: dict[str, Cell] = {}
         code = Code()
 
@@ -214,7 +221,7 @@ class Generator(Emitter):
     def _label(self, label: StepLabel) -> str:
         return self.layout.name(label, self._owner)
 
-    def _step(self, step: steps.Step, live: int) -> Code:
+    def _step(self, step: steps.Step, live: Registers) -> Code:
         match step:
             case steps.Mark():
                 return Code((Label(self._label(step.label), self.site),))
@@ -223,11 +230,11 @@ class Generator(Emitter):
             case steps.Copy():
                 return self.guard(calls.copy(self, step), live)
             case steps.Output():
-                code = self.load_byte("A", step.value, live & ~A)
+                code = self.load_byte("A", step.value, live - A)
                 code += self.op("OUT", step.port, verbatim=True)
-                return self.guard(code, live & ~defines(step.value), live & defines(step.value))
+                return self.guard(code, live - defines(step.value), live & defines(step.value))
             case steps.JumpOnFlag():
-                condition = CONDITIONS[step.flag][step.wanted]
+                condition = CONDITIONS[Registers(step.flag)][step.wanted]
                 return self.op(f"J{condition}", Symbol(self._label(step.target)))
             case steps.JumpOnRelation():
                 target = self._label(step.target)
@@ -246,7 +253,7 @@ class Generator(Emitter):
         assert isinstance(step, steps.Machine)
         return self._machine(step, live)
 
-    def _assignment(self, step: steps.Assign, live: int) -> Code:
+    def _assignment(self, step: steps.Assign, live: Registers) -> Code:
         target, value = step.target, step.value
         if (
             isinstance(target, Cell)
@@ -254,16 +261,16 @@ class Generator(Emitter):
             and target.variable in self.layout.bound
         ):
             return Code()  # the array is known, so its address is not passed
-        register = MASKS[target.name] if isinstance(target, Register) else 0
-        need, flags = live & ~register, live & defines(value)
-        if not need & ~flags:
+        register = MASKS[target.name] if isinstance(target, Register) else NOTHING
+        need, flags = live - register, live & defines(value)
+        if not need - flags:
             return self.assign(target, value, need)
         return shortest(
             lambda: self.assign(target, value, need),
-            lambda: self.guard(self.assign(target, value, flags), need & ~flags, register | flags),
+            lambda: self.guard(self.assign(target, value, flags), need - flags, register | flags),
         )
 
-    def _call(self, step: steps.Call, live: int) -> Code:
+    def _call(self, step: steps.Call, live: Registers) -> Code:
         callee = step.callee
         if isinstance(callee, External):
             code = self.op("JMP" if step.leaves else "CALL", Symbol(self.layout.name(callee)))
@@ -275,19 +282,21 @@ class Generator(Emitter):
         code = self.guard(code + self.call(callee, "CALL", live), keep, _results(callee, live))
         return code + self.op("RET") if step.leaves else code
 
-    def _kept_across(self, callee: Procedure, live: int, *, returns_here: bool = True) -> int:
+    def _kept_across(
+        self, callee: Procedure, live: Registers, *, returns_here: bool = True
+    ) -> Registers:
         """What must be pushed round a call, since the callee keeps nothing for its callers."""
         results = declared_results(callee)
         if results is None:
-            return 0
+            return NOTHING
         if returns_here and not self.analysis.uses_callers_stack(callee):
-            return live & ~results
-        if lost := self._surely_live & ~results:
+            return live - results
+        if lost := self._surely_live - results:
             way = "passes the stack" if returns_here else "jumps"
             raise self._cannot_keep(lost, f"this {way} to {callee.name}, which saves no register")
-        return 0
+        return NOTHING
 
-    def _machine(self, step: steps.Machine, live: int) -> Code:
+    def _machine(self, step: steps.Machine, live: Registers) -> Code:
         opcode, target = step.opcode, step.target
         value: Value | None = None
         changes = WRITES[opcode.code]
@@ -308,5 +317,5 @@ class Generator(Emitter):
         return code
 
 
-def _results(callee: Procedure, live: int) -> int:
-    return live & (declared_results(callee) or 0)
+def _results(callee: Procedure, live: Registers) -> Registers:
+    return live & (declared_results(callee) or NOTHING)

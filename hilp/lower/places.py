@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from hilp.code.addresses import displaced, high_of, is_paged, low_of
-from hilp.code.registers import HL, A, H, L
+from hilp.code.registers import HL, NOTHING, A, H, L, Registers
 from hilp.ir.steps import (
     AddressOf,
     Cell,
@@ -20,11 +18,9 @@ from hilp.ir.steps import (
 from hilp.ir.symbols import Variable
 from hilp.ir.types import DOUBLE, SINGLE
 from hilp.ir.views import low_byte
+from hilp.lower.context import Context
 from hilp.lower.emitter import Code, CrowdedError
 from hilp.lower.usage import bare, quiet, reads
-
-if TYPE_CHECKING:
-    from hilp.lower.generator import Generator
 
 
 def in_memory(expression: Expression) -> bool:
@@ -33,25 +29,25 @@ def in_memory(expression: Expression) -> bool:
     return isinstance(whole, Cell | Pointed)
 
 
-def address(gen: Generator, place: Expression, keep: int) -> Code:
+def address(gen: Context, place: Expression, keep: Registers) -> Code:
     """H or L may be in `keep` only if it is right already."""
     place = bare(place)
     offset = 0
     if isinstance(place, Half):
         offset = place.high
         place = bare(place.operand)
-    code = _address(gen, place, offset, keep & ~HL)
+    code = _address(gen, place, offset, keep - HL)
     if code.changes & keep & HL:
         raise CrowdedError
     return gen.guard(code, keep)
 
 
-def next_byte(gen: Generator, place: Expression) -> Code:
+def next_byte(gen: Context, place: Expression) -> Code:
     """Step HL on within the place. A variable in a bank never crosses a page."""
-    return gen.op("INX H").restoring(H if isinstance(place, Cell) and place.page else 0)
+    return gen.op("INX H").restoring(H if isinstance(place, Cell) and place.page else NOTHING)
 
 
-def _address(gen: Generator, place: Expression, offset: int, keep: int) -> Code:
+def _address(gen: Context, place: Expression, offset: int, keep: Registers) -> Code:
     if isinstance(place, Pointed):
         low = gen.load_byte("L", place.low, keep | reads(place.page))
         return low + gen.load_byte("H", place.page, keep | L)
@@ -65,7 +61,7 @@ def _address(gen: Generator, place: Expression, offset: int, keep: int) -> Code:
     if isinstance(array, Variable) and not array.by_reference and is_paged(start):
         first = low_of(start)
         if isinstance(first, int) and first + array.size <= 256:
-            page_needs = reads(place.page) if place.page else 0
+            page_needs = reads(place.page) if place.page else NOTHING
             low = _low_address(gen, place, first + offset, keep | page_needs)
             if place.page:
                 return low + gen.load_byte("H", place.page, keep | L)
@@ -84,7 +80,7 @@ def _address(gen: Generator, place: Expression, offset: int, keep: int) -> Code:
     return gen.load_pair("HL", total, keep)
 
 
-def _low_address(gen: Generator, cell: Cell, first: int, keep: int) -> Code:
+def _low_address(gen: Context, cell: Cell, first: int, keep: Registers) -> Code:
     """L alone, for an array that lies within one page."""
     size = cell.type.size
     index, constant = _split(low_byte(cell.index or Literal(DOUBLE, 0)))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from emu8080.host.errors import Diagnostic, InputError, Position
 from hilp.code import symbolic as code
 from hilp.code.addresses import RAM
-from hilp.code.registers import BCDE, EVERYTHING, HL, SCRATCH, H
+from hilp.code.registers import BCDE, EVERYTHING, HL, NOTHING, SCRATCH, H, Registers
 from hilp.code.routines import Compiled, Routine
 from hilp.ir import steps
 from hilp.ir.program import WholeProgram
@@ -75,18 +75,18 @@ class _Lowering:
         earlier = self._read_after.get(procedure) or Reads(self._read_unseen(procedure))
         self._read_after[procedure] = earlier | read_after
 
-    def _read_unseen(self, procedure: Procedure) -> int:
+    def _read_unseen(self, procedure: Procedure) -> Registers:
         """What may be read by code that it returns to, other than the callers that name it."""
         facts, parked = self._analysis.facts(procedure), self._analysis.named_scratch
         if declared_results(procedure) is not None:
-            return facts.names if _is_frozen(procedure) else 0  # it may have subroutines
+            return facts.names if _is_frozen(procedure) else NOTHING  # it may have subroutines
         if _is_frozen(procedure) or self._analysis.may_return_elsewhere(procedure):
             return BCDE | facts.writes | parked
         if procedure in self._program.addressed:
-            return BCDE | facts.writes | parked & ~HL  # HL has carried its address
+            return BCDE | facts.writes | parked - HL  # HL has carried its address
         if procedure.name in self._program.wanted:
             return BCDE | facts.writes
-        return BCDE if procedure in self._exported else 0
+        return BCDE if procedure in self._exported else NOTHING
 
     def _lower(self, procedure: Procedure, read_after: Reads) -> None:
         if procedure not in self._generators:

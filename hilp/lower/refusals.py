@@ -6,14 +6,28 @@ from collections.abc import Iterator, Sequence
 
 from emu8080.host.errors import InputError, clash
 from hilp.code.control import ONLY_COMPUTES
-from hilp.code.registers import CONDITIONS, FLAGS, SCRATCH, WRITES, A, H, L, spelled
+from hilp.code.registers import (
+    CONDITIONS,
+    FLAGS,
+    NOTHING,
+    SCRATCH,
+    WRITES,
+    A,
+    H,
+    L,
+    Registers,
+    spelled,
+)
 from hilp.ir import steps
 from hilp.ir.symbols import UNDEFINED_BANK, Procedure
 from hilp.lower.analysis import Analysis, callee_of, declared_results, leaves_for_unknown_code
 
 
 def refuse_lost_values(
-    analysis: Analysis, procedure: Procedure, live: Sequence[int], surely_live: Sequence[int]
+    analysis: Analysis,
+    procedure: Procedure,
+    live: Sequence[Registers],
+    surely_live: Sequence[Registers],
 ) -> None:
     """A value that nothing reads, as a callee overwrites it before the read it was meant for."""
     body, nodes = procedure.steps, analysis.facts(procedure).nodes
@@ -48,7 +62,7 @@ def refuse_lost_bank(analysis: Analysis, procedure: Procedure) -> None:
 
 
 def cannot_keep(
-    analysis: Analysis, procedure: Procedure, index: int, lost: int, why: str
+    analysis: Analysis, procedure: Procedure, index: int, lost: Registers, why: str
 ) -> InputError:
     body = procedure.steps
     setter = next((step for step in reversed(body[:index]) if analysis.writes(step) & lost), None)
@@ -58,19 +72,19 @@ def cannot_keep(
     return clash(message, body[index].at, note, (setter or procedure).at)
 
 
-def _unread(analysis: Analysis, step: steps.Step, live: int) -> int:
+def _unread(analysis: Analysis, step: steps.Step, live: Registers) -> Registers:
     """What the step exists to set, and nothing reads."""
     match step:
         case steps.Assign(target=steps.Register()):
-            return analysis.writes(step) & SCRATCH & ~live
+            return analysis.writes(step) & SCRATCH - live
         case steps.Machine() if ONLY_COMPUTES[step.opcode.code]:
             written = WRITES[step.opcode.code]
-            return 0 if written & live else written
-    return 0
+            return NOTHING if written & live else written
+    return NOTHING
 
 
 def _until_changed(
-    analysis: Analysis, procedure: Procedure, start: int, register: int
+    analysis: Analysis, procedure: Procedure, start: int, register: Registers
 ) -> Iterator[int]:
     """The steps on each path from `start`, up to and with the first that changes the register."""
     nodes = analysis.facts(procedure).nodes
@@ -96,12 +110,12 @@ def _spoils_bank(analysis: Analysis, callee: Procedure) -> bool:
     return True
 
 
-def _is_meant(analysis: Analysis, callee: Procedure, register: int) -> bool:
+def _is_meant(analysis: Analysis, callee: Procedure, register: Registers) -> bool:
     """Whether it is a flag that the callee gives as a result, not one that arithmetic leaves."""
-    given = declared_results(callee) or 0
+    given = declared_results(callee) or NOTHING
     for step in _all_steps(analysis, callee):
         if isinstance(inner := callee_of(step), Procedure):
-            given |= declared_results(inner) or 0
+            given |= declared_results(inner) or NOTHING
         elif isinstance(step, steps.Machine) or leaves_for_unknown_code(step):
             given |= analysis.writes(step)
     return bool(register & FLAGS & given)

@@ -4,25 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
-from hilp.code.registers import BCDE, CY, DE, HL, MASKS, A
+from hilp.code.registers import BCDE, CY, DE, HL, MASKS, NOTHING, A, Registers
 from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import Expression, Half, Literal, Operation, Register, Runtime, has_effects
 from hilp.ir.types import REAL16, REAL32, SINGLE
 from hilp.lower.byte_code import register_name, step_of
 from hilp.lower.calls import load_real
+from hilp.lower.context import Context
 from hilp.lower.emitter import Code, shortest
 from hilp.lower.places import next_byte
 from hilp.lower.usage import COMMUTATIVE, MNEMONICS, bare, carry_for, defines, quiet, reads
 
-if TYPE_CHECKING:
-    from hilp.lower.generator import Generator
-
 Way = Callable[[], Code | None]
 
 
-def assign(gen: Generator, target: Expression, value: Expression, need: int) -> Code:
+def assign(gen: Context, target: Expression, value: Expression, need: Registers) -> Code:
     if isinstance(target, Register):
         if target.type == REAL32:
             return load_real(gen, value, need)
@@ -42,9 +39,11 @@ def assign(gen: Generator, target: Expression, value: Expression, need: int) -> 
 class _Store:
     """A value's way into memory. Each way returns None where it does not apply."""
 
-    def __init__(self, gen: Generator, target: Expression, value: Expression, need: int) -> None:
+    def __init__(
+        self, gen: Context, target: Expression, value: Expression, need: Registers
+    ) -> None:
         self.gen, self.target, self.value, self.need = gen, target, value, need
-        self.keep, self.flags_out = need & ~defines(value), need & defines(value)
+        self.keep, self.flags_out = need - defines(value), need & defines(value)
         self.fixed = gen.layout.fixed_address(target)
         self.any_order = not (has_effects(value) or has_effects(target))
 
@@ -52,8 +51,8 @@ class _Store:
         code = way()
         return None if code is None else self.gen.guard(code, self.keep, self.flags_out)
 
-    def point(self, keep: int) -> Code:
-        return self.gen.address(self.target, self.keep & ~HL & ~A | keep)
+    def point(self, keep: Registers) -> Code:
+        return self.gen.address(self.target, self.keep - HL - A | keep)
 
     def byte_ways(self) -> list[Way]:
         if self.fixed is not None:
@@ -72,7 +71,7 @@ class _Store:
         if self.flags_out:
             return None
         if (constant := gen.layout.fixed(value)) is not None:
-            return self.point(0) + gen.op("MVI M", constant)
+            return self.point(NOTHING) + gen.op("MVI M", constant)
         if source := register_name(value):
             return self.point(MASKS[source]) + gen.op(f"MOV M,{source}")
         return None
@@ -88,7 +87,7 @@ class _Store:
             return None
         exact = not self.flags_out or value.right == Literal(value.right.type, 1)
         if (step := step_of(value)) and exact and not self.flags_out & CY:
-            return self.point(0) + gen.op(f"{step[1]} M")
+            return self.point(NOTHING) + gen.op(f"{step[1]} M")
         carry, (with_register, with_constant) = carry_for(value.operator), MNEMONICS[value.operator]
         code = self.point(reads(value.right) | carry)
         source = register_name(value.right)
@@ -108,7 +107,7 @@ class _Store:
 
     def byte_then_address(self) -> Code:
         gen = self.gen
-        code = gen.load_byte("A", self.value, self.need & ~A | reads(self.target))
+        code = gen.load_byte("A", self.value, self.need - A | reads(self.target))
         if self.fixed is not None:
             return code + gen.op("STA", self.fixed)
         return code + self.point(A | self.flags_out) + gen.op("MOV M,A")
@@ -118,7 +117,7 @@ class _Store:
             return None
         code = self.point(reads(self.value))
         return (
-            code + self.gen.load_byte("A", self.value, self.need & ~A | HL) + self.gen.op("MOV M,A")
+            code + self.gen.load_byte("A", self.value, self.need - A | HL) + self.gen.op("MOV M,A")
         )
 
     def word_ways(self) -> list[Way]:
@@ -131,14 +130,14 @@ class _Store:
         store = gen.op("SHLD", self.fixed)
         if value == Register(value.type, "DE") and self.keep & (DE | HL):
             return (gen.op("XCHG") + store + gen.op("XCHG")).restoring(DE | HL)
-        return gen.load_pair("HL", self.value, self.need & ~HL) + store
+        return gen.load_pair("HL", self.value, self.need - HL) + store
 
     def word_through(self, pair: str) -> Code:
         gen, mask = self.gen, MASKS[pair]
         if bare(self.value) == Register(bare(self.value).type, pair):
             code = Code()
         else:
-            code = gen.load_pair(pair, self.value, self.need & ~mask & ~HL | reads(self.target))
+            code = gen.load_pair(pair, self.value, self.need - mask - HL | reads(self.target))
         code += self.point(mask | self.flags_out) + gen.op(f"MOV M,{pair[1]}")
         return code + next_byte(gen, self.target) + gen.op(f"MOV M,{pair[0]}")
 

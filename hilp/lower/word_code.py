@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from hilp.code.addresses import high_of, low_of
-from hilp.code.registers import BC, CY, DE, HL, MASKS, PSW
+from hilp.code.registers import BC, CY, DE, HL, MASKS, PSW, Registers
 from hilp.code.symbolic import Value
 from hilp.ir.steps import (
     AddressOf,
@@ -21,12 +19,10 @@ from hilp.ir.steps import (
 )
 from hilp.ir.symbols import Variable
 from hilp.ir.types import DOUBLE
+from hilp.lower.context import Context
 from hilp.lower.emitter import Code, CrowdedError, shortest
 from hilp.lower.places import next_byte
 from hilp.lower.usage import COMMUTATIVE, COMPARE, MNEMONICS, bare, carry_for, defines, quiet, reads
-
-if TYPE_CHECKING:
-    from hilp.lower.generator import Generator
 
 _MOST_STEPS = 3
 _FOR_HIGH_BYTE = {"+": ".ADDC", "-": ".SUBB", COMPARE: ".SUBB"}
@@ -42,9 +38,9 @@ _ROTATIONS = {
 Source = str | Value  # a pair's name, or a constant
 
 
-def load_pair(gen: Generator, pair: str, value: Expression, need: int) -> Code:
+def load_pair(gen: Context, pair: str, value: Expression, need: Registers) -> Code:
     """Any pair gets the value. The carry stays as it is, unless the value is a chain."""
-    keep, carry_out = need & ~defines(value), need & defines(value)
+    keep, carry_out = need - defines(value), need & defines(value)
     outputs = MASKS[pair] | carry_out
     inner = bare(value)
     if not carry_out and (code := _load_simple(gen, pair, inner, keep)) is not None:
@@ -53,15 +49,17 @@ def load_pair(gen: Generator, pair: str, value: Expression, need: int) -> Code:
     def through_hl() -> Code:
         holder = "HL"
         if isinstance(inner, Operation | Rotate):
-            code = _chain(gen, inner, keep & ~HL & ~CY & (-1 if carry_out else ~PSW) | carry_out)
+            # The guard below saves these, but cannot restore PSW over a carry that is a result.
+            guarded = HL | (CY if carry_out else PSW)
+            code = _chain(gen, inner, keep - guarded | carry_out)
         elif isinstance(inner, Widen):
-            code = gen.load_byte("A", quiet(inner.operand), keep & ~HL & ~PSW)
+            code = gen.load_byte("A", quiet(inner.operand), keep - HL - PSW)
             code += gen.ops("MOV L,A", "ADD A", "SBB A", "MOV H,A")
         elif isinstance(inner, Shift):
-            code = load_pair(gen, "HL", quiet(inner.operand), keep & ~HL & ~PSW)
+            code = load_pair(gen, "HL", quiet(inner.operand), keep - HL - PSW)
             code += _shift(gen, inner.places)
         elif isinstance(inner, AddressOf):
-            code = _address_of(gen, inner, keep & ~HL)
+            code = _address_of(gen, inner, keep - HL)
         else:
             code, holder = gen.invoke(inner), inner.type.accumulator
         return gen.guard(code + transfer(gen, pair, holder, keep), keep, outputs)
@@ -73,20 +71,20 @@ def load_pair(gen: Generator, pair: str, value: Expression, need: int) -> Code:
     return shortest(direct, through_hl)
 
 
-def transfer(gen: Generator, target: str, source: str, keep: int) -> Code:
+def transfer(gen: Context, target: str, source: str, keep: Registers) -> Code:
     if {target, source} == {"DE", "HL"} and not keep & MASKS[source]:
         return gen.op("XCHG")
     return gen.move(target, source)
 
 
-def _source(gen: Generator, value: Expression) -> Source | None:
+def _source(gen: Context, value: Expression) -> Source | None:
     if defines(value):
         return None
     inner = bare(value)
     return inner.name if isinstance(inner, Register) else gen.layout.fixed(inner)
 
 
-def _load_simple(gen: Generator, pair: str, value: Expression, keep: int) -> Code | None:
+def _load_simple(gen: Context, pair: str, value: Expression, keep: Registers) -> Code | None:
     high, low = pair[0], pair[1]
     if (fixed := gen.layout.fixed(value)) is not None:
         return gen.op(f"LXI {high}", fixed)
@@ -100,12 +98,12 @@ def _load_simple(gen: Generator, pair: str, value: Expression, keep: int) -> Cod
         return gen.op("LHLD", fixed) + transfer(gen, pair, "HL", keep)
     if isinstance(value, Cell):
         holder = "A" if pair == "HL" else low
-        code = gen.address(value, keep & ~HL) + gen.op(f"MOV {holder},M") + next_byte(gen, value)
+        code = gen.address(value, keep - HL) + gen.op(f"MOV {holder},M") + next_byte(gen, value)
         return code + gen.op(f"MOV {high},M") + gen.move(low, holder)
     return None
 
 
-def _address_of(gen: Generator, value: AddressOf, keep: int) -> Code:
+def _address_of(gen: Context, value: AddressOf, keep: Registers) -> Code:
     cell = value.place
     assert isinstance(cell, Cell)
     array = gen.layout.array(cell)
@@ -114,7 +112,7 @@ def _address_of(gen: Generator, value: AddressOf, keep: int) -> Code:
     return gen.address(cell, keep)
 
 
-def _shift(gen: Generator, places: int) -> Code:
+def _shift(gen: Context, places: int) -> Code:
     if places == 8:
         return gen.op("MOV H,L") + gen.op("MVI L", 0)
     if places > 0:
@@ -122,12 +120,12 @@ def _shift(gen: Generator, places: int) -> Code:
     return (gen.op("ORA A") + _rotate(gen, ".RAR")) * -places
 
 
-def _rotate(gen: Generator, operator: str) -> Code:
+def _rotate(gen: Context, operator: str) -> Code:
     first, turn, order = _ROTATIONS[operator]
     return gen.ops(*first, *(op for r in order for op in (f"MOV A,{r}", turn, f"MOV {r},A")))
 
 
-def _steps(gen: Generator, pair: str, operator: str, amount: Source) -> Code | None:
+def _steps(gen: Context, pair: str, operator: str, amount: Source) -> Code | None:
     """INX or DCX, for a small constant."""
     if operator not in ("+", "-") or not isinstance(amount, int):
         return None
@@ -137,7 +135,7 @@ def _steps(gen: Generator, pair: str, operator: str, amount: Source) -> Code | N
     return gen.op(f"{'INX' if signed > 0 else 'DCX'} {pair[0]}") * abs(signed)
 
 
-def _direct(gen: Generator, pair: str, value: Operation, carry_out: int) -> Code | None:
+def _direct(gen: Context, pair: str, value: Operation, carry_out: Registers) -> Code | None:
     """An operation on pairs and constants, straight into its target."""
     left, right = _source(gen, value.left), _source(gen, value.right)
     if left is None or right is None:
@@ -149,7 +147,7 @@ def _direct(gen: Generator, pair: str, value: Operation, carry_out: int) -> Code
 
 
 def _bytewise(
-    gen: Generator, pair: str, operator: str, left: Source, right: Source, carry_out: int
+    gen: Context, pair: str, operator: str, left: Source, right: Source, carry_out: Registers
 ) -> Code:
     if operator == "-" and left == 0 and isinstance(right, str) and not carry_out:
         low = gen.ops("XRA A", f"SUB {right[1]}", f"MOV {pair[1]},A")
@@ -172,8 +170,8 @@ def _bytewise(
     return code
 
 
-def _chain(gen: Generator, value: Operation | Rotate, need: int) -> Code:
-    keep, carry_out, carry_in = need & ~CY, need & CY, carry_for(value.operator)
+def _chain(gen: Context, value: Operation | Rotate, need: Registers) -> Code:
+    keep, carry_out, carry_in = need - CY, need & CY, carry_for(value.operator)
     outputs = HL | carry_out
     if isinstance(value, Rotate):
         code = load_pair(gen, "HL", value.operand, keep | carry_in)
@@ -197,7 +195,7 @@ def _chain(gen: Generator, value: Operation | Rotate, need: int) -> Code:
     last = Code()
     if source is None or (operator == "+" and not isinstance(source, str)):
         source = "BC" if keep & DE and not keep & BC else "DE"
-        last = load_pair(gen, source, quiet(right), keep & ~MASKS[source] | HL | carry_in)
+        last = load_pair(gen, source, quiet(right), keep - MASKS[source] | HL | carry_in)
     if operator == "+" and isinstance(source, str):
         last += gen.op(f"DAD {source[0]}")
     else:
@@ -205,7 +203,7 @@ def _chain(gen: Generator, value: Operation | Rotate, need: int) -> Code:
     return code + gen.guard(last, keep, outputs)
 
 
-def _is_better_swapped(gen: Generator, value: Operation) -> bool:
+def _is_better_swapped(gen: Context, value: Operation) -> bool:
     left, right = value.left, value.right
     if value.operator not in COMMUTATIVE or defines(left):
         return False

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from hilp.code.control import ONLY_COMPUTES
-from hilp.code.registers import WRITES
+from hilp.code.registers import WRITES, Registers
 from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction
 
 
-def remove_dead(lines: list[Line], live: Sequence[int]) -> list[Line]:
+def remove_dead(lines: list[Line], live: Sequence[Registers]) -> list[Line]:
     return [
         line
         for line, after in zip(lines, live, strict=True)

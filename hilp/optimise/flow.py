@@ -15,7 +15,7 @@ from hilp.code.liveness import (
     live_on_entry,
     summarise,
 )
-from hilp.code.registers import EVERYTHING, WRITES
+from hilp.code.registers import EVERYTHING, NOTHING, WRITES, Registers
 from hilp.code.routines import Compiled, Line, Routine
 from hilp.code.symbolic import Instruction, Label, opcode
 from hilp.optimise.lines import ends_flow, label_places, target_of
@@ -24,11 +24,11 @@ from hilp.optimise.lines import ends_flow, label_places, target_of
 @dataclass(frozen=True, slots=True)
 class Callee:
     summary: Summary
-    changes: int
+    changes: Registers
     stores: bool  # it may write to memory other than the stack
 
 
-UNKNOWN = Callee(Summary(EVERYTHING, 0, balanced=False), EVERYTHING, stores=True)
+UNKNOWN = Callee(Summary(EVERYTHING, NOTHING, balanced=False), EVERYTHING, stores=True)
 
 
 @dataclass
@@ -39,8 +39,8 @@ class _Known:
     nodes: list[Node]
     calls: list[tuple[int, str]]
     callee: Callee | None = None
-    at_exit: int | None = None
-    live: list[int] | None = None
+    at_exit: Registers | None = None
+    live: list[Registers] | None = None
 
 
 class Flow:
@@ -56,7 +56,7 @@ class Flow:
         known = self._known.get(name or "")
         return known.callee or UNKNOWN if known else UNKNOWN
 
-    def live(self, routine: Routine) -> list[int]:
+    def live(self, routine: Routine) -> list[Registers]:
         live = self._known[routine.name].live
         assert live is not None
         return live
@@ -68,7 +68,7 @@ class Flow:
             stale = not known or known.lines is not routine.lines
             if stale or (known and known.callees != tuple(map(self.callee, known.names))):
                 self._known[routine.name] = self._study(routine)
-        read_after = {routine.name: routine.outside_reads or 0 for routine in routines}
+        read_after = {routine.name: routine.outside_reads or NOTHING for routine in routines}
         for routine in reversed(routines):
             known = self._known[routine.name]
             at_exit = read_after[routine.name]
@@ -83,7 +83,7 @@ class Flow:
         lines, places = routine.lines, label_places(routine.lines)
         nodes: list[Node] = []
         calls: list[tuple[int, str]] = []
-        changes, stores = 0, False
+        changes, stores = NOTHING, False
         for index, line in enumerate(lines):
             onward = () if ends_flow(line) or index + 1 == len(lines) else (index + 1,)
             if isinstance(line, Label):
@@ -106,7 +106,7 @@ class Flow:
                 callee = self.callee(target)
                 node.reads |= callee.summary.reads
                 node.flows = callee.summary.flows
-                node.kills = 0 if CONDITION[code] else callee.summary.kills
+                node.kills = NOTHING if CONDITION[code] else callee.summary.kills
                 node.reach = 0 if callee.summary.balanced else ANY_SLOT
                 node.exits = transfer is Transfer.JUMP
                 changes |= callee.changes

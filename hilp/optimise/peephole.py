@@ -10,7 +10,19 @@ from dataclasses import dataclass
 
 from hilp.code.addresses import from_halves
 from hilp.code.control import HANDLES_SP, PUSHES, TRANSFER, Transfer
-from hilp.code.registers import AC, CY, DE, FLAGS, HL, MASKS, STACKED, WRITES, A
+from hilp.code.registers import (
+    AC,
+    CY,
+    DE,
+    FLAGS,
+    HL,
+    MASKS,
+    NOTHING,
+    STACKED,
+    WRITES,
+    A,
+    Registers,
+)
 from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction
 from hilp.optimise.knowledge import PAIRS, Lookup
@@ -27,10 +39,10 @@ class Window:
 
     lines: list[Instruction]
     forms: list[tuple[str, ...]]  # each one's mnemonic and registers
-    live: Sequence[int]
+    live: Sequence[Registers]
     callee: Lookup
 
-    def is_dead(self, registers: int, count: int) -> bool:
+    def is_dead(self, registers: Registers, count: int) -> bool:
         """Whether the registers are dead after the first `count` instructions."""
         return not self.live[count - 1] & registers
 
@@ -129,7 +141,7 @@ def needless_saves(window: Window) -> Rewrite | None:
 
 
 def _needless_save(window: Window, name: str) -> Rewrite | None:
-    changes = 0
+    changes = NOTHING
     for count, line in enumerate(window.lines[1:], 2):
         code = line.opcode.code
         if window.forms[count - 1] == ("POP", name):
@@ -155,7 +167,7 @@ RULES: tuple[Rule, ...] = (
 
 
 def apply_rules(
-    lines: list[Line], live: Sequence[int], callee: Lookup, rules: Sequence[Rule] = RULES
+    lines: list[Line], live: Sequence[Registers], callee: Lookup, rules: Sequence[Rule] = RULES
 ) -> list[Line]:
     result: list[Line] = []
     index = 0

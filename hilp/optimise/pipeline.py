@@ -7,7 +7,7 @@ from copy import copy
 from itertools import count
 
 from hilp.code.control import HANDLES_SP, PUSHES, Transfer
-from hilp.code.registers import EVERYTHING
+from hilp.code.registers import EVERYTHING, Registers
 from hilp.code.routines import Compiled, Line, Routine
 from hilp.code.symbolic import STACK_TOP, Data, Instruction, Item, Label, Symbol
 from hilp.optimise import peephole, vectors
@@ -73,7 +73,7 @@ def _improve_routines(compiled: Compiled, flow: Flow, *, hide_addresses: bool) -
         ),
     )
     # A pass has nothing to add to a routine whose lines and liveness it has seen before.
-    seen: dict[tuple[int, str], list[int]] = {}
+    seen: dict[tuple[int, str], list[Registers]] = {}
     for _ in range(_MOST_ROUNDS):
         changed = False
         for number, improve in enumerate(passes):

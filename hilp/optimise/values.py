@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from hilp.code.addresses import displaced, high_of, low_of, ram_offset
-from hilp.code.registers import AC, CY, FLAGS, P, S, Z
+from hilp.code.registers import AC, CY, FLAGS, P, Registers, S, Z
 from hilp.code.routines import Line
 from hilp.code.symbolic import Computed, Instruction, Label, Value
 from hilp.optimise.knowledge import PAIRS, Byte, Knowledge, at_labels
@@ -28,7 +28,7 @@ WITH_REGISTER = {
 
 
 def use_known_values(
-    lines: list[Line], live: Sequence[int], known: Knowledge, *, hide_addresses: bool
+    lines: list[Line], live: Sequence[Registers], known: Knowledge, *, hide_addresses: bool
 ) -> list[Line]:
     """With `hide_addresses`, a variable may be reached through whatever HL happens to hold."""
     states = at_labels(lines, known)
@@ -54,7 +54,7 @@ def _hides_address(line: Instruction, better: list[Instruction]) -> bool:
     return through_hl and ram_offset(line.value) is not None
 
 
-def _rewrite(line: Instruction, known: Knowledge, live: int) -> list[Instruction] | None:
+def _rewrite(line: Instruction, known: Knowledge, live: Registers) -> list[Instruction] | None:
     held, value = known.held, line.value
     match line.opcode.mnemonic, *line.opcode.registers:
         case ("MOV", "M", _) | ("MVI", "M"):
@@ -96,7 +96,7 @@ def _rewrite(line: Instruction, known: Knowledge, live: int) -> list[Instruction
 
 
 def _load(
-    line: Instruction, known: Knowledge, target: str, byte: Byte, live: int
+    line: Instruction, known: Knowledge, target: str, byte: Byte, live: Registers
 ) -> list[Instruction] | None:
     """The shortest way to put a byte in a register, if anything is known of it."""
     present = known.held[target]
@@ -107,13 +107,13 @@ def _load(
     if holder := known.holder(byte):
         return [like(line, f"MOV {target},{holder}")]
     step = byte - present & 0xFF if isinstance(byte, int) and isinstance(present, int) else 0
-    if step in (1, 0xFF) and not live & FLAGS & ~CY:
+    if step in (1, 0xFF) and not live & FLAGS - CY:
         return [like(line, f"{'INR' if step == 1 else 'DCR'} {target}")]
     return [like(line, f"MVI {target}", byte)] if isinstance(byte, int | Computed) else None
 
 
 def _load_pair(
-    line: Instruction, known: Knowledge, pair: str, value: Value, live: int
+    line: Instruction, known: Knowledge, pair: str, value: Value, live: Registers
 ) -> list[Instruction] | None:
     present = known.pair(pair)
     for way, step in (("INX", 1), ("DCX", -1)):
@@ -123,7 +123,7 @@ def _load_pair(
 
 
 def _load_both(
-    line: Instruction, known: Knowledge, pair: str, high: Byte, low: Byte, live: int
+    line: Instruction, known: Knowledge, pair: str, high: Byte, low: Byte, live: Registers
 ) -> list[Instruction] | None:
     first = _load(line, known, pair[0], high, live)
     second = _load(line, known, pair[1], low, live)
