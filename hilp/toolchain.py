@@ -119,17 +119,19 @@ def _compile(
     compiled, module = lowered.compiled, lowered.module
     leads = compiled.main is not None or not any(other.entry is not None for other in foreign)
     at_zero = linking and compiled.main is not None and not origin
-    if linking and compiled.handlers and not at_zero:
+    if linking and compiled.interrupts.handlers and not at_zero:
         handler = next(p for p in program.procedures if p.interrupt is not None)
         message = "an interrupt procedure needs its vector, so a HILP main program at origin 0"
         raise InputError(message, handler.at)
     if optimise:
         restarts = not any(map(_may_use_vectors, foreign))
-        compiled.volatile |= any(  # the handler may be in assembly
+        foreign_handlers = any(
             program.uses_interrupts or other.interrupts or _has(other, "EI") for other in foreign
         )
-        module.items = optimised(compiled, at_zero=at_zero, restarts=restarts)
-        kept = (v for v in module.variables if ram_offset(v.address) not in compiled.unstored)
+        module.items, unstored = optimised(
+            compiled, at_zero=at_zero, restarts=restarts, foreign_handlers=foreign_handlers
+        )
+        kept = (v for v in module.variables if ram_offset(v.address) not in unstored)
         module.variables = list(kept)
     else:
         module.items = plain(compiled, at_zero=at_zero)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass
 
 from emu8080.host.errors import Position
 from hilp.code.liveness import Summary
-from hilp.code.registers import NOTHING, Registers
+from hilp.code.registers import Registers
 from hilp.code.symbolic import Data, Instruction, Label
 
 Line = Instruction | Label
@@ -20,19 +21,32 @@ class Routine:
     frozen: bool = False  # code may jump to any place in it, so it stays as it is
 
 
-@dataclass
+@dataclass(frozen=True)
+class Interrupts:
+    handlers: Mapping[int, str]  # the name of each interrupt procedure, by its restart number
+    enabled: bool  # the HILP code has a handler, or an EI
+    volatile: bool  # a handler may change any variable at any time
+
+
+@dataclass(frozen=True)
+class Storage:
+    """What lowering knows about the variables. Each byte is named by its offset in RAM."""
+
+    scalars: Set[int]  # the bytes that no pointer can reach
+    private: Mapping[int, int]  # the scalar bytes that only one procedure names -> variable's start
+    element_stores: Set[Position]  # the statements that store to an array's element
+
+
+@dataclass(frozen=True)
 class Compiled:
+    """What lowering hands to the optimiser, whose passes change nothing but the routines."""
+
     routines: list[Routine]  # each after all that it calls
     main: Routine | None
-    first: Routine | None  # what lies at the origin
-    data: list[Label | Data] = field(default_factory=list)
-    handlers: dict[int, str] = field(default_factory=dict)  # by restart number
-    uses_interrupts: bool = False
-    volatile: bool = False  # an interrupt may change any variable at any time
-    outside: dict[str, Summary] = field(default_factory=dict)  # library routines left unlinked
-    scalars: set[int] = field(default_factory=set)  # RAM offsets that no pointer can reach
-    private: dict[int, int] = field(default_factory=dict)  # of those, procedures' own: their starts
-    unstored: set[int] = field(default_factory=set)  # the starts of those that hold nothing now
-    element_stores: set[Position] = field(default_factory=set)  # statements that store by index
-    fast: frozenset[str] = frozenset()  # procedures whose code is never shared
-    halt_reads: Registers = NOTHING  # the registers that a halted program leaves on show
+    first: Routine | None  # the routine that lies at the origin
+    data: Sequence[Label | Data]  # tables and constants
+    interrupts: Interrupts
+    storage: Storage
+    outside: Mapping[str, Summary]  # the library routines that are called but not linked
+    fast: frozenset[str]  # the procedures whose code is never shared
+    halt_reads: Registers  # the registers whose values a user may look at after a halt

@@ -109,7 +109,7 @@ class Area:
 
 
 @dataclass(frozen=True, slots=True)
-class Variable:
+class Datum:
     """A named datum, for the map and the debugger. One at an int address lies in a BANK:
     the linker keeps code, areas and the stack away from it."""
 
@@ -131,7 +131,7 @@ class Module:
     exports: dict[str, Value] = field(default_factory=dict)
     imports: dict[str, Position] = field(default_factory=dict)
     area: Area | None = None
-    variables: list[Variable] = field(default_factory=list)
+    variables: list[Datum] = field(default_factory=list)
     names: dict[str, Value] = field(default_factory=dict)  # further symbols to show, not to link
     entry: Value | None = None  # set in the module that holds the main program
     interrupts: list[Symbol] = field(default_factory=list)  # handlers, for the stack depth

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from emu8080.debug import DebugInfo, Span, Variable
+from emu8080.debug.info import DebugInfo, Span, Variable
 from emu8080.host.errors import Diagnostic, InputError, Position
 from emu8080.host.files import StrPath
 from emu8080.image import COM_ORIGIN, Image, encode_image, format_of

@@ -9,10 +9,10 @@ from hilp.ir.steps import Expression, Half, Literal, Operation, Register
 from hilp.ir.types import BYTE, REAL16, SINGLE, Kind
 from hilp.ir.views import retype
 from hilp.lower.byte_code import register_name
-from hilp.lower.calls import is_addressable, load_real, set_aside, with_operand
+from hilp.lower.calls import is_addressable, load_accumulator, set_aside, with_operand
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code
-from hilp.lower.usage import COMPARE, bare, quiet
+from hilp.lower.usage import COMPARE, bare, is_byte, quiet
 
 # Two conditions that take a pair of jumps: neither carry nor zero, and its opposite.
 _ABOVE, _NOT_ABOVE = "above", "not above"
@@ -64,7 +64,7 @@ def _signs(gen: Context, byte: Expression, keep: Registers) -> Code:
 
 
 def _compare(gen: Context, left: Expression, right: Expression, keep: Registers) -> Code:
-    if left.type.size == 1:
+    if is_byte(left.type):
         return gen.load_byte("A", Operation(SINGLE, COMPARE, left, right), keep - A | FLAGS)
     return gen.load_pair("HL", Operation(left.type, COMPARE, left, right), keep - PSW - HL | CY)
 
@@ -76,7 +76,7 @@ def _equal(gen: Context, left: Expression, right: Expression, keep: Registers) -
         left, right = Half(SINGLE, left, True), Literal(SINGLE, 0)
     if left.type.kind is Kind.REAL:
         return _compare_reals(gen, left, right)[0], "Z"
-    if left.type.size == 1:
+    if is_byte(left.type):
         if register_name(left) not in (None, "A") and gen.layout.fixed_address(right) is not None:
             left, right = right, left
         return _signs(gen, left, keep) if _is_zero(right) else _compare(gen, left, right, keep), "Z"
@@ -94,7 +94,7 @@ def _less(gen: Context, left: Expression, right: Expression, keep: Registers) ->
         code, swapped = _compare_reals(gen, left, right)
         return code, _ABOVE if swapped else "C"
     if _is_zero(right) and (type_.is_signed or type_ == SINGLE):
-        return _signs(gen, left if type_.size == 1 else _high(left), keep), "M"
+        return _signs(gen, left if is_byte(type_) else _high(left), keep), "M"
     if type_ == SINGLE:  # 1976: the sign of the difference. That of k-x is the opposite of x-(k+1)
         if isinstance(left, Literal) and not (_is_zero(left) and register_name(right) != "A"):
             return _compare(gen, right, Literal(SINGLE, left.bits + 1 & 0xFF), keep), "P"
@@ -108,9 +108,9 @@ def _less(gen: Context, left: Expression, right: Expression, keep: Registers) ->
     if isinstance(right, Literal) and right.bits == 1:
         return _equal(gen, left, Literal(right.type, 0), keep)[0], "Z" if holds == "C" else "NZ"
     if isinstance(right, Literal) and 2 * right.bits == type_.mask + 1:
-        top = left if type_.size == 1 else _high(left)
+        top = left if is_byte(type_) else _high(left)
         return _signs(gen, top, keep), "P" if holds == "C" else "M"
-    if type_.size == 2 and isinstance(right, Literal) and right.bits:
+    if not is_byte(type_) and isinstance(right, Literal) and right.bits:
         total = Operation(left.type, "+", left, Literal(left.type, -right.bits & 0xFFFF))
         return gen.load_pair("HL", total, keep - PSW - HL | CY), OPPOSITE[holds]
     return _compare(gen, left, right, keep), holds
@@ -135,7 +135,7 @@ def _compare_reals(gen: Context, left: Expression, right: Expression) -> tuple[C
     """Code that sets zero and carry, and whether it compares right with left instead."""
     if _is_zero(right) or _is_zero(left):
         swapped = not _is_zero(right)
-        return load_real(gen, right if swapped else left, NOTHING) + gen.runtime(
+        return load_accumulator(gen, right if swapped else left, NOTHING) + gen.runtime(
             LibraryOperation(Family.REAL, Action.SIGN)
         ), swapped
     if is_addressable(right):

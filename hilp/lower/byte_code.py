@@ -16,7 +16,7 @@ from hilp.ir.steps import (
     Shift,
     has_effects,
 )
-from hilp.ir.types import SINGLE, Kind
+from hilp.ir.types import SINGLE
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, CrowdedError, free_register, shortest
 from hilp.lower.places import in_memory
@@ -99,7 +99,7 @@ def _operand(gen: Context, value: Expression, keep: Registers) -> Code:
         case Shift():
             return chain(gen, quiet(value.operand), keep - FLAGS) + _shift(gen, value.places)
         case Half():
-            pair = "DE" if bare(value.operand).type.kind is Kind.REAL else "HL"
+            pair = "DE" if bare(value.operand).type.accumulator == "DE" else "HL"
             whole = gen.load_pair(pair, quiet(value.operand), NOTHING)
             return whole + gen.move("A", pair[not value.high])
     return gen.invoke(value)

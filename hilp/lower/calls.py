@@ -5,6 +5,8 @@ This code may change any register: its callers guard what they keep.
 
 from __future__ import annotations
 
+from typing import assert_never
+
 from hilp.code.registers import DE, MASKS, NOTHING, Registers
 from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import (
@@ -19,12 +21,16 @@ from hilp.ir.steps import (
     walk,
 )
 from hilp.ir.symbols import Procedure, Variable
-from hilp.ir.types import DOUBLE, REAL16, Kind
+from hilp.ir.types import DOUBLE, REAL16, Byte, Kind, Representation, Wide, Word
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code
 from hilp.lower.usage import bare, quiet, reads
 
-_OPERAND_REGISTERS = {(1, 1): ("E", "A"), (2, 1): ("HL", "A"), (2, 2): ("DE", "HL")}
+_OPERAND_REGISTERS: dict[tuple[Representation, Representation], tuple[str, str]] = {
+    (Byte(), Byte()): ("E", "A"),
+    (Word(), Byte()): ("HL", "A"),
+    (Word(), Word()): ("DE", "HL"),
+}
 
 
 def invoke(gen: Context, value: Expression) -> Code:
@@ -43,7 +49,7 @@ def invoke(gen: Context, value: Expression) -> Code:
     second = others[0]
     if first.type.kind is Kind.REAL:
         return _real_operation(gen, value.routine, first, second)
-    left, right = _OPERAND_REGISTERS[first.type.size, second.type.size]
+    left, right = _OPERAND_REGISTERS[first.type.representation, second.type.representation]
     code = gen.assign(Register(first.type, left), quiet(first), reads(second))
     code += gen.assign(Register(second.type, right), quiet(second), MASKS[left])
     return code + gen.runtime(value.routine)
@@ -62,16 +68,29 @@ def copy(gen: Context, step: Copy) -> Code:
     return code + gen.runtime(LibraryOperation(Family.COPY, Action.PAGES))
 
 
-def load_real(gen: Context, value: Expression, keep: Registers) -> Code:
-    if value.type == REAL16:
-        return gen.load_pair("DE", quiet(value), keep)
-    accumulator = MASKS[value.type.accumulator]
-    value = bare(value)
-    if isinstance(value, Cell | Literal):
-        code = gen.address(value, NOTHING) + gen.runtime(LibraryOperation(Family.REAL, Action.LOAD))
-    else:
-        code = invoke(gen, value) if isinstance(value, Function | Runtime) else Code()
-    return gen.guard(code, keep, accumulator)
+def load_accumulator(gen: Context, value: Expression, keep: Registers) -> Code:
+    """Put the value in its type's accumulator, defining no flags."""
+    match held := value.type.representation:
+        case Byte():
+            return gen.load_byte(held.accumulator, quiet(value), keep)
+        case Word():
+            return gen.load_pair(held.accumulator, quiet(value), keep)
+        case Wide():
+            return gen.guard(_load_wide(gen, bare(value), held), keep, MASKS[held.accumulator])
+        case _:
+            assert_never(held)
+
+
+def _load_wide(gen: Context, value: Expression, held: Wide) -> Code:
+    match value:
+        case Cell() | Literal():
+            load = LibraryOperation(held.family, Action.LOAD)
+            return gen.address(value, NOTHING) + gen.runtime(load)
+        case Function() | Runtime():
+            return invoke(gen, value)
+        case Register(name=held.accumulator):
+            return Code()
+    raise NotImplementedError(f"{type(value).__name__} has no code for {value.type.name}")
 
 
 def is_addressable(value: Expression) -> bool:
@@ -83,7 +102,7 @@ def with_operand(
 ) -> Code:
     """The routine's work on `first` in the accumulator, and on `second` where it lies."""
     accumulator = MASKS[first.type.accumulator]
-    code = load_real(gen, first, reads(second))
+    code = load_accumulator(gen, first, reads(second))
     return code + gen.address(second, accumulator) + gen.runtime(routine)
 
 

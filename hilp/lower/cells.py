@@ -4,21 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from hilp.code.routines import Compiled
+from hilp.code.routines import Storage
 from hilp.ir import steps
 from hilp.ir.symbols import Procedure, Variable
 from hilp.lower.layout import Layout
 
 
-def describe_cells(compiled: Compiled, procedures: Sequence[Procedure], layout: Layout) -> None:
+def describe_storage(procedures: Sequence[Procedure], layout: Layout) -> Storage:
+    element_stores = set()
     for procedure in procedures:
         for step in procedure.steps:
             match step:
                 case steps.Assign(target=steps.Cell(variable=Variable(), index=steps.Expression())):
-                    compiled.element_stores.add(step.at)
+                    element_stores.add(step.at)
+    scalars: set[int] = set()
+    private: dict[int, int] = {}
     typed = {procedure.name for procedure in procedures if procedure.is_typed}
     for variable, offsets in layout.scalars().items():
         if variable not in layout.pointed_at and not variable.exported:
-            compiled.scalars.update(offsets)
+            scalars.update(offsets)
             if variable.owner in typed or not variable.name:
-                compiled.private |= dict.fromkeys(offsets, offsets.start)
+                private |= dict.fromkeys(offsets, offsets.start)
+    return Storage(scalars, private, element_stores)

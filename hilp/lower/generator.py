@@ -71,7 +71,7 @@ class Generator(Context):
 
     def accumulate(self, value: Expression, keep: Registers) -> Code:
         if value.type.kind is Kind.REAL:
-            return calls.load_real(self, value, keep)
+            return calls.load_accumulator(self, value, keep)
         return self.assign(Register(value.type, value.type.accumulator), value, keep)
 
     def address(self, place: Expression, keep: Registers) -> Code:

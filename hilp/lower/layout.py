@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from itertools import count
 from pathlib import Path
+from typing import assert_never
 
 from emu8080.host.errors import Position
 from hilp.code import symbolic as code
@@ -12,7 +13,8 @@ from hilp.code.addresses import RAM, displaced, high_of, low_of, ram_offset
 from hilp.code.symbolic import Data, Site, Symbol, Value
 from hilp.ir import steps
 from hilp.ir.symbols import UNDEFINED_BANK, External, Procedure, StepLabel, Variable
-from hilp.lower.usage import bare
+from hilp.ir.types import Byte, Type, Wide, Word
+from hilp.lower.usage import bare, is_byte
 
 _SMALL_ARRAY = 32
 
@@ -82,7 +84,7 @@ class Layout:
         for each in self._unfilled:
             site = Site(each.at, each.name)
             values = [self.fixed(element) or 0 for element in each.table or ()]
-            self.data += [code.Label(self.name(each), site), _data(values, each.type.size, site)]
+            self.data += [code.Label(self.name(each), site), _data(values, each.type, site)]
         self._unfilled.clear()
 
     def constant(self, literal: steps.Literal) -> Symbol:
@@ -90,7 +92,7 @@ class Layout:
         key = (literal.bits, literal.type.size)
         if key not in self._constants:
             self._constants[key] = symbol = Symbol(self.new_label())
-            self.data += [code.Label(symbol.name), _data([literal.bits], key[1], Site())]
+            self.data += [code.Label(symbol.name), _data([literal.bits], literal.type, Site())]
         return self._constants[key]
 
     def array(self, cell: steps.Cell) -> Variable | External:
@@ -140,7 +142,7 @@ class Layout:
         if base is None or not isinstance(offset, int):
             return None
         total = displaced(base, offset if sum_.operator == "+" else -offset)
-        return low_of(total) if sum_.type.size == 1 else total
+        return low_of(total) if is_byte(sum_.type) else total
 
     def scalars(self) -> dict[Variable, range]:
         """The RAM offsets of each variable that is no array."""
@@ -150,9 +152,9 @@ class Layout:
             if variable.count is None and (offset := ram_offset(address)) is not None
         }
 
-    def variables(self) -> list[code.Variable]:
+    def variables(self) -> list[code.Datum]:
         return [
-            code.Variable(
+            code.Datum(
                 variable.name,
                 None if variable.bank == UNDEFINED_BANK else address,
                 "u16" if variable.by_reference else variable.type.code,
@@ -166,8 +168,14 @@ class Layout:
         ]
 
 
-def _data(values: list[Value], size: int, site: Site) -> Data:
-    if size == 4:
-        words = [v >> shift & 0xFFFF for v in values if isinstance(v, int) for shift in (0, 16)]
-        return Data(tuple(words), 2, site)
-    return Data(tuple(values), size, site)
+def _data(values: list[Value], type_: Type, site: Site) -> Data:
+    match representation := type_.representation:
+        case Byte() | Word():
+            return Data(tuple(values), type_.size, site)
+        case Wide():
+            numbers = [value for value in values if isinstance(value, int)]
+            assert len(numbers) == len(values), "an address is never a wide value"
+            shifts = range(0, 8 * type_.size, 16)
+            return Data(tuple(n >> shift & 0xFFFF for n in numbers for shift in shifts), 2, site)
+        case _:
+            assert_never(representation)

@@ -111,4 +111,4 @@ def _split(index: Expression) -> tuple[Expression | None, int]:
 
 
 def _scaled(index: Expression, size: int) -> Expression:
-    return quiet(index) if size == 1 else Shift(index.type, index, size // 2)
+    return quiet(index) if size == 1 else Shift(index.type, index, size.bit_length() - 1)

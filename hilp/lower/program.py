@@ -8,13 +8,13 @@ from emu8080.host.errors import Diagnostic, InputError, Position
 from hilp.code import symbolic as code
 from hilp.code.addresses import RAM
 from hilp.code.registers import BCDE, EVERYTHING, HL, NOTHING, SCRATCH, H, Registers
-from hilp.code.routines import Compiled, Routine
+from hilp.code.routines import Compiled, Interrupts, Routine
 from hilp.ir import steps
 from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import UNDEFINED_BANK, Constant, Procedure, StepLabel, Variable
 from hilp.lower.analysis import Analysis, Reads, declared_results
 from hilp.lower.arrays import bind_arrays
-from hilp.lower.cells import describe_cells
+from hilp.lower.cells import describe_storage
 from hilp.lower.generator import Generator, Lowered
 from hilp.lower.layout import Layout
 
@@ -127,13 +127,18 @@ class _Lowering:
         routines = {procedure: self._routine(procedure) for procedure in self._in_call_order()}
         own = [p for p in program.exports.values() if isinstance(p, Procedure) and p in routines]
         first = program.main or next(iter(own), None)
+        handlers = {p.interrupt: routines[p].name for p in routines if p.interrupt is not None}
+        # A program may install any procedure whose address it takes as a handler.
+        volatile = program.uses_interrupts and bool(handlers or program.addressed)
+        written = self._analysis.facts(program.main).writes if program.main else NOTHING
         compiled = Compiled(
             routines=list(routines.values()),
             main=routines[program.main] if program.main else None,
             first=routines[first] if first else None,
             data=layout.data,
-            handlers={p.interrupt: routines[p].name for p in routines if p.interrupt is not None},
-            uses_interrupts=program.uses_interrupts,
+            interrupts=Interrupts(handlers, program.uses_interrupts, volatile),
+            storage=describe_storage(list(routines), layout),
+            halt_reads=written & (BCDE | SCRATCH),
             outside={
                 layout.name(procedure): self._analysis.facts(procedure).summary
                 for procedure in program.procedures
@@ -141,17 +146,12 @@ class _Lowering:
             },
             fast=frozenset(routines[procedure].name for procedure in routines if procedure.fast),
         )
-        # A program may install any procedure whose address it takes as a handler.
-        compiled.volatile = program.uses_interrupts and bool(compiled.handlers or program.addressed)
-        describe_cells(compiled, list(routines), layout)
-        if program.main:
-            compiled.halt_reads = self._analysis.facts(program.main).writes & (BCDE | SCRATCH)
         module = code.Module(
             name, imports=layout.imports | program.open_names, exports=self._exports()
         )
         module.variables = layout.variables()
         module.warnings = [*program.warnings, *self._shared_with_interrupts()]
-        module.interrupts = [code.Symbol(handler) for handler in compiled.handlers.values()]
+        module.interrupts = [code.Symbol(handler) for handler in handlers.values()]
         if layout.ram_size:
             module.area = code.Area(RAM, (code.Space(layout.ram_size),))
         if compiled.main:

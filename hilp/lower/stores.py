@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from typing import assert_never
 
-from hilp.code.registers import BCDE, CY, DE, HL, MASKS, NOTHING, A, Registers
+from hilp.code.registers import CY, DE, HL, MASKS, NOTHING, A, Registers
 from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import Expression, Half, Literal, Operation, Register, Runtime, has_effects
-from hilp.ir.types import REAL16, REAL32, SINGLE
+from hilp.ir.types import REAL16, SINGLE, Byte, Wide, Word
 from hilp.lower.byte_code import register_name, step_of
-from hilp.lower.calls import load_real
+from hilp.lower.calls import load_accumulator
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, shortest
 from hilp.lower.places import next_byte
@@ -21,19 +22,34 @@ Way = Callable[[], Code | None]
 
 def assign(gen: Context, target: Expression, value: Expression, need: Registers) -> Code:
     if isinstance(target, Register):
-        if target.type == REAL32:
-            return load_real(gen, value, need)
-        return (gen.load_byte if target.type.size == 1 else gen.load_pair)(target.name, value, need)
-    if value == Runtime(
-        REAL16, LibraryOperation(Family.REAL, Action.NEG), (target,)
-    ) and not has_effects(target):
+        return _load(gen, target, value, need)
+    negated = Runtime(REAL16, LibraryOperation(Family.REAL, Action.NEG), (target,))
+    if value == negated and not has_effects(target):
         target = Half(SINGLE, target, high=True)  # only the mantissa changes
         value = quiet(Operation(SINGLE, "-", Literal(SINGLE, 0), target))
     store = _Store(gen, target, value, need)
-    if target.type == REAL32:
-        return gen.guard(store.real(), need)
-    ways = store.byte_ways() if target.type.size == 1 else store.word_ways()
+    match representation := target.type.representation:
+        case Byte():
+            ways = store.byte_ways()
+        case Word():
+            ways = store.word_ways()
+        case Wide():
+            return gen.guard(store.wide(representation), need)
+        case _:
+            assert_never(representation)
     return shortest(*(partial(store.guarded, way) for way in ways))
+
+
+def _load(gen: Context, target: Register, value: Expression, need: Registers) -> Code:
+    match representation := target.type.representation:
+        case Byte():
+            return gen.load_byte(target.name, value, need)
+        case Word():
+            return gen.load_pair(target.name, value, need)
+        case Wide():
+            return load_accumulator(gen, value, need)
+        case _:
+            assert_never(representation)
 
 
 class _Store:
@@ -141,7 +157,10 @@ class _Store:
         code += self.point(mask | self.flags_out) + gen.op(f"MOV M,{pair[1]}")
         return code + next_byte(gen, self.target) + gen.op(f"MOV M,{pair[0]}")
 
-    def real(self) -> Code:
-        gen = self.gen
-        code = load_real(gen, self.value, reads(self.target)) + gen.address(self.target, BCDE)
-        return code + gen.runtime(LibraryOperation(Family.REAL, Action.STORE)).restoring(BCDE)
+    def wide(self, held: Wide) -> Code:
+        gen, accumulator = self.gen, MASKS[held.accumulator]
+        code = load_accumulator(gen, self.value, reads(self.target))
+        code += gen.address(self.target, accumulator)
+        return code + gen.runtime(LibraryOperation(held.family, Action.STORE)).restoring(
+            accumulator
+        )

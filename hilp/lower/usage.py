@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import assert_never
+
 from hilp.code.registers import CY, FLAGS, MASKS, NOTHING, Registers
 from hilp.ir.steps import CARRY_READERS, Expression, Operation, Register, Retype, Rotate, parts
+from hilp.ir.types import Byte, Type, Wide, Word
 
 COMMUTATIVE = ("+", ".ADDC", ".AND", ".OR", ".XOR")
 COMPARE = "COMPARE"
@@ -36,7 +39,7 @@ def reads(expression: Expression) -> Registers:
 def defines(expression: Expression) -> Registers:
     """The flags that a chain sets as its last instructions do. All others stay as they were."""
     if isinstance(expression, Operation):
-        return FLAGS if expression.type.size == 1 else CY
+        return FLAGS if is_byte(expression.type) else CY
     return CY | defines(expression.operand) if isinstance(expression, Rotate) else NOTHING
 
 
@@ -53,3 +56,16 @@ def bare(expression: Expression) -> Expression:
 def quiet(expression: Expression) -> Expression:
     """The same value, defining no flags."""
     return Retype(expression.type, expression) if defines(expression) else expression
+
+
+def is_byte(type_: Type) -> bool:
+    """True for a byte and False for a word, where inline code handles just those two."""
+    match representation := type_.representation:
+        case Byte():
+            return True
+        case Word():
+            return False
+        case Wide():
+            raise NotImplementedError(f"this operation has no inline code for {type_.name}")
+        case _:
+            assert_never(representation)

@@ -18,7 +18,7 @@ from hilp.ir.steps import (
     has_effects,
 )
 from hilp.ir.symbols import Variable
-from hilp.ir.types import DOUBLE
+from hilp.ir.types import DOUBLE, Word
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, CrowdedError, shortest
 from hilp.lower.places import next_byte
@@ -43,6 +43,8 @@ def load_pair(gen: Context, pair: str, value: Expression, need: Registers) -> Co
     keep, carry_out = need - defines(value), need & defines(value)
     outputs = MASKS[pair] | carry_out
     inner = bare(value)
+    if not isinstance(value.type.representation, Word):
+        raise NotImplementedError(f"a register pair cannot hold a {value.type.name}")
     if not carry_out and (code := _load_simple(gen, pair, inner, keep)) is not None:
         return gen.guard(code, keep, outputs)
 

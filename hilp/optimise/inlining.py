@@ -54,7 +54,7 @@ def drop_unused(compiled: Compiled) -> None:
             kept.append(routine)
             own = label_places(routine.lines)
             used.update(name for name in mentioned(routine.lines) if name not in own)
-    compiled.routines = kept[::-1]
+    compiled.routines[:] = kept[::-1]
 
 
 def _jumps(line: Line) -> bool:

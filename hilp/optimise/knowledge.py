@@ -132,11 +132,11 @@ class Knowledge:
 
     def _store_through_hl(self, line: Instruction, byte: Byte) -> None:
         address = self.pair("HL")
-        if address is None and line.site.position in self.program.element_stores:
+        if address is None and line.site.position in self.program.storage.element_stores:
             self.held = {
                 place: held
                 for place, held in self.held.items()
-                if isinstance(place, str) or ram_offset(place) in self.program.scalars
+                if isinstance(place, str) or ram_offset(place) in self.program.storage.scalars
             }
         else:
             self._store(address, byte)
@@ -152,7 +152,7 @@ class Knowledge:
             self.held[address] = byte
 
     def _is_tracked(self, address: Value) -> bool:
-        return not self.program.volatile and is_paged(address)
+        return not self.program.interrupts.volatile and is_paged(address)
 
     def resume(self, held: dict[Place, Byte]) -> None:
         self.held, self.tested, self.carry_is_clear = dict(held), None, False

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from copy import copy
+from dataclasses import replace
 from itertools import count
+from typing import NamedTuple
 
 from hilp.code.control import HANDLES_SP, PUSHES, Transfer
 from hilp.code.registers import EVERYTHING, Registers
@@ -27,17 +29,33 @@ _MOST_ROUNDS = 8
 _SURE_SAVING = 24
 
 
+class Optimised(NamedTuple):
+    items: list[Item]
+    unstored: set[int]  # the RAM offsets of the variables that no longer hold their values
+
+
 def plain(compiled: Compiled, *, at_zero: bool) -> list[Item]:
     """The code as it was generated. With `at_zero`, interrupt procedures get their vectors."""
     code = [routine.lines for routine in _in_order(compiled)]
-    if not (at_zero and compiled.handlers):
+    if not (at_zero and compiled.interrupts.handlers):
         return [*(line for lines in code for line in lines), *compiled.data]
     start: list[Line] = [vectors.jump_to(compiled.first.name)] if compiled.first else []
-    return list(vectors.lay_out([start], [*code, compiled.data], compiled.handlers, _new_names()))
+    return list(
+        vectors.lay_out(
+            [start], [*code, list(compiled.data)], dict(compiled.interrupts.handlers), _new_names()
+        )
+    )
 
 
-def optimised(compiled: Compiled, *, at_zero: bool, restarts: bool) -> list[Item]:
-    """With `restarts`, the vectors that no interrupt uses may call the commonest routines."""
+def optimised(
+    compiled: Compiled, *, at_zero: bool, restarts: bool, foreign_handlers: bool
+) -> Optimised:
+    """With `restarts`, the vectors that no interrupt uses may call the commonest routines.
+
+    `foreign_handlers` says that another module may hold an interrupt handler.
+    """
+    if foreign_handlers:
+        compiled = replace(compiled, interrupts=replace(compiled.interrupts, volatile=True))
     names = _new_names()
     flow = Flow(compiled)
     for routine in compiled.routines:
@@ -46,11 +64,12 @@ def optimised(compiled: Compiled, *, at_zero: bool, restarts: bool) -> list[Item
     flow.update()
     inline_routines(compiled, flow, names)
     drop_unused(compiled)
-    if compiled.private:
+    unstored: set[int] = set()
+    if compiled.storage.private:
         _improve_routines(compiled, flow, hide_addresses=False)
-        drop_unread_stores(compiled)
+        unstored = drop_unread_stores(compiled)
     _improve_routines(compiled, flow, hide_addresses=True)
-    return _Whole(compiled, flow, names).shrink(at_zero, restarts)
+    return Optimised(_Whole(compiled, flow, names).shrink(at_zero, restarts), unstored)
 
 
 def _new_names() -> Iterator[str]:
@@ -112,7 +131,7 @@ class _Whole:
         for _ in range(_MOST_ROUNDS):
             if not sharing.outline():
                 break
-        handlers = self._compiled.handlers if at_zero else {}
+        handlers = self._compiled.interrupts.handlers if at_zero else {}
         free = [slot for slot in vectors.SLOTS if slot not in handlers]
         sharing.undo_poor_subroutines()
         if not (at_zero and restarts) or self._writes_restarts():
@@ -145,19 +164,19 @@ class _Whole:
         return tidy_jumps(lines, entries)
 
     def _finished(
-        self, sharing: Sharing, handlers: dict[int, str], free: list[int]
+        self, sharing: Sharing, handlers: Mapping[int, str], free: list[int]
     ) -> list[Line | Data]:
         lines = sharing.lines
         lines = peephole.apply_rules(
             lines, [EVERYTHING] * len(lines), self._flow.callee, [peephole.pair_loads]
         )
         lines = self._merged(lines, sharing.balanced, set(sharing.restarts))
-        if not self._frozen and not self._compiled.uses_interrupts:
+        if not self._frozen and not self._compiled.interrupts.enabled:
             lines = _without_unused_stack(lines)
         code = chain_pieces(lines, {*handlers.values(), *sharing.restarts})
         called = dict(zip(free, vectors.longest_last(sharing.restarts, code), strict=False))
         code = [vectors.with_restarts(piece, called) for piece in code]
-        table = handlers | called
+        table = {**handlers, **called}
         data = _used_data(self._compiled, [lines, *self._frozen])
         loose: list[vectors.Piece] = [*self._frozen, *data]
         if self._compiled.first and self._compiled.first.frozen and not self._compiled.main:

@@ -7,14 +7,13 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
+from emu8080.debug.info import SHARED
 from hilp.code.addresses import high_of, is_paged, low_of
 from hilp.code.control import HANDLES_SP, TRANSFER, Transfer
 from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction, Label, Site, Symbol
 from hilp.optimise.lines import ends_flow, is_ours, like, mentioned, target_of
 from hilp.optimise.repeats import Repeat, find_repeats
-
-SHARED = "(shared)"
 
 _CALL_SIZE, _RST_SIZE, _RET_SIZE = 3, 1, 1
 _SLOT_COST = 3  # for the jump out of a vector's eight bytes, or the gap left in them

@@ -11,15 +11,17 @@ from hilp.code.symbolic import Instruction
 from hilp.optimise.lines import is_ours
 
 
-def drop_unread_stores(compiled: Compiled) -> None:
+def drop_unread_stores(compiled: Compiled) -> set[int]:
+    """Returns the RAM offsets of the variables that are now never stored."""
+
     def cell(line: Line) -> int | None:
         offset = ram_offset(line.value) if isinstance(line, Instruction) else None
-        return None if offset is None else compiled.private.get(offset)
+        return None if offset is None else compiled.storage.private.get(offset)
 
     lines = (line for routine in compiled.routines for line in routine.lines)
     read = {cell(line) for line in lines if not is_ours(line, "STA", "SHLD")} | {None}
-    compiled.unstored = set(compiled.private.values()) - read
     for routine in compiled.routines:
         kept = [line for line in routine.lines if routine.frozen or cell(line) in read]
         if len(kept) < len(routine.lines):
             routine.lines = kept
+    return set(compiled.storage.private.values()) - read

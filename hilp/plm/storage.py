@@ -68,10 +68,10 @@ class Storage:
             reached = offset + len(variable.initial)
         return Area("?VARIABLES", tuple(_without_empty_spaces(items)))
 
-    def described(self) -> list[code.Variable]:
+    def described(self) -> list[code.Datum]:
         """The variables and DATA tables, for the map and the debugger."""
         return [
-            code.Variable(
+            code.Datum(
                 variable.label.rpartition(".")[2],
                 Symbol(variable.label),
                 "u8" if variable.width == BYTE else "u16",

@@ -8,6 +8,7 @@ from hilp.code.symbolic import (
     Area,
     Computed,
     Data,
+    Datum,
     Instruction,
     Label,
     Module,
@@ -15,7 +16,6 @@ from hilp.code.symbolic import (
     Site,
     Space,
     Symbol,
-    Variable,
     opcode,
 )
 from hilp.linker import link
@@ -38,12 +38,12 @@ def main(*items, stack=STACK_TOP, **fields):
 
 def with_array(size, *items, **fields):
     area = Area("?DATA", (Label("X"), Space(size)))
-    array = Variable("X", Symbol("X"), "u8", size, size, position=site(9).position)
+    array = Datum("X", Symbol("X"), "u8", size, size, position=site(9).position)
     return main(*items, area=area, variables=[array, *fields.pop("variables", [])], **fields)
 
 
 def bank(address, size=2):
-    return Variable("K", address, "u8", size, size, position=site(8).position)
+    return Datum("K", address, "u8", size, size, position=site(8).position)
 
 
 def pushes(count):
@@ -83,7 +83,7 @@ def test_values_are_computed_at_link_time():
 
 def test_locals_are_qualified_and_also_bare_when_unambiguous():
     labels = [Label("F.LOOP"), op("NOP"), Label("G.LOOP"), Label("G.DONE"), Label("G.?1")]
-    local = Variable("i", 0x900, "u8", 1, procedure="f")
+    local = Datum("i", 0x900, "u8", 1, procedure="f")
     program = link([main(*labels, variables=[local], names={"N": 5})])
     assert program.symbols == {
         "F.LOOP": 3, "G.LOOP": 4, "G.DONE": 4, "DONE": 4, "F.I": 0x900, "I": 0x900, "N": 5,
