@@ -11,7 +11,6 @@ import itertools
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from enum import StrEnum
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -41,31 +40,19 @@ from emu8080.machine.state import (
     allocate,
     guarded_store,
 )
+from emu8080.machine.stops import CallError as CallError
+from emu8080.machine.stops import Stop as Stop
+from emu8080.machine.stops import describe_failure
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
-    from emu8080.engines.batch import Key
+    from emu8080.engines.batch import Key, Worker
 
 DEFAULT_MAX_CYCLES = 100_000_000
 
 _PORT_ACCESS = ENCODINGS["OUT", ()]
 _OUTPUT, _INPUT, _ENABLE = map(int, (Signal.OUTPUT, Signal.INPUT, Signal.ENABLE))
-
-
-class Stop(StrEnum):
-    """Why a run ended."""
-
-    HALT = "halt"  # halted, and nothing can wake it
-    LIMIT = "limit"
-    EXIT = "exit"  # the program left for its operating system, or returned to `call`
-    BREAKPOINT = "breakpoint"
-    WATCH = "watch"
-    REQUESTED = "requested"
-
-
-class CallError(InputError):
-    """A routine that was called from Python did not return."""
 
 
 class Event(NamedTuple):
@@ -279,11 +266,11 @@ class Cpu:
 
     def _run(self, limit: float) -> Stop:
         state = self._state
-        probing = self.probes._in_use()
         while True:
             while self._events and self._events[0].cycle <= self.cycles:
                 heapq.heappop(self._events).action()
             self._disturbed = False
+            probing = self.probes._in_use()
             if self._stop:
                 return self._stop
             interrupting = self._request is not None and state.INTE
@@ -301,6 +288,7 @@ class Cpu:
             else:
                 self._execute(1 if interrupting else horizon - self.cycles, probing)
 
+            probing = self.probes._in_use()  # a port handler may have set the first probe
             if probing and self.probes._note_memory():
                 self._stop = Stop.WATCH
             elif probing and not self.halted and state.PC in self.probes._breakpoints:
@@ -311,6 +299,7 @@ class Cpu:
         run, most = self._engine.prepare(probing)
         state, memory, fixed = self._state, self.memory, self.memory._fixed
         outputs, inputs = self._outputs.handlers, self._inputs.handlers
+        probes, changes = self.probes, self.probes._changes
         fuel = budget = int(min(wanted, most))
         self._just_enabled = False
         while True:
@@ -344,8 +333,8 @@ class Cpu:
                 break
             if fuel <= 0 or self._disturbed or self.cycles != now or self.halted:
                 break
-            if memory._fixed is not fixed:  # a handler has changed the ROM
-                break
+            if memory._fixed is not fixed or probes._changes != changes:
+                break  # a handler has changed the ROM or set a probe, so another engine may be due
         self._engine.account(budget - fuel)
         if signal == Signal.HALT:
             self.halted = True
@@ -376,7 +365,7 @@ class Cpu:
     def call(self, routine: str | int, max_cycles: int = 10_000_000, **values: int) -> CallResult:
         """Set registers and flags, as in `call("MULT", c=3, d=5)`, and run a routine until it
         returns. It uses the stack at SP. Raises CallError if anything else stops it."""
-        state, address = self._state, self._address_of(routine)
+        state, address = self._state, self.address_of(routine)
         for name, value in values.items():
             write_register(state, name.lower(), value)
         self._check_stack()
@@ -400,12 +389,31 @@ class Cpu:
         max_cycles: int = 1_000_000,
     ) -> list[NDArray[Any]]:
         """Call a routine once for each element of the input arrays, and return one array for
-        each output. See `emu8080.batch` for the keys. This CPU is left as it is."""
+        each output. See `emu8080.engines.batch` for the keys. This CPU is left as it is."""
         from emu8080.engines.batch import call_many
 
-        return call_many(self, routine, inputs, outputs, max_cycles)
+        return call_many(self, self._batch_worker, routine, inputs, outputs, max_cycles)
 
-    def _address_of(self, place: str | int) -> int:
+    def _batch_worker(self, routine: int) -> Worker:
+        """A copy of this CPU, without its devices, that has just entered the routine."""
+        from emu8080.engines.batch import Worker
+
+        copy = Cpu(engine=self._engine.choice)
+        copy.restore(self.snapshot())
+        copy.interrupt(None)
+        copy._check_stack()
+        copy._enter(routine, HOST_ADDRESS)
+        copy._state.trap = HOST_ADDRESS
+
+        def run(max_cycles: int) -> tuple[Stop, int]:
+            copy.memory._mirror()
+            copy.cycles, copy.halted, copy._stop = 0, False, None
+            return copy._run(max_cycles), copy.cycles
+
+        return Worker(copy._buffer, copy._state, copy.memory, copy._engine, run)
+
+    def address_of(self, place: str | int) -> int:
+        """The address of a symbol, or a number checked to be an address."""
         if not isinstance(place, str):
             self.memory[place]  # checks the range
             return int(place)
@@ -419,11 +427,3 @@ class Cpu:
         slot = (self._state.SP - 2) & 0xFFFF
         if slot == 0xFFFF or not (self.memory.is_ram(slot) and self.memory.is_ram(slot + 1)):
             raise CallError(f"there is no RAM for a stack below {self.sp:04X}H; set sp first")
-
-
-def describe_failure(routine: str | int, stop: Stop, cycles: int, pc: int) -> str:
-    name = routine if isinstance(routine, str) else f"the routine at {routine:04X}H"
-    cause = {Stop.HALT: "halted", Stop.LIMIT: "reached its cycle limit"}.get(
-        stop, f"was stopped ({stop})"
-    )
-    return f"{name} did not return: it {cause} after {cycles:,} states, with PC at {pc:04X}H"

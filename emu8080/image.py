@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -92,16 +91,14 @@ class Image:
 
     def to_hex(self) -> str:
         """Intel HEX. It has a start record only when the entry is not the lowest address."""
-        from intelhex import IntelHex
-
-        records = IntelHex()
-        for address, data in self.segments:
-            records.puts(address, data)
+        records = [
+            _record(_DATA, address + at, data[at : at + _BYTES_PER_RECORD])
+            for address, data in self.segments
+            for at in range(0, len(data), _BYTES_PER_RECORD)
+        ]
         if self.entry != self.start:
-            records.start_addr = {"CS": 0, "IP": self.entry}
-        text = io.StringIO()
-        records.write_hex_file(text)
-        return text.getvalue()
+            records.insert(0, _record(_SEGMENT_START, 0, self.entry.to_bytes(4)))
+        return "".join([*records, _record(_END, 0, b"")])
 
 
 def format_of(path: StrPath) -> Format:
@@ -143,6 +140,17 @@ def read_image(path: StrPath, origin: int = 0) -> Image:
 
 
 _DATA, _END, _SEGMENT_BASE, _SEGMENT_START, _LINEAR_BASE, _LINEAR_START = range(6)
+_DATA_SIZES = {_END: 0, _SEGMENT_BASE: 2, _SEGMENT_START: 4, _LINEAR_BASE: 2, _LINEAR_START: 4}
+_BYTES_PER_RECORD = 16
+
+
+def _checksum(fields: bytes) -> int:
+    return -sum(fields) % 256
+
+
+def _record(kind: int, address: int, data: bytes) -> str:
+    fields = bytes([len(data), *address.to_bytes(2), kind, *data])
+    return f":{fields.hex().upper()}{_checksum(fields):02X}\n"
 
 
 def parse_hex(text: str, name: str = "<hex>") -> Image:
@@ -182,8 +190,6 @@ def parse_hex(text: str, name: str = "<hex>") -> Image:
 
 def _records(text: str, name: str) -> Iterator[tuple[Position, int, int, bytes]]:
     """The place, type, address and data of each checked record, up to the end record."""
-    from intelhex import HexReaderError, IntelHex, RecordChecksumError, RecordLengthError
-
     end_line = 0
     for number, line in enumerate(text.split("\n"), 1):
         record = line.strip()
@@ -195,18 +201,17 @@ def _records(text: str, name: str) -> Iterator[tuple[Position, int, int, bytes]]
         if not re.fullmatch(r":([0-9A-Fa-f]{2}){5,}", record):
             raise InputError(f"line {number} is not an Intel HEX record", place)
         fields = bytes.fromhex(record[1:])
-        try:
-            IntelHex(io.StringIO(record))
-        except RecordChecksumError:
-            place = Position(name, number, len(line.rstrip()) - 1, line)
-            message = (
-                f"the checksum is {fields[-1]:02X}H and should be {-sum(fields[:-1]) % 256:02X}H"
+        size, address, kind, data = fields[0], int.from_bytes(fields[1:3]), fields[3], fields[4:-1]
+        if size != len(data):
+            raise InputError(
+                f"this record announces {size} data bytes and holds {len(data)}", place
             )
-            raise InputError(message, place) from None
-        except RecordLengthError:
-            message = f"this record announces {fields[0]} data bytes and holds {len(fields) - 5}"
-            raise InputError(message, place) from None
-        except HexReaderError:
-            raise InputError(f"this is not a valid record of type {fields[3]:02X}", place) from None
-        end_line = number if fields[3] == _END else 0
-        yield place, fields[3], int.from_bytes(fields[1:3]), fields[4:-1]
+        if fields[-1] != (wanted := _checksum(fields[:-1])):
+            place = Position(name, number, len(line.rstrip()) - 1, line)
+            raise InputError(
+                f"the checksum is {fields[-1]:02X}H and should be {wanted:02X}H", place
+            )
+        if kind != _DATA and (size != _DATA_SIZES.get(kind) or (address and kind != _END)):
+            raise InputError(f"this is not a valid record of type {kind:02X}", place)
+        end_line = number if kind == _END else 0
+        yield place, kind, address, data

@@ -29,7 +29,7 @@ class StandardInput(ExitStack):
         if not self._started:
             self._started = True
             self._take_terminal(descriptor)
-        return os.read(descriptor, 256) if wait or _has_input(descriptor) else b""
+        return _read_keys(descriptor) if wait or _has_input(descriptor) else b""
 
     def _take_terminal(self, descriptor: int) -> None:
         if sys.platform != "win32" and os.isatty(descriptor):
@@ -39,6 +39,19 @@ class StandardInput(ExitStack):
             settings = termios.tcgetattr(descriptor)
             self.callback(termios.tcsetattr, descriptor, termios.TCSADRAIN, settings)
             tty.setcbreak(descriptor, termios.TCSANOW)
+
+
+def _read_keys(descriptor: int) -> bytes:
+    if sys.platform == "win32" and os.isatty(descriptor):
+        import msvcrt
+
+        # Reading the console as a file would echo, and wait for a whole line. NUL also claims to
+        # be a terminal, but Python gives only a real console this kind of stream.
+        if type(getattr(sys.stdin.buffer, "raw", None)).__name__ == "_WindowsConsoleIO":
+            if (key := msvcrt.getch()) == b"\x03":
+                raise KeyboardInterrupt
+            return key
+    return os.read(descriptor, 256)
 
 
 def _has_input(descriptor: int) -> bool:

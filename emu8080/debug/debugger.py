@@ -11,12 +11,16 @@ from dataclasses import dataclass
 from emu8080.cpu import Cpu, Stop
 from emu8080.debug import flow
 from emu8080.debug.info import SHARED, WIDTHS, DebugInfo, Span
+from emu8080.debug.returns import PendingCall, drop_returned
 from emu8080.debug.scope import Place, RangeError, Scope
 from emu8080.host.errors import InputError
 from emu8080.image import ADDRESS_SPACE
+from emu8080.isa.control import CONTROL
 from emu8080.isa.instructions import OPCODES
 from emu8080.machine.probes import Hit
 
+_STEPS_BEFORE_RUNNING = 50  # a routine that changes stacks does so in its first instructions
+_WATCHED_STACK_BYTES = 256
 _POINTER_MOVES = {"INX H": 1, "INR L": 1, "DCX H": -1, "DCR L": -1}
 
 
@@ -144,7 +148,7 @@ class Debugger:
 
     def resume(self) -> None:
         while True:
-            self._run()
+            self._judge(self._run_to_deadline())
 
     def step_instruction(self) -> None:
         self._step()
@@ -166,7 +170,7 @@ class Debugger:
         frames = self.frames()
         if not frames:
             raise InputError("no call is in progress")
-        self._run_to(frames[0].return_to, frames[0].slot)
+        self._run_to_return(frames[0].return_to, frames[0].slot)
 
     def _to_line(self, skips_call: Callable[[], bool]) -> None:
         start = self._line_at(self.cpu.pc, shared=True)
@@ -191,7 +195,7 @@ class Debugger:
     def _step_over(self, skips_call: Callable[[], bool]) -> flow.Step:
         step = self._step()
         if step.return_to is not None and (step.action == "interrupt" or skips_call()):
-            self._run_to(step.return_to, self.cpu.sp)
+            self._run_to_return(step.return_to, self.cpu.sp)
         return step
 
     def _step(self) -> flow.Step:
@@ -199,24 +203,53 @@ class Debugger:
         self._judge(step.stop)
         return step
 
-    def _run(self) -> None:
+    def _run_to_deadline(self) -> Stop:
         left = self._deadline - self.cpu.cycles
-        self._judge(self.cpu.run(None if left == math.inf else int(left)))
+        return self.cpu.run(None if left == math.inf else int(left))
 
-    def _run_to(self, address: int, slot: int) -> None:
-        """Run until the return address in `slot` has been popped, and PC is there."""
+    def _run_to_return(self, return_to: int, slot: int) -> None:
+        """Run until the call whose return address lies in `slot` has returned, to wherever."""
+        cpu, calls = self.cpu, [PendingCall(slot, return_to)]
+        steps = 0
+        while calls:
+            steps += 1
+            if steps > _STEPS_BEFORE_RUNNING and not calls[-1].popped:
+                steps, last = 0, self._run_until_touched(calls[-1])
+                computed_jump = last is not None and CONTROL[cpu.memory[last]].computed
+            else:
+                control, sp = CONTROL[cpu.memory[cpu.pc]], cpu.sp
+                step = self._step()
+                if step.return_to is not None:
+                    calls.append(PendingCall(cpu.sp, step.return_to))
+                    continue
+                taken = step.action == "instruction" and (not control.condition or cpu.sp != sp)
+                computed_jump = control.computed and taken
+            drop_returned(calls, cpu, computed_jump)
+
+    def _run_until_touched(self, call: PendingCall) -> int | None:
+        """Run at full speed until the return address, or the stack above it, is read.
+
+        Gives the address of the instruction that read it; None after any other pause."""
         probes = self.cpu.probes
-        borrowed = address not in probes.breakpoints
-        probes.add_breakpoint(address)
+        stack = range(call.slot, min(call.slot + _WATCHED_STACK_BYTES, ADDRESS_SPACE))
+        borrowed = call.return_to not in probes.breakpoints
+        writes_watched = any(
+            isinstance(point, Watch) and point.write and _overlap(point.cells, stack)
+            for point in self.points.values()
+        )
+        probes.add_breakpoint(call.return_to)
+        probes.watch_memory(stack.start, stack.stop, read=True, write=writes_watched)
         try:
-            while (
-                self.cpu.pc != address
-                or not 0 < (self.cpu.sp - slot) % ADDRESS_SPACE < ADDRESS_SPACE // 2
-            ):
-                self._run()
+            stop = self._run_to_deadline()
         finally:
+            probes.watch_memory(stack.start, stack.stop, write=False)
             if borrowed:
-                probes.remove_breakpoint(address)
+                probes.remove_breakpoint(call.return_to)
+            self._arm()
+        hit = probes.hit if stop is Stop.WATCH else None
+        # Our own watch is no reason to stop, but it may have hidden a breakpoint.
+        self._judge(Stop.BREAKPOINT if hit and not self.watches_hit() else stop)
+        return hit.pc if hit and hit.kind == "read" else None
 
     def _judge(self, stop: Stop) -> None:
         """Raises StoppedError unless the run may go on."""
@@ -254,6 +287,10 @@ class Debugger:
             cpu.step()
             cpu.step()
         cpu.probes.hit = hit
+
+
+def _overlap(one: range, other: range) -> bool:
+    return one.start < other.stop and other.start < one.stop
 
 
 def _accesses(watches: list[Watch]) -> dict[str, bool]:

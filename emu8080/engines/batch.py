@@ -16,21 +16,21 @@ from __future__ import annotations
 
 import ctypes
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from emu8080.cpu import CallError, Cpu, Stop, describe_failure
-from emu8080.engines.choice import NATIVE_SLICE
+from emu8080.engines.choice import NATIVE_SLICE, Engine
 from emu8080.engines.driver import Batch, Column
 from emu8080.image import ADDRESS_SPACE
 from emu8080.isa.meaning import FLAG_BITS, PAIRS, Signal
-from emu8080.machine.memory import check_span
-from emu8080.machine.registers import WIDTHS
-from emu8080.machine.state import HOST_ADDRESS, REGISTERS, field, pack_flags, unpack_flags
+from emu8080.machine.memory import Memory, check_span
+from emu8080.machine.registers import WIDTHS, Registers
+from emu8080.machine.state import HOST_ADDRESS, REGISTERS, State, field, pack_flags, unpack_flags
+from emu8080.machine.stops import CallError, Stop, describe_failure
 
 if TYPE_CHECKING:
     from emu8080.engines.native import Core
@@ -43,6 +43,26 @@ _TYPICAL_CALL = 500  # states, for choosing an engine before any call has run
 _FLAG_FIELDS = ("RESULT", "HALF", "CY")
 
 
+class Original(Protocol):
+    """What a batch needs to know of the CPU that its calls start from."""
+
+    memory: Memory
+
+    @property
+    def registers(self) -> Registers: ...
+    def address_of(self, place: str | int) -> int: ...
+
+
+class Worker(NamedTuple):
+    """The parts of a private CPU that stands at the routine's first instruction."""
+
+    buffer: bytearray
+    state: State
+    memory: Memory
+    engine: Engine
+    run: Callable[[int], tuple[Stop, int]]  # takes a limit; gives the stop and the states used
+
+
 class _Place(NamedTuple):
     """Some bytes of the machine's buffer."""
 
@@ -51,7 +71,8 @@ class _Place(NamedTuple):
 
 
 def call_many(
-    cpu: Cpu,
+    cpu: Original,
+    new_worker: Callable[[int], Worker],
     routine: str | int,
     inputs: Mapping[Key, ArrayLike],
     outputs: Sequence[Key],
@@ -72,7 +93,9 @@ def call_many(
     read = {place: np.empty(count, f"<u{place.size}") for place in wanted}
     cycles = np.empty(count, np.uint32) if "cycles" in outputs else None
     if count:
-        _Run(cpu, routine, fed, read, cycles, count, max_cycles).finish()
+        _Run(
+            new_worker(cpu.address_of(routine)), routine, fed, read, cycles, count, max_cycles
+        ).finish()
 
     def result(key: Key) -> Array:
         if key == "cycles" and cycles is not None:
@@ -86,7 +109,7 @@ def call_many(
     return [result(key).reshape(shape) for key in outputs]
 
 
-def _places(cpu: Cpu, key: Key) -> list[_Place]:
+def _places(cpu: Original, key: Key) -> list[_Place]:
     if isinstance(key, str):
         if key not in WIDTHS:
             raise ValueError(f"{key!r} is not a register or flag; for memory write ({key!r}, 1)")
@@ -98,11 +121,11 @@ def _places(cpu: Cpu, key: Key) -> list[_Place]:
     where, size = key if isinstance(key, tuple) else (key, 1)
     if size not in (1, 2, 4):
         raise ValueError(f"{key!r}: a value in memory has 1, 2 or 4 bytes")
-    address = cpu._address_of(where)
+    address = cpu.address_of(where)
     return [_Place(check_span(address, address + size).start, size)]
 
 
-def _bits(cpu: Cpu, key: Key) -> int:
+def _bits(cpu: Original, key: Key) -> int:
     places = _places(cpu, key)
     return WIDTHS[key] if isinstance(key, str) else 8 * places[0].size
 
@@ -119,14 +142,16 @@ def _unsigned(key: Key, values: ArrayLike, bits: int) -> Array:
     return array.astype(unsigned, copy=False)
 
 
-def _placed(cpu: Cpu, arrays: Mapping[Key, Array]) -> Iterator[tuple[_Place, Array]]:
+def _placed(cpu: Original, arrays: Mapping[Key, Array]) -> Iterator[tuple[_Place, Array]]:
     flags: Array | None = None
     for key, array in arrays.items():
         if key == "f":
             flags = array
         elif isinstance(key, str) and key.upper() in FLAG_BITS:
             bit = FLAG_BITS[key.upper()]
-            flags = (np.uint8(cpu.f) if flags is None else flags) & (0xFF ^ 1 << bit) | array << bit
+            flags = (np.uint8(cpu.registers.f) if flags is None else flags) & (
+                0xFF ^ 1 << bit
+            ) | array << bit
         else:
             [place] = _places(cpu, key)
             span = range(place.offset, place.offset + place.size)
@@ -153,7 +178,7 @@ class _Run:
 
     def __init__(
         self,
-        original: Cpu,
+        worker: Worker,
         routine: str | int,
         fed: Mapping[_Place, Array],
         read: Mapping[_Place, Array],
@@ -163,22 +188,16 @@ class _Run:
     ) -> None:
         self._routine, self._fed, self._read, self._cycles = routine, fed, read, cycles
         self._count, self._max_cycles = count, max_cycles
-        self._address = original._address_of(routine)
-        self._cpu = cpu = Cpu(engine=original._engine.choice)
-        cpu.restore(original.snapshot())
-        cpu.interrupt(None)
-        cpu._check_stack()
-        cpu._enter(self._address, HOST_ADDRESS)
-        cpu._state.trap = HOST_ADDRESS
-        self._registers, self._return_slot = cpu._buffer[REGISTERS], cpu.sp
+        self._worker, self._address = worker, worker.state.PC
+        self._registers, self._return_slot = worker.buffer[REGISTERS], worker.state.SP
 
     def finish(self) -> None:
-        engine, done = self._cpu._engine, 0
+        engine, done = self._worker.engine, 0
         engine.expect(self._count * _TYPICAL_CALL, self._address)
         while done < self._count:
             core = engine.native(probing=False, routine=self._address)
             done = self._natively(core, done) if core else self._in_python(done)
-        if strays := self._cpu.memory.stray_writes:
+        if strays := self._worker.memory.stray_writes:
             warnings.warn(str(strays[0]), RuntimeWarning, stacklevel=4)
 
     def _natively(self, core: Core, done: int) -> int:
@@ -200,30 +219,28 @@ class _Run:
             return_slot=self._return_slot,
             registers=tuple(self._registers),
         )
-        core.run_batch(ctypes.addressof(self._cpu._state), ctypes.addressof(batch))
-        self._cpu._engine.account(NATIVE_SLICE - batch.budget)
+        core.run_batch(ctypes.addressof(self._worker.state), ctypes.addressof(batch))
+        self._worker.engine.account(NATIVE_SLICE - batch.budget)
         if (signal := batch.outcome & 0xFF) != Signal.RETURN:
             stop = Stop.HALT if signal == Signal.HALT else Stop.LIMIT
             raise self._failure(batch.done, stop, self._max_cycles - (batch.outcome >> 16))
         return int(batch.done)
 
     def _in_python(self, index: int) -> int:
-        cpu, buffer = self._cpu, self._cpu._buffer
+        worker, buffer = self._worker, self._worker.buffer
         buffer[REGISTERS] = self._registers
-        cpu.memory.set_word(self._return_slot, HOST_ADDRESS)
+        worker.memory.set_word(self._return_slot, HOST_ADDRESS)
         for (offset, size), array in self._fed.items():
             buffer[offset : offset + size] = int(array[index]).to_bytes(size, "little")
-        cpu.memory._mirror()
-        cpu.cycles, cpu.halted = 0, False
-        if (stop := cpu._run(self._max_cycles)) != Stop.EXIT:
-            raise self._failure(index, stop, cpu.cycles)
-        cpu._stop = None
+        stop, cycles = worker.run(self._max_cycles)
+        if stop != Stop.EXIT:
+            raise self._failure(index, stop, cycles)
         for (offset, size), array in self._read.items():
             array[index] = int.from_bytes(buffer[offset : offset + size], "little")
         if self._cycles is not None:
-            self._cycles[index] = cpu.cycles
+            self._cycles[index] = cycles
         return index + 1
 
     def _failure(self, index: int, stop: Stop, cycles: int) -> CallError:
-        reason = describe_failure(self._routine, stop, cycles, self._cpu.pc)
+        reason = describe_failure(self._routine, stop, cycles, self._worker.state.PC)
         return CallError(f"in call {index:,} of the batch, {reason}")

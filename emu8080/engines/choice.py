@@ -37,18 +37,33 @@ _compiling = threading.RLock()
 
 @cache
 def _native() -> ModuleType | None:
-    try:
-        if sys.byteorder != "little":
-            raise OSError("the host is big-endian")
-        from emu8080.engines import jit, native
-
-        jit.check_host()
-    except (ImportError, OSError, RuntimeError, AttributeError) as error:
-        cause = str(error).partition("\n")[0]
+    """The native engines, or None after a warning. A fault in our own modules is raised."""
+    if obstacle := _obstacle():
+        cause = obstacle.partition("\n")[0]
         message = f"llvmlite cannot be used ({cause}), so the slower Python engine is running"
         warnings.warn(message, RuntimeWarning, stacklevel=1)
         return None
+    from emu8080.engines import native
+
     return native
+
+
+def _obstacle() -> str:
+    """Why llvmlite cannot generate code here; empty if it can."""
+    if sys.byteorder != "little":
+        return "the host is big-endian"
+    try:
+        import llvmlite.binding  # noqa: F401
+    except (ImportError, OSError, RuntimeError, AttributeError) as error:
+        missing = isinstance(error, ModuleNotFoundError) and error.name == "llvmlite"
+        return "it is not installed" if missing else str(error) or repr(error)
+    from emu8080.engines import jit
+
+    try:
+        jit.check_host()
+    except (OSError, RuntimeError) as error:
+        return str(error) or repr(error)
+    return ""
 
 
 def native_available() -> bool:

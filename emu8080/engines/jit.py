@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 import os
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,15 +12,10 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
-from emu8080 import isa
-from emu8080.host.errors import InputError
-from emu8080.host.files import cache_folder, read_bytes, write_file
-from emu8080.machine import state
+import emu8080
+from emu8080.host.cache import CacheEntry
 
 _HOSTS = ("x86_64", "aarch64", "arm64")
-_MAX_CACHE_FILES = 256
-_MAX_OBJECT_BYTES = 64 << 20
-_DIGEST_SIZE = hashlib.sha256().digest_size
 
 
 class Code:
@@ -37,13 +31,14 @@ class Code:
 
 
 def object_code(subject: str, write_ir: Callable[[], str] | None) -> bytes | None:
-    """The object code that `subject` describes in full: from the cache, or else compiled from the
-    IR, if there is a way to write it."""
-    key = hashlib.sha256(_fingerprint() + subject.encode()).hexdigest()[:40]
-    compiled = _fetch(key)
+    """Object code from the cache, or else compiled from `write_ir()` if that is given.
+
+    `subject` must describe the code in full, as it is the key in the cache."""
+    entry = CacheEntry("native", _fingerprint() + subject.encode())
+    compiled = entry.read()
     if compiled is None and write_ir:
         compiled = compile_ir(write_ir())
-        _keep(key, compiled)
+        entry.write(compiled)
     return compiled
 
 
@@ -65,7 +60,6 @@ def check_host() -> None:
         raise OSError("it takes llvmlite 0.45 or later, on x86-64 or ARM64")
     llvm.check_jit_execution()
     _target_machine()
-    _fingerprint()
 
 
 @cache
@@ -87,38 +81,15 @@ def _target_machine() -> Any:
 
 @cache
 def _fingerprint() -> bytes:
-    """Covers the processor, the compiler, and every source file that shapes generated code."""
+    """A digest of the processor, LLVM and this whole package, all of which can shape the code.
+
+    No file is named here, so moving or adding one cannot leave it out."""
     facts = (*_processor(), llvm.get_process_triple(), llvmlite.__version__, llvm.llvm_version_info)
     digest = hashlib.sha256(repr(facts).encode())
-    folders = (Path(isa.__file__).parent, Path(__file__).parent)
-    for path in [Path(state.__file__), *sorted(p for at in folders for p in at.glob("*.py"))]:
+    folder = Path(emu8080.__file__).parent
+    files = sorted(folder.rglob("*.py")) or sorted(folder.rglob("*.pyc"))
+    for path in filter(Path.is_file, files):
         digest.update(path.read_bytes())
+    if not files:  # a packed installation cannot be told from another, so it shares nothing
+        digest.update(os.urandom(16))
     return digest.digest()
-
-
-def _seal(key: str, compiled: bytes) -> bytes:
-    return hashlib.sha256(key.encode() + compiled).digest()
-
-
-def _fetch(key: str) -> bytes | None:
-    with suppress(InputError, OSError):
-        path = cache_folder() / "native" / key
-        if path.is_file():
-            content = read_bytes(path, _MAX_OBJECT_BYTES)
-            seal, compiled = content[:_DIGEST_SIZE], content[_DIGEST_SIZE:]
-            if seal == _seal(key, compiled):
-                with suppress(OSError):
-                    os.utime(path)  # the least recently used files are the first to go
-                return compiled
-    return None
-
-
-def _keep(key: str, compiled: bytes) -> None:
-    with suppress(InputError, OSError):
-        folder = cache_folder() / "native"
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if (folder / key).is_file() or not (folder / key).exists():
-            write_file(folder / key, _seal(key, compiled) + compiled)
-        by_age = sorted(folder.glob("?" * len(key)), key=os.path.getmtime, reverse=True)
-        for path in by_age[_MAX_CACHE_FILES:]:
-            path.unlink()

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import errno
 import importlib
+import io
 import json
 import os
 import re
@@ -89,9 +91,13 @@ class Commands(click.Group):
         return command
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
+        _escape_what_cannot_be_encoded()
         try:
             return super().main(*args, **kwargs)
         except OSError as error:  # --help and --version print before any command is invoked
+            if _is_closed_pipe(error):
+                _abandon_output()
+                sys.exit(CLOSED_PIPE)
             click.echo(f"error: {error}", err=True)
             _abandon_output()
             sys.exit(INPUT_FAULT)
@@ -116,15 +122,28 @@ class Commands(click.Group):
             click.echo("interrupted", err=True)
             _print_errors(ctx, [Diagnostic("interrupted")])
             ctx.exit(INTERRUPTED)
-        except BrokenPipeError:
-            _abandon_output()
-            ctx.exit(CLOSED_PIPE)
         except OSError as error:
+            if _is_closed_pipe(error):
+                _abandon_output()
+                ctx.exit(CLOSED_PIPE)
             click.echo(f"error: {error}", err=True)
             _print_errors(ctx, [Diagnostic(str(error))])
             _abandon_output()
             ctx.exit(INPUT_FAULT)
         return result
+
+
+def _escape_what_cannot_be_encoded() -> None:
+    """Write a character that the output's code page lacks as an escape, and do not fail."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows reports a write to a closed pipe as an invalid argument."""
+    invalid_write = error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (os.name == "nt" and invalid_write)
 
 
 def _print_errors(ctx: click.Context, diagnostics: Iterable[Diagnostic]) -> None:

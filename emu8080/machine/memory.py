@@ -50,11 +50,11 @@ class Fixed(NamedTuple):
 class Memory:
     """Indexed like a bytearray. These accesses are the host's, and ignore write protection."""
 
-    __slots__ = ("_buffer", "_fixed", "_regions", "_state")
+    __slots__ = ("_buffer", "_fixed", "_map", "_state")
 
     def __init__(self, buffer: bytearray, state: State) -> None:
         self._buffer, self._state = buffer, state
-        self._regions: tuple[Region, ...] = ()
+        self._map: dict[Region, None] = {}  # an ordered set; later regions lie over earlier ones
         self._fixed: Fixed | None = None
 
     def __len__(self) -> int:
@@ -88,8 +88,9 @@ class Memory:
         self._buffer[span.start : span.stop] = data
         if span.start < MIRROR_SIZE:
             self._mirror()
-        for start, end, mark in self._regions:
-            if mark == ROM and start < span.stop and span.start < end:
+        if self._fixed and self._map:
+            marks = self._buffer[MARKS + span.start : MARKS + span.stop]
+            if ROM in marks.translate(_remark(0, clear=~ROM)):
                 self._fixed = None
 
     def word(self, address: int) -> int:
@@ -124,9 +125,16 @@ class Memory:
 
     def _add_region(self, region: Region) -> None:
         self._mark(region.start, region.end, region.mark, clear=PROTECTED)
-        if region.start < region.end and self._regions[-1:] != (region,):
-            self._regions += (region,)
+        if region.start < region.end and next(reversed(self._map), None) != region:
+            # A region hides any earlier one with the same bounds, so that one is dropped.
+            for mark in (ROM, UNMAPPED):
+                self._map.pop(region._replace(mark=mark), None)
+            self._map[region] = None
             self._fixed = None
+
+    @property
+    def _regions(self) -> tuple[Region, ...]:
+        return tuple(self._map)
 
     # The rest serves the CPU, its probes and its engines.
 
@@ -145,7 +153,7 @@ class Memory:
     def _set_regions(self, regions: tuple[Region, ...]) -> None:
         if regions != self._regions:
             self._mark(0, ADDRESS_SPACE, 0, clear=PROTECTED)
-            self._regions, self._fixed = (), None
+            self._map, self._fixed = {}, None
             for region in regions:
                 self._add_region(region)
 

@@ -28,7 +28,7 @@ class Hit(NamedTuple):
 
 
 class Probes:
-    """What a debugger or a profiler attaches to a CPU. A change takes effect at the next run."""
+    """What a debugger or a profiler attaches to a CPU. A handler may change them mid-run."""
 
     def __init__(self, state: State, memory: Memory) -> None:
         self.hit: Hit | None = None  # what caused the last Stop.WATCH
@@ -37,6 +37,7 @@ class Probes:
         self._watched: set[int] = set()
         self._ports: set[tuple[str, int]] = set()
         self._records: Records | None = None
+        self._changes = 0  # lets a running CPU notice that a probe was set
 
     @property
     def breakpoints(self) -> frozenset[int]:
@@ -46,6 +47,7 @@ class Probes:
         """Stop on arriving at an address. A run that starts there moves on."""
         self._memory._mark(address, address + 1, BREAKPOINT)
         self._breakpoints.add(address)
+        self._changes += 1
 
     def remove_breakpoint(self, address: int) -> None:
         self._memory._mark(address, address + 1, 0, clear=BREAKPOINT)
@@ -59,11 +61,13 @@ class Probes:
         mark = WATCH_READ * read | WATCH_WRITE * write
         self._memory._mark(span.start, span.stop, mark, clear=WATCH_READ | WATCH_WRITE)
         (self._watched.update if mark else self._watched.difference_update)(span)
+        self._changes += 1
 
     def watch_port(self, port: int, *, read: bool = True, write: bool = True) -> None:
         """Stop after an IN or an OUT on this port."""
         for kind, wanted in (("in", read), ("out", write)):
             (self._ports.add if wanted else self._ports.discard)((kind, check_port(port)))
+        self._changes += 1
 
     @property
     def recording(self) -> bool:
@@ -75,6 +79,7 @@ class Probes:
         if wanted and self._records is None:
             self._records = Records()
         self._state.records = ctypes.addressof(self._records) if wanted and self._records else 0
+        self._changes += 1
 
     def profile(self) -> dict[int, int]:
         """States spent at each address. They sum to the states run while recording: waiting

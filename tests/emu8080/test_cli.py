@@ -171,7 +171,7 @@ class TestCache:
         assert [self.answer(1), self.answer(1, False)] == [1, None]
 
     def test_the_least_recently_used_files_make_room(self, folder, monkeypatch):
-        monkeypatch.setattr(jit, "_MAX_CACHE_FILES", 2)
+        monkeypatch.setattr("emu8080.host.cache._MAX_ENTRIES", 2)
         self.answer(1), self.answer(2)
         for path in folder.iterdir():
             os.utime(path, (0, 0))
