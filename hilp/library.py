@@ -32,7 +32,7 @@ def include_folders(real_bits: int) -> tuple[Path, ...]:
 
 @cache
 def library_index(real_bits: int) -> dict[str, Path]:
-    """The file of each GLOBAL procedure, found by a scan so that only those in use are parsed."""
+    """The file of each GLOBAL procedure. A text scan finds them, so unused files go unparsed."""
     index: dict[str, Path] = {}
     for folder in reversed(include_folders(real_bits)):
         for path in sorted(folder.glob("*.hilp")):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import assert_never
 
-from firmware.reference.formats import FORMATS
+from emu8080.formats import FORMATS
 from hilp.check.constants import wrapped
 from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import (
@@ -60,7 +60,7 @@ def resize(value: Expression, type_: Type) -> Expression:
 
 
 def binary(operator: str, left: Expression, right: Expression) -> Expression:
-    """Both operands have the result's type."""
+    """An operation on two operands that already have the result's type."""
     type_ = left.type
     if type_.is_integer and operator in CHAIN_OPERATORS:
         return Operation(type_, operator, left, right)
@@ -72,7 +72,7 @@ def binary(operator: str, left: Expression, right: Expression) -> Expression:
 
 
 def routine(action: Action, *operands: Expression) -> Expression:
-    """A library routine's work. Where there is none for bytes, they go through the word one."""
+    """A call of a library routine. Bytes are widened where there is only one for words."""
     type_ = operands[0].type
     operation = LibraryOperation(_family(type_, action), action)
     if not type_.is_integer or operation.family is Family.BYTE:
@@ -110,7 +110,7 @@ def _integer_family(type_: Type, action: Action) -> Family:
 def _with_literal(operator: str, left: Expression, right: Literal) -> Expression | None:
     type_ = left.type
     if type_.kind is Kind.REAL:
-        format_ = FORMATS[8 * type_.size]
+        format_ = FORMATS[type_.code]
         value = format_.decode(right.bits)
         if (operator in "*/" and value == 1) or (operator == "-" and right.bits == 0):
             return left
@@ -164,7 +164,7 @@ def absolute(value: Expression) -> Expression:
 
 
 def real_literal(value: Fraction, type_: Type) -> Literal:
-    return Literal(type_, FORMATS[8 * type_.size].encode(value))
+    return Literal(type_, FORMATS[type_.code].encode(value))
 
 
 def convert(value: Expression, type_: Type) -> Expression:

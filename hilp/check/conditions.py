@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from emu8080.host.errors import InputError, did_you_mean
+from hilp.check import signs
 from hilp.check.constants import fold
 from hilp.check.expressions import Expressions
 from hilp.check.inference import RELATIONS, joined, own_type
@@ -14,7 +15,7 @@ from hilp.check.scope import Scope
 from hilp.code.registers import FLAG_WORDS
 from hilp.ir import steps
 from hilp.ir.symbols import StepLabel
-from hilp.ir.types import SINGLE, SWORD, Kind, Type, common_type, narrowest_type
+from hilp.ir.types import BYTE, SINGLE, SWORD, Kind, Type, common_type, narrowest_type
 from hilp.syntax import tree
 
 _NEGATED = {"=": "/=", "/=": "=", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
@@ -37,7 +38,7 @@ class Conditions:
         self._emit = emit
 
     def known(self, condition: tree.Expression) -> bool | None:
-        """Its truth, if constants settle that before anything else is looked at."""
+        """The condition's truth, if constants decide it before any variable is read."""
         match condition:
             case tree.Group():
                 return self.known(condition.inner)
@@ -84,10 +85,14 @@ class Conditions:
     def _relation(self, relation: tree.Binary, when: bool, target: StepLabel) -> None:
         type_ = self._comparing_type(relation)
         self._warn_of_sign_test(relation, type_)
+        varying = [
+            side for side in (relation.left, relation.right) if fold(side, self._scope) is None
+        ]
+        self._expressions.check_constants(type_, *varying)
         self._expressions.begin(relation)
         left = self._expressions.value(relation.left, type_, chain=True)
         right = self._expressions.value(relation.right, type_, chain=True)
-        # Code may compare in either order, so effects are put in order first.
+        # Lowering may read the sides in either order, so a call or a port needs the left first.
         both_vary = not isinstance(left, steps.Literal) and not isinstance(right, steps.Literal)
         if both_vary and (steps.has_effects(left) or steps.has_effects(right)):
             left = self._expressions.stash(left, relation.at)
@@ -104,10 +109,12 @@ class Conditions:
             self._scope.report.warn(message, relation.at)
 
     def _comparing_type(self, relation: tree.Binary) -> Type:
-        """Wide enough for both sides, a constant one included, so that the answer is exact."""
+        """A type wide enough for both sides, constants included, so that the answer is exact."""
         sides = (relation.left, relation.right)
         left, right = (own_type(side, self._scope) for side in sides)
         type_ = joined(left, right, relation.at) or SINGLE
+        if type_ == SINGLE and self._compares_bytes(relation, typed=bool(left or right)):
+            type_ = BYTE
         if type_.kind not in (Kind.SIGNED, Kind.UNSIGNED):
             return type_
         for side in sides:
@@ -119,7 +126,43 @@ class Conditions:
                     message = f"a {type_.name} is never {value}, so this comparison tells nothing"
                     raise InputError(message, side.at)
                 type_ = wider
+        return self._widened_for_constants(type_, sides)
+
+    def _widened_for_constants(self, type_: Type, sides: Sequence[tree.Expression]) -> Type:
+        """A constant inside a side widens the comparison, as a variable of its value would."""
+        inner = (part for side in sides for part in signs.read_as_numbers(side, self._scope))
+        for operand in (*sides, *inner):
+            for value, _, _ in signs.constant_terms(operand, self._scope):
+                if value not in type_.values and (holder := narrowest_type(value)):
+                    type_ = common_type(type_, holder) or type_
         return type_
+
+    def _compares_bytes(self, relation: tree.Binary, *, typed: bool) -> bool:
+        """Whether it compares a port, a word's half or a shifted constant, and tests no sign.
+
+        Such values mix like plain bits, but are not the 1976 SINGLEs that compare by difference.
+        """
+        sides = relation.left, relation.right
+        if typed and not any(map(self._has_byte_source, sides)):
+            return False
+        if not typed and self._expressions.names_external(relation):
+            return False
+        bound = relation.right if relation.operator in ("<", ">=") else relation.left
+        if relation.operator not in ("=", "/=") and fold(bound, self._scope) == 0:
+            return False
+        return not any(map(self._may_be_negative, sides))
+
+    def _has_byte_source(self, side: tree.Expression) -> bool:
+        if isinstance(side, tree.Apply) and side.function.name in ("INPUT", "HIGH", "LOW"):
+            return not self._scope.is_function(side.function)
+        return any(map(self._has_byte_source, signs.operands(side, self._scope)))
+
+    def _may_be_negative(self, side: tree.Expression) -> bool:
+        if (value := fold(side, self._scope)) is not None:
+            return value < 0
+        if isinstance(side, tree.Unary | tree.Binary) and side.operator == "-":
+            return True
+        return any(map(self._may_be_negative, signs.operands(side, self._scope)))
 
     def _constant_relation(self, relation: tree.Binary) -> bool | None:
         right = fold(relation.right, self._scope)
@@ -128,8 +171,13 @@ class Conditions:
             return None
         compare = _EXACT[relation.operator]
         exact = compare(left, right)
-        plain = not any(own_type(side, self._scope) for side in (relation.left, relation.right))
-        if not (plain and isinstance(left, int) and isinstance(right, int)):
+        sides = relation.left, relation.right
+        types = [type_ for side in sides if (type_ := own_type(side, self._scope))]
+        if not all(type_.is_integer for type_ in types):
+            return compare(*(fold(side, self._scope, real=True) for side in sides))
+        if types or not (isinstance(left, int) and isinstance(right, int)):
+            return exact
+        if self._compares_bytes(relation, typed=True):
             return exact
         if left not in SINGLE.values or right not in SINGLE.values:
             return exact

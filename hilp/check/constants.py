@@ -6,14 +6,14 @@ import math
 import operator
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+from typing import Any, assert_never
 
+from emu8080.formats import FORMATS
 from emu8080.host.errors import InputError, Position
-from firmware.reference.formats import FORMATS
 from hilp.check.scope import Report, Scope
 from hilp.ir.steps import Literal
 from hilp.ir.symbols import Constant, Procedure, Variable
-from hilp.ir.types import Kind, Type
+from hilp.ir.types import DOUBLE, Kind, Type
 from hilp.syntax import tree
 
 Number = int | Fraction
@@ -49,7 +49,7 @@ _FUNCTIONS: dict[tuple[str, int], Callable[..., Number]] = {
 
 
 def fold(expression: tree.Expression, scope: Scope, *, real: bool = False) -> Number | None:
-    """The value, if it is constant. Division truncates unless `real`, or a real takes part."""
+    """The value, if it is constant. `/` truncates, unless `real` is set or a real takes part."""
     value = _fold(expression, scope, real)
     if isinstance(value, Fraction) and not real:
         return _fold(expression, scope, True)
@@ -80,24 +80,14 @@ def shown(value: Number) -> str:
     return str(value) if isinstance(value, int) and abs(value) < 10**12 else str(float(value))
 
 
-def nearest(value: Number) -> int:
-    """Round to nearest, ties away from zero."""
-    return int(value + Fraction(1 if value > 0 else -1, 2))
-
-
 def literal(value: Number, type_: Type, at: Position, report: Report, fits: range) -> Literal:
     """The constant as a value of the type, with a warning if it had to change to fit."""
     became: Number
-    if type_.kind is Kind.REAL:
-        format_ = FORMATS[8 * type_.size]
+    if not type_.is_integer:
+        format_ = FORMATS[type_.code]
         bits = format_.encode(value)
         became = format_.decode(bits)
-        lost = abs(Fraction(value)) > format_.largest or bool(value and not became)
-    elif type_.kind is Kind.FIXED:
-        scaled = nearest(value * type_.scale)
-        bits = saturated(scaled, type_)
-        became = Fraction(bits, type_.scale)
-        lost = bits != scaled or bool(value and not bits)
+        lost = not format_.fits(value) or bool(value and not became)
     elif isinstance(value, int):
         bits = value
         became = wrapped(value, type_)
@@ -112,13 +102,13 @@ def literal(value: Number, type_: Type, at: Position, report: Report, fits: rang
 
 
 def wrapped(value: int, type_: Type) -> int:
-    low = type_.values[0] if type_.is_signed else 0
+    low = type_.numbers[0]
     return (value - low & type_.mask) + low
 
 
-def saturated(value: int, type_: Type) -> int:
-    low = type_.values[0] if type_.is_signed else 0
-    return min(max(value, low), type_.values[-1])
+def saturated(value: Number, type_: Type) -> int:
+    """The nearest value of an integer type."""
+    return int(FORMATS[type_.code].nearest(value))
 
 
 def _names(expression: tree.Expression) -> list[tree.Name]:
@@ -179,6 +169,36 @@ def _bounded(value: Number, at: Position) -> Number:
     return value
 
 
+def _has_real(expression: tree.Expression, scope: Scope) -> bool:
+    """Whether a real number takes part, other than inside a conversion to an integer."""
+    match expression:
+        case tree.Number() | tree.Name():
+            return isinstance(_fold(expression, scope, False), Fraction)
+        case tree.Apply(function=tree.Name(name=name)) if name not in ("ABS", "MIN", "MAX"):
+            return name in ("SQRT", "EXP") or (
+                name in scope.types and not scope.types[name].is_integer
+            )
+        case tree.Apply():
+            return any(_has_real(argument, scope) for argument in expression.arguments)
+    return any(_has_real(part, scope) for part in tree.parts(expression))
+
+
+def _warn_of_conversion(call: tree.Apply, value: int, scope: Scope) -> None:
+    argument, type_ = call.arguments[0], scope.types.get(call.function.name, DOUBLE)
+    if type_.is_integer:  # a conversion may wrap a word, but no variable holds more than that
+        literal(value, type_, argument.at, scope.report, DOUBLE.values)
+        return
+    match argument:
+        case tree.Binary(
+            operator="/", left=tree.Number(value=top), right=tree.Number(value=bottom)
+        ):
+            if value * bottom != top:
+                message = f"{top}/{bottom} divides whole numbers, and gives {value}"
+                scope.report.warn(
+                    f"{message}; for the fraction, write {top}.0/{bottom}", argument.at
+                )
+
+
 def _apply(expression: tree.Apply, scope: Scope, real: bool) -> Number | None:
     name, arguments = expression.function.name, expression.arguments
     if name == "LENGTH" and len(arguments) == 1 and isinstance(arguments[0], tree.Name):
@@ -188,7 +208,9 @@ def _apply(expression: tree.Apply, scope: Scope, real: bool) -> Number | None:
     converts = len(arguments) == 1 and (name in scope.types or name in ("HIGH", "LOW"))
     if not (function or converts):
         return None
-    real = name in ("REAL", "FIXED", "SQRT", "EXP") or (real and not converts)
+    if converts:  # its argument means what it would by itself, so REAL(7/2) is 3
+        real = _has_real(arguments[0], scope)
+    real |= name in ("SQRT", "EXP")
     values = [_fold(argument, scope, real) for argument in arguments]
     known = [value for value in values if value is not None]
     if len(known) < len(values):
@@ -200,11 +222,17 @@ def _apply(expression: tree.Apply, scope: Scope, real: bool) -> Number | None:
             raise InputError(f"{name} of this constant has no value", expression.at) from None
         return Fraction(value) if any(isinstance(v, Fraction) for v in known) else value
     value = known[0]
+    if isinstance(value, int):
+        _warn_of_conversion(expression, value, scope)
     if name not in scope.types:
         return (value >> 8 if name == "HIGH" else value) & 0xFF if isinstance(value, int) else None
     type_ = scope.types[name]
-    if type_.kind is Kind.FIXED:
-        return Fraction(saturated(nearest(value * type_.scale), type_), type_.scale)
-    if type_.kind is Kind.REAL:
-        return Fraction(value)
-    return wrapped(value, type_) if isinstance(value, int) else saturated(nearest(value), type_)
+    match type_.kind:
+        case Kind.REAL:  # it is rounded once, where it is used
+            return Fraction(value)
+        case Kind.FIXED:
+            return FORMATS[type_.code].nearest(value)
+        case Kind.PLAIN | Kind.UNSIGNED | Kind.SIGNED:
+            return wrapped(value, type_) if isinstance(value, int) else saturated(value, type_)
+        case _:
+            assert_never(type_.kind)

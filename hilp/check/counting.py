@@ -1,4 +1,4 @@
-"""FOR loops. None tests whether the counter has passed its limit, since it may have wrapped."""
+"""FOR loops. They never test for a counter beyond the limit, since the counter may wrap."""
 
 from __future__ import annotations
 
@@ -124,7 +124,7 @@ class CountedLoop:
 
 
 def _is_empty(loop: tree.For, scope: Scope, values: range) -> bool:
-    """Whether it makes no pass, and has a constant bound outside the counter's `values`."""
+    """Whether the loop makes no pass, and has a constant bound that its counter cannot hold."""
     first, last = fold(loop.first, scope), fold(loop.last, scope)
     if not (isinstance(first, int) and isinstance(last, int)):
         return False
@@ -133,7 +133,7 @@ def _is_empty(loop: tree.For, scope: Scope, values: range) -> bool:
 
 
 def _split(value: Expression) -> tuple[Expression | None, int]:
-    """A value as something that varies, if anything does, plus a constant."""
+    """Split a value into the part that varies, or None, and a constant added to that."""
     match value:
         case Literal():
             return None, value.bits
@@ -169,7 +169,7 @@ def private_variables(procedure: Procedure, block: tree.Block) -> set[Variable]:
 
 
 def _may_set(statement: tree.Statement, variable: Variable) -> bool:
-    """A label counts: code outside may set the variable and jump back in."""
+    """Whether the statement may set the variable. Code that jumps to a label may have."""
     match statement:
         case tree.Assign(target=tree.Name(name=name)) | tree.For(counter=tree.Name(name=name)):
             return name == variable.name

@@ -56,7 +56,7 @@ class Declared:
         return [self.main, *self.procedures]
 
     def fill_tables(self) -> None:
-        """This waits until all units are declared, as a table may hold any later address."""
+        """Call this once all units are declared, as a table may hold an address in any of them."""
         for body in self.bodies:
             for table, line in body.tables:
                 with body.scope.report.recovering():

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from emu8080.host.errors import InputError, Position
-from hilp.check import arithmetic
+from hilp.check import arithmetic, signs
 from hilp.check.arithmetic import CHAIN_OPERATORS
-from hilp.check.constants import Number, fold, literal, whole_constant
+from hilp.check.constants import Number, fold, literal, saturated, whole_constant
 from hilp.check.inference import bind_offsets, own_type
 from hilp.check.scope import Scope
 from hilp.ir import steps
@@ -23,7 +23,7 @@ from hilp.ir.symbols import (
     StepLabel,
     Variable,
 )
-from hilp.ir.types import BYTE, DOUBLE, REAL16, SINGLE, SWORD, WORD, Kind, Type
+from hilp.ir.types import BYTE, DOUBLE, REAL16, SINGLE, SWORD, WORD, Kind, Type, Wide
 from hilp.ir.views import low_byte, retype
 from hilp.syntax import tree
 
@@ -31,7 +31,7 @@ _H, _L = Register(SINGLE, "H"), Register(SINGLE, "L")
 
 
 class Expressions:
-    """`emit` takes the steps that must run first: a pointer's move of L, for one."""
+    """Checks one procedure's expressions. Steps that must run before one go to `emit`."""
 
     def __init__(
         self, scope: Scope, procedure: Procedure, emit: Callable[[steps.Step], None]
@@ -42,7 +42,7 @@ class Expressions:
         self._pointers_ahead = 0
 
     def begin(self, *expressions: tree.Expression) -> None:
-        """Announce all the expressions of the next step."""
+        """Count the next step's pointers. Each moves L, so what was read through L is stashed."""
         self._pointers_ahead = sum(map(_count_pointers, expressions))
 
     def stash(self, value: Expression, at: Position) -> Cell:
@@ -56,7 +56,7 @@ class Expressions:
     def for_target(
         self, expression: tree.Expression, target: Type, *, chain: bool = False, bits: bool = False
     ) -> Expression:
-        """A value to store in a `target`. With `bits`, any 16 bits pass for any others."""
+        """A value to store in a `target`. With `bits`, 16-bit types pass unconverted."""
         own = own_type(expression, self._scope)
         if own is None and bits and isinstance(fold(expression, self._scope), Fraction):
             own = target if not target.is_integer else self._scope.types["REAL"]
@@ -66,7 +66,9 @@ class Expressions:
         if own.is_integer and target.is_integer and own.size <= target.size:
             if (value := fold(expression, self._scope)) is not None:
                 literal(value, target, expression.at, self._scope.report, target.values)
-            return self.value(expression, own.with_size(target.size), chain=chain, warn=False)
+            working = signs.working_type(expression, own, target.size, self._scope)
+            signs.warn_of_lost_sign(expression, working, target, self._scope)
+            return self.value(expression, working, chain=chain, warn=False)
         if own == target:
             return self.value(expression, own)
         if bits and own.size == target.size and DOUBLE in (own, target):
@@ -80,7 +82,10 @@ class Expressions:
     def value(
         self, expression: tree.Expression, type_: Type, *, chain: bool = False, warn: bool = True
     ) -> Expression:
-        """The expression worked out in `type_`. Only in a `chain` is the carry defined."""
+        """The expression worked out in `type_`.
+
+        `chain` is true for an assignment's own left-to-right operators, which set the flags.
+        """
         expression = bind_offsets(expression, self._scope)
         if isinstance(expression, tree.Group):
             return self.value(expression.inner, type_, chain=chain, warn=warn)
@@ -105,6 +110,8 @@ class Expressions:
     def _varying(self, expression: tree.Expression, type_: Type, chain: bool) -> Expression:
         if isinstance(expression, tree.Unary | tree.Binary):
             self._check_operator(expression, type_, chain)
+        if isinstance(expression, tree.Binary) and expression.operator in ("/", "MOD", "SHR"):
+            self.check_constants(type_, *signs.operands(expression, self._scope))
         match expression:
             case tree.Unary(operator="-"):
                 return arithmetic.negative(self.value(expression.operand, type_))
@@ -128,13 +135,31 @@ class Expressions:
         return arithmetic.resize(found, type_) if type_.is_integer else found
 
     def _right_operand(self, expression: tree.Binary, type_: Type) -> Expression:
-        divisor = fold(expression.right, self._scope, real=not type_.is_integer)
-        if expression.operator not in ("/", "MOD") or divisor is None:
-            return self.value(expression.right, type_)
-        if divisor == 0:
+        divides = expression.operator in ("/", "MOD")
+        if divides and fold(expression.right, self._scope, real=not type_.is_integer) == 0:
             self._scope.report.warn("this divides by zero", expression.at)
-        fits = range(type_.mask + 1) if type_.kind is Kind.PLAIN else type_.values
-        return literal(divisor, type_, expression.right.at, self._scope.report, fits)
+        return self.value(expression.right, type_)
+
+    def check_constants(self, type_: Type, *operands: tree.Expression) -> None:
+        """Warn of constants that `type_` would misread, in operands whose sign matters."""
+        for operand in operands if type_.is_integer else ():
+            for value, node, operator in signs.constant_terms(operand, self._scope):
+                fits = type_.numbers
+                if operator and type_.kind is Kind.PLAIN:
+                    fits = type_.values
+                elif operator in ("+", "-") and not type_.is_signed:  # adding -3 subtracts 3
+                    fits = range(-type_.mask, type_.mask + 1)
+                literal(value, type_, node.at, self._scope.report, fits)
+
+    def _limit(self, action: Action, operand: tree.Expression, type_: Type) -> Expression:
+        """An operand of MIN or MAX. A constant too far out to be chosen becomes the type's end."""
+        value = fold(operand, self._scope)
+        if isinstance(value, int) and type_.is_integer and value not in type_.numbers:
+            never_chosen = (value > 0) == (action is Action.MIN)
+            if never_chosen and (value > 0 or type_.kind is not Kind.PLAIN):
+                return Literal(type_, saturated(value, type_) & type_.mask)
+        self.check_constants(type_, operand)
+        return self.value(operand, type_)
 
     def _check_operator(self, node: tree.Unary | tree.Binary, type_: Type, chain: bool) -> None:
         if not type_.is_integer and node.operator not in ("+", "-", "*", "/"):
@@ -155,7 +180,7 @@ class Expressions:
         return own_type(name, self._scope) or wanted
 
     def place(self, expression: tree.Expression, wanted: Type) -> Register | Cell | steps.Pointed:
-        """Somewhere that holds a value. An external name is taken to be as wide as `wanted`."""
+        """A register, variable, element or pointer. An external name gets the type `wanted`."""
         match expression:
             case tree.Name(name=name) if name in REGISTERS or name in PAIRS:
                 return Register(SINGLE if name in REGISTERS else DOUBLE, name)
@@ -187,6 +212,8 @@ class Expressions:
             raise InputError(f"{name} is not an array", element.at)
         own = own_type(element.index, self._scope)
         count = array.count if isinstance(array, Variable) else None
+        if own is None and (count or 0) > 256 and not self.names_external(element.index):
+            own = WORD  # such as 1 SHL N
         index: Expression
         if fold(element.index, self._scope) is not None:
             what, allowed = f"a subscript of {name}", range(count or 0x10000)
@@ -197,8 +224,14 @@ class Expressions:
         elif own is None or (own == SINGLE and (count or 0) <= 256):  # it wraps, as in 1976
             index = steps.Widen(WORD, self.value(element.index, SINGLE))
         else:
-            index = self.value(element.index, own.with_size(2))
+            working = signs.working_type(element.index, own, WORD.size, self._scope)
+            index = self.value(element.index, working)
         return Cell(start.type, array, index, start.page)
+
+    def names_external(self, expression: tree.Expression) -> bool:
+        """Whether it reads a variable of assembly or PL/M, whose width only its use tells."""
+        names = (part for part in tree.walk(expression) if isinstance(part, tree.Name))
+        return any(isinstance(self._scope.find(name), External) for name in names)
 
     def _pointed(self, pointer: tree.Pointer) -> steps.Pointed:
         name = pointer.register.name
@@ -246,11 +279,11 @@ class Expressions:
             case "ADDRESS":
                 return self.address(first)
             case "ABS":
+                self.check_constants(type_, first)
                 return arithmetic.absolute(self.value(first, type_))
             case "MIN" | "MAX":
-                return arithmetic.routine(
-                    Action[name], *(self.value(a, type_) for a in call.arguments)
-                )
+                limits = (self._limit(Action[name], each, type_) for each in call.arguments)
+                return arithmetic.routine(Action[name], *limits)
             case "SQRT" | "EXP":
                 return arithmetic.routine(
                     Action[name], self.for_target(first, self._scope.types["REAL"])
@@ -260,14 +293,18 @@ class Expressions:
         wanted = self._scope.types[name]
         own = own_type(first, self._scope) or (wanted if wanted.is_integer else SWORD)
         if own.is_integer:
-            own = own.with_size(min(2, max(own.size, wanted.size)))
+            size = max(own.size, wanted.size) if wanted.is_integer else WORD.size
+            own = signs.working_type(first, own, size, self._scope)
+            signs.warn_of_lost_sign(first, own, wanted, self._scope)
+            if not wanted.is_integer:
+                self.check_constants(own, first)
         return arithmetic.convert(self.value(first, own), wanted)
 
     def _half(self, word: tree.Expression, high: bool) -> Expression:
         own = own_type(word, self._scope) or DOUBLE
-        if own.size > 2:
+        if isinstance(own.representation, Wide):
             raise InputError("HIGH and LOW take a word, and this REAL has four bytes", word.at)
-        value = self.value(word, own.with_size(2))
+        value = self.value(word, signs.working_type(word, own, WORD.size, self._scope))
         half = steps.Half(BYTE, value, True) if high else low_byte(value)
         return retype(half, BYTE)
 

@@ -19,7 +19,7 @@ BUILT_IN_ARGUMENTS = {"MIN": 2, "MAX": 2} | dict.fromkeys(
 
 
 def own_type(expression: tree.Expression, scope: Scope) -> Type | None:
-    """None when it can take any type, as a constant can."""
+    """The expression's type, or None if it suits any type, as a constant does."""
     match expression:
         case tree.Number():
             return None

@@ -22,13 +22,13 @@ from hilp.syntax.sources import Parsed
 
 @dataclass(frozen=True)
 class Setting:
-    """What the HILP sources are compiled amid."""
+    """Build options, and the names that other modules export and import."""
 
     real_bits: int = 16
-    constants: Mapping[str, Number] = field(default_factory=dict)  # each must name a CONST
-    facts: Mapping[str, Number] = field(default_factory=dict)  # these need not
-    foreign: frozenset[str] = frozenset()  # what assembly and PL/M modules export
-    wanted: Mapping[str, Position] = field(default_factory=dict)  # and what they import
+    constants: Mapping[str, Number] = field(default_factory=dict)  # overrides of existing CONSTs
+    facts: Mapping[str, Number] = field(default_factory=dict)  # overrides that may match no CONST
+    foreign: frozenset[str] = frozenset()  # the names that assembly and PL/M modules export
+    wanted: Mapping[str, Position] = field(default_factory=dict)  # the names that they import
     linking: bool = True  # if not, names may stay open and the library is left out
 
 
@@ -53,7 +53,7 @@ class Linkage:
         self._loaded: set[Path] = set()
         self._waiting: list[_Unit] = []
         self._under_way: list[_Unit] = []
-        self.units: list[Declared] = []  # errors may consult it while the units are declared
+        self.units: list[Declared] = []  # `undefined` reads it before the next line ends
         self.units = self._declare_files(sources, in_library=False)
 
     def from_library(self, name: str) -> Symbol | None:
@@ -66,7 +66,7 @@ class Linkage:
         return self._library.get(name) if path else None
 
     def undefined(self, name: tree.Name) -> InputError:
-        """For a GLOBAL name that nothing exports."""
+        """The error for a GLOBAL name that nothing exports."""
         for unit in self.units:
             for body in unit.bodies:
                 found = body.scope.symbols.get(name.name) or body.scope.labels.get(name.name)
@@ -151,7 +151,7 @@ class Linkage:
         return External(name.name, name.at)
 
     def _declare_early(self, name: tree.Name) -> None:
-        """A declaration may need a name from a unit that has not had its turn."""
+        """Declare a later unit now, if it defines the name that a declaration needs."""
         if any(name.name in _shared_data(unit.node) for unit in self._under_way):
             message = f"{name.name} is needed here before it is declared; move it up"
             raise InputError(message, name.at)

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
-from emu8080.host.errors import InputError, Position, clash, did_you_mean
+from emu8080.host.errors import Diagnostic, InputError, Position, clash, did_you_mean
+from hilp.check.constants import literal
 from hilp.check.declarations import Body, Declared
 from hilp.check.linkage import Linkage, Setting
 from hilp.check.needs import library_needs
+from hilp.check.register_counters import lost_counters
 from hilp.check.scope import Report
 from hilp.check.side_effects import harmful_calls
 from hilp.check.statements import check_body
@@ -16,7 +18,9 @@ from hilp.check.unset import unset_reads
 from hilp.ir import steps
 from hilp.ir.operations import LibraryOperation
 from hilp.ir.program import WholeProgram
-from hilp.ir.symbols import Procedure, StepLabel, Variable
+from hilp.ir.symbols import Constant, Procedure, StepLabel, Variable
+from hilp.ir.types import DOUBLE
+from hilp.library import library_index
 from hilp.syntax.sources import Parsed
 
 MAX_CALL_DEPTH = 100
@@ -31,16 +35,17 @@ class CheckedProgram:
         self._linkage = Linkage(sources, setting, self.report)
         self.exports, self.externals = self._linkage.exports, self._linkage.externals
         self.main = self._choose_main(self._linkage.units)
-        self.variables: list[Variable] = []  # the sources' own, used or not
-        self.procedures: list[Procedure] = []  # those in use, each after all that it calls
-        self.roots: list[Procedure] = []  # those that code unknown to the compiler may enter
-        self.addressed: set[Procedure] = set()  # those whose address is used as a value
-        self.open_names: dict[str, Position] = {}  # what a source without code asks to have linked
+        self.variables: list[Variable] = []  # WholeProgram explains these five
+        self.procedures: list[Procedure] = []
+        self.roots: list[Procedure] = []
+        self.addressed: set[Procedure] = set()
+        self.open_names: dict[str, Position] = {}
         self._checked: set[Procedure] = set()
-        self._tables: set[Variable] = set()  # those in use
+        self._tables: set[Variable] = set()  # the tables already searched for addresses
         self._depths: dict[Procedure, int] = {}
         self._check(self._linkage.units)
         library = self._library_routines()
+        self._warn_of_unreplaced_routines()
         self.ir = WholeProgram(
             main=self.main,
             procedures=self.procedures,
@@ -86,11 +91,31 @@ class CheckedProgram:
         self._check_overrides()
         outer = [v for unit in units for v in unit.main.procedure.variables]
         self.report.warnings += unset_reads(self.procedures, self.addressed, self.main, outer)
-        self.report.warnings += harmful_calls(self.procedures)
+        self.report.warnings += harmful_calls(self.procedures, self.addressed)
+        self.report.warnings += lost_counters(self.procedures, self.addressed)
+        self._warn_of_wide_exports()
+
+    def _warn_of_wide_exports(self) -> None:
+        """Assembly and PL/M get a constant's low 16 bits."""
+        for name, at in self.setting.wanted.items():
+            match self.exports.get(name):
+                case Constant(value=int(value)):
+                    literal(value, DOUBLE, at, self.report, DOUBLE.values)
+
+    def _warn_of_unreplaced_routines(self) -> None:
+        """A source's routine replaces the library's only where the sources call it by name."""
+        for routine in self.procedures:
+            name, own = routine.name, self.exports.get(routine.name)
+            defined = name in self.setting.foreign or (
+                isinstance(own, Procedure) and own is not routine
+            )
+            if routine.in_library and defined and name in library_index(self.setting.real_bits):
+                message = f"a source defines {name}, but operators and the library keep their own"
+                self.report.warnings.append(Diagnostic(message, own.at if own else None, "warning"))
 
     def _library_routines(self) -> dict[LibraryOperation, Procedure]:
         routines: dict[LibraryOperation, Procedure] = {}
-        for procedure in self.procedures:  # it grows, and the routines have needs of their own
+        for procedure in self.procedures:  # the list grows, as routines need other routines
             for step in procedure.steps:
                 for operation in library_needs(step):
                     if operation not in routines:
@@ -120,11 +145,11 @@ class CheckedProgram:
                 raise clash("this is a second main program", other, "the first starts here", one)
         alone = len(units) == 1 and not self.setting.foreign and not self.setting.wanted
         if alone and not units[0].procedures and not units[0].main.scope.globals:
-            mains = [units[0].main]  # it has nothing to do but halt
+            mains = [units[0].main]  # an empty program, which only halts
         return mains[0].procedure if mains else None
 
     def _export_library_names(self, bodies: list[Body]) -> None:
-        """Keep callable what other modules import, and what the sources use as GLOBAL."""
+        """Export the library routines that other modules import or the sources name as GLOBAL."""
         named = {name: node for body in bodies for name, node in body.scope.globals.items()}
         used = {
             callee.name
@@ -163,10 +188,10 @@ class CheckedProgram:
             for element in symbol.table or ()
         )
         if not (self.roots or self.setting.foreign or self.setting.wanted):
-            for procedure in own:  # there is nothing else that the sources could be meant for
+            for procedure in own:  # with no entry point at all, the sources are a library
                 if self.exports.setdefault(procedure.name, procedure) is procedure:
                     self.roots.append(procedure)
-        for root in self.roots:  # it grows as addresses are found
+        for root in self.roots:  # the list grows as procedures' addresses are found
             with self.report.recovering():
                 self._use(root, [])
 
@@ -199,7 +224,7 @@ class CheckedProgram:
             check_body(procedure, body.block, body.scope)
 
     def _use(self, procedure: Procedure, callers: list[Procedure]) -> int:
-        """Take the procedure and all that it calls into the program. Gives the calls' depth."""
+        """Take in the procedure and all that it calls, and return how deep its calls nest."""
         if procedure in self._depths:
             return self._depths[procedure]
         self._check_once(procedure)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from emu8080.host.errors import Diagnostic, InputError, Position, clash, did_you_mean
-from hilp.ir.symbols import RESERVED, Faulty, StepLabel, Symbol
+from hilp.ir.symbols import RESERVED, Faulty, Procedure, StepLabel, Symbol
 from hilp.ir.types import Type
 from hilp.syntax import tree
 from hilp.syntax.sources import MAX_FAULTS
@@ -19,6 +19,7 @@ class Report:
 
     errors: list[Diagnostic] = field(default_factory=list)
     warnings: list[Diagnostic] = field(default_factory=list)
+    _warned: set[tuple[str, Position]] = field(default_factory=set)
 
     @contextmanager
     def recovering(self) -> Iterator[None]:
@@ -30,21 +31,32 @@ class Report:
             self.errors.extend(found for found in error.diagnostics if found not in self.errors)
 
     def warn(self, message: str, at: Position) -> None:
-        self.warnings.append(Diagnostic(message, at, "warning"))
+        """An expression may be looked at several times, but gets each warning once."""
+        if (message, at) not in self._warned:
+            self._warned.add((message, at))
+            self.warnings.append(Diagnostic(message, at, "warning"))
 
 
 @dataclass
 class Scope:
-    """A unit's names, or a procedure's inside them."""
+    """The names of a unit, or those of a procedure, whose `parent` is its unit's scope."""
 
     report: Report
     types: dict[str, Type]
-    outside: Callable[[tree.Name, bool], Symbol | None]  # given a name, and whether it is GLOBAL
-    hint: Callable[[str], str]  # for a name that nothing nearby resembles
+    # Finds a name beyond this unit, given whether the unit declares it GLOBAL.
+    outside: Callable[[tree.Name, bool], Symbol | None]
+    hint: Callable[[str], str]  # advice for an unknown name that is like none in this scope
     parent: Scope | None = None
     symbols: dict[str, Symbol] = field(default_factory=dict)
     globals: dict[str, tree.Name] = field(default_factory=dict)
     labels: dict[str, StepLabel] = field(default_factory=dict)
+    # The conditions of the blocks around the statement being checked, and whether each holds.
+    conditions: list[tuple[tree.Expression, bool]] = field(default_factory=list)
+
+    def is_function(self, name: tree.Name) -> bool:
+        """Whether the program has its own function of this name, which hides a built-in one."""
+        symbol = self.find(name)
+        return isinstance(symbol, Procedure) and symbol.result is not None
 
     def inner(self) -> Scope:
         return Scope(self.report, self.types, self.outside, self.hint, self)

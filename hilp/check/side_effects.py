@@ -2,18 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from emu8080.host.errors import Diagnostic, Position
 from hilp.ir import steps
 from hilp.ir.symbols import Procedure, Variable
 
-Assigned = dict[Variable, Position]  # each with a statement that assigns it
+Assigned = dict[Variable, Position]  # each variable, and a statement that assigns it
 
 
-def harmful_calls(procedures: Sequence[Procedure]) -> list[Diagnostic]:
-    """`procedures` has callees before their callers."""
+def harmful_calls(
+    procedures: Sequence[Procedure], addressed: Collection[Procedure]
+) -> list[Diagnostic]:
+    """`procedures` has callees before their callers. A computed jump may enter `addressed`."""
     assigned: dict[Procedure, Assigned] = {}
+    warnings = _search(procedures, assigned, {})
+    by_jump = {
+        variable: at
+        for procedure in procedures
+        if procedure in addressed
+        for variable, at in _as_caller_sees(assigned[procedure], procedure, ())
+    }
+    return _search(procedures, assigned, by_jump) if by_jump else warnings
+
+
+def _search(
+    procedures: Sequence[Procedure], assigned: dict[Procedure, Assigned], by_jump: Assigned
+) -> list[Diagnostic]:
+    """Fills in `assigned` as it goes. `by_jump` is what a computed jump may lead to assigning."""
     warnings = []
     for procedure in procedures:
         own = assigned.setdefault(procedure, {})
@@ -24,6 +40,17 @@ def harmful_calls(procedures: Sequence[Procedure]) -> list[Diagnostic]:
                         own.setdefault(variable, step.at)
                 case steps.Copy(target=array) if copied := _array_of(array):
                     own.setdefault(copied, step.at)
+                case steps.ComputedJump(targets=()):
+                    own.update(by_jump | own)
+                case steps.Machine(
+                    operand=steps.AddressOf(place=steps.Cell(variable=Variable() as variable))
+                ) if step.opcode.mnemonic in ("STA", "SHLD"):
+                    own.setdefault(variable, step.at)
+                    if variable in procedure.counters.get(step.at, ()):
+                        message = (
+                            f"this assigns {variable.name}, which is the counter of a FOR loop"
+                        )
+                        warnings.append(Diagnostic(message, step.at, "warning"))
             for callee, arguments in steps.calls(step):
                 changes = dict(_as_caller_sees(assigned.get(callee, {}), callee, arguments))
                 for variable, at in changes.items():

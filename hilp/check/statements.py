@@ -19,7 +19,7 @@ from hilp.code.control import LEAVES, TRANSFER, Transfer
 from hilp.code.symbolic import opcode
 from hilp.ir import steps
 from hilp.ir.steps import Cell, Literal, Register
-from hilp.ir.symbols import PAIRS, REGISTERS, External, Procedure, StepLabel, Variable
+from hilp.ir.symbols import PAIRS, REGISTERS, External, Procedure, RegisterLoop, StepLabel, Variable
 from hilp.ir.types import DOUBLE, SINGLE
 from hilp.ir.views import low_byte
 from hilp.syntax import tree
@@ -41,6 +41,17 @@ def _labels_in(block: tree.Block) -> Iterator[tree.LabelLine]:
 
 def _always_jumps(statement: tree.Statement) -> bool:
     return isinstance(statement, tree.Goto) and statement.condition is None
+
+
+def _loop_condition(loop: tree.While | tree.Repeat | tree.For) -> tree.Expression | None:
+    """What holds at the start of each pass."""
+    if not isinstance(loop, tree.For):
+        return loop.condition if isinstance(loop, tree.While) else None
+    low, high = (loop.last, loop.first) if loop.downward else (loop.first, loop.last)
+    at, counter = loop.at, loop.counter
+    return tree.Binary(
+        at, "AND", tree.Binary(at, ">=", counter, low), tree.Binary(at, "<=", counter, high)
+    )
 
 
 def check_body(procedure: Procedure, block: tree.Block, scope: Scope) -> None:
@@ -67,7 +78,7 @@ class _Body:
     def check(self) -> None:
         procedure, block, errors = self._procedure, self._block, self._scope.report.errors
         if procedure.parameters:
-            last = procedure.parameters[-1]  # it arrives in its accumulator
+            last = procedure.parameters[-1]  # only the last argument arrives in registers
             type_ = DOUBLE if last.by_reference else last.type
             self._emit(
                 steps.Assign(block.at, Cell(type_, last), Register(type_, type_.accumulator))
@@ -108,7 +119,13 @@ class _Body:
                 message = "leave an interrupt procedure by RETURN, which restores the registers"
                 raise InputError(message, step.at)
 
-    def _statements(self, body: Sequence[tree.Statement]) -> None:
+    def _statements(
+        self, body: Sequence[tree.Statement], condition: tree.Expression | None = None
+    ) -> None:
+        """`condition` is known to hold when the body is entered."""
+        outer = len(self._scope.conditions)
+        if condition:
+            self._scope.conditions.append((condition, True))
         for one, other in pairwise(body):
             if _always_jumps(one) and _always_jumps(other):
                 message = "nothing reaches this GOTO; a table of jumps is written with .JMP"
@@ -117,6 +134,7 @@ class _Body:
             with self._scope.report.recovering():
                 self._expressions.begin()
                 self._statement(statement)
+        del self._scope.conditions[outer:]
 
     def _statement(self, line: tree.Statement) -> None:
         match line:
@@ -196,7 +214,7 @@ class _Body:
         source: steps.AddressOf,
         at: Position,
     ) -> None:
-        """Fills the target; or, if that is a parameter, copies all of the source."""
+        """Copy as many elements as the target has or, if that is unknown, as the source has."""
         self._check_writable(Cell(into.type, into), at)
         count = into.count or from_.count
         if into.type != from_.type:
@@ -218,7 +236,7 @@ class _Body:
     def _jump(
         self, condition: tree.Expression | None, when: bool, to: StepLabel, at: Position
     ) -> None:
-        """No condition counts as true."""
+        """Jump if the condition's truth is `when`. A missing condition counts as true."""
         if condition is not None:
             with self._scope.report.recovering():
                 self._conditions.jump(condition, when, to)
@@ -237,6 +255,7 @@ class _Body:
     def _if(self, block: tree.If) -> None:
         end, settled = StepLabel(), False
         arms = (block, *block.others)
+        conditions, outer = self._scope.conditions, len(self._scope.conditions)
         for arm, following in zip(arms, (*block.others, None), strict=True):
             truth = None
             with self._scope.report.recovering():
@@ -246,10 +265,13 @@ class _Body:
                 continue  # compiled out, so it may name constants that make no sense now
             past = StepLabel()
             self._jump(arm.condition, False, past, arm.at)
-            self._statements(arm.body)
+            self._statements(arm.body, arm.condition)
+            if arm.condition:
+                conditions.append((arm.condition, False))
             if following:
                 self._emit(steps.Jump(following.at, end))
             self._emit(steps.Mark(block.end, past))
+        del conditions[outer:]
         self._emit(steps.Mark(block.end, end))
 
     def _loop(self, block: tree.While | tree.Repeat | tree.For) -> None:
@@ -268,12 +290,16 @@ class _Body:
             self._jump(block.condition, False, end, block.at)
         self._exits.append(end)
         first = len(self._steps)
-        self._statements(block.body)
+        self._statements(block.body, _loop_condition(block))
         self._exits.pop()
+        last = len(self._steps)
         if counted:
             self._counters.pop(counted.counter, None)
             self._note_counter(counted.counter, self._steps[first:])
             counted.repeat(top, end)
+            if isinstance(counted.counter, Register):
+                loop = RegisterLoop(counted.counter.name, self._steps[first - 1], self._steps[last])
+                self._procedure.register_loops.append(loop)
         elif isinstance(block, tree.Repeat):
             self._jump(block.until, False, top, block.end)
         else:

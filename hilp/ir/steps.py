@@ -30,7 +30,7 @@ class Register(Expression):
 
 @dataclass(frozen=True)
 class Cell(Expression):
-    """A variable or an element. `page` is given under BANK UNDEFINED."""
+    """A variable or an element. Under BANK UNDEFINED, `page` is its address's high byte."""
 
     variable: Variable | External
     index: Expression | None = None
@@ -61,7 +61,10 @@ class Input(Expression):
 
 @dataclass(frozen=True)
 class Operation(Expression):
-    """A 1976 operator on integers. A chain of these and rotates defines flags."""
+    """One of + - .AND .OR .XOR .ADDC .SUBB on integers.
+
+    Operations and rotates nested through their left operands form a chain, which sets the flags.
+    """
 
     operator: str
     left: Expression
@@ -105,7 +108,7 @@ class Half(Expression):
 
 @dataclass(frozen=True)
 class Retype(Expression):
-    """The operand's bits. It ends a chain: the flags stay as they were."""
+    """The operand's bits as another type. A chain inside it leaves the flags as they were."""
 
     operand: Expression
 
@@ -145,7 +148,7 @@ class Assign(Step):
 
 @dataclass(frozen=True)
 class Copy(Step):
-    """One array to another, given by their addresses."""
+    """Copies `size` bytes from one array to another. Both are given by their addresses."""
 
     target: Expression
     source: Expression
@@ -185,7 +188,7 @@ class JumpOnRelation(Jump):
 @dataclass(frozen=True)
 class Call(Step):
     callee: Procedure | External
-    arguments: tuple[Expression, ...] = ()  # of a typed procedure
+    arguments: tuple[Expression, ...] = ()  # only a typed procedure has any
     leaves: bool = False  # GOTO a procedure: it returns to our caller
 
     PARTS = ("arguments",)

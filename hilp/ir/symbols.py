@@ -32,7 +32,7 @@ class Variable:
     type: Type
     at: Position
     owner: str = ""  # the procedure that it is local to
-    count: int | None = None  # elements, if it is an array of its own
+    count: int | None = None  # an array's length; None for a scalar or an array parameter
     bank: int | None = None  # None: wherever the linker puts it
     offset: int = 0  # within the bank
     table: tuple[Expression, ...] | None = None  # its elements, if it lies in ROM
@@ -52,7 +52,7 @@ class Variable:
 class StepLabel:
     NOUN = "label"
 
-    name: str = ""  # empty for the compiler's own
+    name: str = ""  # empty for a label that the compiler made
     at: Position | None = None
     escapes: bool = False  # its address is used as a value, so anything may jump to it
 
@@ -67,6 +67,15 @@ class External:
     at: Position = field(compare=False)
 
 
+@dataclass(frozen=True)
+class RegisterLoop:
+    """A FOR loop that counts in a register or a pair."""
+
+    counter: str
+    top: Step  # the mark at which each pass starts
+    end: Step  # the first step after the body
+
+
 @dataclass(eq=False)
 class Procedure:
     """A PROC, or the main program, whose name is empty."""
@@ -78,13 +87,14 @@ class Procedure:
     in_library: bool = False
     parameters: tuple[Variable, ...] | None = None  # None: a 1976 procedure
     result: Type | None = None
-    result_registers: int | None = None  # from a RESULT line
+    result_registers: int | None = None  # the register mask of its RESULT line
     interrupt: int | None = None
     fast: bool = False
     bank: int | None = None
     variables: list[Variable] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
-    # For each step inside FOR loops, by its place: their counters.
+    register_loops: list[RegisterLoop] = field(default_factory=list)
+    # The variables that count the FOR loops around a step, by the step's source position.
     counters: dict[Position, list[Variable]] = field(default_factory=dict)
 
     @property

@@ -80,10 +80,15 @@ class Type:
 
     @property
     def values(self) -> range:
-        """The whole numbers that it can hold. A 1976 type takes both readings."""
+        """The whole numbers that it can hold. A 1976 type takes signed and unsigned ones."""
         half = (self.mask + 1) // 2
         low = 0 if self.kind is Kind.UNSIGNED else -half
         return range(low, half if self.is_signed else 2 * half)
+
+    @property
+    def numbers(self) -> range:
+        """What its bit patterns stand for in a division. A 1976 type is then unsigned."""
+        return self.values if self.is_signed else range(self.mask + 1)
 
     @property
     def accumulator(self) -> str:

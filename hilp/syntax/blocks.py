@@ -41,7 +41,7 @@ class _Open:
 
 
 def gather_units(statements: Iterable[tree.Statement], end: Position) -> list[tree.Unit]:
-    """Raises InputError at the first block that does not match: later ones would mislead."""
+    """Raises InputError at the first unmatched block, since later errors would mislead."""
     units: list[tree.Unit] = []
     unit: tree.Unit | None = None
     opened: list[_Open] = []

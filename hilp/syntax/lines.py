@@ -79,12 +79,12 @@ def is_blank(line: Position) -> bool:
 
 
 def parse_line(line: Position, faults: list[Diagnostic]) -> list[tree.Statement]:
-    """The label and the statement on a line. A fault that spoils neither goes to `faults`."""
+    """The label and the statement on a line. Errors that leave them usable go to `faults`."""
     return LineBuilder(line, faults).build(_parse(line, "line"))
 
 
 def parse_row(line: Position, faults: list[Diagnostic]) -> Row:
-    """A further line of a table."""
+    """Parse a line that continues a TABLE."""
     if _is_statement(line):
         message = "the table above ends in a comma, so more of its values should follow"
         raise InputError(message, replace(line, column=line.text.index(line.text.lstrip()) + 1))
@@ -92,7 +92,7 @@ def parse_row(line: Position, faults: list[Diagnostic]) -> Row:
 
 
 def _is_statement(line: Position) -> bool:
-    """Whether the line, which follows a table's row, was not meant as another."""
+    """Whether a line after a table's trailing comma is a statement, and not more values."""
     code = re.split("[;'\"]", line.text)[0].upper().strip()
     two_words = re.match(r"(\w+)\s+(?!(MOD|SHL|SHR)\b)\w", code)
     return (

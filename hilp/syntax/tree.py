@@ -213,7 +213,7 @@ class Block(Statement):
 
 @dataclass(frozen=True, slots=True)
 class If(Block):
-    """`body` runs when the condition holds; else the first of `others` whose own does."""
+    """An IF and its `body`. `others` holds its ELSEIF and ELSE parts, in order."""
 
     condition: Expression | None  # None in the ELSE part
     others: tuple[If, ...] = ()
@@ -262,7 +262,7 @@ class Procedure(Block):
 
 @dataclass(frozen=True, slots=True)
 class Unit(Block):
-    """All up to a FINISH. Its `body` is the main program, if it has one."""
+    """The lines up to a FINISH. Its `body` is the main program, if it has one."""
 
     declarations: list[Declaration] = field(default_factory=list)
     procedures: list[Procedure] = field(default_factory=list)
@@ -283,7 +283,7 @@ def parts(node: Expression | Statement) -> Iterator[Expression]:
 
 
 def statements_in(block: Block) -> Iterator[Statement]:
-    """Those of its body and of its other arms, at any depth."""
+    """The statements of a block's body and of its ELSEIF and ELSE parts, at any depth."""
     for statement in (*block.body, *(block.others if isinstance(block, If) else ())):
         yield statement
         if isinstance(statement, Block):
