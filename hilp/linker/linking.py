@@ -20,6 +20,7 @@ from hilp.code.symbolic import (
     Symbol,
     Value,
 )
+from hilp.linker.computed import computed_targets
 from hilp.linker.memory import DEFAULT_RAM, MEMORY, Plan, choose, fit, inside, overlap
 from hilp.linker.names import MAX_ERRORS, WORD, BadValueError, Names, as_byte, as_word, hex_text
 from hilp.linker.program import Placed, Program, procedure_sizes
@@ -106,6 +107,8 @@ class _Linker:
             stacks = self._measure()
         for stack in _deepest_at_each_top(stacks or []):
             self._check_stack(stack)
+        if stacks is None and wants_stack and plan is not None:
+            self._warn_of_tight_stack(plan)
         uses_ram = bool(self.areas) or wants_stack
         if plan is not None and uses_ram:
             self._warn_of_small_ram(plan)
@@ -324,12 +327,24 @@ class _Linker:
             if entry is None:
                 exports += self._code_addresses(module.exports.values(), index)
         routines = [address for address in exports if address not in handlers]
+        computed = computed_targets(self.loaded + self.data, self.instructions, self.names)
         try:
-            return measure(self.memory, self.instructions.keys(), entry, routines, handlers)
+            return measure(
+                self.memory, self.instructions.keys(), entry, routines, handlers, computed
+            )
         except UnknownDepthError as error:
             found = self.instructions.get(error.address)
             self.stack_note = Diagnostic(error.reason, found and found.item.site.position, "note")
             return None
+
+    def _warn_of_tight_stack(self, plan: Plan) -> None:
+        if self.stack_note and self.areas and len(plan.stack) < _ROOM_FOR_UNKNOWN_STACK:
+            message = (
+                f"the stack has only {len(plan.stack)} bytes before it reaches the variables,"
+                " and its depth cannot be worked out"
+            )
+            place = self.stack_note.position or Position(self.modules[0].name)
+            self.warnings.append(Diagnostic(message, place, "warning", (self.stack_note,)))
 
     def _code_addresses(self, values: Iterable[Value], module: int) -> list[int]:
         addresses = []

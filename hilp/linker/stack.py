@@ -40,18 +40,22 @@ def measure(
     entry: int | None,
     routines: Iterable[int] = (),
     handlers: Iterable[int] = (),
+    computed: Set[int] = frozenset(),
 ) -> list[Stack]:
     """The stacks used from `entry`, or by calls of `routines`, with the deepest handler on top.
 
     `memory` holds the image's bytes, and `instructions` the addresses where instructions start.
+    `computed` holds the addresses that a PCHL may go to.
     """
     routines, handlers = list(routines), list(handlers)
-    graph = _Graph(memory, instructions)
+    graph = _Graph(memory, instructions, computed)
     graph.explore([*([] if entry is None else [entry]), *routines, *handlers])
     peak, left = _longest_paths(graph.edges, graph.returns)
     for callee in graph.callees:
         if left[callee] > 0:
             raise UnknownDepthError("a routine returns to an address that it has pushed", callee)
+    if graph.has_computed_jump:
+        _refuse_returns_by_pchl(graph, memory)
     interrupt = max((_RETURN_ADDRESS + peak[handler] for handler in handlers), default=0)
     outer = [_RETURN_ADDRESS + peak[routine] for routine in routines]
     if entry is not None:
@@ -64,10 +68,29 @@ def measure(
     return stacks
 
 
+def _refuse_returns_by_pchl(graph: _Graph, memory: Mapping[int, int]) -> None:
+    """A routine that takes its return address off the stack may jump to it, which is no label."""
+    for callee in graph.callees:
+        heights = {callee: 0}
+        pending = [callee]
+        for address in pending:
+            is_xthl = address in memory and OPCODES[memory[address]].mnemonic == "XTHL"
+            if heights[address] < (_RETURN_ADDRESS if is_xthl else 0):
+                raise UnknownDepthError("PCHL may use a return address", address)
+            for target, pushed, is_call in graph.edges[address]:
+                if not is_call and target not in heights:
+                    heights[target] = heights[address] + pushed
+                    pending.append(target)
+
+
 class _Graph:
     """The reachable code. What follows a call is reached only once the callee can return."""
 
-    def __init__(self, memory: Mapping[int, int], instructions: Set[int]) -> None:
+    def __init__(
+        self, memory: Mapping[int, int], instructions: Set[int], computed: Set[int]
+    ) -> None:
+        self._computed = sorted(computed)
+        self.has_computed_jump = False
         self._memory, self._instructions = memory, instructions
         self.edges: dict[int, list[_Edge]] = {}
         self.returns: set[int] = set()
@@ -109,6 +132,10 @@ class _Graph:
         elif control.transfer is Transfer.RETURN:
             self.returns.add(address)
             self._newly_returning.append(address)
+        elif control.computed and self._computed:
+            self.has_computed_jump = True
+            for each in self._computed:
+                self._follow(address, each)
         elif control.computed or control.loads_sp:
             raise UnknownDepthError(f"{opcode.mnemonic} uses a computed address", address)
         elif target is None:

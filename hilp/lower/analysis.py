@@ -34,6 +34,7 @@ from hilp.code.registers import (
 from hilp.code.symbolic import opcode
 from hilp.ir import steps
 from hilp.ir.symbols import UNDEFINED_BANK, External, Procedure, StepLabel
+from hilp.lower.results import held_across_calls
 from hilp.lower.usage import defines, reads
 
 
@@ -86,11 +87,13 @@ class Analysis:
         self._own = [procedure for procedure in procedures if not procedure.in_library]
         # A name that is left open is taken for a 1976 procedure, with its results in BCDE.
         self._unknown_results = SCRATCH if linking else NOTHING
+        self._held = held_across_calls(self._own)
         self._facts: dict[Procedure, Facts] = {}
         self._reach: dict[Procedure, set[Procedure]] = {}
         self._written: dict[Procedure, Registers] = {}
         self._unbalanced = {p for p in self._own if not is_balanced(_stack_nodes(p))}
         self._placed: dict[Procedure, list[Registers]] = {}
+        self._leading_out = set(self._unbalanced)  # these may pass control to unknown code
         self._find_placed()
 
     @cached_property
@@ -121,6 +124,15 @@ class Analysis:
             self._reach[procedure] = {procedure}.union(*map(self.reach, callees))
         return self._reach[procedure]
 
+    def may_run(self, procedure: Procedure, other: Procedure) -> bool:
+        """True if a call of the procedure may run the other: by name, or through unknown code."""
+        reached = self.reach(procedure)
+        return other in reached or not reached.isdisjoint(self._leading_out)
+
+    def held_across(self, step: steps.Step) -> Registers:
+        """The registers that keep their values over this CALL, though its result lands there."""
+        return self._held.get(id(step), NOTHING)
+
     def facts(self, procedure: Procedure) -> Facts:
         if procedure not in self._facts:
             self._facts[procedure] = self._work_out(procedure)
@@ -137,7 +149,7 @@ class Analysis:
         if isinstance(step, steps.Assign | steps.Output):
             mask |= defines(step.value)
         if isinstance(callee := callee_of(step), Procedure):
-            mask |= self._changes(callee)
+            mask |= self._changes(callee) - self.held_across(step)
         return mask | (EVERYTHING if leaves_for_unknown_code(step) else NOTHING)
 
     def _changes(self, procedure: Procedure) -> Registers:
@@ -173,7 +185,7 @@ class Analysis:
 
     def _find_placed(self) -> None:
         """Callers go first: an argument may pass through procedures on its way to unknown code."""
-        leading_out = set(self._unbalanced)
+        leading_out = self._leading_out
         for procedure in self._own:
             for step in procedure.steps:
                 if leaves_for_unknown_code(step) or callee_of(step) in leading_out:
@@ -248,7 +260,7 @@ class Analysis:
             certain = not (isinstance(step, steps.Machine) and CONDITION[step.opcode.code])
             node.reads |= summary.reads
             node.flows = summary.flows
-            node.kills |= summary.kills if certain else NOTHING
+            node.kills |= summary.kills - self.held_across(step) if certain else NOTHING
             node.reach = 0 if summary.balanced else ANY_SLOT
         return node
 

@@ -172,6 +172,6 @@ def _read_by(pairs: list[tuple[Variable, Expression]]) -> Registers:
 def _may_call(gen: Context, argument: Expression, callee: Procedure) -> bool:
     """Whether working the argument out could run the callee."""
     return any(
-        isinstance(part, Function) and callee in gen.analysis.reach(part.procedure)
+        isinstance(part, Function) and gen.analysis.may_run(part.procedure, callee)
         for part in walk(argument)
     )

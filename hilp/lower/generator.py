@@ -275,11 +275,14 @@ class Generator(Context):
         if isinstance(callee, External):
             code = self.op("JMP" if step.leaves else "CALL", Symbol(self.layout.name(callee)))
             return replace(code, changes=EVERYTHING)
-        keep = self._kept_across(callee, live)
+        held = live & self.analysis.held_across(step)
+        keep = self._kept_across(callee, live) | held
         code = calls.pass_arguments(self, callee, step.arguments)
         if step.leaves and not keep:
             return code + self.call(callee, "JMP", live)
-        code = self.guard(code + self.call(callee, "CALL", live), keep, _results(callee, live))
+        code = self.guard(
+            code + self.call(callee, "CALL", live), keep, _results(callee, live) - held
+        )
         return code + self.op("RET") if step.leaves else code
 
     def _kept_across(
