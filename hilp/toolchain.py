@@ -16,9 +16,10 @@ from hilp.check import CheckedProgram, Setting
 from hilp.check.constants import Number
 from hilp.code.addresses import ram_offset
 from hilp.code.symbolic import Instruction, Module, Origin
-from hilp.library import built_in_programs, include_folders, parse_shipped
+from hilp.library import built_in_programs, include_folders, library_index, parse_shipped
 from hilp.linker import Program, link
 from hilp.lower.program import lower
+from hilp.lower.shadowed import unreplaced_routines
 from hilp.optimise.pipeline import optimised, plain
 from hilp.syntax.numbers import read_number
 from hilp.syntax.sources import MAX_SOURCE_BYTES, Parsed, parse
@@ -117,6 +118,9 @@ def _compile(
     name = parsed[0].units[0].end.file if parsed else "library"
     lowered = lower(program, name, specialise=optimise)
     compiled, module = lowered.compiled, lowered.module
+    module.warnings += unreplaced_routines(
+        program, lowered.from_library, library_index(real), foreign
+    )
     leads = compiled.main is not None or not any(other.entry is not None for other in foreign)
     at_zero = linking and compiled.main is not None and not origin
     if linking and compiled.interrupts.handlers and not at_zero:
@@ -131,8 +135,8 @@ def _compile(
         module.items, unstored = optimised(
             compiled, at_zero=at_zero, restarts=restarts, foreign_handlers=foreign_handlers
         )
-        kept = (v for v in module.variables if ram_offset(v.address) not in unstored)
-        module.variables = list(kept)
+        for data in (module.variables, module.temporaries):
+            data[:] = (datum for datum in data if ram_offset(datum.address) not in unstored)
     else:
         module.items = plain(compiled, at_zero=at_zero)
     module.included = [str(path) for source in parsed for path in source.included]

@@ -122,6 +122,17 @@ class Datum:
     position: Position | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Access:
+    """A read or a write of memory somewhere within `size` bytes from `address`."""
+
+    address: Value
+    size: int
+    writes: bool
+    atomic: bool  # one instruction does it, so no interrupt can come halfway
+    position: Position | None
+
+
 @dataclass(slots=True)
 class Module:
     """One compiled or assembled piece of a program. Its labels are local unless exported."""
@@ -133,6 +144,9 @@ class Module:
     area: Area | None = None
     variables: list[Datum] = field(default_factory=list)
     names: dict[str, Value] = field(default_factory=dict)  # further symbols to show, not to link
+    temporaries: list[Datum] = field(default_factory=list)  # the compiler's unnamed variables
+    # The code before procedures were merged, with each access that goes through a pointer.
+    trace: list[Item | Access] | None = None
     entry: Value | None = None  # set in the module that holds the main program
     interrupts: list[Symbol] = field(default_factory=list)  # handlers, for the stack depth
     warnings: list[Diagnostic] = field(default_factory=list)

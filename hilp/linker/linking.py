@@ -24,6 +24,7 @@ from hilp.linker.computed import computed_targets
 from hilp.linker.memory import DEFAULT_RAM, MEMORY, Plan, choose, fit, inside, overlap
 from hilp.linker.names import MAX_ERRORS, WORD, BadValueError, Names, as_byte, as_word, hex_text
 from hilp.linker.program import Placed, Program, procedure_sizes
+from hilp.linker.races import race_warnings
 from hilp.linker.stack import Stack, UnknownDepthError, measure
 
 _ROOM_FOR_UNKNOWN_STACK = 64
@@ -113,6 +114,7 @@ class _Linker:
         if plan is not None and uses_ram:
             self._warn_of_small_ram(plan)
         self._warn_of_second_main()
+        self.warnings += race_warnings(self.modules, self.names)
         entry = self._entry()
         if entry is None:
             entry = self.loaded[0].address if self.loaded else self.origin

@@ -38,8 +38,8 @@ class Context(Emitter, ABC):
         """Put a value in its type's accumulator."""
 
     @abstractmethod
-    def address(self, place: Expression, keep: Registers) -> Code:
-        """Point HL at a value in memory."""
+    def address(self, place: Expression, keep: Registers, *, writes: bool = False) -> Code:
+        """Point HL at a value in memory, in order to read it or to write it."""
 
     @abstractmethod
     def assign(self, target: Expression, value: Expression, need: Registers) -> Code:

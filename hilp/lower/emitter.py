@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from hilp.code.registers import (
     BC,
@@ -20,6 +21,7 @@ from hilp.code.registers import (
 )
 from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction, Site, Value, opcode
+from hilp.ir.steps import Expression
 
 _STACK_NAMES = {PSW: "PSW", BC: "B", DE: "D", HL: "H"}
 
@@ -35,19 +37,28 @@ class FlagClashError(Exception):
         self.lost = lost
 
 
+class Pointing(NamedTuple):
+    place: Expression
+    writes: bool
+
+
 @dataclass(frozen=True, slots=True)
 class Code:
     lines: tuple[Line, ...] = ()
     changes: Registers = NOTHING  # registers that may differ afterwards
     reads: Registers = NOTHING
+    pointed: tuple[Pointing, ...] = ()  # the places in memory that it reaches through HL
 
     def __add__(self, other: Code) -> Code:
         return Code(
-            self.lines + other.lines, self.changes | other.changes, self.reads | other.reads
+            self.lines + other.lines,
+            self.changes | other.changes,
+            self.reads | other.reads,
+            self.pointed + other.pointed,
         )
 
     def __mul__(self, times: int) -> Code:
-        return Code(self.lines * times, self.changes, self.reads) if times else Code()
+        return Code(self.lines * times, self.changes, self.reads, self.pointed) if times else Code()
 
     @property
     def size(self) -> int:
@@ -55,7 +66,7 @@ class Code:
 
     def restoring(self, registers: Registers) -> Code:
         """The same code, known to leave these registers as it found them."""
-        return Code(self.lines, self.changes - registers, self.reads)
+        return Code(self.lines, self.changes - registers, self.reads, self.pointed)
 
 
 def shortest(*ways: Callable[[], Code | None]) -> Code:

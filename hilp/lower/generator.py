@@ -33,7 +33,7 @@ from hilp.ir.types import Kind, Type
 from hilp.lower import branches, byte_code, calls, places, stores, word_code
 from hilp.lower.analysis import Analysis, Reads, declared_results
 from hilp.lower.context import Context
-from hilp.lower.emitter import Code, CrowdedError, FlagClashError, shortest
+from hilp.lower.emitter import Code, CrowdedError, FlagClashError, Pointing, shortest
 from hilp.lower.layout import Layout
 from hilp.lower.refusals import cannot_keep, refuse_lost_bank, refuse_lost_values
 from hilp.lower.usage import defines
@@ -43,6 +43,7 @@ from hilp.lower.usage import defines
 class Lowered:
     lines: list[Line] = field(default_factory=list)
     callees: dict[Procedure, Reads] = field(default_factory=dict)  # and what is read after each
+    pointed: list[tuple[steps.Step, Code]] = field(default_factory=list)  # steps that use pointers
 
 
 class Generator(Context):
@@ -74,8 +75,9 @@ class Generator(Context):
             return calls.load_accumulator(self, value, keep)
         return self.assign(Register(value.type, value.type.accumulator), value, keep)
 
-    def address(self, place: Expression, keep: Registers) -> Code:
-        return self._once(place, keep, lambda: places.address(self, place, keep))
+    def address(self, place: Expression, keep: Registers, *, writes: bool = False) -> Code:
+        code = self._once(place, keep, lambda: places.address(self, place, keep))
+        return code + Code(pointed=(Pointing(place, writes),))
 
     def assign(self, target: Expression, value: Expression, need: Registers) -> Code:
         return stores.assign(self, target, value, need)
@@ -113,10 +115,6 @@ class Generator(Context):
         return Cell(type_, pool[index])
 
     @property
-    def has_temporaries(self) -> bool:
-        return any(self._temporaries.values())
-
-    @property
     def _position(self) -> Position:
         return self.site.position or self._procedure.at
 
@@ -138,6 +136,8 @@ class Generator(Context):
             self._index, self._surely_live = index, sure[index]
             code = self._keeping_flags_if_possible(step, live[index], nodes[index].reads)
             lines += code.lines
+            if code.pointed or isinstance(step, steps.Copy):
+                self._result.pointed.append((step, code))
             changes |= code.changes
         self.site = Site(procedure.at, self._owner)
         if procedure.interrupt is not None:

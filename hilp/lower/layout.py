@@ -152,7 +152,7 @@ class Layout:
             if variable.count is None and (offset := ram_offset(address)) is not None
         }
 
-    def variables(self) -> list[code.Datum]:
+    def variables(self, *, named: bool) -> list[code.Datum]:
         return [
             code.Datum(
                 variable.name,
@@ -164,7 +164,7 @@ class Layout:
                 variable.at,
             )
             for variable, address in self._addresses.items()
-            if variable.name
+            if bool(variable.name) == named
         ]
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from emu8080.host.errors import Diagnostic, InputError, Position
+from emu8080.host.errors import InputError
 from hilp.code import symbolic as code
 from hilp.code.addresses import RAM
 from hilp.code.registers import BCDE, EVERYTHING, HL, NOTHING, SCRATCH, H, Registers
@@ -12,6 +13,7 @@ from hilp.code.routines import Compiled, Interrupts, Routine
 from hilp.ir import steps
 from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import UNDEFINED_BANK, Constant, Procedure, StepLabel, Variable
+from hilp.lower.accesses import Accesses
 from hilp.lower.analysis import Analysis, Reads, declared_results
 from hilp.lower.arrays import bind_arrays
 from hilp.lower.cells import describe_storage
@@ -23,6 +25,7 @@ from hilp.lower.layout import Layout
 class LoweredProgram:
     compiled: Compiled
     module: code.Module  # complete but for its items
+    from_library: list[Procedure]  # the library routines that the code includes
 
 
 def lower(program: WholeProgram, name: str, *, specialise: bool) -> LoweredProgram:
@@ -149,14 +152,16 @@ class _Lowering:
         module = code.Module(
             name, imports=layout.imports | program.open_names, exports=self._exports()
         )
-        module.variables = layout.variables()
-        module.warnings = [*program.warnings, *self._shared_with_interrupts()]
+        module.trace = self._trace(list(routines))
+        module.variables = layout.variables(named=True)
+        module.temporaries = layout.variables(named=False)
+        module.warnings = list(program.warnings)
         module.interrupts = [code.Symbol(handler) for handler in handlers.values()]
         if layout.ram_size:
             module.area = code.Area(RAM, (code.Space(layout.ram_size),))
         if compiled.main:
             module.entry = code.Symbol(compiled.main.name)
-        return LoweredProgram(compiled, module)
+        return LoweredProgram(compiled, module, [p for p in routines if p.in_library])
 
     def _exports(self) -> dict[str, code.Value]:
         exports: dict[str, code.Value] = {}
@@ -170,30 +175,12 @@ class _Lowering:
                     exports[name] = code.Symbol(name)
         return exports
 
-    def _reached_from(self, root: Procedure) -> set[Procedure]:
-        found = [root]
-        for procedure in found:
-            callees = self._lowered[procedure].callees if procedure in self._lowered else ()
-            found += [callee for callee in callees if callee not in found]
-        return set(found)
-
-    def _shared_with_interrupts(self) -> list[Diagnostic]:
-        """An interrupt could overwrite the static variables of a call that is under way."""
-        main = self._program.main
-        warnings = []
-        for handler in self._lowered:
-            if main and handler.interrupt is not None:
-                both = self._reached_from(handler) & self._reached_from(main) & set(self._lowered)
-                for shared in sorted(both, key=lambda procedure: procedure.name):
-                    has_cells = any(variable.table is None for variable in shared.variables)
-                    if has_cells or self._generators[shared].has_temporaries:
-                        warnings.append(_sharing_warning(shared, handler.at))
-        return warnings
-
-
-def _sharing_warning(shared: Procedure, at: Position) -> Diagnostic:
-    message = f"this and the main program both use {shared.name}, which has static variables"
-    return Diagnostic(f"{message}; DISABLE interrupts around the main program's use", at, "warning")
+    def _trace(self, procedures: Sequence[Procedure]) -> list[code.Item | code.Access]:
+        accesses = Accesses(procedures, self._layout)
+        trace: list[code.Item | code.Access] = []
+        for lowered in map(self._lowered.__getitem__, procedures):
+            trace += accesses.marked(lowered.lines, lowered.pointed)
+        return [*trace, *self._layout.data]
 
 
 def _is_frozen(procedure: Procedure) -> bool:

@@ -68,7 +68,7 @@ class _Store:
         return None if code is None else self.gen.guard(code, self.keep, self.flags_out)
 
     def point(self, keep: Registers) -> Code:
-        return self.gen.address(self.target, self.keep - HL - A | keep)
+        return self.gen.address(self.target, self.keep - HL - A | keep, writes=True)
 
     def byte_ways(self) -> list[Way]:
         if self.fixed is not None:
@@ -160,7 +160,7 @@ class _Store:
     def wide(self, held: Wide) -> Code:
         gen, accumulator = self.gen, MASKS[held.accumulator]
         code = load_accumulator(gen, self.value, reads(self.target))
-        code += gen.address(self.target, accumulator)
+        code += gen.address(self.target, accumulator, writes=True)
         return code + gen.runtime(LibraryOperation(held.family, Action.STORE)).restoring(
             accumulator
         )

@@ -21,7 +21,7 @@ from hilp.ir.symbols import Variable
 from hilp.ir.types import DOUBLE, Word
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, CrowdedError, shortest
-from hilp.lower.places import next_byte
+from hilp.lower.places import address, next_byte
 from hilp.lower.usage import COMMUTATIVE, COMPARE, MNEMONICS, bare, carry_for, defines, quiet, reads
 
 _MOST_STEPS = 3
@@ -111,7 +111,7 @@ def _address_of(gen: Context, value: AddressOf, keep: Registers) -> Code:
     array = gen.layout.array(cell)
     if cell.index is None and isinstance(array, Variable) and array.by_reference:
         return gen.op("LHLD", gen.layout.address(array))
-    return gen.address(cell, keep)
+    return address(gen, cell, keep)
 
 
 def _shift(gen: Context, places: int) -> Code:

@@ -1,0 +1,90 @@
+"""The warnings about what a handler shares appear when they are true, and only then."""
+
+import pytest
+
+from hilp import Source, build
+from tests.support.hilp import source
+
+DATA = "BYTE I,J | WORD W,V,T[4] | REAL R,S | "
+START = "I=0 | J=0 | W=0 | V=0 | T[0]=0 | R=0 | S=1 | "
+
+
+def messages(text, *others, **options):
+    plain, optimised = (
+        [w.message for w in build(source(text), *others, optimise=level, **options).warnings]
+        for level in (False, True)
+    )
+    assert plain == optimised
+    return plain
+
+
+def racing(handler, main, procedures="", **options):
+    text = f"{DATA}{procedures}PROC TICK INTERRUPT 7 | {handler} | ENDPROC | {START}{main}"
+    return messages(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("handler", "main", "real", "fault"),
+    [
+        ("W=W*5", "V=V*V", 16, None),
+        ("W=W+1", "V=W", 16, None),
+        ("V=W", "W=W+1", 16, None),
+        ("W=W+1", "I=HIGH(W)", 16, None),
+        ("R=R+1", "S=R", 16, None),
+        ("W=T[1]", "V=T[J]", 16, None),
+        ("T[1]=W", "V=T[1]", 16, None),
+        ("R=R+1", "S=S*R", 16, "R is read a byte"),
+        ("R=R+1", "S=R", 32, "R is read a byte"),
+        ("S=R", "R=2", 32, "R is written a byte"),
+        ("T[1]=W", "V=T[J]", 16, "T is read a byte"),
+        ("V=T[I]", "T[J]=9", 16, "T is written a byte"),
+        ("W=W+1", "I=HIGH(W) | J=LOW(W)", 16, "W is read a byte"),
+        ("W=W+1", "W=W-1", 16, "W is read and then written"),
+    ],
+)
+def test_a_value_that_can_be_torn(handler, main, real, fault):
+    found = racing(handler, f"ENABLE | {main}", real=real)
+    assert [message[: len(fault or "")] for message in found] == ([fault] if fault else [])
+    assert not racing(handler, f"{main} | ENABLE | DISABLE | {main} | ENABLE", real=real)
+
+
+@pytest.mark.parametrize(
+    ("procedure", "shared"),
+    [
+        ("PROC P | OUTPUT(1)=I", False),
+        ("PROC P | BYTE K | K=I | OUTPUT(1)=K", True),
+        ("PROC P | FOR B=1 TO I+J DO | OUTPUT(1)=B | ENDFOR", True),
+        ("PROC P | OUTPUT(1)=BYTE((S+S)*(S+R))", True),
+        ("PROC P | BYTE K | DISABLE | K=I | OUTPUT(1)=K", False),
+    ],
+)
+def test_static_variables(procedure, shared):
+    found = racing("CALL P", "ENABLE | CALL P", f"{procedure} | ENDPROC | ")
+    assert ["both use P" in message for message in found] == [True] * shared
+    assert not racing("CALL P", "CALL P | ENABLE", f"{procedure} | ENDPROC | ")
+
+
+def test_interrupts_are_followed_through_calls_and_array_parameters():
+    procedures = "PROC ON | ENABLE | ENDPROC | PROC GET(WORD X[]) | V=X[J] | ENDPROC | "
+    assert not racing("T[I]=1", "CALL GET(T) | CALL ON", procedures)
+    assert racing("T[I]=1", "CALL ON | CALL GET(T)", procedures)
+
+
+@pytest.mark.parametrize("nests", [False, True])
+def test_two_handlers_clash_only_if_one_enables_interrupts(nests):
+    other = f"PROC SLOW INTERRUPT 6 | {'ENABLE | ' * nests}S=R | ENDPROC | "
+    assert len(racing("R=1", "ENABLE", other, real=32)) == nests
+
+
+def test_a_handler_in_assembly():
+    handler = Source("h.asm", " EXTRN P\n ORG 38H\n CALL P\n EI\n RET\n")
+    text = "GLOBAL P | PROC P | BYTE K | K=INPUT(1) | OUTPUT(1)=K | ENDPROC | ENABLE | CALL P"
+    [message] = messages(text, handler)
+    assert "both use P" in message
+
+
+def test_a_definition_that_does_not_replace_the_librarys_is_warned_of():
+    own = Source("m.asm", " PUBLIC REAL_MUL\nREAL_MUL: RET\n")
+    [message] = messages("REAL R | R=2 | R=R*R", own)
+    assert "the library's REAL_MUL" in message
+    assert not messages("OUTPUT(1)=2", own)
