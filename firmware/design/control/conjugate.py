@@ -71,7 +71,7 @@ class ConjugateGradients(Generic[Detail]):
             return self.grid.inner(point.gradient, direction)
 
         def rise(point: Point[Detail], distance: float) -> float:
-            """From `near`. Where the values cannot tell, the slopes still can."""
+            """The change from `near`. Where rounding hides it, the slopes estimate it."""
             if abs(point.value - near.value) > self.noise * abs(near.value):
                 return point.value - near.value
             return distance * (slope(near) + slope(point)) / 2

@@ -18,7 +18,9 @@ from firmware.design.control.problem import Problem
 from firmware.design.control.simulation import Trajectory, first_controls, simulate
 
 _FIRST_STEP = 0.1
-_AIM = 1e-7  # ⟨g, g⟩ beside its terms; the cost is then within about this part of the optimum
+# Stop when ⟨g, g⟩ is this share of the terms that cancel in it. The cost is then within about
+# the same share of the optimum.
+_AIM = 1e-7
 
 
 @np.errstate(all="ignore")

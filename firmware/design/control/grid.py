@@ -52,7 +52,7 @@ class Grid:
 
 
 class TrapezoidGrid(Grid):
-    """Less accurate, but a control cannot lower its cost here by zigzagging between the weights."""
+    """Less accurate than Simpson's rule, whose uneven weights a zigzag control can exploit."""
 
     def integral(self, values: Array) -> float:
         return float(self.step * np.sum(midpoints(values)))

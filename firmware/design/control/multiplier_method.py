@@ -24,9 +24,10 @@ from firmware.design.control.simulation import Trajectory, cost_of, first_contro
 _MAX_UPDATES = 100
 _SEARCHES_AN_UPDATE = 500
 _PENALTY_GROWTH = 3.0
-_COST_AIM = 2e-5  # between H and the simulated cost, as a part of that
-_RESIDUAL_AIM = 1e-7  # beside the rates; at this size the grid, not r, parts H from the cost
-_GRADIENT_AIM = 1e-5  # ⟨g, g⟩ beside its terms
+_COST_AIM = 2e-5  # the relative gap allowed between H and the simulated cost
+# Once r is this share of the rates, any gap between H and the cost is the grid's error.
+_RESIDUAL_AIM = 1e-7
+_GRADIENT_AIM = 1e-5  # ⟨g, g⟩ as a share of the terms that cancel in it
 _DOUBT = 1e-3  # the part of the cost that an independent check may still remove
 
 
@@ -197,7 +198,7 @@ class _Solver:
         agree = abs(run.cost - point.value) <= _COST_AIM * self._scale(run)
         met = residual <= (1e-3 if agree else _RESIDUAL_AIM) * rates
         settled = point.steepness <= _GRADIENT_AIM * point.terms
-        # Where the optimum is all zeros, nothing is ever small beside anything else.
+        # Relative tests never pass where the optimum is all zeros.
         return (met and settled) or (agree and point.steepness <= 1e-14 * self.first_scale)
 
     def _checked(self, run: Trajectory) -> Trajectory:

@@ -53,7 +53,7 @@ def minimise(
     inverse: Array = np.eye(size)
     while len(points) <= max_iterations and np.all(np.isfinite(hessian)):
         if newton:
-            # Of least norm, because a factor common to b and a makes the matrix singular.
+            # Take the step of least norm: a factor common to b and a makes the matrix singular.
             direction = -np.linalg.lstsq(hessian, gradient, rcond=_SINGULAR)[0]
         else:
             direction = -inverse @ gradient

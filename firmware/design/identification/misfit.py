@@ -18,7 +18,7 @@ EXACT = 1e-22
 _ROUNDS = 10
 _ITERATIONS_A_ROUND = 10
 _TOLERANCE = 1e-6
-_SETTLED = 1e-8  # the part of the loss that a further step may still promise to remove
+_SETTLED = 1e-8  # a fit has converged when a step can remove less than this share of the loss
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,13 @@ from firmware.design.identification.misfit import EXACT, Fit, Misfit
 
 _CHANCE = 1e-4  # how rarely noise alone may pass for a better model
 _ORDERS_WITHOUT_GAIN = 2  # a resonance shows only when both of its poles are there
-_INSTABILITY_GAIN = 4.0  # by which an unstable model must lower the loss of a simpler, stable one
-_POOR = 0.01  # of the energy; a model that leaves more yields to one with _SHAPE_GAIN less loss
+# An unstable model must lower the loss of a simpler, stable one by this factor.
+_INSTABILITY_GAIN = 4.0
+# A model that leaves over this share of the energy yields to one with _SHAPE_GAIN times less loss.
+_POOR = 0.01
 _SHAPE_GAIN = 8.0
-_COARSEST_ROUNDING = 0.02  # of the peak; coarser levels are the response's own shape
+# Levels further apart than this share of the peak are the response's own shape, not rounding.
+_COARSEST_ROUNDING = 0.02
 
 
 class Judge:
@@ -31,13 +34,13 @@ class Judge:
         self._rounding = max(EXACT, _printing_error(written)) * float(values @ values)
 
     def best(self, fits: Sequence[Fit]) -> Fit:
-        """Of one order: the lowest loss, or a stable model that is nearly as good."""
+        """Among fits of one order, that with the lowest loss, or a stable one nearly as good."""
         best = min(fits, key=lambda fit: fit.loss)
         rivals = [fit for fit in fits if fit.stable and not self._better(best, fit)]
         return min(rivals, key=lambda fit: fit.loss, default=best)
 
     def simplest(self, fits: Sequence[Fit]) -> Fit:
-        """Of orders 1, 2, 3 and so on: the first that no later one clearly beats."""
+        """Among fits of orders 1, 2, 3 and so on, the first that no later one clearly beats."""
         return next(
             fit
             for fit in fits
@@ -55,7 +58,7 @@ class Judge:
         )
 
     def _explains_all(self, fit: Fit) -> bool:
-        """Whether no more is left than the rounding of the values."""
+        """True if the fit's errors are no larger than the rounding of the values."""
         residuals = self._misfit.residuals(fit.theta)
         return fit.loss <= self._rounding or bool(np.max(np.abs(residuals)) < 0.6 * self._quantum)
 
@@ -110,7 +113,7 @@ def _printing_error(values: Array) -> float:
 
 
 def _innovations(residuals: Array) -> Array:
-    """What is new in each residual, given the one before."""
+    """The residuals, less the part that each one's predecessor predicts."""
     correlation = max(0.0, float(residuals[1:] @ residuals[:-1] / (residuals @ residuals)))
     first = residuals[0] * np.sqrt(1 - correlation**2)
     return np.append(first, residuals[1:] - correlation * residuals[:-1])

@@ -12,10 +12,10 @@ from emu8080.plants.plantfile import PLANT_FORMAT
 from firmware.design.arrays import Array
 from firmware.design.identification.transfer import TransferFunction, pace
 
-_EFFORT = 0.1  # on the control's swing, once that is in the output's units
+_EFFORT = 0.1  # the cost's weight on the control's movement, measured in the output's units
 _CEILING = 4.0
 _SCAN = 25  # points along each gain
-_START_COST = 2.5  # times the scan's lowest
+_START_COST = 2.5  # the starting gains cost this many times the scan's best
 
 
 @np.errstate(all="ignore")
@@ -83,7 +83,7 @@ def plant_source(model: TransferFunction, duration: float, name: str = "a respon
 
 
 def _scan(model: TransferFunction, duration: float, effort: float) -> list[_Trial]:
-    """Stable gains, for loops that cross over anywhere from very slowly to beyond the poles."""
+    """Scans for stable gains, with crossover frequencies from very low to beyond the poles."""
     sign = math.copysign(1.0, model.b[-1])  # no loop is stable unless ki has this sign
     fastest = max(pace(np.array(model.a)), 1 / duration)
     frequencies = np.geomspace(1e-3 / duration, 30 * fastest, 3 * _SCAN)

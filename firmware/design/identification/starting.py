@@ -14,7 +14,7 @@ from firmware.design.identification.transfer import companion, modes, state_size
 _HANKEL_SAMPLES = 150
 _RELOCATIONS = 8
 _PROPOSALS_RELOCATED = 4
-_HOPELESS = 2.0  # times the best start's loss
+_HOPELESS = 2.0  # a start with this many times the best start's loss is dropped
 _FASTEST_DECAY = 8.0  # nepers a sample: anything faster shows in one sample only
 _FASTEST_GROWTH = 30.0  # nepers over the record
 
@@ -38,7 +38,7 @@ class Starts:
         return [fit for fit in fits if fit.loss <= _HOPELESS * fits[0].loss]
 
     def _shift_invariant(self, order: int) -> Iterator[ComplexArray]:
-        """A sum of exponentials spans a space that a shift in time maps onto itself."""
+        """Poles from the Hankel matrices, whose column space a shift in time maps onto itself."""
         for stride, vectors in self._subspaces:
             if order < min(len(vectors), vectors.shape[1] + 1):
                 shift = np.linalg.lstsq(vectors[:-1, :order], vectors[1:, :order], rcond=None)[0]
