@@ -6,13 +6,13 @@ import hashlib
 import os
 from collections.abc import Callable
 from functools import cache
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import llvmlite.binding as llvm
 
-import emu8080
 from emu8080.host.cache import CacheEntry
 
 _HOSTS = ("x86_64", "aarch64", "arm64")
@@ -86,7 +86,7 @@ def _fingerprint() -> bytes:
     No file is named here, so moving or adding one cannot leave it out."""
     facts = (*_processor(), llvm.get_process_triple(), llvmlite.__version__, llvm.llvm_version_info)
     digest = hashlib.sha256(repr(facts).encode())
-    folder = Path(emu8080.__file__).parent
+    folder = Path(str(resources.files("emu8080")))
     files = sorted(folder.rglob("*.py")) or sorted(folder.rglob("*.pyc"))
     for path in filter(Path.is_file, files):
         digest.update(path.read_bytes())
