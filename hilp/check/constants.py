@@ -228,8 +228,9 @@ def _apply(expression: tree.Apply, scope: Scope, real: bool) -> Number | None:
         return (value >> 8 if name == "HIGH" else value) & 0xFF if isinstance(value, int) else None
     type_ = scope.types[name]
     match type_.kind:
-        case Kind.REAL:  # it is rounded once, where it is used
-            return Fraction(value)
+        case Kind.REAL:  # a value out of range stays as it is, to be warned of where it is used
+            format_ = FORMATS[type_.code]
+            return (format_.fits(value) and format_.nearest(value)) or Fraction(value)
         case Kind.FIXED:
             return FORMATS[type_.code].nearest(value)
         case Kind.PLAIN | Kind.UNSIGNED | Kind.SIGNED:

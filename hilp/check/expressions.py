@@ -40,10 +40,17 @@ class Expressions:
         self._procedure = procedure
         self._emit = emit
         self._pointers_ahead = 0
+        self._stashes_all = False
 
     def begin(self, *expressions: tree.Expression) -> None:
         """Count the next step's pointers. Each moves L, so what was read through L is stashed."""
         self._pointers_ahead = sum(map(_count_pointers, expressions))
+        # A stashed read runs early, so a call beside it keeps its turn only if all are stashed.
+        self._stashes_all = self._pointers_ahead > 1 and any(
+            isinstance(part, tree.Apply) and self._scope.is_function(part.function)
+            for expression in expressions
+            for part in tree.walk(expression)
+        )
 
     def stash(self, value: Expression, at: Position) -> Cell:
         """Work the value out now, into a variable of the compiler's own."""
@@ -130,8 +137,9 @@ class Expressions:
                 found = self._apply(expression, type_)
             case _:
                 found = self.place(expression, type_)
-                if self._pointers_ahead and _depends_on_l(found):
-                    found = self.stash(found, expression.at)
+        is_operand = isinstance(found, Cell | steps.Function | steps.Input)
+        if self._pointers_ahead and (_depends_on_l(found) or (self._stashes_all and is_operand)):
+            found = self.stash(found, expression.at)
         return arithmetic.resize(found, type_) if type_.is_integer else found
 
     def _right_operand(self, expression: tree.Binary, type_: Type) -> Expression:

@@ -60,6 +60,7 @@ def test_a_constant_acts_as_a_variable_of_its_value():
         ("S=SWORD(REAL(N/2)*10)", 30),
         ("S=SWORD(FIXED(N/2)*10)", 30),
         ("S=SWORD(REAL(N/2.0)*10)", 35),
+        ("S=SWORD(REAL(1001))", 1000),
         ("IF U+(-20)<0 THEN | S=1 | END", 1),
         ("IF SBYTE(S)+200>250 THEN | S=1 | END", 1),
         ("IF 1 SHL (U-3)>0 THEN | S=1 | END", 1),

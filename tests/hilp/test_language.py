@@ -320,3 +320,11 @@ def test_include_finds_a_file_beside_its_source(tmp_path):
     cpu.on_output(1, seen.append)
     cpu.run()
     assert seen == [5]
+
+
+@pytest.mark.parametrize(
+    ("statement", "value"), [("Y=F()+↑B+↑C", 9), ("Y=X+(F()+↑B+↑C)", 10), ("↑C=F()+↑B", 4)]
+)
+def test_pointers_are_read_in_their_turn_beside_a_call(statement, value):
+    start = "BANK 9 | BYTE X,Y | PROC F() BYTE | X=X+1 | RETURN 2 | ENDPROC | X=1 | Y=5 | B=0 | C=1"
+    assert results(f"{start} | {statement}", "Y") == value
