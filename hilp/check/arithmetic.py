@@ -134,21 +134,31 @@ def shift(operator: str, value: Expression, count: Expression) -> Expression:
     if isinstance(count, Literal) and count.bits == 0:
         return retype(value, type_)
     if isinstance(count, Literal) and not keeps_sign:
-        places = count.bits
-        if places >= 8 * type_.size:
-            if not has_effects(value):
-                return Literal(type_, 0)
-        elif type_.size == 1 or places == 1:
-            return Shift(type_, value, places if operator == "SHL" else -places)
-        elif operator == "SHL" and (places <= _LONGEST_INLINE_SHIFT or places == 8):
-            return Shift(type_, value, places)
-        elif operator == "SHR" and places >= 8:
-            return Widen(
-                type_, shift("SHR", Half(SINGLE, value, True), Literal(SINGLE, places - 8))
-            )
+        inline = _inline_shift(value, count.bits if operator == "SHL" else -count.bits)
+        if inline:
+            return inline
     wide = type_.with_size(2)
     operation = LibraryOperation(_family(wide, _ACTIONS[operator]), _ACTIONS[operator])
     return resize(Runtime(wide, operation, (resize(value, wide), count)), type_)
+
+
+def _inline_shift(value: Expression, places: int) -> Expression | None:
+    """A logical shift, to the left if `places` is positive, where it needs no library routine."""
+    type_ = value.type
+    if abs(places) >= 8 * type_.size:
+        return None if has_effects(value) else Literal(type_, 0)
+    match type_.representation:
+        case Byte():
+            return Shift(type_, value, places)
+        case Word() if places <= -8:
+            high = Half(SINGLE, value, high=True)
+            return Widen(type_, shift("SHR", high, Literal(SINGLE, -places - 8)))
+        case Word() if -1 <= places <= _LONGEST_INLINE_SHIFT or places == 8:
+            return Shift(type_, value, places)
+        case Word() | Wide():
+            return None
+        case _:
+            assert_never(type_.representation)
 
 
 def negative(value: Expression) -> Expression:
