@@ -20,6 +20,8 @@ STACK, RETURN = 0xF000, 0xF800
 AREA = 0x400  # each caller has two areas of memory this long, for HL and DE to point into
 MAIN_DATA, HANDLER_DATA = 0x9000, 0xA000
 REGISTERS = ("a", "f", "bc", "de", "hl")
+# Short routines get many sets of operands, to reach their branches. Long ones get at least two.
+MOST_TRIALS, ENOUGH_STATES = 7, 3_000_000
 SEED = b"\x5a\xc3"
 
 
@@ -27,15 +29,17 @@ def routines(bits):
     return sorted(set(library_index(bits)) - DRIVERS)
 
 
-def linked(names, bits, level, **options):
-    source = hilp.Source("all.hilp", "".join(f"GLOBAL {name}\n" for name in names) + "FINISH")
-    return hilp.build(source, real=bits, **LEVELS[level], **options)
+def linked(names, bits, level, text="", **options):
+    text = "".join(f"GLOBAL {name}\n" for name in names) + text + "FINISH"
+    return hilp.build(hilp.Source("all.hilp", text), real=bits, **LEVELS[level], **options)
 
 
-def operands(name, bits, random, data):
+def operands(name, bits, random, data, sign=1):
     """Registers and memory for one call. BCDE, BC, DE and the bytes at HL are all valid reals."""
     real = FORMATS[bits]
-    x, y, z = (real.encode(random.choice((-1, 1, 1)) * random.uniform(0.3, 9)) for _ in range(3))
+    x, y, z = (
+        real.encode(sign * random.choice((-1, 1)) * random.uniform(0.3, 9)) for _ in range(3)
+    )
     bc, de = divmod(x, 65536) if bits == 32 else (z, x)
     registers = {"a": random.randint(1, 15), "f": 2, "bc": bc, "de": de, "hl": data}
     if name.startswith("COPY"):
@@ -69,12 +73,15 @@ class Caller:
             cpu.step()
 
 
-def check_routine(cpu, state, name, bits, seed, shares_operand, everywhere):
-    random = Random(seed)
+def check_routine(cpu, state, name, bits, seed, everywhere):
+    """The seeds take turns: the handler has the main program's operands negated, which tends to
+    take it down the same path; or the same operand in memory; or unrelated operands."""
+    random, negated, shares_operand = Random(seed), seed % 3 == 0, seed % 3 == 1
     registers, memory = operands(name, bits, random, MAIN_DATA)
     main = Caller(cpu, name, registers, MAIN_DATA)
     data = MAIN_DATA if shares_operand else HANDLER_DATA
-    registers, other_memory = operands(name, bits, random, data)
+    others = Random(seed) if negated else random
+    registers, other_memory = operands(name, bits, others, data, -1 if negated else 1)
     handler = Caller(cpu, name, registers, data)
     # The random generator's state is shared by design. Each side draws from a state of its own
     # here, so that any other sharing shows.
@@ -101,7 +108,7 @@ def check_routine(cpu, state, name, bits, seed, shares_operand, everywhere):
         seen.add(place)
         saved, drawn = {r: getattr(cpu, r) for r in REGISTERS}, bytes(cpu.memory[state])
         cpu.memory[state] = SEED
-        cpu.memory[cpu.sp - 16 : cpu.sp] = random.randbytes(16)  # the handler's own pushes
+        cpu.memory[cpu.sp - 16 : cpu.sp] = bytes(16)  # the handler's own pushes
         assert handler.call() == handler_alone, f"{name} in a handler at {cpu.pc:04X}H"
         cpu.memory[state] = drawn
         for register, value in saved.items():
@@ -114,13 +121,24 @@ def check_routine(cpu, state, name, bits, seed, shares_operand, everywhere):
 @pytest.mark.parametrize("bits", [16, 32])
 def test_a_handler_may_use_the_routine_that_it_interrupts(bits, level, everywhere):
     """By default, at each distinct address and stack depth; else at every instruction executed."""
-    program = linked(routines(bits), bits, level)
+    # The optimiser must see a handler that uses the routines, as it would in a real program.
+    calls = "".join(f".XRA A\n.CALL {name}\n.XRA A\n" for name in routines(bits))
+    text = f"PROC TICK INTERRUPT 7\n{calls}ENDPROC\nENABLE\n{calls}"
+    program = linked(routines(bits), bits, level, text)
     cpu = Cpu(program)
     state = next(v.address for v in program.debug.variables if v.name == "STATE")
     cpu.memory.protect(0, program.size)
+    failures = []
     for name in routines(bits):
-        for seed in range(4):
-            check_routine(cpu, state, name, bits, seed, seed % 2, everywhere)
+        cpu.cycles = 0
+        try:
+            for seed in range(MOST_TRIALS):
+                check_routine(cpu, state, name, bits, seed, everywhere)
+                if seed and cpu.cycles > ENOUGH_STATES:
+                    break
+        except AssertionError as failure:
+            failures.append(str(failure).splitlines()[0])
+    assert not failures
 
 
 @pytest.mark.parametrize("level", LEVELS)

@@ -97,13 +97,13 @@ def _outcome(stop, outputs, inputs, page, variables):
 
 
 def _keep_interrupting(cpu, seed):
-    """Interrupts at arbitrary instructions, ever more rarely so that long programs stay quick.
+    """Interrupts at arbitrary instructions, less often as time passes, to keep long runs quick.
     Returns a list that gains an element each time the handler ends."""
     random, ended = Random(seed), []
     spread = random.choice((40, 200, 2000))
 
     def request(least):
-        gap = least + random.randrange(spread + 4 * len(ended) ** 2)
+        gap = least + random.randrange(min(spread + 4 * len(ended) ** 2, 10_000))
         cpu.schedule(cpu.cycles + gap, cpu.interrupt)
 
     def handler_ends(_):

@@ -236,7 +236,8 @@ class Expressions:
             value = -value
         right = Node(f"({value})", lambda _: wrap(value, type_))
         result = self.binary(self.random.choice(("*", "/", "MOD", ".AND")), left, right, type_)
-        return Node(f"({result.text})", result.run)
+        # Bare brackets would not do: at the start of a statement, a mask in them sets the flags.
+        return Node(f"{type_ if '.AND' in result.text else ''}({result.text})", result.run)
 
     def shift(self, value, type_, depth):
         name = self.random.choice(("SHL", "SHR") if self.heavy or type_ not in SIGNED else ("SHL",))
