@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
-from emu8080.host.errors import Diagnostic, InputError, Position, clash, did_you_mean
+from emu8080.host.errors import InputError, Position, clash, did_you_mean
 from hilp.check.constants import literal
 from hilp.check.declarations import Body, Declared
 from hilp.check.linkage import Linkage, Setting
@@ -20,7 +20,6 @@ from hilp.ir.operations import LibraryOperation
 from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import Constant, Procedure, StepLabel, Variable
 from hilp.ir.types import DOUBLE
-from hilp.library import library_index
 from hilp.syntax.sources import Parsed
 
 MAX_CALL_DEPTH = 100
@@ -45,7 +44,6 @@ class CheckedProgram:
         self._depths: dict[Procedure, int] = {}
         self._check(self._linkage.units)
         library = self._library_routines()
-        self._warn_of_unreplaced_routines()
         self.ir = WholeProgram(
             main=self.main,
             procedures=self.procedures,
@@ -101,17 +99,6 @@ class CheckedProgram:
             match self.exports.get(name):
                 case Constant(value=int(value)):
                     literal(value, DOUBLE, at, self.report, DOUBLE.values)
-
-    def _warn_of_unreplaced_routines(self) -> None:
-        """A source's routine replaces the library's only where the sources call it by name."""
-        for routine in self.procedures:
-            name, own = routine.name, self.exports.get(routine.name)
-            defined = name in self.setting.foreign or (
-                isinstance(own, Procedure) and own is not routine
-            )
-            if routine.in_library and defined and name in library_index(self.setting.real_bits):
-                message = f"a source defines {name}, but operators and the library keep their own"
-                self.report.warnings.append(Diagnostic(message, own.at if own else None, "warning"))
 
     def _library_routines(self) -> dict[LibraryOperation, Procedure]:
         routines: dict[LibraryOperation, Procedure] = {}

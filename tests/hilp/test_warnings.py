@@ -6,7 +6,7 @@ import typing
 import pytest
 
 from emu8080 import Cpu
-from hilp import Source, build
+from hilp import build
 from hilp.ir import steps
 from hilp.ir.nodes import Node
 from hilp.library import library_index
@@ -120,12 +120,6 @@ def test_a_function_may_end_in_a_table_of_jumps():
 def test_no_library_file_warns(real):
     names = " | ".join(f"GLOBAL {name}" for name in library_index(real))
     assert warnings(names, real=real, optimise=False) == []
-
-
-def test_a_routine_that_does_not_replace_the_librarys():
-    own = Source("own.asm", "\tPUBLIC REAL_MUL\nREAL_MUL:\tRET\n\tEND\n")
-    [warning] = build(source("REAL X | X=3 | X=X*X"), own).warnings
-    assert "defines REAL_MUL" in warning.message
 
 
 def test_every_node_lists_the_fields_that_hold_its_expressions():
