@@ -1,4 +1,4 @@
-"""Addresses in halves. The variables start on a page boundary, so their low bytes are known."""
+"""Arithmetic on link-time addresses. Variables start on a page, so their low bytes are known."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ RAM = "?RAM"
 
 
 def is_paged(address: Value) -> bool:
-    """Whether the compiler can tell where it lies in its page."""
+    """True if the address's low byte is known before linking."""
     return isinstance(address, int) or (isinstance(address, Symbol) and address.name == RAM)
 
 

@@ -41,7 +41,7 @@ _STACK_BITS = ((1 << _WIDTH * _SLOTS) - 1) << _WIDTH
 
 
 Flows = tuple[tuple[Registers, Registers], ...]
-"""Registers, each with those that are read only if one of the first is live afterwards."""
+"""Pairs of (results, sources): the sources are read only if a result is live afterwards."""
 
 _TESTING_A = ((FLAGS - CY, A),)  # ORA A may be there just to clear the carry
 
@@ -59,7 +59,7 @@ class Node:
     swaps: bool = False  # XCHG
     flows: Flows = ()
     exchanges: bool = False  # XTHL
-    reach: int = 0  # how many stack slots must be the routine's own for it to be balanced
+    reach: int = 0  # how many slots from the top of the stack it may touch
 
 
 @dataclass(frozen=True, slots=True)
@@ -144,7 +144,7 @@ def stack_depths(nodes: Sequence[Node]) -> dict[int, int] | None:
 
 
 def _solve(nodes: Sequence[Node], at_exit: int) -> tuple[int, list[int]]:
-    """The state on entry, and after each node."""
+    """The packed liveness on entry and after each node, by backward iteration."""
     before = [0] * len(nodes)
     after = [0] * len(nodes)
     loop_heads = {s for index, node in enumerate(nodes) for s in node.successors if s <= index}

@@ -17,8 +17,8 @@ Line = Instruction | Label
 class Routine:
     name: str
     lines: list[Line]  # the first is its label
-    outside_reads: Registers | None = None  # what unseen callers read afterwards, if it has any
-    frozen: bool = False  # code may jump to any place in it, so it stays as it is
+    outside_reads: Registers | None = None  # None, or what unknown callers read after it returns
+    frozen: bool = False  # a label's address is taken, so the optimiser leaves it as it is
 
 
 @dataclass(frozen=True)

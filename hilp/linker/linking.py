@@ -380,7 +380,7 @@ class _Linker:
             overlap(cells, run) for run in _runs(self.data)
         ):
             raise InputError(f"{stack_text} would reach the variables", place)
-        # Assembly gives the bytes that were written, wise or not, and may keep a stack in DB.
+        # Assembly may reserve its stack with DB, so only instructions count, and it only warns.
         assembly = _is_assembly(self.modules[module])
         code = _runs(self.instructions.values() if assembly else self.loaded)
         if any(overlap(cells, run) for run in code):

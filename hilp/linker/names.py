@@ -36,7 +36,7 @@ OPERATORS: dict[str, Callable[..., int]] = {
 
 
 class BadValueError(Exception):
-    """A value that has no number. The catcher knows where it was written."""
+    """A value that cannot be worked out. The code that catches this adds the source position."""
 
 
 def apply(name: str, operands: Iterable[int]) -> int:

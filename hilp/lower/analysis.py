@@ -40,7 +40,7 @@ from hilp.lower.usage import defines, reads
 
 @dataclass(frozen=True)
 class Reads:
-    """What is read after a procedure returns. Only what is sure can get a build refused."""
+    """The registers read after a procedure returns. Only a sure read can fail a build."""
 
     perhaps: Registers = NOTHING
     surely: Registers = NOTHING
@@ -58,7 +58,7 @@ class Facts:
 
 
 def declared_results(procedure: Procedure) -> Registers | None:
-    """None for a 1976 procedure, which keeps for its callers whatever they read."""
+    """The registers that carry results. None if the procedure keeps whatever callers read."""
     if procedure.interrupt is not None:
         return NOTHING
     if procedure.is_typed:
@@ -110,11 +110,11 @@ class Analysis:
         return mask & SCRATCH
 
     def may_return_elsewhere(self, procedure: Procedure) -> bool:
-        """Whether its own pushes and pops cannot be shown to match."""
+        """True if its pushes and pops may not match, so that RET may go to any address."""
         return procedure in self._unbalanced
 
     def uses_callers_stack(self, procedure: Procedure) -> bool:
-        """Whether they can be shown not to."""
+        """True if its pushes and pops are known not to match, so it uses its caller's stack."""
         return procedure in self._unbalanced and stack_depths(_stack_nodes(procedure)) is not None
 
     def reach(self, procedure: Procedure) -> set[Procedure]:
@@ -139,7 +139,7 @@ class Analysis:
         return self._facts[procedure]
 
     def writes(self, step: steps.Step) -> Registers:
-        """What the step puts a value in."""
+        """The registers and flags that the step assigns, itself or through its callee."""
         mask = NOTHING
         match step:
             case steps.Assign(target=steps.Register(name=name)):
@@ -184,7 +184,10 @@ class Analysis:
         return Facts(nodes, Summary(needs, results, is_balanced(nodes)), results, names)
 
     def _find_placed(self) -> None:
-        """Callers go first: an argument may pass through procedures on its way to unknown code."""
+        """Find the scratch registers that may hold an argument for unknown code.
+
+        Callers go first, since an argument may pass through several procedures on its way.
+        """
         leading_out = self._leading_out
         for procedure in self._own:
             for step in procedure.steps:

@@ -12,7 +12,7 @@ from hilp.ir.symbols import Procedure, Variable
 def bind_arrays(
     procedures: Sequence[Procedure], open_to_others: Collection[object]
 ) -> dict[Variable, Variable]:
-    """Each such parameter, with its array. `procedures` has callees before their callers."""
+    """Maps each such parameter to its array. `procedures` has callees before their callers."""
     given: dict[Variable, set[Variable | None]] = defaultdict(set)
     bound: dict[Variable, Variable] = {}
     for procedure in reversed(procedures):

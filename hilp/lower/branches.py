@@ -88,14 +88,15 @@ def _equal(gen: Context, left: Expression, right: Expression, keep: Registers) -
 
 def _less(gen: Context, left: Expression, right: Expression, keep: Registers) -> Test:
     type_ = left.type
-    if type_ == REAL16 and (_is_zero(left) or _is_zero(right)):  # the mantissa tells
+    if type_ == REAL16 and (_is_zero(left) or _is_zero(right)):  # only the mantissa counts
         type_, left, right = SINGLE, _high(left), _high(right)
     if type_.kind is Kind.REAL:
         code, swapped = _compare_reals(gen, left, right)
         return code, _ABOVE if swapped else "C"
     if _is_zero(right) and (type_.is_signed or type_ == SINGLE):
         return _signs(gen, left if is_byte(type_) else _high(left), keep), "M"
-    if type_ == SINGLE:  # 1976: the sign of the difference. That of k-x is the opposite of x-(k+1)
+    if type_ == SINGLE:
+        # The 1976 rule tests the sign of the difference. k-x is negative when x-(k+1) is not.
         if isinstance(left, Literal) and not (_is_zero(left) and register_name(right) != "A"):
             return _compare(gen, right, Literal(SINGLE, left.bits + 1 & 0xFF), keep), "P"
         return _compare(gen, left, right, keep), "M"

@@ -43,7 +43,7 @@ def step_of(expression: Expression) -> tuple[Expression, str] | None:
 
 
 def load_byte(gen: Context, target: str, value: Expression, need: Registers) -> Code:
-    """Any byte register gets the value. Flags stay as they are, unless it is a chain."""
+    """Put the value in `target`. Only the flags that its operators define may change."""
     mask, keep = MASKS[target], need - defines(value)
     outputs = mask | need & defines(value)
     if not outputs & FLAGS:
@@ -82,7 +82,7 @@ def chain(gen: Context, value: Expression, need: Registers) -> Code:
 
 
 def _operand(gen: Context, value: Expression, keep: Registers) -> Code:
-    """The value in A. The caller guards what this could not keep cheaply."""
+    """Put the value in A. The caller saves whatever this code could not cheaply keep."""
     if (fixed := gen.layout.fixed(value)) is not None:
         return gen.op("MVI A", fixed)
     if source := register_name(value):
@@ -130,7 +130,7 @@ def _operation(gen: Context, value: Operation, need: Registers) -> Code:
         code = gen.move(holder, "A") + _operation(gen, moved, need - MASKS[holder])
         return gen.guard(code, keep, A | need & FLAGS)
     with_register, with_constant = MNEMONICS[operator]
-    # An addition of 0FFH is no DCR to the flags.
+    # Adding 0FFH gives the same byte as DCR, but not the same flags.
     if (step := step_of(value)) and not need & (CY if right == Literal(right.type, 1) else FLAGS):
         return chain(gen, step[0], keep) + gen.op(f"{step[1]} A")
     if (fixed := gen.layout.fixed(right)) is not None:
@@ -154,7 +154,7 @@ def _operation(gen: Context, value: Operation, need: Registers) -> Code:
 
 
 def _is_light(gen: Context, value: Expression) -> bool:
-    """Whether it can be put in A with no other register's help, and with H and L in use."""
+    """True if one instruction can put the value in A while HL points elsewhere."""
     if defines(value):
         return False
     if name := register_name(value):

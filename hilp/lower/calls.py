@@ -100,7 +100,7 @@ def is_addressable(value: Expression) -> bool:
 def with_operand(
     gen: Context, routine: LibraryOperation, first: Expression, second: Expression
 ) -> Code:
-    """The routine's work on `first` in the accumulator, and on `second` where it lies."""
+    """Call the routine with `first` in the accumulator and HL pointing at `second`."""
     accumulator = MASKS[first.type.accumulator]
     code = load_accumulator(gen, first, reads(second))
     return code + gen.address(second, accumulator) + gen.runtime(routine)
@@ -139,7 +139,7 @@ def _negate(gen: Context, value: Expression) -> Code:
 
 
 def pass_arguments(gen: Context, callee: Procedure, arguments: tuple[Expression, ...]) -> Code:
-    """The last goes in its accumulator, and the others straight into the callee's variables."""
+    """Put the last argument in its accumulator, and the others in the callee's variables."""
     parameters = callee.parameters or ()
     pairs = [
         (parameter, argument)

@@ -133,7 +133,7 @@ class Emitter:
         return (code + self.op("LDA", spare)).restoring(FLAGS)
 
     def _keeping_byte(self, code: Code, lost: Registers, taken: Registers) -> Code:
-        """Keep a register whose partner on the stack is an output."""
+        """Save one register without PUSH, since POP would overwrite the result in its pair."""
         name = next(name for name, mask in MASKS.items() if mask == lost)
         if holder := free_register(taken | code.changes | code.reads):
             return (self.move(holder, name) + code + self.move(name, holder)).restoring(lost)

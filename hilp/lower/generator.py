@@ -86,7 +86,7 @@ class Generator(Context):
         return self._once(value, NOTHING, lambda: calls.invoke(self, value))
 
     def _once(self, part: Expression, keep: Registers, generate: Callable[[], Code]) -> Code:
-        """Trying several ways at every level of a nest would otherwise take exponential time."""
+        """Remember each part's code, or nested choices would take exponential time."""
         key = (id(part), keep)
         if key not in self._generated:
             try:
@@ -150,7 +150,7 @@ class Generator(Context):
     def _keeping_flags_if_possible(
         self, step: steps.Step, live: Registers, read: Registers
     ) -> Code:
-        """Flags that only an unknown caller might read are given up where they must be."""
+        """Lower a step. If need be, give up the flags that only an unknown caller might read."""
         for given_up in (NOTHING, FLAGS - CY, FLAGS):
             self._in_use = dict.fromkeys(self._temporaries, 0)
             self._generated.clear()
@@ -172,7 +172,7 @@ class Generator(Context):
         return [*entry.lines, *body, Label(self._epilogue), *leave.lines]
 
     def _with_stack(self, body: list[Line]) -> list[Line]:
-        """SP is set before all else: by the program's own line, if that comes early enough."""
+        """Start the main program by setting SP, with its own SET STACK if that comes early."""
         for index, line in enumerate(body):
             if isinstance(line, Label):
                 break
@@ -288,7 +288,7 @@ class Generator(Context):
     def _kept_across(
         self, callee: Procedure, live: Registers, *, returns_here: bool = True
     ) -> Registers:
-        """What must be pushed round a call, since the callee keeps nothing for its callers."""
+        """The registers to push round a call of a procedure that saves none itself."""
         results = declared_results(callee)
         if results is None:
             return NOTHING

@@ -39,7 +39,7 @@ class Layout:
         self._serial = count(1)
 
     def reserve(self, variables: Iterable[Variable]) -> None:
-        """Small things first, so that they share a page and one byte can address each."""
+        """Place small variables first, so that they share a page and L alone selects one."""
         for variable in sorted(variables, key=lambda variable: variable.size > _SMALL_ARRAY):
             if variable.name and (variable.table is None or variable.exported):
                 self.address(variable)
@@ -62,7 +62,7 @@ class Layout:
         return self._names[thing]
 
     def address(self, variable: Variable | External) -> Value:
-        """Under BANK UNDEFINED it is the offset in the page."""
+        """The variable's address. Under BANK UNDEFINED this is its offset in the page."""
         if isinstance(variable, External):
             return Symbol(self.name(variable))
         if variable not in self._addresses:
@@ -88,7 +88,7 @@ class Layout:
         self._unfilled.clear()
 
     def constant(self, literal: steps.Literal) -> Symbol:
-        """Where the value lies in ROM."""
+        """The address of a copy of the constant in ROM."""
         key = (literal.bits, literal.type.size)
         if key not in self._constants:
             self._constants[key] = symbol = Symbol(self.new_label())

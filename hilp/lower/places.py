@@ -30,7 +30,7 @@ def in_memory(expression: Expression) -> bool:
 
 
 def address(gen: Context, place: Expression, keep: Registers) -> Code:
-    """H or L may be in `keep` only if it is right already."""
+    """Point HL at the place. Raises CrowdedError if that would change a kept H or L."""
     place = bare(place)
     offset = 0
     if isinstance(place, Half):
@@ -81,7 +81,7 @@ def _address(gen: Context, place: Expression, offset: int, keep: Registers) -> C
 
 
 def _low_address(gen: Context, cell: Cell, first: int, keep: Registers) -> Code:
-    """L alone, for an array that lies within one page."""
+    """Load L with an element's low address, for an array that lies within one page."""
     size = cell.type.size
     index, constant = _split(low_byte(cell.index or Literal(DOUBLE, 0)))
     first = first + constant * size & 0xFF

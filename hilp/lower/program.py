@@ -79,10 +79,10 @@ class _Lowering:
         self._read_after[procedure] = earlier | read_after
 
     def _read_unseen(self, procedure: Procedure) -> Registers:
-        """What may be read by code that it returns to, other than the callers that name it."""
+        """The registers that may be read after a return to code that did not call it by name."""
         facts, parked = self._analysis.facts(procedure), self._analysis.named_scratch
         if declared_results(procedure) is not None:
-            return facts.names if _is_frozen(procedure) else NOTHING  # it may have subroutines
+            return facts.names if _is_frozen(procedure) else NOTHING  # a label may be called
         if _is_frozen(procedure) or self._analysis.may_return_elsewhere(procedure):
             return BCDE | facts.writes | parked
         if procedure in self._program.addressed:

@@ -1,4 +1,4 @@
-"""Where a parked value cannot be kept, the error names both lines."""
+"""Errors for a value in a register that cannot be kept. Each names both lines concerned."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def refuse_lost_values(
     live: Sequence[Registers],
     surely_live: Sequence[Registers],
 ) -> None:
-    """A value that nothing reads, as a callee overwrites it before the read it was meant for."""
+    """Refuse a call that overwrites a register between its assignment and its use."""
     body, nodes = procedure.steps, analysis.facts(procedure).nodes
     for start, parked in enumerate(body):
         unread = _unread(analysis, parked, live[start])
@@ -44,7 +44,7 @@ def refuse_lost_values(
 
 
 def refuse_lost_bank(analysis: Analysis, procedure: Procedure) -> None:
-    """Under BANK UNDEFINED: a variable is used after a callee has taken H for something else."""
+    """Under BANK UNDEFINED, refuse the use of a variable after a callee has overwritten H."""
     body = procedure.steps
     for start, call in enumerate(body) if procedure.bank == UNDEFINED_BANK else ():
         callee = callee_of(call)
@@ -73,7 +73,7 @@ def cannot_keep(
 
 
 def _unread(analysis: Analysis, step: steps.Step, live: Registers) -> Registers:
-    """What the step exists to set, and nothing reads."""
+    """The registers that the step is there to set, but that nothing reads."""
     match step:
         case steps.Assign(target=steps.Register()):
             return analysis.writes(step) & SCRATCH - live

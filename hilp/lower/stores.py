@@ -53,7 +53,7 @@ def _load(gen: Context, target: Register, value: Expression, need: Registers) ->
 
 
 class _Store:
-    """A value's way into memory. Each way returns None where it does not apply."""
+    """The ways to store one value in memory. Each returns None where it does not apply."""
 
     def __init__(
         self, gen: Context, target: Expression, value: Expression, need: Registers
@@ -73,7 +73,7 @@ class _Store:
     def byte_ways(self) -> list[Way]:
         if self.fixed is not None:
             ways: list[Way] = [self.byte_then_address, self.byte_as_it_stands, self.byte_in_place]
-            # On a tie, MVI M leaves H knowing the page; but zero is cheaper in A.
+            # On a tie MVI M wins, as later code can reuse H. For zero, XRA A is shorter.
             return ways[::-1] if isinstance(self.value, Literal) and self.value.bits else ways
         return [
             self.byte_as_it_stands,

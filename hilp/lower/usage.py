@@ -37,7 +37,7 @@ def reads(expression: Expression) -> Registers:
 
 
 def defines(expression: Expression) -> Registers:
-    """The flags that a chain sets as its last instructions do. All others stay as they were."""
+    """The flags that the expression's last operators set. It leaves the others unchanged."""
     if isinstance(expression, Operation):
         return FLAGS if is_byte(expression.type) else CY
     return CY | defines(expression.operand) if isinstance(expression, Rotate) else NOTHING

@@ -39,7 +39,7 @@ Source = str | Value  # a pair's name, or a constant
 
 
 def load_pair(gen: Context, pair: str, value: Expression, need: Registers) -> Code:
-    """Any pair gets the value. The carry stays as it is, unless the value is a chain."""
+    """Put the value in `pair`. The carry changes only if the value's operators define it."""
     keep, carry_out = need - defines(value), need & defines(value)
     outputs = MASKS[pair] | carry_out
     inner = bare(value)

@@ -46,7 +46,7 @@ def tail_calls(lines: list[Line], is_balanced: Callable[[str | None], bool]) -> 
 
 def _thread(lines: list[Line]) -> list[Line]:
     landings: dict[str, Instruction] = {}
-    canonical: dict[str, str] = {}  # of labels at one place, jumps all take the last
+    canonical: dict[str, str] = {}  # maps each label to the last one at the same address
     following, last = None, ""
     for line in reversed(lines):
         if isinstance(line, Instruction):
@@ -153,7 +153,7 @@ def _shorten(lines: list[Line]) -> list[Line]:
 
 
 def _returns_round_call(lines: list[Line]) -> bool:
-    """A conditional return, a call, and a return."""
+    """Match a conditional return that is followed by a call and a return."""
     first = lines[0]
     if transfer_of(first) is not Transfer.RETURN or not isinstance(first, Instruction):
         return False

@@ -49,7 +49,7 @@ class Knowledge:
         return self.held.get(self.pair("HL") if name == "M" else name)  # type: ignore[arg-type]
 
     def run(self, line: Instruction, time: int) -> None:
-        """`time` tells the tokens of this instruction from all others."""
+        """Apply one instruction. `time` is unique to it, and names the values that it makes."""
         code, held = line.opcode.code, self.held
         written = WRITES[code]
         if TRANSFER[code] is Transfer.CALL:
@@ -57,7 +57,7 @@ class Knowledge:
             written = callee.changes
             if callee.stores:
                 self._store(None, None)
-        reads_device = line.verbatim and EFFECTS[code].reads_memory  # for all that is known
+        reads_device = line.verbatim and EFFECTS[code].reads_memory  # it may be memory-mapped
         if reads_device or not self._moves(line, time):
             if EFFECTS[code].writes_memory and TRANSFER[code] is Transfer.NONE and not PUSHES[code]:
                 self._store(self.pair("HL") if "M" in line.opcode.registers else None, (time, "M"))
@@ -75,7 +75,7 @@ class Knowledge:
                 self.tested = self.peek(line.opcode.registers[0])
 
     def _moves(self, line: Instruction, time: int) -> bool:
-        """Follow an instruction whose results can be told."""
+        """Track an instruction that copies or steps a value. False if it is any other."""
         held, value = self.held, line.value
         match line.opcode.mnemonic, *line.opcode.registers:
             case ("MOV", "M", source):
@@ -142,7 +142,7 @@ class Knowledge:
             self._store(address, byte)
 
     def _store(self, address: Value | None, byte: Byte) -> None:
-        """A number and a linker's address might be the same cell, so one forgets the other."""
+        """Record a store, and forget each variable that may lie at the same address."""
         kind = type(address) if address is not None and is_paged(address) else None
         variables = [place for place in self.held if not isinstance(place, str)]
         for place in variables:
@@ -191,7 +191,7 @@ def at_labels(lines: Sequence[Line], knowledge: Knowledge) -> dict[int, dict[Pla
 
 
 def _meet(one: dict[Place, Byte], other: dict[Place, Byte], time: int) -> dict[Place, Byte]:
-    """Places that are equal on both ways in stay equal, under a token of this label's."""
+    """Join two paths at a label. Places that are equal on both paths share a new token."""
     met: dict[Place, Byte] = {}
     tokens: dict[tuple[Byte, Byte], Byte] = {}
     for place, byte in one.items():

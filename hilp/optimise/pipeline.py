@@ -201,7 +201,7 @@ def _without_unused_stack(lines: list[Line]) -> list[Line]:
 
 
 def _used_data(compiled: Compiled, code: list[list[Line]]) -> list[list[Label | Data]]:
-    """Each label with its data, but not the constants that only removed code used."""
+    """Pair each label with its data, leaving out constants that no code uses any longer."""
     used = {name for lines in code for name in mentioned(lines)}
     labelled = zip(compiled.data[::2], compiled.data[1::2], strict=True)
     return [

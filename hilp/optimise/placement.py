@@ -1,4 +1,4 @@
-"""Orders code so that jumps fall away: each piece is followed by the one it jumps to."""
+"""Removes jumps by placing each piece of code just before the piece that it jumps to."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from hilp.optimise.lines import ends_flow, is_ours, like, target_of, transfer_of
 
 
 def pieces_of(lines: list[Line]) -> list[list[Line]]:
-    """The stretches that nothing falls into or out of, and so may lie anywhere."""
+    """Split the code into pieces that nothing falls into or out of, which may lie anywhere."""
     pieces: list[list[Line]] = [[]]
     for line in lines:
         pieces[-1].append(line)

@@ -61,7 +61,7 @@ class Sharing:
         self.lines = result
 
     def outline(self) -> bool:
-        """One round: the most gainful runs first, as many as do not overlap."""
+        """Make subroutines of the repeats that save most and do not overlap one another."""
         repeats = [r for r in self._repeats() if self._gain(r, len(r.starts), _CALL_SIZE) > 0]
         queue = [(-self._gain(r, len(r.starts), _CALL_SIZE), n) for n, r in enumerate(repeats)]
         heapq.heapify(queue)
@@ -82,7 +82,7 @@ class Sharing:
         return bool(chosen)
 
     def add_restarts(self, most: int) -> int:
-        """Choose what one-byte calls save most on. Gives the bytes that this should save."""
+        """Choose the code that gains most from being called by RST. Returns the bytes saved."""
         total = 0
         while len(self.restarts) < most and (saved := self._add_restart()):
             total += saved
@@ -92,7 +92,7 @@ class Sharing:
         return total
 
     def _add_restart(self) -> int:
-        """For a routine, or for a run of code too short to repay a CALL."""
+        """The best use of one restart: a routine, or a repeat too short to repay a CALL."""
         calls = Counter(target_of(line) or "" for line in self.lines if self._may_restart(line))
         name, count = next((c for c in calls.most_common() if c[0] not in self.restarts), ("", 0))
         saved, best = max(count * (_CALL_SIZE - _RST_SIZE), _SLOT_COST), None
@@ -107,7 +107,7 @@ class Sharing:
         return saved - _SLOT_COST
 
     def undo_poor_subroutines(self) -> None:
-        """Put back those that later choices have left with too few calls or too short a body."""
+        """Inline the shared subroutines that now have too few calls or too short a body."""
         if not self._made:
             return
         uses = Counter(mentioned(self.lines))

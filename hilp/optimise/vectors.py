@@ -20,7 +20,7 @@ Piece = Sequence[Line | Data]
 
 
 def longest_last(restarts: list[str], code: list[list[Line]]) -> list[str]:
-    """The last routine need not be cut to fit its slot."""
+    """Put the longest routine in the last vector, where it need not be cut to fit."""
     sizes = {name: size_of(piece) for piece in code for name in first_labels(piece)}
     return sorted(restarts, key=lambda name: sizes.get(name, 0) > _SLOT_SIZE)
 
@@ -71,7 +71,7 @@ def jump_to(name: str, site: Site = _OWN_SITE) -> Instruction:
 
 
 def _cut(piece: list[Line], room: int, names: Iterator[str]) -> tuple[list[Line], list[Line]]:
-    """As much as fits, with a jump to the rest. Inline instructions are not parted."""
+    """Cut a piece to fit, with a jump to the rest. Inline instructions stay together."""
     if size_of(piece) <= room:
         return piece, []
     cut = used = 0
