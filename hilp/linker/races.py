@@ -100,6 +100,8 @@ class _Variables:
 def _between(handler: _Thread, victim: _Thread, exported: set[str]) -> Iterator[Diagnostic]:
     for variable, exposed in victim.exposed.items():
         theirs = handler.uses.get(variable, [])
+        if all(use.writes for use in (*victim.uses[variable], *theirs)) and variable.procedure:
+            continue  # an argument that is stored and never read
         is_local = variable.procedure and variable.name not in exported
         if is_local and any(_conflict(use, other) for use in exposed for other in theirs):
             message = (

@@ -88,3 +88,13 @@ def test_a_definition_that_does_not_replace_the_librarys_is_warned_of():
     [message] = messages("REAL R | R=2 | R=R*R", own)
     assert "the library's REAL_MUL" in message
     assert not messages("OUTPUT(1)=2", own)
+
+
+def test_an_argument_that_is_never_read_is_not_shared():
+    assert not racing("I=F(2)", "ENABLE | J=F(3)", "PROC F(BYTE X) BYTE | RETURN 1 | ENDPROC | ")
+
+
+def test_a_register_saved_in_a_hidden_cell_is_shared():
+    crowded = "PROC P | H=8 | L=I | A=↑L.OR ↑L | OUTPUT(1)=A"
+    [message] = racing("CALL P", "ENABLE | CALL P", f"{crowded} | ENDPROC | ")
+    assert "both use P" in message
