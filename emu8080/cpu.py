@@ -95,7 +95,7 @@ class Cpu:
         self._other_output: Callable[[int, int], object] | None = None
         self._order = itertools.count()
         self._entry = 0
-        self._disturbed = False  # a handler has changed something that the run loop plans by
+        self._disturbed = False  # a handler has changed the events, interrupts or stop request
         self.reset()
         if program is not None:
             self.load(program)
@@ -295,7 +295,7 @@ class Cpu:
                 self._stop = self._stop or Stop.BREAKPOINT
 
     def _execute(self, wanted: float, probing: bool) -> None:
-        """Run code and serve its ports, until the states are used or the plan must change."""
+        """Run code and serve its ports, until the states are used or `_run` must look again."""
         run, most = self._engine.prepare(probing)
         state, memory, fixed = self._state, self.memory, self.memory._fixed
         outputs, inputs = self._outputs.handlers, self._inputs.handlers

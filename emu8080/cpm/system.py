@@ -47,7 +47,7 @@ _BDOS_NAMES = {
 
 class Keyboard(Protocol):
     def read(self, wait: bool) -> bytes:
-        """Some typed bytes. None at all means the end of input or, if not waiting, none yet."""
+        """The bytes typed. Empty at the end of input or, without `wait`, if none has come."""
 
 
 class Console:

@@ -21,6 +21,7 @@ WIDTHS = {name: each.size for name, each in FORMATS.items()}
 SHARED = "(shared)"
 """The procedure of code that an optimiser has merged. Its line is that of its first use."""
 
+_ARGUMENT_REGISTERS = {"A": 1, "DE": 2, "HL": 2, "BCDE": 4}  # with their sizes
 _FORMAT = "emu8080-debug"
 _VERSION = 1
 _MAX_FILE_BYTES = 64 << 20
@@ -46,6 +47,8 @@ class Variable:
     type: str  # a key of WIDTHS
     count: int | None = None  # elements, for an array
     procedure: str = ""  # where it is local; empty at the outer level
+    arrives_in: str = ""  # the register that holds this parameter as its procedure is entered
+    stored: bool = True  # False if the optimiser has removed the store from that register
 
     @property
     def size(self) -> int:
@@ -130,6 +133,9 @@ def _from_document(document: dict[str, Any]) -> DebugInfo:
     variables = _records(Variable, document, "variables")
     if unknown := {variable.type for variable in variables} - WIDTHS.keys():
         raise ValueError(f"there is no type {min(unknown)}")
+    for each in variables:
+        if each.arrives_in and _ARGUMENT_REGISTERS.get(each.arrives_in) != each.size:
+            raise ValueError(f"{each.full_name} cannot arrive in {each.arrives_in}")
     records: list[Span | Variable] = [*spans, *variables]
     if not all(0 <= each.address <= each.address + each.size <= ADDRESS_SPACE for each in records):
         raise ValueError("a span or a variable lies outside memory")
@@ -147,6 +153,7 @@ def _addresses(document: dict[str, Any], key: str) -> dict[str, int]:
 
 
 _Record = TypeVar("_Record", Span, Variable)
+_LATER_FIELDS = {"arrives_in": "", "stored": True}  # earlier files of version 1 lack these
 _JSON_TYPES = {"int": [int], "str": [str], "bool": [bool], "int | None": [int, type(None)]}
 
 
@@ -155,6 +162,7 @@ def _records(kind: type[_Record], document: dict[str, Any], key: str) -> list[_R
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise ValueError(f'"{key}" must be a list of objects')
     types: dict[str, Any] = {each.name: _JSON_TYPES[str(each.type)] for each in fields(kind)}
+    entries = [_LATER_FIELDS | entry for entry in entries]
     for number, entry in enumerate(entries, 1):
         for name, allowed in types.items():
             if type(entry.get(name)) not in allowed:

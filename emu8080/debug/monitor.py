@@ -11,7 +11,7 @@ from emu8080.cpu import DEFAULT_MAX_CYCLES, Cpu, Stop
 from emu8080.debug.debugger import Breakpoint, Debugger, Watch
 from emu8080.debug.info import WIDTHS, DebugInfo
 from emu8080.debug.profiler import profile
-from emu8080.debug.scope import Place, place_of
+from emu8080.debug.scope import Place
 from emu8080.debug.values import show_value
 from emu8080.debug.views import Views
 from emu8080.disassembler import hex_number
@@ -226,11 +226,12 @@ class Monitor:
     def _watched(self, text: str) -> Place:
         where, count = _with_count(text)
         place = self._scope.evaluate(where, addresses=True)
-        if isinstance(place, Place) and place.register:
+        if isinstance(place, Place) and not place.has_address:
             raise InputError(f"only memory is watched; write [{place.name}] for what it points at")
         if not isinstance(place, Place):
             address = self._scope.address(where)
             place = Place(f"[{hex_number(address, 4)}]", "u8", address)
+        place = replace(place, register="")
         return replace(place, count=self._scope.count(count, ADDRESS_SPACE)) if count else place
 
     def _point(self, number: int) -> str:
@@ -263,13 +264,15 @@ class Monitor:
 
     def _show(self, place: Place) -> None:
         where = "" if place.register else f" at {hex_number(place.address, 4)}"
+        if place.may_be_stale:
+            where += " (may be out of date: optimised into a register; see -O0)"
         self._say(f"{place.name} = {self._scope.show(place)}  {place.type}{where}")
 
     def _variables(self, _: str) -> None:
         visible = ("", *self._scope.procedures())
         variables = [each for each in self._info.variables if each.procedure.upper() in visible]
         for variable in variables:
-            self._show(place_of(variable))
+            self._show(self._scope.place_of(variable))
         if not variables:
             self._say("no variables are known here")
 

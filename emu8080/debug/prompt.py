@@ -43,7 +43,7 @@ def converse(monitor: Monitor, info: DebugInfo, write: Callable[[str], object]) 
 
 
 class _History(FileHistory):
-    """Kept between sessions where the cache folder allows it."""
+    """The command history, which is saved in the cache folder if that can be written."""
 
     def load_history_strings(self) -> Iterable[str]:
         with suppress(OSError):
@@ -57,7 +57,7 @@ class _History(FileHistory):
 
 
 class _Completer(Completer):
-    """A command's name first, then the program's names and files."""
+    """Completes the first word as a command, and later ones as names or files."""
 
     def __init__(self, names: list[str]) -> None:
         self._names = [name for name in names if name.isprintable()]

@@ -40,18 +40,20 @@ class Place:
     count: int | None = None
     register: str = ""
     is_label: bool = False  # in a sum it stands for its address
+    may_be_stale: bool = False  # the optimised code does not keep this memory up to date
 
     @property
     def size(self) -> int:
         return WIDTHS[self.type] * (1 if self.count is None else self.count)
 
+    @property
+    def has_address(self) -> bool:
+        """False for a bare register. A parameter has an address even while it is in one."""
+        return self.register != self.name
+
     def element(self, index: int) -> Place:
         address = self.address + index * WIDTHS[self.type]
         return Place(f"{self.name}[{index}]", self.type, address % ADDRESS_SPACE)
-
-
-def place_of(variable: Variable) -> Place:
-    return Place(variable.full_name, variable.type, variable.address, variable.count)
 
 
 class Scope:
@@ -73,6 +75,13 @@ class Scope:
         return [span.procedure.upper() for span in spans if span]
 
     # Places
+
+    def place_of(self, variable: Variable) -> Place:
+        """Where the variable is now. At its procedure's entry, a parameter may be in a register."""
+        place = Place(variable.full_name, variable.type, variable.address, variable.count)
+        if variable.arrives_in and self._info.labels.get(variable.procedure) == self._cpu.pc:
+            return replace(place, register=variable.arrives_in)
+        return replace(place, may_be_stale=not variable.stored)
 
     def read(self, place: Place) -> bytes:
         if place.register == _ACCUMULATOR:
@@ -146,7 +155,7 @@ class Scope:
     def _number(self, term: Place | float, addresses: bool) -> float:
         if not isinstance(term, Place):
             return term
-        if term.is_label or (addresses and not term.register):
+        if term.is_label or (addresses and term.has_address):
             return term.address
         return decode_value(_scalar(term).type, self.read(term))
 
@@ -196,7 +205,7 @@ class Scope:
 
     def _declared(self, name: str) -> Place | None:
         if name in self._variables:
-            return place_of(self._variables[name])
+            return self.place_of(self._variables[name])
         address = self._info.labels.get(name)
         return None if address is None else Place(name, "u8", address, is_label=True)
 

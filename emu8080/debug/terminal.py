@@ -43,6 +43,6 @@ def run_monitor(
 
 
 def _piped_lines() -> Iterator[str]:
-    """Lines as they come, so that another program can hold a conversation."""
+    """Yield each line as it arrives, so that another program can drive the monitor."""
     while sys.stdin is not None and (line := sys.stdin.buffer.readline(1 << 16)):
         yield clean_text(line.decode(errors="replace"))

@@ -26,7 +26,7 @@ def trace(
 
     @lru_cache(maxsize=4096)
     def shown(address: int, _content: bytes) -> tuple[str, str]:
-        """The content is part of the key, since code in RAM can change."""
+        """The cache is keyed by the instruction's bytes too, since code in RAM can change."""
         line, label = decode(cpu.memory, address, known.names), known.describe(address)
         text = f"{address:04X}  {line.data.hex(' ').upper():8}  {printable(line.text):18}"
         return text, f"  {printable(label)}" if label else ""

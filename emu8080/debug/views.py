@@ -86,7 +86,7 @@ class Views:
                 yield f"{'=>' if here else '':2} {number:>4}  {lines[number].expandtabs()}".rstrip()
 
     def _lines(self, file: str) -> dict[int, str]:
-        """The whole file if it is as it was built; else the lines that gave code."""
+        """The file's lines if it is unchanged since the build, else those in the debug info."""
         built = {span.line: span.text for span in self._info.spans if span.file == file}
         with suppress(InputError):
             if os.path.isfile(file):

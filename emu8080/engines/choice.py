@@ -73,7 +73,7 @@ def native_available() -> bool:
 
 
 class _Upgrade(Generic[_Code]):
-    """Faster code, and the states that have been run without it."""
+    """Faster code that is loaded or compiled once enough states have run without it."""
 
     def __init__(
         self, load: Callable[[ModuleType, bool], _Code | None], look_at: int, compile_at: int

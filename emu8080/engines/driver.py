@@ -1,4 +1,4 @@
-"""The native loops around the engines, which keep Python out of all that it need not see."""
+"""The native loops around the engines. They return to Python only when it has work to do."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from emu8080.isa.meaning import Signal
 from emu8080.machine.state import MIRROR_SIZE, REGISTERS, ROM, field
 
 LOW_FUEL = 0x80
-"""From translated code: the states left might not reach its next check, so interpret them."""
+"""Translated code raises this when too few states are left to reach its next fuel check."""
 
 # Where there is no translation, a few single steps through ROM soon reach an entry to it.
 # Anywhere else the interpreter keeps control for a while.

@@ -87,7 +87,7 @@ class _Handler(Executor):
 
 
 class _ProbingHandler(_Handler):
-    """Also serves breakpoints, watches, the profile and the history."""
+    """Executes one opcode, and also serves breakpoints, watches, profile and history."""
 
     def read(self, site: Site, address: Operand, size: int) -> str:
         for offset in range(size):
@@ -123,7 +123,7 @@ def _watched_read() -> Function:
 
 
 def _pause() -> Function:
-    """Puts the registers back, and ends the chain."""
+    """Saves the registers in the `State`, and returns from the interpreter."""
     f = Function(f"internal preserve_nonecc void @pause({_PARAMETERS}) noinline nounwind")
     for name in _HELD:
         f[name] = f"%{name}"

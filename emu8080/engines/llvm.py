@@ -45,7 +45,7 @@ class Function:
     def __init__(self, header: str) -> None:
         self._header = header
         self._allocas: list[str] = []
-        self._sizes: dict[str, int] = {}  # of the locals
+        self._sizes: dict[str, int] = {}  # the size of each local variable
         self._lines: list[str] = []
         self._numbers = itertools.count()
         self._open = True  # the current block has no terminator yet
@@ -167,7 +167,7 @@ class Function:
 
 
 class Site(NamedTuple):
-    """Where an instruction is. To the translator these are constants."""
+    """An instruction's addresses and operand. In translated code they are constants."""
 
     here: Operand
     immediate: Operand
@@ -261,13 +261,13 @@ def slow_path(name: str) -> Function:
 
 
 def access_word(f: Function, mark: int, address: Operand, value: Operand) -> str:
-    """As `state.access`."""
+    """Pack a memory access into one integer, as `state.access` does."""
     place = f.apply(f.apply("%pc", "<<", 16), "|", address)
     return f.apply(f.apply(f.apply(value, "<<", 32), "|", place), "|", mark << 40)
 
 
 def _guarded_store() -> Function:
-    """As `state.guarded_store`."""
+    """The native form of `state.guarded_store`, for an address that has marks."""
     f = slow_path("store1")
     with f.only_if(f.marked("%address", WATCH_WRITE)), f.only_if(f.test(f["hit"], "==", 0)):
         f["hit"] = access_word(f, WATCH_WRITE, "%address", "%value")

@@ -21,7 +21,7 @@ def clash(message: str, at: Position, note: str, other: Position) -> InputError:
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
-    """A tail for a message that offers the nearest known name, or nothing."""
+    """A suggestion of the nearest known name, to end a message with; empty if none is near."""
     near = difflib.get_close_matches(name, sorted(known), n=1)
     return f"; did you mean {near[0]}?" if near else ""
 

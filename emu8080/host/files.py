@@ -146,7 +146,7 @@ def check_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath | 
 
 
 def _identity(path: StrPath) -> object:
-    """The same for all names of one file: its links, and its spellings where case is ignored."""
+    """A key that is equal for all paths to one file, through links or differing in case."""
     with suppress(OSError):
         if (found := os.stat(path)).st_ino:
             return found.st_dev, found.st_ino

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from functools import cache
 from types import MappingProxyType
 
-from emu8080.isa.meaning import FLAG_BITS, Machine, Signal, Term, Value
+from emu8080.isa.meaning import Machine, Signal, Term, Value, flag_byte, result_for
 
 
 @dataclass(frozen=True, slots=True)
@@ -186,10 +186,7 @@ def _push(m: Machine, pair: str) -> None:
     if pair != "PSW":
         m.push(m[_PAIR[pair]])
         return
-    word = m["A"] << 8 | 0b10
-    for flag, bit in FLAG_BITS.items():
-        word |= m.flag(flag) << bit
-    m.push(m.hold(word))
+    m.push(m.hold(m["A"] << 8 | flag_byte(m.flag)))
 
 
 @_family("11qq0001", "POP", 10)
@@ -198,8 +195,7 @@ def _pop(m: Machine, pair: str) -> None:
     if pair != "PSW":
         m[_PAIR[pair]] = word
         return
-    sign, zero, parity = (word >> FLAG_BITS[flag] & 1 for flag in "SZP")
-    m["RESULT"] = (sign ^ zero ^ parity) << 9 | sign << 8 | zero ^ 1
+    m["RESULT"] = result_for(word)
     m["HALF"] = word
     m["CY"] = word
     m["A"] = word >> 8

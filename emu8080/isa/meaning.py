@@ -13,14 +13,16 @@ Flags are kept in the form that is cheapest to produce:
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 PAIRS = {"BC": ("B", "C"), "DE": ("D", "E"), "HL": ("H", "L")}
 WORDS = frozenset({*PAIRS, "SP", "PC", "RESULT"})
 FLAG_BITS = {"S": 7, "Z": 6, "AC": 4, "P": 2, "CY": 0}
+
+SIGN_BITS = 0x180  # S is set if RESULT has either of these
 
 _ANY = -1  # every bit may be set, the sign included
 _ARCHITECTURAL = {**PAIRS, "RESULT": ("S", "Z", "P"), "HALF": ("AC",), "INTE": ()}
@@ -90,6 +92,21 @@ class Value:
 
 
 Term = Value | int
+_Bits = TypeVar("_Bits", Value, int)
+
+
+def flag_byte(flag: Callable[[str], _Bits]) -> _Bits:
+    """The byte that PUSH PSW stores, given each flag by name as 0 or 1."""
+    byte = flag("CY") | 0b10
+    for name in ("S", "Z", "AC", "P"):
+        byte |= flag(name) << FLAG_BITS[name]
+    return byte
+
+
+def result_for(flags: _Bits) -> _Bits:
+    """A RESULT that gives the S, Z and P of this flag byte."""
+    sign, zero, parity = (flags >> FLAG_BITS[name] & 1 for name in "SZP")
+    return (sign ^ zero ^ parity) << 9 | sign << 8 | zero ^ 1
 
 
 def constant(number: int) -> Value:
@@ -191,7 +208,7 @@ class Machine:
         """S, Z, AC, P or CY, as 0 or 1."""
         result = register("RESULT")
         value = {
-            "S": (result & 0x180).exceeds(0),
+            "S": (result & SIGN_BITS).exceeds(0),
             "Z": (result & 0xFF).equals(0),
             "AC": register("HALF") >> 4 & 1,
             "P": result.parity(),

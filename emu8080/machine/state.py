@@ -7,7 +7,7 @@ from ctypes import c_int64, c_uint8, c_uint16, c_uint32, c_uint64
 from typing import Any
 
 from emu8080.image import ADDRESS_SPACE
-from emu8080.isa.meaning import FLAG_BITS
+from emu8080.isa.meaning import SIGN_BITS, flag_byte, result_for
 
 # Each address has a byte of marks. A store takes the slow path if it meets one of GUARDED.
 ROM = 0x01
@@ -25,7 +25,7 @@ MIRROR_SIZE = 2
 
 FLOATING_BUS = 0xFF
 
-NOWHERE = ADDRESS_SPACE  # for `trap` and `lowest`
+NOWHERE = ADDRESS_SPACE  # the value of `trap` or `lowest` while it holds no address
 HOST_ADDRESS = 0xFFFF  # the return address of a routine that Python calls
 STRAY_CAPACITY = 64
 HISTORY_LENGTH = 256
@@ -51,7 +51,7 @@ class State(ctypes.Structure):
         ("translation", c_uint64),  # the address of the translated ROM's code, or 0
         ("records", c_uint64),  # the address of a `Records`, or 0
         ("waiting", c_uint8),  # an interrupt is requested, so EI must be reported
-        ("output_served", c_uint8 * 256),  # for these four, see `ports.Direction`
+        ("output_served", c_uint8 * 256),  # `ports.Direction` explains this and the next three
         ("output_latches", c_uint8 * 256),
         ("input_served", c_uint8 * 256),
         ("input_latches", c_uint8 * 256),
@@ -78,7 +78,7 @@ REGISTERS = slice(field("C").offset, field("lowest").offset)
 
 
 def access(mark: int, pc: int, address: int, value: int) -> int:
-    """One word that tells of a memory access."""
+    """A memory access packed into one integer, as native code stores it. See `split_access`."""
     return mark << 40 | value << 32 | pc << 16 | address
 
 
@@ -90,23 +90,22 @@ def split_access(word: int) -> tuple[int, int, int, int]:
 def pack_flags(result: int, half: int, carry: int) -> int:
     """The flag byte, as PUSH PSW stores it."""
     flags = {
-        "S": result & 0x180 != 0,
+        "S": result & SIGN_BITS != 0,
         "Z": result & 0xFF == 0,
         "AC": half >> 4 & 1,
         "P": result.bit_count() % 2 == 0,
         "CY": carry,
     }
-    return sum(value << FLAG_BITS[name] for name, value in flags.items()) | 0b10
+    return flag_byte(flags.__getitem__)
 
 
 def unpack_flags(byte: int) -> tuple[int, int, int]:
     """RESULT, HALF and CY for a flag byte."""
-    sign, zero, parity = (byte >> FLAG_BITS[name] & 1 for name in "SZP")
-    return (sign ^ zero ^ parity) << 9 | sign << 8 | zero ^ 1, byte & 0x10, byte & 1
+    return result_for(byte), byte & 0x10, byte & 1
 
 
 def allocate() -> tuple[bytearray, State]:
-    """A new machine, both as bytes and as fields."""
+    """A new machine's buffer, and a `State` that names the fields within it."""
     buffer = bytearray(ctypes.sizeof(State))
     state = State.from_buffer(buffer)
     state.trap = state.lowest = NOWHERE
@@ -118,7 +117,7 @@ def allocate() -> tuple[bytearray, State]:
 
 
 def guarded_store(state: State, pc: int, address: int, value: int) -> None:
-    """The slow path of a store by the instruction at `pc`."""
+    """Store a byte for the instruction at `pc`, honouring write protection and watches."""
     mark = state.marks[address]
     if mark & WATCH_WRITE and not state.hit:
         state.hit = access(WATCH_WRITE, pc, address, value)

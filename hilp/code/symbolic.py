@@ -120,6 +120,7 @@ class Datum:
     count: int | None = None  # elements, for an array
     procedure: str = ""  # where it is local; empty at the outer level
     position: Position | None = None
+    arrives_in: str = ""  # the register in which this parameter is passed, if it is
 
 
 @dataclass(frozen=True, slots=True)

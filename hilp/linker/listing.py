@@ -40,9 +40,10 @@ def memory_map(program: Program) -> str:
     for name, size in program.procedure_sizes.items():
         address = program.debug.labels.get(name, starts[name])
         lines.append(f"{address:04X}  {size:>6}  {printable(name)}")
-    if program.debug.variables:
+    variables = [variable for variable in program.debug.variables if variable.stored]
+    if variables:
         lines += ["", "ADDR   BYTES  VARIABLE"]
-    for variable in sorted(program.debug.variables, key=lambda variable: variable.address):
+    for variable in sorted(variables, key=lambda variable: variable.address):
         shape = "" if variable.count is None else f"[{variable.count}]"
         name = printable(variable.full_name)
         lines.append(f"{variable.address:04X}  {variable.size:>6}  {name}{shape}  {variable.type}")

@@ -128,13 +128,19 @@ class Program:
                 yield name, self.names.number(value, module) & WORD
 
     def _variables(self) -> Iterator[Variable]:
+        lines_with_code = {(span.file, span.line) for span in self._spans() if span.code}
         for index, module in enumerate(self.modules):
             for each in module.variables:
                 if each.address is not None and is_shown(each.name):
                     address = self.names.number(each.address, index)
                     name, procedure = each.name.upper(), each.procedure.upper()
                     name = name.removeprefix(f"{procedure}.")
-                    yield Variable(name, address, each.type, each.count, procedure)
+                    # A parameter that is passed in a register is stored by its PROC line's code.
+                    at = each.position
+                    stored = not each.arrives_in or not at or (at.file, at.line) in lines_with_code
+                    yield Variable(
+                        name, address, each.type, each.count, procedure, each.arrives_in, stored
+                    )
 
     def _spans(self) -> tuple[Span, ...]:
         spans: list[Span] = []

@@ -152,7 +152,9 @@ class Layout:
             if variable.count is None and (offset := ram_offset(address)) is not None
         }
 
-    def variables(self, *, named: bool) -> list[code.Datum]:
+    def variables(self, procedures: Iterable[Procedure], *, named: bool) -> list[code.Datum]:
+        last_parameters = [each.parameters[-1] for each in procedures if each.parameters]
+        passed_in = {p: "HL" if p.by_reference else p.type.accumulator for p in last_parameters}
         return [
             code.Datum(
                 variable.name,
@@ -162,6 +164,7 @@ class Layout:
                 variable.count,
                 variable.owner,
                 variable.at,
+                passed_in.get(variable, ""),
             )
             for variable, address in self._addresses.items()
             if bool(variable.name) == named

@@ -153,8 +153,8 @@ class _Lowering:
             name, imports=layout.imports | program.open_names, exports=self._exports()
         )
         module.trace = self._trace(list(routines))
-        module.variables = layout.variables(named=True)
-        module.temporaries = layout.variables(named=False)
+        module.variables = layout.variables(routines, named=True)
+        module.temporaries = layout.variables(routines, named=False)
         module.warnings = list(program.warnings)
         module.interrupts = [code.Symbol(handler) for handler in handlers.values()]
         if layout.ram_size:

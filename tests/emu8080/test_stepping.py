@@ -45,3 +45,35 @@ def test_changing_a_region_back_and_forth_keeps_one_record_of_it():
         cpu.memory.unmap(0, 16)
         cpu.memory.protect(0, 16)
     assert len(cpu.snapshot().regions) == 1
+
+
+@pytest.mark.parametrize("optimise", [True, False])
+@pytest.mark.parametrize("commands", [["break SHOW", "continue"], ["step"]], ids=["break", "step"])
+@pytest.mark.parametrize(
+    ("kind", "value", "bits"),
+    [
+        ("BYTE", "200", 16),
+        ("SBYTE", "-3", 16),
+        ("WORD", "40000", 16),
+        ("SWORD", "-300", 16),
+        ("FIXED", "1.25", 16),
+        ("REAL", "2.5", 16),
+        ("REAL", "2.5", 32),
+    ],
+)
+def test_a_procedure_just_entered_shows_its_arguments(
+    kind, value, bits, commands, optimise, tmp_path
+):
+    path = tmp_path / "p.hilp"
+    path.write_text(
+        f"PROC SHOW({kind} W,{kind} X)\n  IF X>W THEN\n    OUTPUT(0)=1\n  END\nENDPROC\n"
+        f"CALL SHOW(1,{value})\nCALL SHOW(2,7)\nOUTPUT(0)=2\nFINISH\n"
+    )
+    program, lines = build(path, optimise=optimise, real=bits), []
+    cpu = Cpu(program)
+    monitor = Monitor(cpu, lines.append, program.debug)
+    for _ in range(200):  # `step` first goes through the library routines that load a REAL32
+        if cpu.pc != cpu.symbols["SHOW"]:
+            monitor.run_script(commands, "script")
+    monitor.execute("print W,X")
+    assert [float(line.split()[2]) for line in lines[-2:]] == [1, float(value)]

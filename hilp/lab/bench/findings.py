@@ -59,7 +59,7 @@ def _stack_overflow(run: RunRecord) -> Iterator[str]:
     reached = [
         variable
         for variable in program.debug.variables
-        if lowest < variable.address + variable.size < top
+        if variable.stored and lowest < variable.address + variable.size < top
     ]
     code = (each.address for each in program.placed if isinstance(each.item, Instruction))
     # Once SP is set in two places, the lowest push may belong to another stack.
