@@ -136,7 +136,7 @@ def _compile(
             compiled, at_zero=at_zero, restarts=restarts, foreign_handlers=foreign_handlers
         )
         for data in (module.variables, module.temporaries):
-            data[:] = (datum for datum in data if ram_offset(datum.address) not in unstored)
+            data[:] = (d for d in data if d.arrives_in or ram_offset(d.address) not in unstored)
     else:
         module.items = plain(compiled, at_zero=at_zero)
     module.included = [str(path) for source in parsed for path in source.included]

@@ -77,3 +77,17 @@ def test_a_procedure_just_entered_shows_its_arguments(
             monitor.run_script(commands, "script")
     monitor.execute("print W,X")
     assert [float(line.split()[2]) for line in lines[-2:]] == [1, float(value)]
+
+
+def test_a_parameter_that_is_never_stored_is_not_shown_as_current(tmp_path):
+    path = tmp_path / "p.hilp"
+    path.write_text(
+        "PROC SHOW(BYTE X)\n  OUTPUT(0)=X\n  OUTPUT(1)=X\nENDPROC\n"
+        "CALL SHOW(5)\nCALL SHOW(9)\nCALL SHOW(3)\nFINISH\n"
+    )
+    program, lines = build(path), []
+    monitor = Monitor(Cpu(program), lines.append, program.debug)
+    monitor.run_script(["break SHOW if X == 9", "continue", "print X"], "script")
+    assert lines[-1] == "SHOW.X = 9 (09H)  u8"
+    monitor.run_script(["next", "print X"], "script")
+    assert "may be out of date" in lines[-1]
