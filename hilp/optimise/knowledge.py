@@ -8,11 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 from emu8080.isa.effects import EFFECTS
 from hilp.code.addresses import displaced, from_halves, high_of, is_paged, low_of, ram_offset
 from hilp.code.control import PUSHES, TRANSFER, Transfer
-from hilp.code.registers import CY, MASKS, TESTS_A, WRITES, Z
+from hilp.code.registers import CY, MASKS, TESTS_A, WRITES, Registers, Z
 from hilp.code.routines import Compiled, Line
 from hilp.code.symbolic import Instruction, Label, Value
 from hilp.optimise.flow import Callee
@@ -28,6 +29,11 @@ _MOST_VARIABLES = 32
 Place = str | Value  # a register's name, or a variable's address
 Byte = Hashable
 Lookup = Callable[[str | None], Callee]
+
+
+@cache
+def _names_in(registers: Registers) -> tuple[str, ...]:
+    return tuple(name for name in REGISTERS if registers & MASKS[name])
 
 
 @dataclass
@@ -61,9 +67,8 @@ class Knowledge:
         if reads_device or not self._moves(line, time):
             if EFFECTS[code].writes_memory and TRANSFER[code] is Transfer.NONE and not PUSHES[code]:
                 self._store(self.pair("HL") if "M" in line.opcode.registers else None, (time, "M"))
-            for name in REGISTERS:
-                if written & MASKS[name]:
-                    held[name] = (time, name)
+            for name in _names_in(written):
+                held[name] = (time, name)
         mnemonic = line.opcode.mnemonic
         if written & CY:
             self.carry_is_clear = mnemonic in _LOGICAL
