@@ -308,7 +308,15 @@ class Expressions:
             return Node(f"{flag} {str(wanted).upper()}", lambda s: s.flag(flag) == wanted)
         type_, name = self.random.choice(self.types), self.random.choice(list(model.RELATIONS))
         left = self.sum(type_, depth)
-        right = self.constant(type_) if self.chance(50) else self.sum(type_, depth)
+        constant = self.chance(50)
+        right = self.constant(type_) if constant else self.sum(type_, depth)
+        if left.text == "INPUT(1)" and constant and right.run(None):
+            type_ = "BYTE"  # a port compares as a BYTE, unless its sign is plainly meant
+        elif type_ == "SINGLE":
+            left, right = (
+                Node(side.text.replace("INPUT(1)", "SINGLE(INPUT(1))"), side.run)
+                for side in (left, right)
+            )
         if self.chance(30):
             left, right = right, left
         return Node(
