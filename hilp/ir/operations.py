@@ -12,6 +12,7 @@ class Family(Enum):
     BYTE = auto()
     WORD = auto()
     SWORD = auto()
+    LONG = auto()
     FIXED = auto()
     REAL = auto()
     COPY = auto()

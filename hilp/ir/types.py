@@ -105,15 +105,28 @@ BYTE = Type("BYTE", Kind.UNSIGNED, Byte(), "u8")
 WORD = Type("WORD", Kind.UNSIGNED, Word(), "u16")
 SBYTE = Type("SBYTE", Kind.SIGNED, Byte(), "s8")
 SWORD = Type("SWORD", Kind.SIGNED, Word(), "s16")
-FIXED = Type("FIXED", Kind.FIXED, Word(), "q8.8", fraction_bits=8)
+LONG = Type("LONG", Kind.UNSIGNED, Wide("BCDE", Family.LONG), "u32")
+SLONG = Type("SLONG", Kind.SIGNED, Wide("BCDE", Family.LONG), "s32")
 REAL16 = Type("REAL", Kind.REAL, Word("DE"), "real16")
 REAL32 = Type("REAL", Kind.REAL, Wide("BCDE", Family.REAL), "real32")
 
-_INTEGERS = {(t.kind, t.size): t for t in (SINGLE, DOUBLE, BYTE, WORD, SBYTE, SWORD)}
+_INTEGERS = {(t.kind, t.size): t for t in (SINGLE, DOUBLE, BYTE, WORD, SBYTE, SWORD, LONG, SLONG)}
+
+
+def fixed_type(size: int, fraction_bits: int) -> Type:
+    """The signed fixed-point type of `size` bytes."""
+    name = f"Q{8 * size - fraction_bits}.{fraction_bits}"
+    held = SWORD.with_size(size).representation
+    return Type("FIXED" if name == "Q8.8" else name, Kind.FIXED, held, name.lower(), fraction_bits)
+
+
+FIXED = fixed_type(2, 8)
+_FORMATS = [fixed_type(size, places) for size in (1, 2, 4) for places in range(8 * size)]
 
 
 def named_types(real_bits: int) -> dict[str, Type]:
-    return {t.name: t for t in (*_INTEGERS.values(), FIXED, REAL16 if real_bits == 16 else REAL32)}
+    real = REAL16 if real_bits == 16 else REAL32
+    return {t.name: t for t in (*_INTEGERS.values(), *_FORMATS, real)} | {"Q8.8": FIXED}
 
 
 def common_type(one: Type, other: Type) -> Type | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from lark import Token, Tree
 
+from emu8080.formats import FORMATS
 from emu8080.host.errors import Diagnostic, InputError, Position
 from hilp.syntax import tree
 from hilp.syntax.numbers import read_number
@@ -53,6 +54,14 @@ class LineBuilder:
     def _at(self, token: Token) -> Position:
         return self._column(token.column or 1)
 
+    def _type(self, token: Token) -> str:
+        name = _word(token)
+        if name.startswith("Q") and name.lower() not in FORMATS:
+            rule = "in Qm.n, m counts the sign, and m and n add up to 8, 16 or 32"
+            self._faults.append(Diagnostic(f"{name} is not a type: {rule}", self._at(token)))
+            return "FIXED"
+        return name
+
     # Expressions
 
     def name(self, token: Token) -> tree.Name:
@@ -80,6 +89,9 @@ class LineBuilder:
 
     def apply(self, function: tree.Name, given: tuple[tree.Expression, ...]) -> tree.Apply:
         return tree.Apply(function.at, function, given)
+
+    def conversion(self, format_: Token, given: tuple[tree.Expression, ...]) -> tree.Apply:
+        return self.apply(tree.Name(self._at(format_), self._type(format_)), given)
 
     def pointer(
         self,
@@ -133,14 +145,14 @@ class LineBuilder:
         return tree.Declarator(name, count, offset)
 
     def variables(self, type_: Token, *declarators: tree.Declarator) -> tree.Variables:
-        return tree.Variables(self._start, _word(type_), declarators)
+        return tree.Variables(self._start, self._type(type_), declarators)
 
     def row(self, *parts: Any) -> Row:
         *values, comma = parts
         return values, comma is not None
 
     def table(self, type_: Token, name: tree.Name, row: Row) -> tree.Table:
-        return tree.Table(self._start, _word(type_), name, *row)
+        return tree.Table(self._start, self._type(type_), name, *row)
 
     def globals(self, *names: tree.Name) -> tree.Globals:
         return tree.Globals(self._start, names)
@@ -204,11 +216,11 @@ class LineBuilder:
     # Lines that open, continue or close a block
 
     def parameter(self, type_: Token, name: tree.Name, brackets: Token | None) -> tree.Parameter:
-        return tree.Parameter(_word(type_), name, brackets is not None)
+        return tree.Parameter(self._type(type_), name, brackets is not None)
 
     def signature(self, *parts: Any) -> tree.Signature:
         *parameters, result = parts
-        return tree.Signature(tuple(filter(None, parameters)), result and _word(result))
+        return tree.Signature(tuple(filter(None, parameters)), result and self._type(result))
 
     def fast(self) -> dict[str, Any]:
         return {"fast": True}

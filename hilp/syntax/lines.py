@@ -19,7 +19,8 @@ GRAMMAR = Path(__file__).with_name("hilp.lark")
 MAX_LINE_LENGTH = 4000
 
 _BLOCK_WORDS = "PROC ENDPROC IF ELSEIF ELSE END WHILE ENDWHILE REPEAT UNTIL FOR ENDFOR LOOP ENDLOOP"
-_DECLARING_WORDS = "CONST SINGLE DOUBLE BYTE SBYTE WORD SWORD FIXED REAL TABLE GLOBAL BANK INCLUDE"
+_TYPE_WORDS = "SINGLE DOUBLE BYTE SBYTE WORD SWORD LONG SLONG FIXED REAL"
+_DECLARING_WORDS = f"CONST {_TYPE_WORDS} TABLE GLOBAL BANK INCLUDE"
 _ACTION_WORDS = "CALL GOTO RETURN EXIT SET PUSH POP HALT ENABLE DISABLE REG DREG DX RESULT"
 _STRUCTURAL_WORDS = frozenset(f"{_BLOCK_WORDS} {_DECLARING_WORDS} FINISH".split())
 _STATEMENT_WORDS = _STRUCTURAL_WORDS | set(_ACTION_WORDS.split())
@@ -53,7 +54,7 @@ _MISTAKES = {
     r"\bELSE\s*§IF\b": "write ELSEIF, as one word",
     r"\bEND\s*§(IF|WHILE|FOR|LOOP|PROC)\b": "write END, ENDWHILE, ENDFOR, ENDLOOP or ENDPROC",
     r"\bFOR\b.*§STEP\b": "a step is written BY",
-    r"^\s*(SINGLE|DOUBLE|S?BYTE|S?WORD|FIXED|REAL)\b.*§=": (
+    r"^\s*(SINGLE|DOUBLE|S?BYTE|S?WORD|S?LONG|FIXED|REAL|Q\d+\.\d+)\b.*§=": (
         "a variable starts unset; assign it in a statement, or use CONST or TABLE"
     ),
     r"\[[^\]]*§,": "an array has one subscript; write a matrix as M[I*N+J]",
@@ -61,7 +62,7 @@ _MISTAKES = {
     r"§\.NOT\b": "NOT turns a condition round; for bits write .XOR with all ones",
     r"=.*[\w)\]]\s*§\^\s*\d": _HABITS["**"],
 }
-_FIRST_WORD = re.compile(r"\s*(?:\w+\s*:(?!=))?\s*([A-Za-z]\w*)\b(?!\s*[=\[:])")
+_FIRST_WORD = re.compile(r"\s*(?:\w+\s*:(?!=))?\s*(?![Qq]\d+\.\d)([A-Za-z]\w*)\b(?!\s*[=\[:])")
 
 
 @cache
@@ -114,7 +115,7 @@ def _parse(line: Position, rule: str) -> Tree[Token]:
 def may_shape_program(text: str) -> bool:
     """Whether other lines could seem wrong if this unreadable one were left out."""
     word = _FIRST_WORD.match(text)
-    if re.match(r"\s*\w+\s*:", text):
+    if re.match(r"\s*(\w+\s*:|[Qq]\d+\.\d)", text):
         return True
     return word is not None and word[1].upper() not in _ACTION_WORDS.split()
 
