@@ -15,7 +15,9 @@ from emu8080.host.files import StrPath, read_text
 from hilp.check import CheckedProgram, Setting
 from hilp.check.constants import Number
 from hilp.code.addresses import ram_offset
+from hilp.code.cost import Level, Optimise
 from hilp.code.symbolic import Instruction, Module, Origin
+from hilp.ir.costs import Costs
 from hilp.library import built_in_programs, include_folders, library_index, parse_shipped
 from hilp.linker import Program, link
 from hilp.lower.program import lower
@@ -42,7 +44,7 @@ class Source:
 def build(
     *sources: Source | StrPath,
     origin: int | None = None,
-    optimise: bool = True,
+    optimise: Optimise = True,
     real: int = 16,
     constants: Constants | None = None,
     facts: Constants | None = None,
@@ -51,6 +53,7 @@ def build(
 ) -> Program:
     """Compile and link. A source is a file, the name of a built-in program, or a Source.
 
+    `optimise` is True for small code, "speed" for -O2, or False for -O0.
     `constants` overrides CONSTs, each of which must exist; `facts` overrides those that do.
     `rom` is the most bytes allowed, and `ram` the (start, size) for variables and the stack.
     Raises InputError with every fault found.
@@ -62,7 +65,7 @@ def build(
 def compile_modules(
     *sources: Source | StrPath,
     origin: int | None = None,
-    optimise: bool = True,
+    optimise: Optimise = True,
     real: int = 16,
     constants: Constants | None = None,
     facts: Constants | None = None,
@@ -85,13 +88,14 @@ def _room_to_recurse() -> Iterator[None]:
 def _compile(
     sources: Sequence[Source | StrPath],
     origin: int | None,
-    optimise: bool,
+    optimise: Optimise,
     real: int,
     constants: Constants,
     facts: Constants,
     *,
     linking: bool,
 ) -> list[Module]:
+    level = Level.named(optimise)
     if real not in (16, 32):
         raise InputError(f"a REAL has 16 or 32 bits, not {real}")
     if not sources:
@@ -116,7 +120,14 @@ def _compile(
     setting = Setting(real, _numbers(constants), _numbers(facts), exported, wanted, linking)
     program = CheckedProgram(parsed, setting).ir
     name = parsed[0].units[0].end.file if parsed else "library"
-    lowered = lower(program, name, specialise=optimise)
+    for_speed = {
+        procedure
+        for procedure in program.procedures
+        if level is Level.SPEED
+        or (level is Level.SIZE and procedure.fast and not procedure.in_library)
+    }
+    costs = Costs(program, level, for_speed)
+    lowered = lower(program, name, costs)
     compiled, module = lowered.compiled, lowered.module
     module.warnings += unreplaced_routines(
         program, lowered.from_library, library_index(real), foreign
@@ -127,7 +138,7 @@ def _compile(
         handler = next(p for p in program.procedures if p.interrupt is not None)
         message = "an interrupt procedure needs its vector, so a HILP main program at origin 0"
         raise InputError(message, handler.at)
-    if optimise:
+    if level is not Level.PLAIN:
         restarts = not any(map(_may_use_vectors, foreign))
         foreign_handlers = any(
             program.uses_interrupts or other.interrupts or _has(other, "EI") for other in foreign

@@ -12,6 +12,7 @@ from emu8080.host.errors import printable
 from emu8080.host.files import StrPath, check_outputs, write_files
 from emu8080.image import COM_ORIGIN
 from hilp.cli.options import optimise_option, real_option, set_option
+from hilp.code.cost import Optimise
 
 _ENDINGS = (".hex", ".bin", ".com")
 
@@ -42,7 +43,7 @@ def command(
     sources: tuple[str, ...],
     output: str | None,
     origin: int | None,
-    optimise: bool,
+    optimise: Optimise,
     rom: int | None,
     ram: tuple[int, int] | None,
     real: int,

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import click
 
+from hilp.code.cost import Optimise
 
-def _level(_: click.Context, __: click.Parameter, level: str) -> bool:
-    return level != "0"
+_LEVELS: dict[str, Optimise] = {"0": False, "1": True, "2": "speed"}
+
+
+def _level(_: click.Context, __: click.Parameter, level: str) -> Optimise:
+    return _LEVELS[level]
 
 
 def _constants(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
@@ -22,10 +26,10 @@ def _constants(_: click.Context, __: click.Parameter, given: tuple[str, ...]) ->
 optimise_option = click.option(
     "-O",
     "optimise",
-    type=click.Choice(["0", "1"]),
+    type=click.Choice(list(_LEVELS)),
     default="1",
     callback=_level,
-    help="-O0 gives the plain, statement-by-statement code.",
+    help="-O0: plain, statement-by-statement code. -O1, the default: small. -O2: fast.",
 )
 real_option = click.option(
     "--real",

@@ -7,6 +7,7 @@ import click
 from emu8080.host.commandline import json_option, print_json, warn
 from emu8080.host.errors import printable
 from hilp.cli.options import optimise_option, real_option, set_option
+from hilp.code.cost import Optimise
 
 
 @click.command("size")
@@ -16,7 +17,7 @@ from hilp.cli.options import optimise_option, real_option, set_option
 @set_option
 @json_option
 def command(
-    source: str, optimise: bool, real: int, constants: dict[str, str], as_json: bool
+    source: str, optimise: Optimise, real: int, constants: dict[str, str], as_json: bool
 ) -> None:
     """Compile one file without linking, and print its size.
 

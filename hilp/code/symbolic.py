@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from emu8080.host.errors import Diagnostic, Position
 from emu8080.isa.instructions import ENCODINGS, OPCODES, Opcode
+from hilp.code.cost import Cost
 
 STACK_TOP = "?STACK"
 """A symbol that the linker defines: the value for SP when the program names no stack."""
@@ -39,6 +40,7 @@ class Site:
 
     position: Position | None = None
     procedure: str = ""
+    cost: Cost = field(default=Cost(), compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +54,10 @@ class Instruction:
     def size(self) -> int:
         return self.opcode.size
 
+    @property
+    def states(self) -> int:
+        return self.opcode.states
+
 
 @dataclass(frozen=True, slots=True)
 class Label:
@@ -60,6 +66,7 @@ class Label:
     name: str
     site: Site = field(default=Site(), compare=False)
     size = 0
+    states = 0
 
 
 @dataclass(frozen=True, slots=True)

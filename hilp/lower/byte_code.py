@@ -18,7 +18,7 @@ from hilp.ir.steps import (
 )
 from hilp.ir.types import SINGLE
 from hilp.lower.context import Context
-from hilp.lower.emitter import Code, CrowdedError, free_register, shortest
+from hilp.lower.emitter import Code, CrowdedError, free_register
 from hilp.lower.places import in_memory
 from hilp.lower.usage import COMMUTATIVE, MNEMONICS, bare, carry_for, defines, quiet, reads
 
@@ -58,7 +58,7 @@ def load_byte(gen: Context, target: str, value: Expression, need: Registers) -> 
         return gen.guard(chain(gen, value, need - A) + gen.move(target, "A"), keep, outputs)
 
     if in_memory(value) and not has_effects(value):
-        return shortest(
+        return gen.cheapest(
             lambda: gen.guard(
                 gen.address(value, keep - HL) + gen.op(f"MOV {target},M"), keep, outputs
             ),

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from hilp.code.cost import Cost
 from hilp.code.registers import (
     BC,
     DE,
@@ -69,23 +70,6 @@ class Code:
         return Code(self.lines, self.changes - registers, self.reads, self.pointed)
 
 
-def shortest(*ways: Callable[[], Code | None]) -> Code:
-    """The shortest code from the ways that apply. The earlier wins a tie."""
-    found = []
-    obstacle: Exception = CrowdedError()
-    for way in ways:
-        try:
-            if (code := way()) is not None:
-                found.append(code)
-        except CrowdedError:
-            continue
-        except FlagClashError as clash:
-            obstacle = clash
-    if not found:
-        raise obstacle
-    return min(found, key=lambda code: code.size)
-
-
 def free_register(taken: Registers) -> str | None:
     return next((name for name in "LHEDCB" if not MASKS[name] & taken), None)
 
@@ -94,6 +78,26 @@ class Emitter:
     def __init__(self, spare_byte: Callable[[], Value]) -> None:
         self.site = Site()
         self._spare_byte = spare_byte
+
+    @property
+    def cost(self) -> Cost:
+        return self.site.cost
+
+    def cheapest(self, *ways: Callable[[], Code | None]) -> Code:
+        """The cheapest code from the ways that apply. The earlier wins a tie."""
+        found = []
+        obstacle: Exception = CrowdedError()
+        for way in ways:
+            try:
+                if (code := way()) is not None:
+                    found.append(code)
+            except CrowdedError:
+                continue
+            except FlagClashError as clash:
+                obstacle = clash
+        if not found:
+            raise obstacle
+        return min(found, key=lambda code: self.cost.of(code.lines))
 
     def op(self, text: str, value: Value | None = None, *, verbatim: bool = False) -> Code:
         found = opcode(text)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from emu8080.host.errors import InputError, Position
 from hilp.code.control import TRANSFER, Transfer
+from hilp.code.cost import Cost
 from hilp.code.liveness import live_after
 from hilp.code.registers import (
     BCDE,
@@ -33,7 +34,7 @@ from hilp.ir.types import Kind, Type
 from hilp.lower import branches, byte_code, calls, places, stores, word_code
 from hilp.lower.analysis import Analysis, Reads, declared_results
 from hilp.lower.context import Context
-from hilp.lower.emitter import Code, CrowdedError, FlagClashError, Pointing, shortest
+from hilp.lower.emitter import Code, CrowdedError, FlagClashError, Pointing
 from hilp.lower.layout import Layout
 from hilp.lower.refusals import cannot_keep, refuse_lost_bank, refuse_lost_values
 from hilp.lower.usage import defines
@@ -48,10 +49,16 @@ class Lowered:
 
 class Generator(Context):
     def __init__(
-        self, program: WholeProgram, procedure: Procedure, layout: Layout, analysis: Analysis
+        self,
+        program: WholeProgram,
+        procedure: Procedure,
+        layout: Layout,
+        analysis: Analysis,
+        costs: Sequence[Cost],
     ) -> None:
         super().__init__(layout, analysis)
         self._program, self._procedure = program, procedure
+        self._costs = costs  # of each step
         self._name = layout.name(procedure)
         self._owner = self._name if procedure.name else ""
         self._temporaries: dict[int, list[Variable]] = {1: [], 2: [], 4: []}
@@ -132,7 +139,7 @@ class Generator(Context):
         lines: list[Line] = []
         changes = NOTHING
         for index, step in enumerate(procedure.steps):
-            self.site = Site(step.at, self._owner)
+            self.site = Site(step.at, self._owner, self._costs[index])
             self._index, self._surely_live = index, sure[index]
             code = self._keeping_flags_if_possible(step, live[index], nodes[index].reads)
             lines += code.lines
@@ -265,7 +272,7 @@ class Generator(Context):
         need, flags = live - register, live & defines(value)
         if not need - flags:
             return self.assign(target, value, need)
-        return shortest(
+        return self.cheapest(
             lambda: self.assign(target, value, need),
             lambda: self.guard(self.assign(target, value, flags), need - flags, register | flags),
         )

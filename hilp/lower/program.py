@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from emu8080.host.errors import InputError
 from hilp.code import symbolic as code
 from hilp.code.addresses import RAM
+from hilp.code.cost import Level
 from hilp.code.registers import BCDE, EVERYTHING, HL, NOTHING, SCRATCH, H, Registers
 from hilp.code.routines import Compiled, Interrupts, Routine
 from hilp.ir import steps
+from hilp.ir.costs import Costs
 from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import UNDEFINED_BANK, Constant, Procedure, StepLabel, Variable
 from hilp.lower.accesses import Accesses
@@ -28,18 +30,18 @@ class LoweredProgram:
     from_library: list[Procedure]  # the library routines that the code includes
 
 
-def lower(program: WholeProgram, name: str, *, specialise: bool) -> LoweredProgram:
-    """With `specialise`, a procedure that is always given the same array addresses it directly."""
-    return _Lowering(program, specialise).finish(name)
+def lower(program: WholeProgram, name: str, costs: Costs) -> LoweredProgram:
+    return _Lowering(program, costs).finish(name)
 
 
 class _Lowering:
-    def __init__(self, program: WholeProgram, specialise: bool) -> None:
-        self._program = program
+    def __init__(self, program: WholeProgram, costs: Costs) -> None:
+        self._program, self._costs = program, costs
         self._analysis = Analysis(program.procedures, linking=program.linking)
         self._exported = {s for s in program.exports.values() if isinstance(s, Procedure)}
         self._exported |= program.addressed
-        closed = specialise and program.linking
+        # A procedure that is always given the same array may address it directly.
+        closed = costs.level is not Level.PLAIN and program.linking
         bound = bind_arrays(program.procedures, set(program.roots)) if closed else {}
         self._layout = Layout(program.exports, program.externals, bound)
         self._layout.reserve(v for v in program.variables if v not in bound)
@@ -93,7 +95,8 @@ class _Lowering:
 
     def _lower(self, procedure: Procedure, read_after: Reads) -> None:
         if procedure not in self._generators:
-            generator = Generator(self._program, procedure, self._layout, self._analysis)
+            costs = self._costs.of_steps(procedure)
+            generator = Generator(self._program, procedure, self._layout, self._analysis, costs)
             self._generators[procedure] = generator
         self._lowered[procedure] = lowered = self._generators[procedure].lower(read_after)
         for callee, mask in lowered.callees.items():

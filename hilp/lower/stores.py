@@ -1,4 +1,4 @@
-"""Assignments. Where there are several ways, the shortest that keeps all it must is taken."""
+"""Assignments. Where there are several ways, the cheapest that keeps all it must is taken."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from hilp.ir.types import REAL16, SINGLE, Byte, Wide, Word
 from hilp.lower.byte_code import register_name, step_of
 from hilp.lower.calls import load_accumulator
 from hilp.lower.context import Context
-from hilp.lower.emitter import Code, shortest
+from hilp.lower.emitter import Code
 from hilp.lower.places import next_byte
 from hilp.lower.usage import COMMUTATIVE, MNEMONICS, bare, carry_for, defines, quiet, reads
 
@@ -37,7 +37,7 @@ def assign(gen: Context, target: Expression, value: Expression, need: Registers)
             return gen.guard(store.wide(representation), need)
         case _:
             assert_never(representation)
-    return shortest(*(partial(store.guarded, way) for way in ways))
+    return gen.cheapest(*(partial(store.guarded, way) for way in ways))
 
 
 def _load(gen: Context, target: Register, value: Expression, need: Registers) -> Code:

@@ -20,7 +20,7 @@ from hilp.ir.steps import (
 from hilp.ir.symbols import Variable
 from hilp.ir.types import DOUBLE, Word
 from hilp.lower.context import Context
-from hilp.lower.emitter import Code, CrowdedError, shortest
+from hilp.lower.emitter import Code, CrowdedError
 from hilp.lower.places import address, next_byte
 from hilp.lower.usage import COMMUTATIVE, COMPARE, MNEMONICS, bare, carry_for, defines, quiet, reads
 
@@ -70,7 +70,7 @@ def load_pair(gen: Context, pair: str, value: Expression, need: Registers) -> Co
         code = _direct(gen, pair, inner, carry_out) if isinstance(inner, Operation) else None
         return None if code is None else gen.guard(code, keep, outputs)
 
-    return shortest(direct, through_hl)
+    return gen.cheapest(direct, through_hl)
 
 
 def transfer(gen: Context, target: str, source: str, keep: Registers) -> Code:

@@ -11,7 +11,7 @@ from tests.support import hilp_model as model
 from tests.support.hilp_statements import PAGE, POINTED
 
 # The optimiser's levels, each with its options for `build`.
-LEVELS = {"-O0": {"optimise": False}, "default": {"optimise": True}}
+LEVELS = {"-O0": {"optimise": False}, "default": {"optimise": True}, "-O2": {"optimise": "speed"}}
 
 MOST_REFUSED = 0.02  # of the programs; with more, the test would say little about the compiler
 

@@ -15,6 +15,7 @@ from emu8080.host.files import StrPath
 from emu8080.image import Image, format_of, read_image
 from emu8080.plants import Plant, load_plant
 from emu8080.plants.plant import MAX_INPUTS
+from hilp.code.cost import Optimise
 from hilp.lab.bench.report import Run
 from hilp.lab.bench.settings import SETTINGS, Owner, Settings
 from hilp.linker import Program
@@ -57,7 +58,7 @@ class Experiment:
     plant: Plant | None
     spec: BoardSpec
     real: int = 16
-    optimise: bool = True
+    optimise: Optimise = True
     constants: Mapping[str, float | str] = field(default_factory=dict)
     switch: int = 0
     keys: bytes = b""

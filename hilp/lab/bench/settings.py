@@ -13,6 +13,7 @@ from emu8080.board import BoardSpec
 from emu8080.engines.choice import ENGINES
 from emu8080.host.files import StrPath
 from emu8080.plants import Plant
+from hilp.code.cost import Optimise
 
 Owner: TypeAlias = Literal["experiment", "board", "plant"]
 
@@ -63,7 +64,7 @@ class Settings(TypedDict, total=False):
         None, "FILE", "A TOML file that describes the board."), varies=False)]
     real: Annotated[int | None, Setting("experiment")]
     constants: Annotated[Mapping[str, float | str] | None, Setting("experiment", varies=False)]
-    optimise: Annotated[bool | None, Setting("experiment", varies=False)]
+    optimise: Annotated[Optimise | None, Setting("experiment", varies=False)]
     dac_bits: Annotated[int | None, Setting("board", Option(
         _BITS, "N", "The DACs' resolution.  [default: 12]"))]
     adc_bits: Annotated[int | None, Setting("board", Option(
