@@ -15,6 +15,7 @@ from hilp.check.scope import Scope
 from hilp.check.statements import declare_labels
 from hilp.code.registers import FLAG_WORDS, MASKS
 from hilp.ir import steps
+from hilp.ir.shapes import Array
 from hilp.ir.symbols import (
     PAIRS,
     REGISTERS,
@@ -101,8 +102,9 @@ class _Declarer:
             for name, type_, is_array in (
                 (p.name, scope.types[p.type], p.is_array) for p in node.signature.parameters
             ):
+                shape = Array(type_, None) if is_array else type_
                 variable = Variable(
-                    name.name, type_, name.at, procedure.name, by_reference=is_array
+                    name.name, shape, name.at, procedure.name, by_reference=is_array
                 )
                 parameters.append(variable)
                 with self._declaring(name):
@@ -175,7 +177,8 @@ class _Declarer:
         variable = Variable(name.name, type_, name.at, self._procedure.name)
         if declarator.count:
             counts = range(1, 0x10000 // type_.size)
-            variable.count = whole_constant(declarator.count, scope, "an array's length", counts)
+            count = whole_constant(declarator.count, scope, "an array's length", counts)
+            variable.shape = Array(type_, count)
         self._add(name, variable)
         self._unplaced.append((variable, declarator))
 
@@ -196,7 +199,9 @@ class _Declarer:
         count = sum(len(value.value) if _is_text(value, type_) else 1 for value in line.values)
         if not count:
             raise InputError("a table needs at least one element", line.name.at)
-        table = Variable(line.name.name, type_, line.name.at, self._procedure.name, count, table=())
+        table = Variable(
+            line.name.name, Array(type_, count), line.name.at, self._procedure.name, table=()
+        )
         self._add(line.name, table)
         self._tables.append((table, line))
 

@@ -30,13 +30,24 @@ class Register(Expression):
 
 @dataclass(frozen=True)
 class Cell(Expression):
-    """A variable or an element. Under BANK UNDEFINED, `page` is its address's high byte."""
+    """A place in memory: `offset + index * step` bytes into a variable, or into what it refers to.
+
+    Without an index it is the variable itself: a scalar, or the address that a reference holds.
+    So every element and field has one, if only 0. Several subscripts are folded into one index.
+    Under BANK UNDEFINED, `page` is its address's high byte.
+    """
 
     variable: Variable | External
     index: Expression | None = None
     page: Expression | None = None
+    offset: int = 0
+    stride: int = 0  # 0 stands for the size of the cell's type
 
     PARTS = ("index", "page")
+
+    @property
+    def step(self) -> int:
+        return self.stride or self.type.size
 
 
 @dataclass(frozen=True)
@@ -87,6 +98,16 @@ class Shift(Expression):
 
     operand: Expression
     places: int
+
+    PARTS = ("operand",)
+
+
+@dataclass(frozen=True)
+class Scaled(Expression):
+    """An integer times a positive constant, by inline code. It leaves the flags as they were."""
+
+    operand: Expression
+    factor: int
 
     PARTS = ("operand",)
 

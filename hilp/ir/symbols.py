@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from emu8080.host.errors import Position
 from hilp.ir.nodes import Expression, Step
+from hilp.ir.shapes import Array, Enumeration, Record, Shape, cell_type
 from hilp.ir.types import Type
 
 REGISTERS = frozenset("ABCDEHL")
@@ -22,6 +23,7 @@ class Constant:
 
     value: int | Fraction
     at: Position
+    enumeration: Enumeration | None = None  # the one that it is a member of
 
 
 @dataclass(eq=False)
@@ -29,23 +31,33 @@ class Variable:
     NOUN = "variable"
 
     name: str
-    type: Type
+    shape: Shape  # for a reference, the shape of what it refers to
     at: Position
     owner: str = ""  # the procedure that it is local to
-    count: int | None = None  # an array's length; None for a scalar or an array parameter
     bank: int | None = None  # None: wherever the linker puts it
     offset: int = 0  # within the bank
-    table: tuple[Expression, ...] | None = None  # its elements, if it lies in ROM
-    by_reference: bool = False  # an array parameter: its cell holds an address
+    table: tuple[Expression, ...] | None = None  # its scalars in order, if it lies in ROM
+    by_reference: bool = False  # its cell holds an address
     exported: bool = False
 
     @property
+    def type(self) -> Type:
+        return cell_type(self.shape)
+
+    @property
+    def count(self) -> int | None:
+        """How many cells of its `type` an array or record has. None for a scalar or a reference."""
+        has_parts = isinstance(self.shape, Array | Record) and not self.by_reference
+        return self.shape.size // self.type.size if has_parts else None
+
+    @property
     def is_array(self) -> bool:
+        """True if an index reaches its cells: it is an array, a record or a reference."""
         return self.by_reference or self.count is not None
 
     @property
     def size(self) -> int:
-        return 2 if self.by_reference else self.type.size * (self.count or 1)
+        return 2 if self.by_reference else self.shape.size
 
 
 @dataclass(eq=False)

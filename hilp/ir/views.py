@@ -3,7 +3,17 @@
 from __future__ import annotations
 
 from hilp.ir.nodes import Expression
-from hilp.ir.steps import Half, Literal, Operation, Retype, Rotate, Shift, Widen, has_effects
+from hilp.ir.steps import (
+    Half,
+    Literal,
+    Operation,
+    Retype,
+    Rotate,
+    Scaled,
+    Shift,
+    Widen,
+    has_effects,
+)
 from hilp.ir.types import SINGLE, Kind, Type
 
 
@@ -32,10 +42,21 @@ def low_byte(value: Expression) -> Expression:
             return Shift(SINGLE, low_byte(value.operand), value.places)
         case Shift() if value.places >= 8 and not has_effects(value):
             return Literal(SINGLE, 0)
+        case Scaled():
+            return Scaled(SINGLE, low_byte(value.operand), value.factor)
         case Operation() if _ignores_carry(value):
             left, right = low_byte(value.left), low_byte(value.right)
             return Retype(SINGLE, Operation(SINGLE, value.operator, left, right))
     return Half(SINGLE, value)
+
+
+def scaled(value: Expression, factor: int) -> Expression:
+    """An integer times a positive constant, leaving the flags alone."""
+    if factor == 1:
+        return retype(value, value.type)
+    if factor.bit_count() == 1:
+        return Shift(value.type, value, factor.bit_length() - 1)
+    return Scaled(value.type, value, factor)
 
 
 def _ignores_carry(chain: Expression) -> bool:

@@ -13,6 +13,7 @@ from hilp.ir.steps import (
     Operation,
     Register,
     Rotate,
+    Scaled,
     Shift,
     has_effects,
 )
@@ -20,6 +21,7 @@ from hilp.ir.types import SINGLE
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, CrowdedError, free_register
 from hilp.lower.places import in_memory
+from hilp.lower.scaling import scale_byte
 from hilp.lower.usage import COMMUTATIVE, MNEMONICS, bare, carry_for, defines, quiet, reads
 
 
@@ -98,6 +100,9 @@ def _operand(gen: Context, value: Expression, keep: Registers) -> Code:
             return gen.op("IN", value.port, verbatim=True)
         case Shift():
             return chain(gen, quiet(value.operand), keep - FLAGS) + _shift(gen, value.places)
+        case Scaled():
+            operand = chain(gen, quiet(value.operand), keep - FLAGS)
+            return operand + scale_byte(gen, value.factor, keep)
         case Half():
             pair = "DE" if bare(value.operand).type.accumulator == "DE" else "HL"
             whole = gen.load_pair(pair, quiet(value.operand), NOTHING)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from itertools import count
+from itertools import count, groupby
 from pathlib import Path
 from typing import assert_never
 
@@ -83,8 +83,11 @@ class Layout:
             return
         for each in self._unfilled:
             site = Site(each.at, each.name)
-            values = [self.fixed(element) or 0 for element in each.table or ()]
-            self.data += [code.Label(self.name(each), site), _data(values, each.type, site)]
+            runs = [
+                _data([self.fixed(element) or 0 for element in run], type_, site)
+                for type_, run in groupby(each.table or (), lambda element: element.type)
+            ]
+            self.data += [code.Label(self.name(each), site), *runs]
         self._unfilled.clear()
 
     def constant(self, literal: steps.Literal) -> Symbol:
@@ -111,7 +114,7 @@ class Layout:
             case steps.Cell(index=steps.Literal(bits=index), page=None) as cell:
                 array = self.array(cell)
                 if isinstance(array, External) or not array.by_reference:
-                    return displaced(self.address(array), index * cell.type.size)
+                    return displaced(self.address(array), cell.offset + index * cell.step)
         return None
 
     def fixed(self, expression: steps.Expression) -> Value | None:

@@ -12,15 +12,16 @@ from hilp.ir.steps import (
     Literal,
     Operation,
     Pointed,
-    Shift,
     Widen,
 )
 from hilp.ir.symbols import Variable
 from hilp.ir.types import DOUBLE, SINGLE
-from hilp.ir.views import low_byte
+from hilp.ir.views import low_byte, scaled
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, CrowdedError
-from hilp.lower.usage import bare, quiet, reads
+from hilp.lower.usage import bare, reads
+
+_MOST_ADDITIONS = 5
 
 
 def in_memory(expression: Expression) -> bool:
@@ -56,7 +57,8 @@ def _address(gen: Context, place: Expression, offset: int, keep: Registers) -> C
     if (fixed := gen.layout.fixed_address(place)) is not None:
         return gen.op("LXI H", displaced(fixed, offset))
     assert isinstance(place, Cell)
-    array, size = gen.layout.array(place), place.type.size
+    array, size = gen.layout.array(place), place.step
+    offset += place.offset
     start = gen.layout.address(array)
     if isinstance(array, Variable) and not array.by_reference and is_paged(start):
         first = low_of(start)
@@ -74,7 +76,7 @@ def _address(gen: Context, place: Expression, offset: int, keep: Registers) -> C
     if displacement.bits and not by_reference:
         total = Operation(DOUBLE, "+", total, displacement)
     if index:
-        total = Operation(DOUBLE, "+", total, _scaled(index, size))
+        total = Operation(DOUBLE, "+", total, scaled(index, size))
     if displacement.bits and by_reference:
         total = Operation(DOUBLE, "+", total, displacement)
     return gen.load_pair("HL", total, keep)
@@ -82,17 +84,17 @@ def _address(gen: Context, place: Expression, offset: int, keep: Registers) -> C
 
 def _low_address(gen: Context, cell: Cell, first: int, keep: Registers) -> Code:
     """Load L with an element's low address, for an array that lies within one page."""
-    size = cell.type.size
+    size = cell.step
     index, constant = _split(low_byte(cell.index or Literal(DOUBLE, 0)))
     first = first + constant * size & 0xFF
     if index is None:
         return gen.op("MVI L", first)
-    if isinstance(index, Cell) and index.index is None:
+    if isinstance(index, Cell) and index.index is None and size <= _MOST_ADDITIONS:
         # What differs between arrays comes first, so that the rest can be shared.
         code = gen.op("MVI A", first) + gen.address(index, A) + gen.op("ADD M") * size
         if not code.changes & keep & H:
             return code + gen.op("MOV L,A")
-    total = _scaled(index, size)
+    total = scaled(index, size)
     if first:
         total = Operation(SINGLE, "+", total, Literal(SINGLE, first))
     return gen.load_byte("L", total, keep)
@@ -108,7 +110,3 @@ def _split(index: Expression) -> tuple[Expression | None, int]:
             return varying, constant + (bits if sign == "+" else -bits)
         case varying:
             return varying, 0
-
-
-def _scaled(index: Expression, size: int) -> Expression:
-    return quiet(index) if size == 1 else Shift(index.type, index, size.bit_length() - 1)

@@ -13,6 +13,7 @@ from hilp.ir.steps import (
     Operation,
     Register,
     Rotate,
+    Scaled,
     Shift,
     Widen,
     has_effects,
@@ -22,6 +23,7 @@ from hilp.ir.types import DOUBLE, Word
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, CrowdedError
 from hilp.lower.places import address, next_byte
+from hilp.lower.scaling import scale_word
 from hilp.lower.usage import COMMUTATIVE, COMPARE, MNEMONICS, bare, carry_for, defines, quiet, reads
 
 _MOST_STEPS = 3
@@ -60,6 +62,9 @@ def load_pair(gen: Context, pair: str, value: Expression, need: Registers) -> Co
         elif isinstance(inner, Shift):
             code = load_pair(gen, "HL", quiet(inner.operand), keep - HL - PSW)
             code += _shift(gen, inner.places)
+        elif isinstance(inner, Scaled):
+            code = load_pair(gen, "HL", quiet(inner.operand), keep - HL - PSW)
+            code += scale_word(gen, inner.factor, keep)
         elif isinstance(inner, AddressOf):
             code = _address_of(gen, inner, keep - HL)
         else:
