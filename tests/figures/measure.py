@@ -6,6 +6,7 @@ import hilp
 from firmware.reference import FORMATS
 from hilp.lab import run
 from hilp.lab.compare_built_in import compare_built_in
+from tests.benchmarks import codegen
 from tests.support.routines import Accumulator, library, mean_states
 
 PROGRAMS = (
@@ -45,4 +46,17 @@ def comparisons():
             yield f"{name}, linked", build.linked_bytes
 
 
-SECTIONS = {"program bytes": programs, "routine states": routines, "compare bytes": comparisons}
+def benchmarks():
+    """The whole image and the whole run of each program in tests/benchmarks/programs."""
+    for benchmark in codegen.own_benchmarks():
+        for level in codegen.LEVELS:
+            for unit, figure in codegen.measure(benchmark, level)._asdict().items():
+                yield f"{benchmark.path.stem} {level} {unit}", figure
+
+
+SECTIONS = {
+    "program bytes": programs,
+    "routine states": routines,
+    "compare bytes": comparisons,
+    "benchmarks": benchmarks,
+}
