@@ -14,7 +14,7 @@ from hilp.check.declarations import Body, Declared, declare_unit
 from hilp.check.scope import Report, Scope
 from hilp.ir.symbols import Constant, External, Procedure, StepLabel, Symbol, Variable
 from hilp.ir.types import named_types
-from hilp.library import library_index, parse_shipped
+from hilp.library import library_file, library_index
 from hilp.syntax import tree
 from hilp.syntax.blocks import MAX_NESTING
 from hilp.syntax.sources import Parsed
@@ -30,6 +30,7 @@ class Setting:
     foreign: frozenset[str] = frozenset()  # the names that assembly and PL/M modules export
     wanted: Mapping[str, Position] = field(default_factory=dict)  # the names that they import
     linking: bool = True  # if not, names may stay open and the library is left out
+    fast_routines: frozenset[str] = frozenset()  # the library routines to link in the fast version
 
 
 @dataclass(eq=False)
@@ -57,10 +58,11 @@ class Linkage:
         self.units = self._declare_files(sources, in_library=False)
 
     def from_library(self, name: str) -> Symbol | None:
-        path = library_index(self._setting.real_bits).get(name)
+        real_bits, fast = self._setting.real_bits, self._setting.fast_routines
+        path = library_index(real_bits, fast).get(name)
         if path and path not in self._loaded:
             self._loaded.add(path)
-            parsed = parse_shipped(path, self._setting.real_bits)
+            parsed = library_file(path, real_bits, fast)
             self._report.errors += parsed.faults
             self._declare_files([parsed], in_library=True)
         return self._library.get(name) if path else None

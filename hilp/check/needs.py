@@ -7,6 +7,8 @@ from typing import assert_never
 
 from hilp.ir import steps
 from hilp.ir.operations import Action, Family, LibraryOperation
+from hilp.ir.program import WholeProgram
+from hilp.ir.symbols import Procedure
 from hilp.ir.types import Byte, Kind, Wide, Word
 
 # Where only the left operand lies in memory, the right one goes to the accumulator instead.
@@ -34,3 +36,14 @@ def library_needs(step: steps.Step) -> Iterator[LibraryOperation]:
                 yield LibraryOperation(family, Action.STORE)
             case _:
                 assert_never(representation)
+
+
+def routines_reached(program: WholeProgram, procedure: Procedure) -> set[str]:
+    """The library routines that the procedure's own steps may call, and those that they call."""
+    reached = [procedure]
+    for caller in reached:  # the list grows
+        for step in caller.steps:
+            callees = [callee for callee, _ in steps.calls(step) if callee.in_library]
+            callees += (program.library[operation] for operation in library_needs(step))
+            reached += (callee for callee in dict.fromkeys(callees) if callee not in reached)
+    return {routine.name for routine in reached[1:]}

@@ -10,11 +10,12 @@ from hilp.library import library_index
 EDGES = [0, 1, 2, 3, 127, 128, 129, 255, 256, 257, 383, 384, 32639, 32640, 32766, 32767]
 
 
-@pytest.fixture(scope="module")
-def cpu():
+@pytest.fixture(scope="module", params=[True, "speed"], ids=["small", "fast"])
+def cpu(request):
     files = ("byte", "word", "fixed")
     names = [name for name, path in library_index(16).items() if path.stem in files]
-    return Cpu(build(Source("all.hilp", f"GLOBAL {','.join(names)}\nFINISH")))
+    source = Source("all.hilp", f"GLOBAL {','.join(names)}\nFINISH")
+    return Cpu(build(source, optimise=request.param))
 
 
 def signed(words):
