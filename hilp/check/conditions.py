@@ -8,7 +8,7 @@ from typing import Any
 
 from emu8080.host.errors import InputError, did_you_mean
 from hilp.check import signs
-from hilp.check.constants import fold
+from hilp.check.constants import constant, fold
 from hilp.check.expressions import Expressions
 from hilp.check.inference import RELATIONS, joined, own_type
 from hilp.check.scope import Scope
@@ -27,6 +27,31 @@ _EXACT: dict[str, Callable[[Any, Any], bool]] = {
     ">": operator.gt,
     ">=": operator.ge,
 }
+
+
+def chosen(value: tree.Expression, scope: Scope) -> tree.Expression:
+    """The part of a conditional constant that counts. The other need not make sense."""
+    while isinstance(value, tree.Conditional):
+        value = value.chosen if _holds(value.condition, scope) else value.otherwise
+    return value
+
+
+def _holds(condition: tree.Expression, scope: Scope) -> bool:
+    """The truth of a condition on constants, which are compared exactly."""
+    match condition:
+        case tree.Group():
+            return _holds(condition.inner, scope)
+        case tree.Unary(operator="NOT"):
+            return not _holds(condition.operand, scope)
+        case tree.Binary(operator="AND"):
+            return _holds(condition.left, scope) and _holds(condition.right, scope)
+        case tree.Binary(operator="OR"):
+            return _holds(condition.left, scope) or _holds(condition.right, scope)
+        case tree.Binary() if condition.operator in RELATIONS:
+            sides = condition.left, condition.right
+            values = (constant(side, scope, "each side of this comparison") for side in sides)
+            return _EXACT[condition.operator](*values)
+    raise InputError("expected a condition, such as N>0", condition.at)
 
 
 class Conditions:

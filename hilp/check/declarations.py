@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import TypeGuard
 
 from emu8080.host.errors import InputError, did_you_mean
+from hilp.check.conditions import chosen
 from hilp.check.constants import Number, constant, fold, literal, whole_constant
 from hilp.check.expressions import Expressions
 from hilp.check.inline import link_time_value
@@ -155,7 +156,9 @@ class _Declarer:
             case tree.Constants():
                 for name, expression in line.definitions:
                     with self._declaring(name):
-                        value = constant(expression, scope, f"the value of {name.name}")
+                        value = constant(
+                            chosen(expression, scope), scope, f"the value of {name.name}"
+                        )
                         scope.declare(name, Constant(self._override(name.name, value), name.at))
             case tree.Variables():
                 for declarator in line.declarators:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from lark import Token, Tree
@@ -13,31 +15,25 @@ from hilp.syntax.numbers import read_number
 
 MAX_EXPRESSION_DEPTH = 100
 
-Row = tuple[list[tree.Expression], bool]  # values, and whether more follow
-
 _INSTRUCTIONS = {"ENABLE": "EI", "DISABLE": "DI"}
 
 
 class LineBuilder:
-    def __init__(self, line: Position, faults: list[Diagnostic]) -> None:
-        self._line = line
+    def __init__(self, lines: Sequence[Position], faults: list[Diagnostic]) -> None:
+        """`lines` is the statement's first line, and those that continue it."""
+        self._lines = lines
         self._faults = faults
-        self._start = self._column(len(line.text) - len(line.text.lstrip()) + 1)
+        self._start = self._first_after(0)
 
     def build(self, parsed: Tree[Token]) -> list[tree.Statement]:
         label, *rest_of_line = parsed.children
         statements: list[tree.Statement] = []
         if isinstance(label, Token):
             statements.append(tree.LabelLine(self._at(label), _word(label).rstrip(":")))
-            rest = self._line.text[label.end_pos :]
-            self._start = self._column(len(self._line.text) - len(rest.lstrip()) + 1)
+            self._start = self._first_after(label.end_pos or 0)
         for statement in rest_of_line:
             statements.append(self._node(statement, 0))
         return statements
-
-    def build_row(self, parsed: Tree[Token]) -> Row:
-        row: Row = self._node(parsed, 0)
-        return row
 
     def _node(self, parsed: Tree[Token] | Token | None, depth: int) -> Any:
         if not isinstance(parsed, Tree):
@@ -48,11 +44,13 @@ class LineBuilder:
         parts = [self._node(child, depth + 1) for child in parsed.children]
         return getattr(self, parsed.data)(*parts)
 
-    def _column(self, column: int) -> Position:
-        return Position(self._line.file, self._line.line, column, self._line.text)
+    def _first_after(self, offset: int) -> Position:
+        line = self._lines[0]
+        return replace(line, column=len(line.text) - len(line.text[offset:].lstrip()) + 1)
 
     def _at(self, token: Token) -> Position:
-        return self._column(token.column or 1)
+        line = self._lines[(token.line or 1) - 1]
+        return Position(line.file, line.line, token.column or 1, line.text)
 
     def _type(self, token: Token) -> str:
         name = _word(token)
@@ -125,6 +123,11 @@ class LineBuilder:
     def flag(self, flag: tree.Name, truth: Token) -> tree.Flag:
         return tree.Flag(flag.at, flag.name, _word(truth) == "TRUE")
 
+    def conditional(
+        self, condition: tree.Expression, chosen: tree.Expression, otherwise: tree.Expression
+    ) -> tree.Conditional:
+        return tree.Conditional(condition.at, condition, chosen, otherwise)
+
     # Declarations
 
     def definition(
@@ -147,12 +150,8 @@ class LineBuilder:
     def variables(self, type_: Token, *declarators: tree.Declarator) -> tree.Variables:
         return tree.Variables(self._start, self._type(type_), declarators)
 
-    def row(self, *parts: Any) -> Row:
-        *values, comma = parts
-        return values, comma is not None
-
-    def table(self, type_: Token, name: tree.Name, row: Row) -> tree.Table:
-        return tree.Table(self._start, self._type(type_), name, *row)
+    def table(self, type_: Token, name: tree.Name, *values: tree.Expression) -> tree.Table:
+        return tree.Table(self._start, self._type(type_), name, values)
 
     def globals(self, *names: tree.Name) -> tree.Globals:
         return tree.Globals(self._start, names)

@@ -1,19 +1,20 @@
-"""Parses one line, and explains a failure in the language's own words."""
+"""Parses one line with those that continue it, and explains a failure in HILP's own words."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
-from lark import Lark, Token, Tree, UnexpectedInput
+from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
 
 from emu8080.host.errors import Diagnostic, InputError, Position, did_you_mean
 from hilp.parsing import load_parser
 from hilp.syntax import tree
-from hilp.syntax.builder import LineBuilder, Row
+from hilp.syntax.builder import LineBuilder
 
 GRAMMAR = Path(__file__).with_name("hilp.lark")
 MAX_LINE_LENGTH = 4000
@@ -29,6 +30,7 @@ _STATEMENT_WORDS = _STRUCTURAL_WORDS | set(_ACTION_WORDS.split())
 _WANTED = {
     "NUMBER": "a value",
     "_THEN": "THEN",
+    "_OTHERWISE": "ELSE",
     "DIRECTION": "TO or DOWNTO",
     "_DO": "DO",
     "RSQB": "a closing ]",
@@ -63,53 +65,100 @@ _MISTAKES = {
     r"=.*[\w)\]]\s*§\^\s*\d": _HABITS["**"],
 }
 _FIRST_WORD = re.compile(r"\s*(?:\w+\s*:(?!=))?\s*(?![Qq]\d+\.\d)([A-Za-z]\w*)\b(?!\s*[=\[:])")
+_CODE = re.compile(r"""(?:"[^"]*"|'[^']*'|[^;])*""")
+_TEXT = re.compile(r""""[^"]*"|'[^']*'""")
+_NEXT_TOKEN = re.compile(r"(?:\s|;.*\n)*(?=[^\s;])")
+_ENDS_IN_OPERATOR = re.compile(r"([-+*/=<>(\[]|\b(AND|X?OR|NOT|MOD|SH[LR]|ADDC|SUBB|THEN|ELSE))$")
+_STARTS_WITH_OPERATOR = re.compile(r"[-+*/]|(AND|OR|THEN|ELSE)\s+[^=\s]")
 
 
 @cache
 def _parser() -> Lark:
-    return load_parser(GRAMMAR, start=["line", "row"], g_regex_flags=re.IGNORECASE | re.ASCII)
+    return load_parser(GRAMMAR, start="line", g_regex_flags=re.IGNORECASE | re.ASCII)
 
 
 @lru_cache(maxsize=4096)
-def _parse_text(text: str, rule: str) -> Tree[Token]:
-    return _parser().parse(text, rule)
+def _parse_text(text: str) -> Tree[Token]:
+    return _parser().parse(text)
 
 
-def is_blank(line: Position) -> bool:
-    return line.text.lstrip()[:1] in ("", ";")
+def _code(line: Position) -> str:
+    """The line in upper case, with its comment and the insides of its texts left out."""
+    code = _CODE.match(line.text)
+    return _TEXT.sub('""', code[0] if code else "").upper().strip()
 
 
-def parse_line(line: Position, faults: list[Diagnostic]) -> list[tree.Statement]:
-    """The label and the statement on a line. Errors that leave them usable go to `faults`."""
-    return LineBuilder(line, faults).build(_parse(line, "line"))
+def _indent(line: Position) -> int:
+    text = line.text.expandtabs()
+    return len(text) - len(text.lstrip())
 
 
-def parse_row(line: Position, faults: list[Diagnostic]) -> Row:
-    """Parse a line that continues a TABLE."""
-    if _is_statement(line):
-        message = "the table above ends in a comma, so more of its values should follow"
-        raise InputError(message, replace(line, column=line.text.index(line.text.lstrip()) + 1))
-    return LineBuilder(line, faults).build_row(_parse(line, "row"))
+def _joined(lines: Sequence[Position]) -> str:
+    return "\n".join(line.text for line in lines)
 
 
-def _is_statement(line: Position) -> bool:
-    """Whether a line after a table's trailing comma is a statement, and not more values."""
-    code = re.split("[;'\"]", line.text)[0].upper().strip()
-    two_words = re.match(r"(\w+)\s+(?!(MOD|SHL|SHR)\b)\w", code)
-    return (
-        "=" in code
-        or code in ("FINISH", "ENDPROC")
-        or bool(two_words and two_words[1] in _STATEMENT_WORDS)
-    )
+def statement_lines(text: str, file: str) -> Iterator[list[Position]]:
+    """Each line that is not blank, together with the lines that continue it."""
+    lines: list[Position] = []
+    for number, content in enumerate(text.split("\n"), 1):
+        if content.lstrip()[:1] not in ("", ";"):
+            line = Position(file, number, 0, content)
+            if lines and not _continues(lines, line):
+                yield lines
+                lines = []
+            lines.append(line)
+    if lines:
+        yield lines
 
 
-def _parse(line: Position, rule: str) -> Tree[Token]:
-    if len(line.text.rstrip()) > MAX_LINE_LENGTH:
-        raise InputError(f"a line may have at most {MAX_LINE_LENGTH:,} characters", line)
+def _continues(lines: Sequence[Position], following: Position) -> bool:
+    """Only an unfinished statement goes on, and into what looks like another only if indented."""
+    last = _code(lines[-1])
+    if not (last.endswith(",") or _is_unfinished(lines)):
+        return False
+    first, code = lines[0], _code(following)
+    if _indent(following) > _indent(first):
+        broken = last.endswith(",") or _ENDS_IN_OPERATOR.search(last)
+        if broken or _STARTS_WITH_OPERATOR.match(code):
+            return True
+    return not _is_statement(code, in_table=_first_word(first.text) == "TABLE")
+
+
+def _is_unfinished(lines: Sequence[Position]) -> bool:
+    if len(lines[-1].text) > MAX_LINE_LENGTH:
+        return False
     try:
-        return _parse_text(line.text, rule)
+        _parse_text(_joined(lines))
+    except UnexpectedInput as error:
+        return isinstance(error, UnexpectedToken) and error.token.type == "$END"
+    return False
+
+
+def _is_statement(code: str, *, in_table: bool) -> bool:
+    """A table's row may start with a constant that is named like a statement's word."""
+    if "=" in code or code in ("FINISH", "ENDPROC"):
+        return True
+    if in_table:
+        two_words = re.match(r"(\w+)\s+(?!(MOD|SHL|SHR)\b)\w", code)
+        return two_words is not None and two_words[1] in _STATEMENT_WORDS
+    return _first_word(code) in _STATEMENT_WORDS or bool(re.match(r"\w+\s*:|\.[A-Z]", code))
+
+
+def _first_word(text: str) -> str:
+    word = _FIRST_WORD.match(text)
+    return word[1].upper() if word else ""
+
+
+def parse_lines(lines: Sequence[Position], faults: list[Diagnostic]) -> list[tree.Statement]:
+    """The label and the statement on the lines. Errors that leave them usable go to `faults`."""
+    for line in lines:
+        if len(line.text.rstrip()) > MAX_LINE_LENGTH:
+            raise InputError(f"a line may have at most {MAX_LINE_LENGTH:,} characters", line)
+    try:
+        parsed = _parse_text(_joined(lines))
     except UnexpectedInput:
-        raise _explain(line, rule) from None
+        raise _explain(lines) from None
+    return LineBuilder(lines, faults).build(parsed)
 
 
 def may_shape_program(text: str) -> bool:
@@ -120,9 +169,10 @@ def may_shape_program(text: str) -> bool:
     return word is not None and word[1].upper() not in _ACTION_WORDS.split()
 
 
-def _explain(line: Position, rule: str) -> InputError:
+def _explain(lines: Sequence[Position]) -> InputError:
     """Parse again, token by token, to learn just what could have come next."""
-    parser: Any = _parser().parse_interactive(line.text, rule)  # lark leaves it untyped
+    text = _joined(lines)
+    parser: Any = _parser().parse_interactive(text)  # lark leaves it untyped
     offset = 0
     try:
         for token in parser.lexer_thread.lex(parser.parser_state):
@@ -132,15 +182,16 @@ def _explain(line: Position, rule: str) -> InputError:
             offset = token.end_pos or offset
     except UnexpectedInput:
         pass
-    rest = line.text[offset:].lstrip()
-    found = "" if rest.startswith(";") else rest
-    if found:
-        offset = len(line.text) - len(rest)
+    if onward := _NEXT_TOKEN.match(text, offset):
+        offset = onward.end()
+    line = lines[text.count("\n", 0, offset)]
+    offset -= text.rfind("\n", 0, offset) + 1
+    found = line.text[offset:] if onward else ""
 
     def fault(message: str, offset: int = offset) -> InputError:
-        return InputError(message, Position(line.file, line.line, offset + 1, line.text))
+        return InputError(message, replace(line, column=offset + 1))
 
-    word = _FIRST_WORD.match(line.text) if rule == "line" else None
+    word = _FIRST_WORD.match(line.text) if line is lines[0] else None
     if word and word[1].upper() not in _STATEMENT_WORDS and not found.startswith("["):
         name = word[1].upper()
         if not line.text[word.end() : offset].strip():
@@ -148,6 +199,8 @@ def _explain(line: Position, rule: str) -> InputError:
             return fault(f"{name} does not start a statement{hint}", word.start(1))
         if name != "OUTPUT" and not found:
             return fault(f"a procedure is called with CALL {name}(...)", word.start(1))
+    if not found and _code(line).endswith(","):
+        return fault("this line ends in a comma, so more should follow, indented on the next")
     for habit, advice in _HABITS.items():
         if found and habit in line.text[max(0, offset - 1) : offset + 2]:
             return fault(advice)

@@ -11,7 +11,7 @@ from emu8080.host.errors import Diagnostic, InputError, Position
 from emu8080.host.files import clean_text, read_text
 from hilp.syntax import tree
 from hilp.syntax.blocks import gather_units
-from hilp.syntax.lines import is_blank, may_shape_program, parse_line, parse_row
+from hilp.syntax.lines import may_shape_program, parse_lines, statement_lines
 
 MAX_SOURCE_BYTES = 1 << 20
 MAX_LINES = 50_000
@@ -53,34 +53,22 @@ class _Reader:
 
     def statements(self, text: str, files: list[str]) -> Iterator[tree.Statement]:
         """`files` is the chain of includes that leads to this text."""
-        lines = text.split("\n")
-        self._lines_left -= len(lines)
+        self._lines_left -= text.count("\n") + 1
         if self._lines_left < 0:
             message = f"a source may have at most {MAX_LINES:,} lines, with all that it includes"
             raise InputError(message, Position(files[0]))
         faults = self.parsed.faults
-        open_table: tree.Table | None = None
-        for number, content in enumerate(lines, 1):
-            line = Position(files[-1], number, 0, content)
+        for lines in statement_lines(text, files[-1]):
             if len(faults) >= MAX_FAULTS:
-                raise InputError("too many errors; stopping here", Position(line.file, number))
-            if is_blank(line):
-                continue
-            table, open_table = open_table, None
+                stop = Position(files[-1], lines[0].line)
+                raise InputError("too many errors; stopping here", stop)
             try:
-                if table:
-                    values, goes_on = parse_row(line, faults)
-                    table.values.extend(values)
-                    open_table = table if goes_on else None
-                    continue
-                statements = parse_line(line, faults)
+                statements = parse_lines(lines, faults)
             except InputError as error:
                 faults.extend(error.diagnostics)
-                self.shape_is_lost |= table is not None or may_shape_program(content)
+                self.shape_is_lost |= len(lines) > 1 or may_shape_program(lines[0].text)
                 continue
             for statement in statements:
-                if isinstance(statement, tree.Table) and statement.goes_on:
-                    open_table = statement
                 if isinstance(statement, tree.Include):
                     yield from self._include(statement, files)
                 else:

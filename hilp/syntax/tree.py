@@ -82,6 +82,15 @@ class Flag(Expression):
 
 
 @dataclass(frozen=True, slots=True)
+class Conditional(Expression):
+    """`IF c THEN a ELSE b`, as the value of a CONST."""
+
+    condition: Expression
+    chosen: Expression
+    otherwise: Expression
+
+
+@dataclass(frozen=True, slots=True)
 class Statement:
     at: Position
 
@@ -113,8 +122,7 @@ class Variables(Declaration):
 class Table(Declaration):
     type: str
     name: Name
-    values: list[Expression]
-    goes_on: bool  # its line ends in a comma
+    values: tuple[Expression, ...]
 
 
 @dataclass(frozen=True, slots=True)

@@ -46,8 +46,8 @@ FAULTS = [
     ("PROC F BYTE | RETURN 1 IF B=0 | ENDPROC", (3, 1), "without a RETURN"),
     ("PROC P(BYTE N) | ENDPROC | CALL P", (3, 1), "takes 1 (N)"),
     ("PROC P(REAL X[]) | ENDPROC | BYTE Y[2] | CALL P(Y)", (4, 8), "array of REAL"),
-    ("TABLE BYTE T=1,2, | B=T[0]", (2, 1), "ends in a comma"),
-    ("TABLE BYTE T=1,2,", (2, 1), "ends in a comma"),
+    ("TABLE BYTE T=1,2, | B=T[0]", (1, 18), "ends in a comma"),
+    ("TABLE BYTE T=1,2,", (1, 18), "ends in a comma"),
     ("CONST M=N | CONST N=1", (1, 9), "N is not declared"),
     ("PROC P | GOTO OUT | ENDPROC | OUT: CALL P", (2, 6), "write GLOBAL OUT"),
     ("PROC P BYTE | RETURN 1 | ENDPROC | PROC Q WORD | GOTO P | ENDPROC", (5, 6), "return a WORD"),
@@ -221,6 +221,6 @@ def test_a_sign_test_of_an_unsigned_type_gets_a_warning():
 def test_the_grammar_has_no_conflicts(caplog):
     lark.logger.addHandler(caplog.handler)
     with caplog.at_level("DEBUG", lark.logger.name):
-        lark.Lark(GRAMMAR.read_text("utf-8"), parser="lalr", start=["line", "row"], debug=True)
+        lark.Lark(GRAMMAR.read_text("utf-8"), parser="lalr", start="line", debug=True)
     lark.logger.removeHandler(caplog.handler)
     assert "conflict" not in caplog.text
