@@ -34,7 +34,8 @@ class Cell(Expression):
 
     Without an index it is the variable itself: a scalar, or the address that a reference holds.
     So every element and field has one, if only 0. Several subscripts are folded into one index.
-    Under BANK UNDEFINED, `page` is its address's high byte.
+    Under BANK UNDEFINED, `page` is its address's high byte. A `pointer` takes the place of the
+    variable's start: the variable then only says what the cell lies in.
     """
 
     variable: Variable | External
@@ -42,8 +43,9 @@ class Cell(Expression):
     page: Expression | None = None
     offset: int = 0
     stride: int = 0  # 0 stands for the size of the cell's type
+    pointer: Expression | None = None
 
-    PARTS = ("index", "page")
+    PARTS = ("index", "page", "pointer")
 
     @property
     def step(self) -> int:
@@ -165,6 +167,13 @@ class Assign(Step):
     value: Expression
 
     PARTS = ("target", "value")
+
+
+@dataclass(frozen=True)
+class Forget(Step):
+    """From here the variable has no value, as nothing will read it. This takes no code."""
+
+    variable: Variable
 
 
 @dataclass(frozen=True)

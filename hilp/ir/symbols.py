@@ -67,6 +67,7 @@ class StepLabel:
     name: str = ""  # empty for a label that the compiler made
     at: Position | None = None
     escapes: bool = False  # its address is used as a value, so anything may jump to it
+    passes: int | None = None  # at the top of a loop: the most passes that it makes, if known
 
 
 @dataclass(frozen=True)

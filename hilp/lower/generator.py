@@ -232,6 +232,8 @@ class Generator(Context):
         match step:
             case steps.Mark():
                 return Code((Label(self._label(step.label), self.site),))
+            case steps.Forget():
+                return Code()
             case steps.Assign():
                 return self._assignment(step, live)
             case steps.Copy():

@@ -111,7 +111,7 @@ class Layout:
                 return None if whole is None else displaced(whole, high)
             case steps.Cell(index=None, page=None) as cell:
                 return self.address(self.array(cell))
-            case steps.Cell(index=steps.Literal(bits=index), page=None) as cell:
+            case steps.Cell(index=steps.Literal(bits=index), page=None, pointer=None) as cell:
                 array = self.array(cell)
                 if isinstance(array, External) or not array.by_reference:
                     return displaced(self.address(array), cell.offset + index * cell.step)

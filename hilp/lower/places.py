@@ -59,9 +59,10 @@ def _address(gen: Context, place: Expression, offset: int, keep: Registers) -> C
     assert isinstance(place, Cell)
     array, size = gen.layout.array(place), place.step
     offset += place.offset
-    start = gen.layout.address(array)
-    if isinstance(array, Variable) and not array.by_reference and is_paged(start):
-        first = low_of(start)
+    by_reference = bool(place.pointer) or (isinstance(array, Variable) and array.by_reference)
+    if isinstance(array, Variable) and not by_reference:
+        start = gen.layout.address(array)
+        first = low_of(start) if is_paged(start) else None
         if isinstance(first, int) and first + array.size <= 256:
             page_needs = reads(place.page) if place.page else NOTHING
             low = _low_address(gen, place, first + offset, keep | page_needs)
@@ -69,9 +70,8 @@ def _address(gen: Context, place: Expression, offset: int, keep: Registers) -> C
                 return low + gen.load_byte("H", place.page, keep | L)
             return low + gen.op("MVI H", high_of(start))
     index, constant = _split(place.index or Literal(DOUBLE, 0))
-    by_reference = isinstance(array, Variable) and array.by_reference
-    whole = Cell(DOUBLE, array)
-    total: Expression = whole if by_reference else AddressOf(DOUBLE, whole)
+    whole = place.pointer or Cell(DOUBLE, array)
+    total = whole if by_reference else AddressOf(DOUBLE, Cell(DOUBLE, array))
     displacement = Literal(DOUBLE, constant * size + offset & 0xFFFF)
     if displacement.bits and not by_reference:
         total = Operation(DOUBLE, "+", total, displacement)
