@@ -8,6 +8,7 @@ from types import MappingProxyType
 
 import emu8080.plants.crane as crane
 from emu8080.host.errors import InputError
+from emu8080.plants.machines import HEATER, MOTOR
 from emu8080.plants.plant import Dynamics, Plant, Point
 
 _GIBSON_STEP = 0.024
@@ -100,6 +101,8 @@ _PLANTS = (
         full_scale=2048.0,
         dynamics=Dynamics((*crane.START, 0.0), crane_rates, duration=crane.DURATION),
     ),
+    MOTOR,
+    HEATER,
 )
 
 BUILT_IN: Mapping[str, Plant] = MappingProxyType({plant.name: plant for plant in _PLANTS})

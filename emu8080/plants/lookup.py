@@ -9,12 +9,15 @@ from emu8080.host.files import StrPath
 from emu8080.plants.catalogue import BUILT_IN
 from emu8080.plants.plant import Plant
 from emu8080.plants.plantfile import read_plant
+from emu8080.plants.systems import is_system, linear
 
 
 def load_plant(plant: Plant | StrPath) -> Plant:
-    """A built-in plant by its name, or the plant that a Python file describes."""
+    """A built-in plant by its name, the plant that a Python file describes, or a linear system."""
     if isinstance(plant, Plant):
         return plant
+    if is_system(plant):
+        return linear(plant)
     if isinstance(plant, str) and plant in BUILT_IN:
         return BUILT_IN[plant]
     name = os.fspath(plant)

@@ -108,6 +108,22 @@ class Script:
                 return self.place(statement.lineno)
         return self.place(1)
 
+    def entry(self, name: str, key: str) -> Position:
+        """The line of a key in the table that a name is bound to, or else that of the name."""
+        place = self.definition(name)
+        for statement in self._tree.body:
+            for node in ast.walk(statement) if statement.lineno == place.line else ():
+                if key and isinstance(node, ast.Constant) and node.value == key:
+                    return self.place(node.lineno)
+        return place
+
+    def unread_names(self) -> list[str]:
+        """The names that the file assigns at its top level and never uses."""
+        uses = [node for node in ast.walk(self._tree) if isinstance(node, ast.Name)]
+        read = {node.id for node in uses if isinstance(node.ctx, ast.Load)}
+        unread = (node.id for node in uses if node.id not in read and node.id in self.names)
+        return list(dict.fromkeys(unread))
+
     def result_of(self, function: Callable[..., Any], name: str) -> Position:
         """Where to report a bad result: at the function's only `return`, or at its definition."""
         first_line = getattr(getattr(function, "__code__", None), "co_firstlineno", 0)

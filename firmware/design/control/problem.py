@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from emu8080.host.errors import InputError
-from emu8080.plants.plant import SettingError, numbers, positive
+from emu8080.plants.checks import SettingError, numbers, positive
 from emu8080.plants.script import Script
 from firmware.design.arrays import Array
 

@@ -6,24 +6,23 @@ from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
 from emu8080.board.log import MAX_ENTRIES, Conversion
-from emu8080.devices import Dac
 from emu8080.devices.console import MAX_OUTPUT
-from emu8080.host.errors import Diagnostic, InputError, Position
+from emu8080.host.errors import Diagnostic, Position
 from emu8080.plants import Plant
 from hilp.code.symbolic import Instruction
 from hilp.lab.bench.record import RunRecord, is_cut
+from hilp.lab.bench.search_findings import examine_search
 
-# Firmware with a 7-bit mantissa cannot come much nearer than this to the end of a DAC's range.
-_EDGE = 1 / 64
-_ROUTINE_SHARE = 0.1  # a healthy search may clamp this share of its trial points to the range
 _MAX_PLACES = 5
 _SETS_SP = (0x31, 0xF9)  # LXI SP and SPHL
 
 
 def examine(run: RunRecord) -> Iterator[Diagnostic]:
-    messages = []
+    messages: list[str] = []
     if plant := run.plant:
-        messages += [*_saturation(run, plant), *_flatness(run, plant), *_edges(run, plant)]
+        messages += _saturation(run, plant)
+        if not plant.is_controlled:
+            messages += examine_search(run, plant)
     messages += _stack_overflow(run)
     if preloaded := run.board.preloaded:
         messages.append(
@@ -92,52 +91,6 @@ def _saturation(run: RunRecord, plant: Plant) -> Iterator[str]:
                 f"the ADC was saturated at {count:,} of {len(conversions):,} conversions: "
                 f"the loss was {side}"
             )
-
-
-def _flatness(run: RunRecord, plant: Plant) -> Iterator[str]:
-    seen = [each for each in run.conversions if not each.saturated]
-    if plant.dynamics or len({each.x for each in seen}) < 2:
-        return
-    losses = [each.loss for each in run.conversions]
-    step = plant.full_scale / 2 ** (run.board.spec.adc_bits + max(each.gain for each in seen))
-    if max(losses) - min(losses) < step:
-        yield (
-            f"the plant is flat wherever the firmware looked: the loss stayed within one ADC step "
-            f"({step:.3g}) of {losses[0]:.6g}"
-        )
-
-
-def _edges(run: RunRecord, plant: Plant) -> Iterator[str]:
-    for channel, (low, high) in enumerate(plant.ranges):
-        step, margin = Dac(run.board.spec.dac_bits, low, high).step, _EDGE * (high - low)
-        dac = f"DAC {channel + 1}"
-        for side, edge, inward in (("lower", low, step), ("upper", high, -step)):
-            near = abs(run.x[channel] - edge) <= margin + step
-            if near and _falls_towards(run, plant, channel, edge, edge + inward):
-                yield (
-                    f"{dac} ended saturated at the {side} end of its range ({low:g}..{high:g}) "
-                    "with the loss still falling: the minimum lies outside the range"
-                )
-                break
-        else:
-            values = [write.value for write in run.writes if write.channel == channel]
-            count = sum(not low + step / 2 < value < high - 1.5 * step for value in values)
-            if count > _ROUTINE_SHARE * len(values):
-                yield (
-                    f"{dac} was saturated at an end of its range ({low:g}..{high:g}) "
-                    f"in {count:,} of {len(values):,} writes"
-                )
-
-
-def _falls_towards(run: RunRecord, plant: Plant, channel: int, edge: float, inside: float) -> bool:
-    def loss_with(value: float) -> float:
-        x = (*run.x[:channel], value, *run.x[channel + 1 :])
-        return plant.loss(tuple(v - s * run.end for v, s in zip(x, plant.drift, strict=True)))
-
-    try:
-        return not plant.dynamics and loss_with(edge) < loss_with(inside)
-    except InputError:  # the plant need not be defined where the firmware never went
-        return False
 
 
 def _misuse(run: RunRecord) -> Iterator[Diagnostic]:
