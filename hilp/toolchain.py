@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 from emu8080.host.errors import Diagnostic, InputError, Position, did_you_mean
 from emu8080.host.files import StrPath, read_text
@@ -17,12 +18,14 @@ from hilp.check.constants import Number
 from hilp.code.addresses import ram_offset
 from hilp.code.cost import Level, Optimise
 from hilp.code.symbolic import Instruction, Module, Origin
-from hilp.ir.costs import Costs
+from hilp.ir.program import WholeProgram
 from hilp.library import built_in_programs, include_folders, library_index, parse_shipped
 from hilp.linker import Program, link
+from hilp.linker.linking import RomFullError
 from hilp.lower.program import lower
 from hilp.lower.shadowed import unreplaced_routines
 from hilp.optimise.pipeline import optimised, plain
+from hilp.plans import Plan
 from hilp.syntax.numbers import read_number
 from hilp.syntax.sources import MAX_SOURCE_BYTES, Parsed, parse
 
@@ -41,6 +44,15 @@ class Source:
     text: str
 
 
+class _Read(NamedTuple):
+    """The sources, read once however often they are compiled."""
+
+    parsed: list[Parsed]
+    foreign: list[Module]  # from assembly and PL/M
+    setting: Setting
+    origin: int | None
+
+
 def build(
     *sources: Source | StrPath,
     origin: int | None = None,
@@ -56,10 +68,21 @@ def build(
     `optimise` is True for small code, "speed" for -O2, or False for -O0.
     `constants` overrides CONSTs, each of which must exist; `facts` overrides those that do.
     `rom` is the most bytes allowed, and `ram` the (start, size) for variables and the stack.
+    At -O2 the coldest code is made small until the program fits.
     Raises InputError with every fault found.
     """
-    modules = _compile(sources, origin, optimise, real, constants or {}, facts or {}, linking=True)
-    return link(modules, origin=origin, rom=rom, ram=ram)
+    plan = Plan.first(Level.named(optimise), real)
+    read = _read_all(sources, origin, real, constants or {}, facts or {}, linking=True)
+
+    def linked(plan: Plan) -> Program:
+        return link(_compile(read, plan), origin=origin, rom=rom, ram=ram)
+
+    try:
+        return linked(plan)
+    except RomFullError:
+        if plan.level is not Level.SPEED:
+            raise
+    return _fastest_that_fits(plan.retreats(_check(read, plan)), linked)
 
 
 def compile_modules(
@@ -71,7 +94,21 @@ def compile_modules(
     facts: Constants | None = None,
 ) -> list[Module]:
     """Compile without linking: external names stay open, and the library is left out."""
-    return _compile(sources, origin, optimise, real, constants or {}, facts or {}, linking=False)
+    plan = Plan.first(Level.named(optimise), real)
+    read = _read_all(sources, origin, real, constants or {}, facts or {}, linking=False)
+    return _compile(read, plan)
+
+
+def _fastest_that_fits(plans: Sequence[Plan], linked: Callable[[Plan], Program]) -> Program:
+    """Search ever smaller plans by halves. If even the last is too large, its error is raised."""
+    too_large, fits, best = -1, len(plans) - 1, linked(plans[-1])
+    while too_large + 1 < fits:
+        middle = (too_large + fits) // 2
+        try:
+            best, fits = linked(plans[middle]), middle
+        except RomFullError:
+            too_large = middle
+    return best
 
 
 @contextmanager
@@ -85,17 +122,15 @@ def _room_to_recurse() -> Iterator[None]:
 
 
 @_room_to_recurse()
-def _compile(
+def _read_all(
     sources: Sequence[Source | StrPath],
     origin: int | None,
-    optimise: Optimise,
     real: int,
     constants: Constants,
     facts: Constants,
     *,
     linking: bool,
-) -> list[Module]:
-    level = Level.named(optimise)
+) -> _Read:
     if real not in (16, 32):
         raise InputError(f"a REAL has 16 or 32 bits, not {real}")
     if not sources:
@@ -118,15 +153,26 @@ def _compile(
     exported = frozenset(name for module in foreign for name in module.exports)
     wanted = {n: at for module in foreign for n, at in module.imports.items() if n not in exported}
     setting = Setting(real, _numbers(constants), _numbers(facts), exported, wanted, linking)
-    program = CheckedProgram(parsed, setting).ir
+    return _Read(parsed, foreign, setting, origin)
+
+
+@_room_to_recurse()
+def _check(read: _Read, plan: Plan) -> WholeProgram:
+    """What FAST procedures reach is known only after checking, so they may take a second round."""
+    program = CheckedProgram(
+        read.parsed, replace(read.setting, fast_routines=plan.fast_routines)
+    ).ir
+    fuller = plan.with_fast_procedures(program, read.setting.real_bits)
+    return program if fuller == plan else _check(read, fuller)
+
+
+@_room_to_recurse()
+def _compile(read: _Read, plan: Plan) -> list[Module]:
+    parsed, foreign, setting, origin = read
+    level, real, linking = plan.level, setting.real_bits, setting.linking
+    program = _check(read, plan)
     name = parsed[0].units[0].end.file if parsed else "library"
-    for_speed = {
-        procedure
-        for procedure in program.procedures
-        if level is Level.SPEED
-        or (level is Level.SIZE and procedure.fast and not procedure.in_library)
-    }
-    costs = Costs(program, level, for_speed)
+    costs = plan.costs(program)
     lowered = lower(program, name, costs)
     compiled, module = lowered.compiled, lowered.module
     module.warnings += unreplaced_routines(

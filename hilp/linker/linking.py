@@ -30,6 +30,10 @@ from hilp.linker.stack import Stack, UnknownDepthError, measure
 _ROOM_FOR_UNKNOWN_STACK = 64
 
 
+class RomFullError(InputError):
+    """The code takes more bytes than the ROM has."""
+
+
 def link(
     modules: Iterable[Module],
     *,
@@ -203,7 +207,7 @@ class _Linker:
             message = f"this lies at {hex_text(address)}, outside the ROM at {_span(rom)}"
             raise InputError(message, self._place_of(item, module))
         sizes = islice(procedure_sizes(self.loaded).items(), 5)
-        raise InputError(
+        raise RomFullError(
             f"the program takes {end - rom.start:,} bytes, {end - rom.stop:,} more than the ROM's"
             f" {size:,}; the largest parts are " + ", ".join(f"{name} {n:,}" for name, n in sizes),
             Position(self.modules[0].name),

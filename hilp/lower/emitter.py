@@ -24,6 +24,7 @@ from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction, Site, Value, opcode
 from hilp.ir.steps import Expression
 
+_NEAR_TIE = 0.5  # bytes
 _STACK_NAMES = {PSW: "PSW", BC: "B", DE: "D", HL: "H"}
 
 
@@ -84,7 +85,8 @@ class Emitter:
         return self.site.cost
 
     def cheapest(self, *ways: Callable[[], Code | None]) -> Code:
-        """The cheapest code from the ways that apply. The earlier wins a tie."""
+        """The cheapest code from the ways that apply. The earlier wins a near tie, so callers
+        list first the way that the optimiser can do most with."""
         found = []
         obstacle: Exception = CrowdedError()
         for way in ways:
@@ -97,7 +99,11 @@ class Emitter:
                 obstacle = clash
         if not found:
             raise obstacle
-        return min(found, key=lambda code: self.cost.of(code.lines))
+        if len(found) == 1:
+            return found[0]
+        prices = [self.cost.of(code.lines) for code in found]
+        good_enough = min(prices) + _NEAR_TIE
+        return next(code for code, price in zip(found, prices, strict=True) if price < good_enough)
 
     def op(self, text: str, value: Value | None = None, *, verbatim: bool = False) -> Code:
         found = opcode(text)

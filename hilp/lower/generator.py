@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from emu8080.host.errors import InputError, Position
 from hilp.code.control import TRANSFER, Transfer
-from hilp.code.cost import Cost
 from hilp.code.liveness import live_after
 from hilp.code.registers import (
     BCDE,
@@ -26,6 +25,7 @@ from hilp.code.registers import (
 from hilp.code.routines import Line
 from hilp.code.symbolic import STACK_TOP, Instruction, Label, Site, Symbol, Value
 from hilp.ir import steps
+from hilp.ir.costs import Costs
 from hilp.ir.operations import LibraryOperation
 from hilp.ir.program import WholeProgram
 from hilp.ir.steps import Cell, Expression, Register
@@ -54,11 +54,11 @@ class Generator(Context):
         procedure: Procedure,
         layout: Layout,
         analysis: Analysis,
-        costs: Sequence[Cost],
+        costs: Costs,
     ) -> None:
         super().__init__(layout, analysis)
         self._program, self._procedure = program, procedure
-        self._costs = costs  # of each step
+        self._costs, self._entry_cost = costs.of_steps(procedure), costs.at(procedure)
         self._name = layout.name(procedure)
         self._owner = self._name if procedure.name else ""
         self._temporaries: dict[int, list[Variable]] = {1: [], 2: [], 4: []}
@@ -146,7 +146,7 @@ class Generator(Context):
             if code.pointed or isinstance(step, steps.Copy):
                 self._result.pointed.append((step, code))
             changes |= code.changes
-        self.site = Site(procedure.at, self._owner)
+        self.site = Site(procedure.at, self._owner, self._entry_cost)
         if procedure.interrupt is not None:
             lines = self._as_handler(lines, changes)
         elif not procedure.name:

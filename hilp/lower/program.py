@@ -95,8 +95,9 @@ class _Lowering:
 
     def _lower(self, procedure: Procedure, read_after: Reads) -> None:
         if procedure not in self._generators:
-            costs = self._costs.of_steps(procedure)
-            generator = Generator(self._program, procedure, self._layout, self._analysis, costs)
+            generator = Generator(
+                self._program, procedure, self._layout, self._analysis, self._costs
+            )
             self._generators[procedure] = generator
         self._lowered[procedure] = lowered = self._generators[procedure].lower(read_after)
         for callee, mask in lowered.callees.items():

@@ -1,11 +1,13 @@
-"""Puts a routine in the place of its call, where that makes the program smaller."""
+"""Puts a routine in the place of its call, where that costs less."""
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 from hilp.code.control import CONDITION, Transfer
+from hilp.code.registers import OPPOSITE
 from hilp.code.routines import Compiled, Line, Routine
 from hilp.code.symbolic import Instruction, Label, Symbol
 from hilp.optimise.flow import Flow
@@ -19,30 +21,91 @@ from hilp.optimise.lines import (
     transfer_of,
 )
 
-_CALL_SIZE = 3
+_CALL_SIZE, _CALL_STATES, _RET_STATES = 3, 17, 10
+_LONGEST_COPY = 120  # bytes
 
 
 def inline_routines(compiled: Compiled, flow: Flow, names: Iterator[str]) -> None:
+    """Callees go first, so that each is judged with all that has been put into it."""
     uses = Counter(name for routine in compiled.routines for name in mentioned(routine.lines))
-    bodies: dict[str, list[Line]] = {}
+    callers: dict[str | None, list[Routine]] = defaultdict(list)
     for routine in compiled.routines:
-        if not routine.frozen and any(target_of(line) in bodies for line in routine.lines):
-            routine.lines = [
-                new
-                for line in routine.lines
-                for new in (
-                    bodies.get(target_of(line) or "", [line]) if is_ours(line, "CALL") else [line]
-                )
-            ]
-        if routine.outside_reads is None and flow.callee(routine.name).summary.balanced:
-            body = _as_part_of_caller(routine, next(names))
-            straight = [line for line in body or () if isinstance(line, Instruction)]
-            if body is None:
-                continue
-            if size_of(body) <= _CALL_SIZE and not any(map(_jumps, straight)):
-                bodies[routine.name] = list(straight)
-            elif uses[routine.name] == 1 and size_of(body) < size_of(routine.lines) + _CALL_SIZE:
-                bodies[routine.name] = body
+        for name in {target_of(line) for line in routine.lines if _is_call(line)}:
+            callers[name] += [] if routine.frozen else [routine]
+    for routine in compiled.routines:
+        if not (callers[routine.name] and flow.callee(routine.name).summary.balanced):
+            continue
+        body = _as_part_of_caller(routine, next(names))
+        if body is None:
+            continue
+        calls = [
+            line
+            for caller in callers[routine.name]
+            for line in caller.lines
+            if _is_call(line) and target_of(line) == routine.name
+        ]
+        is_last_use = routine.outside_reads is None and len(calls) == uses[routine.name]
+        chosen = _worth_inlining(routine, body, calls, is_last_use)
+        is_moved = is_last_use and len(calls) == 1
+        for caller in callers[routine.name] if chosen else ():
+            lines: list[Line] = []
+            for line in caller.lines:
+                if isinstance(line, Instruction) and id(line) in chosen:
+                    copy = body if is_moved else _copy(body, line, names)
+                    lines += _in_place_of(line, copy, names)
+                    if not is_moved:
+                        uses.update(mentioned(copy))
+                else:
+                    lines.append(line)
+            caller.lines = lines
+
+
+def _is_call(line: Line) -> bool:
+    return (
+        isinstance(line, Instruction) and transfer_of(line) is Transfer.CALL and not line.verbatim
+    )
+
+
+def _worth_inlining(
+    routine: Routine, body: list[Line], calls: list[Line], is_last_use: bool
+) -> set[int]:
+    """The ids of the calls to replace. With `is_last_use`, replacing all removes the routine."""
+    size = size_of(body)
+    if size > _LONGEST_COPY and not (is_last_use and len(calls) == 1):
+        return set()
+    prices = {}
+    for call in calls:
+        is_conditional = not is_ours(call, "CALL")  # a jump round the body takes its place
+        grown = size - (0 if is_conditional else _CALL_SIZE)
+        saved = _CALL_STATES if is_conditional else _CALL_STATES + _RET_STATES
+        prices[id(call)] = call.site.cost.price(grown, -saved)
+    singly = {call for call, price in prices.items() if price <= 0}
+    rest = sum(prices[id(call)] for call in calls if id(call) not in singly)
+    return set(prices) if is_last_use and rest < size_of(routine.lines) else singly
+
+
+def _copy(body: list[Line], call: Instruction, names: Iterator[str]) -> list[Line]:
+    """The body with labels of its own, and with this call's share of its weights."""
+    labels = {name: next(names) for name in label_places(body)}
+    entry = body[0].site.cost.weight
+    share = min(1.0, call.site.cost.weight / entry) if entry else 1.0
+    copy: list[Line] = []
+    for line in body:
+        site = replace(line.site, cost=line.site.cost.times(share))
+        if isinstance(line, Label):
+            copy.append(Label(labels[line.name], site))
+        elif label := labels.get(target_of(line) or ""):
+            copy.append(replace(line, value=Symbol(label), site=site))
+        else:
+            copy.append(replace(line, site=site))
+    return copy
+
+
+def _in_place_of(call: Instruction, body: list[Line], names: Iterator[str]) -> list[Line]:
+    if not (condition := CONDITION[call.opcode.code]):
+        return body
+    onward = next(names)
+    return [like(call, f"J{OPPOSITE[condition]}", Symbol(onward)), *body, Label(onward)]
 
 
 def drop_unused(compiled: Compiled) -> None:

@@ -1,4 +1,4 @@
-"""The optimiser. It works for size: first within routines, then on the program as a whole."""
+"""The optimiser. It works first within routines, then on the program as a whole."""
 
 from __future__ import annotations
 

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import heapq
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
 from emu8080.debug.info import SHARED
 from hilp.code.addresses import high_of, is_paged, low_of
 from hilp.code.control import HANDLES_SP, TRANSFER, Transfer
+from hilp.code.cost import Cost
 from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction, Label, Site, Symbol
 from hilp.optimise.lines import ends_flow, is_ours, like, mentioned, target_of
 from hilp.optimise.repeats import Repeat, find_repeats
 
 _CALL_SIZE, _RST_SIZE, _RET_SIZE = 3, 1, 1
+_DETOUR_STATES = 27  # a CALL and a RET
+_JUMP_STATES = 10
+_SLOWER_BY_RST = 4  # it is quicker than CALL, but its vector may need a jump
 _SLOT_COST = 3  # for the jump out of a vector's eight bytes, or the gap left in them
 _FEWEST_FOR_PAGE_ENTRY = 4
 
@@ -46,7 +50,8 @@ class Sharing:
             ):
                 value = line.value
                 if line.opcode.registers == ("H",) and value is not None and is_paged(value):
-                    return (high_of(value), target_of(following)) if self._may_move(line) else None
+                    cold = self._may_move(line) and line.site.cost.price(-1, _JUMP_STATES) < 0
+                    return (high_of(value), target_of(following)) if cold else None
             return None
 
         keys = list(map(page_and_callee, self.lines, [*self.lines[1:], Label("")]))
@@ -62,8 +67,8 @@ class Sharing:
 
     def outline(self) -> bool:
         """Make subroutines of the repeats that save most and do not overlap one another."""
-        repeats = [r for r in self._repeats() if self._gain(r, len(r.starts), _CALL_SIZE) > 0]
-        queue = [(-self._gain(r, len(r.starts), _CALL_SIZE), n) for n, r in enumerate(repeats)]
+        repeats = [r for r in self._repeats(_CALL_SIZE) if self._gain(r, _CALL_SIZE) > 0]
+        queue = [(-self._gain(r, _CALL_SIZE), n) for n, r in enumerate(repeats)]
         heapq.heapify(queue)
         taken = bytearray(len(self.lines))
         chosen: list[Repeat] = []
@@ -71,7 +76,7 @@ class Sharing:
             hoped, number = heapq.heappop(queue)
             repeat = repeats[number]
             repeat.starts = repeat.apart(taken)
-            gain = self._gain(repeat, len(repeat.starts), _CALL_SIZE) if repeat.starts else 0
+            gain = self._gain(repeat, _CALL_SIZE) if repeat.starts else 0
             if gain == -hoped:
                 chosen.append(repeat)
                 for start in repeat.starts:
@@ -81,9 +86,9 @@ class Sharing:
         self._extract(chosen)
         return bool(chosen)
 
-    def add_restarts(self, most: int) -> int:
-        """Choose the code that gains most from being called by RST. Returns the bytes saved."""
-        total = 0
+    def add_restarts(self, most: int) -> float:
+        """Choose the code that gains most from being called by RST. Returns the gain."""
+        total = 0.0
         while len(self.restarts) < most and (saved := self._add_restart()):
             total += saved
         if total:
@@ -91,17 +96,21 @@ class Sharing:
             self.outline()
         return total
 
-    def _add_restart(self) -> int:
+    def _add_restart(self) -> float:
         """The best use of one restart: a routine, or a repeat too short to repay a CALL."""
-        calls = Counter(target_of(line) or "" for line in self.lines if self._may_restart(line))
-        name, count = next((c for c in calls.most_common() if c[0] not in self.restarts), ("", 0))
-        saved, best = max(count * (_CALL_SIZE - _RST_SIZE), _SLOT_COST), None
-        for repeat in self._repeats():
-            if self._gain(repeat, len(repeat.starts), _RST_SIZE) > saved:
-                starts = repeat.apart()
-                gain = self._gain(repeat, len(starts), _RST_SIZE)
+        gains: defaultdict[str, float] = defaultdict(float, {"": _SLOT_COST})
+        for line in self.lines:
+            if self._may_restart(line) and target_of(line) not in self.restarts:
+                price = line.site.cost.price(_RST_SIZE - _CALL_SIZE, _SLOWER_BY_RST)
+                gains[target_of(line) or ""] -= price
+        name = max(gains, key=gains.__getitem__)
+        saved, best = gains[name], None
+        for repeat in self._repeats(_RST_SIZE):
+            if self._gain(repeat, _RST_SIZE) > saved:
+                repeat = Repeat(repeat.apart(), repeat.length, repeat.size)
+                gain = self._gain(repeat, _RST_SIZE)
                 if gain > saved and not (repeat.length == 1 and self._is_call(repeat)):
-                    saved, best = gain, Repeat(starts, repeat.length, repeat.size)
+                    saved, best = gain, repeat
         if saved > _SLOT_COST:
             self.restarts = [*self.restarts, self._extract([best])[0] if best else name]
         return saved - _SLOT_COST
@@ -123,8 +132,9 @@ class Sharing:
                 body = self.lines[index + 1 : end]
                 plain = is_ours(self.lines[end], "RET") and uses[line.name] == calls[line.name]
                 repeat = Repeat([index + 1], len(body), sum(map(self._size, body)))
+                gain = calls[line.name] * (repeat.size - _CALL_SIZE) - self._body_size(repeat)
                 nested = any(target_of(inner) in bodies for inner in body)
-                if plain and not nested and self._gain(repeat, calls[line.name], _CALL_SIZE) <= 0:
+                if plain and not nested and gain <= 0:
                     bodies[line.name] = body
         result: list[Line] = []
         for line in self.lines:
@@ -134,8 +144,13 @@ class Sharing:
                 result.append(line)
         self.lines = result
 
-    def _repeats(self) -> Iterator[Repeat]:
-        return find_repeats(self.lines, self._may_move, self._size)
+    def _repeats(self, call_size: int) -> Iterator[Repeat]:
+        """Each repeat that could save bytes, at those places where a call is worth its time."""
+        for repeat in find_repeats(self.lines, self._may_move, self._size):
+            if len(repeat.starts) * (repeat.size - call_size) > repeat.size:
+                starts = [s for s in repeat.starts if self._saving(repeat, s, call_size) > 0]
+                if len(starts) > 1:
+                    yield Repeat(starts, repeat.length, repeat.size)
 
     def _may_move(self, line: Instruction) -> bool:
         code = line.opcode.code
@@ -154,9 +169,17 @@ class Sharing:
     def _is_call(self, repeat: Repeat) -> bool:
         return is_ours(self.lines[repeat.starts[0] + repeat.length - 1], "CALL")
 
-    def _gain(self, repeat: Repeat, count: int, call_size: int) -> int:
-        body = repeat.size + (0 if self._is_call(repeat) else _RET_SIZE)  # a last call is a jump
-        return count * (repeat.size - call_size) - body
+    def _body_size(self, repeat: Repeat) -> int:
+        return repeat.size + (0 if self._is_call(repeat) else _RET_SIZE)  # a last call is a jump
+
+    def _saving(self, repeat: Repeat, start: int, call_size: int) -> float:
+        """What a call saves in the place of one occurrence."""
+        states = _JUMP_STATES if self._is_call(repeat) else _DETOUR_STATES
+        return -self.lines[start].site.cost.price(call_size - repeat.size, states)
+
+    def _gain(self, repeat: Repeat, call_size: int) -> float:
+        saved = sum(self._saving(repeat, start, call_size) for start in repeat.starts)
+        return saved - self._body_size(repeat)
 
     def _extract(self, repeats: list[Repeat]) -> list[str]:
         calls: dict[int, tuple[str, int]] = {}
@@ -166,7 +189,8 @@ class Sharing:
             names.append(name)
             calls |= dict.fromkeys(repeat.starts, (name, repeat.length))
             run = self.lines[first : first + repeat.length]
-            body = [replace(line, site=Site(line.site.position, SHARED)) for line in run]
+            cost = Cost(sum(self.lines[start].site.cost.weight for start in repeat.starts))
+            body = [replace(line, site=Site(line.site.position, SHARED, cost)) for line in run]
             assert isinstance(body[-1], Instruction)
             bodies += [Label(name, body[0].site), *body, like(body[-1], "RET")]
         self._made.update(names)

@@ -9,7 +9,7 @@ from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction, Label, Symbol
 from hilp.optimise.lines import ends_flow, is_ours, like, target_of
 
-_JUMP_SIZE = 3
+_JUMP_SIZE, _JUMP_STATES = 3, 10
 _LONGEST = 100
 
 # A trie over instructions, read backwards. Each node also has the place where its run starts.
@@ -41,10 +41,12 @@ def merge_tails(
         for index, line in run_before(end, through_labels=True):
             trie = trie.setdefault((line.opcode.code, line.value), (index, {}))[1]
 
+    falling: set[int] = set()
     jumped_to = {target_of(line) for line in lines if is_ours(line, "JMP")}
     for index, line in enumerate(lines):
         if isinstance(line, Label) and line.name in jumped_to:
             remember(line.name, index)
+            falling.update(place for place, _ in run_before(index, through_labels=True))
     for end, last in enumerate(lines):
         if not (isinstance(last, Instruction) and is_ours(last, "JMP", "RET", "HLT")):
             continue
@@ -56,7 +58,9 @@ def merge_tails(
                 break
             (match, trie), start = found, index
             saved += line.size
-        if saved > 0 and start < end:
+        # A jump that only moves back into code which falls to its label takes no longer.
+        slower = 0 if match in falling else _JUMP_STATES
+        if start < end and last.site.cost.price(-saved, slower) < 0:
             kept[match] = True
             first = lines[start]
             assert isinstance(first, Instruction)
