@@ -252,6 +252,33 @@ class ComputedJump(Machine):
     targets: tuple[StepLabel, ...] = ()  # the procedure's labels whose address is taken
 
 
+@dataclass(frozen=True)
+class TableJump(ComputedJump):
+    """Surely goes to `targets[operand]`. Its operand is a BYTE, and its targets do not escape."""
+
+
+@dataclass(frozen=True)
+class Switch(Step):
+    """A CASE. It lasts only until `transform/cases.py` has chosen the jumps that carry it out."""
+
+    value: Cell  # a hidden variable, which those jumps may change
+    cases: tuple[tuple[range, StepLabel], ...]  # in rising order
+    default: StepLabel
+
+    PARTS = ("value",)
+
+
+@dataclass(frozen=True)
+class LibraryCall(Step):
+    """Calls a library routine for its effect, with each operand in a register of its own."""
+
+    routine: LibraryOperation
+    operands: tuple[Expression, ...]
+    registers: tuple[str, ...]
+
+    PARTS = ("operands",)
+
+
 def has_effects(expression: Expression) -> bool:
     return any(isinstance(part, Function | Input) for part in walk(expression))
 
@@ -280,6 +307,8 @@ def successors(steps: Sequence[Step]) -> list[tuple[int, ...]]:
                 onward = (marks[step.target], *(() if type(step) is Jump else onward))
             case Return() | Halt() | Call(leaves=True):
                 onward = ()
+            case Switch():
+                onward = (*(marks[label] for _, label in step.cases), marks[step.default])
             case ComputedJump():
                 onward = tuple(marks[target] for target in step.targets)
             case Machine(opcode=opcode, target=target):
