@@ -204,6 +204,9 @@ def _apply(expression: tree.Apply, scope: Scope, real: bool) -> Number | None:
     if name == "LENGTH" and len(arguments) == 1 and isinstance(arguments[0], tree.Name):
         array = scope.lookup(arguments[0])
         return array.count if isinstance(array, Variable) else None
+    if name == "DEFINED" and len(arguments) == 1 and isinstance(arguments[0], tree.Name):
+        symbol = scope.find(arguments[0])
+        return int(symbol is not None and not (isinstance(symbol, Procedure) and symbol.in_library))
     function = _FUNCTIONS.get((name, len(arguments)))
     converts = len(arguments) == 1 and (name in scope.types or name in ("HIGH", "LOW"))
     if not (function or converts):

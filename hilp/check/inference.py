@@ -14,7 +14,7 @@ from hilp.syntax import tree
 RELATIONS = frozenset(("=", "/=", "<", "<=", ">", ">="))
 
 BUILT_IN_ARGUMENTS = {"MIN": 2, "MAX": 2} | dict.fromkeys(
-    ("ABS", "SQRT", "EXP", "HIGH", "LOW", "LENGTH", "ADDRESS", "INPUT"), 1
+    ("ABS", "SQRT", "EXP", "HIGH", "LOW", "LENGTH", "DEFINED", "ADDRESS", "INPUT"), 1
 )
 
 
@@ -94,6 +94,8 @@ def _result_type(call: tree.Apply, scope: Scope) -> Type | None:
         return scope.types[name]
     if fold(call, scope) is not None:
         return None
+    if name == "DEFINED":
+        raise InputError("DEFINED needs a name, as in DEFINED(FVALUE)", call.at)
     if name == "LENGTH":
         raise InputError("LENGTH needs the name of an array or table with a known size", call.at)
     real = scope.types["REAL"]
