@@ -14,6 +14,8 @@ EXP_ERROR = {16: 1.0, 32: 2.0}  # in units of the last place, as docs/arithmetic
 BUILDS = [
     (16, True),
     (32, True),
+    (32, "speed"),
+    pytest.param((16, "speed"), marks=pytest.mark.slow),
     *(pytest.param((n, False), marks=pytest.mark.slow) for n in FORMATS),
 ]
 
