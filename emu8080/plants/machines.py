@@ -43,7 +43,7 @@ MOTOR = Plant(
     ),
     outputs=_the_state,
     dynamics=Dynamics((0.0, 0.0), _motor_rates),
-    disturbances=(Disturbance("load", as_signal({2.0: 0.15}), "N m"),),
+    disturbances=(Disturbance("load", as_signal(0.0), "N m"),),
     set_points={"speed": as_signal(80.0)},
 )
 
@@ -55,6 +55,6 @@ HEATER = Plant(
     outputs=_the_state,
     dynamics=Dynamics((_ROOM,), _heater_rates, step=1.0),
     dead_time=(8.0,),
-    disturbances=(Disturbance("inlet", as_signal({0.0: _ROOM, 200.0: 10.0}), "°C"),),
+    disturbances=(Disturbance("inlet", as_signal(_ROOM), "°C"),),
     set_points={"temperature": as_signal(60.0)},
 )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from emu8080.host.errors import Diagnostic, InputError
+from emu8080.host.errors import Diagnostic, InputError, Position
 from emu8080.plants.channels import MAX_INPUTS as MAX_INPUTS
 from emu8080.plants.channels import (
     MAX_OUTPUTS,
@@ -31,7 +31,7 @@ from emu8080.plants.checks import (
     store,
 )
 from emu8080.plants.checks import Point as Point
-from emu8080.plants.signals import Signal
+from emu8080.plants.signals import Recording, Signal
 from emu8080.plants.statespace import StateSpace
 
 PlantFunction = Callable[[Point, Point, float], Sequence[float]]  # of the state, x and the time
@@ -117,6 +117,7 @@ class Plant:
         if self.score is not None and not callable(self.score):
             raise SettingError("score", "must be a function")
         self._check_names()
+        self._check_recordings()
 
     def _check_inputs(self) -> None:
         actuators = channels_of("inputs", self.actuators, MAX_INPUTS)
@@ -162,6 +163,17 @@ class Plant:
             complaint = "must come from a function digital_outputs(state, x, time)"
             raise SettingError("digital_outputs", complaint)
 
+    def _check_recordings(self) -> None:
+        """A file without times can only be a feed, and is then taken sample by sample."""
+        files = [each for each in self.feeds.values() if isinstance(each, Recording)]
+        if self.each_sample and not files:
+            raise InputError("no file feeds the plant, so there are no samples to take one by one")
+        store(self, each_sample=bool(self.each_sample) or any(not each.rate for each in files))
+        for signal in (*self.set_points.values(), *(each.signal for each in self.disturbances)):
+            if isinstance(signal, Recording) and not signal.rate:
+                message = "a set point or a disturbance needs a column of times before its values"
+                raise InputError(message, Position(signal.path))
+
     def _check_names(self) -> None:
         """The names head columns and label curves, so no two may be alike."""
         taken = {"time"}
@@ -201,10 +213,21 @@ class Plant:
         return *self.measured, *targets
 
     @property
+    def signals(self) -> list[Signal]:
+        disturbances = [each.signal for each in self.disturbances]
+        return [*self.set_points.values(), *disturbances, *self.feeds.values()]
+
+    @property
     def is_controlled(self) -> bool:
         """True if firmware steers the outputs in time, and does not seek the least loss."""
         endless = self.dynamics is not None and self.dynamics.duration is None
         return bool(self.sensors or self.set_points or self.feeds or endless)
+
+    @property
+    def is_only_a_loss(self) -> bool:
+        """True if a search's conversions tell all that there is to tell of a run."""
+        lines = self.digital_inputs or self.digital_outputs
+        return not (self.is_controlled or lines or self.disturbances or self.score)
 
     @property
     def inputs(self) -> int:

@@ -66,19 +66,21 @@ class Process:
         self._on_the_way = sorted((plant.dead_time[n], n, self.inputs[n]) for n in delayed)
         self._lagged = tuple(self._arrived)
         self._drifts = any(plant.drift)
-        self._is_instant = not (
-            plant.is_controlled
-            or (dynamics or plant.lag or self._drifts or delayed)
-            or (plant.disturbances or plant.digital_inputs or plant.digital_outputs or plant.score)
+        self._is_instant = plant.is_only_a_loss and not (
+            dynamics or plant.lag or self._drifts or delayed
         )
+        # An output that depends on an input directly has two values at the time of a write.
+        self._may_jump = not self._linear or self._linear.has_feedthrough
 
     # What the board does to the plant.
 
     def set_input(self, index: int, value: float, time: float = 0.0) -> None:
-        if self._is_instant:
+        if self._is_instant and not self.observer:
             self.inputs[index] = self._arrived[index] = value
             return
-        self._reach(time)
+        self.reach(time)
+        if self.observer and self._may_jump:
+            self.observer.note(time, None)
         self.inputs[index] = value
         if delay := self.plant.dead_time[index]:
             insort(self._on_the_way, (time + delay, index, value), key=itemgetter(0))
@@ -89,9 +91,9 @@ class Process:
 
     def read(self, channel: int, time: float = 0.0) -> float:
         """The true value on one of the plant's channels, for one conversion."""
-        if self._is_instant:
+        if self._is_instant and not self.observer:
             return self.plant.loss(tuple(self.inputs))
-        self._reach(time)
+        self.reach(time)
         if self.plant.each_sample and isinstance(feed := self._feeds.get(channel), Recording):
             if self._taken[channel] == len(feed.values):
                 raise EndOfFeed
@@ -113,14 +115,16 @@ class Process:
 
     def set_lines(self, bits: int, time: float = 0.0) -> None:
         """Set the digital inputs, the first from bit 0."""
-        self._reach(time)
+        self.reach(time)
+        if self.observer:
+            self.observer.note(time, None)
         self.levels = tuple(float(bits >> bit & 1) for bit in range(len(self.levels)))
         if self.observer:
             self.observer.note(time, None)
 
     def lines(self, time: float = 0.0) -> int:
         """The digital outputs, the first in bit 0."""
-        self._reach(time)
+        self.reach(time)
         if self.observer:
             self.observer.note(time, None)
         return sum(int(level) << bit for bit, level in enumerate(self.output_levels(time)))
@@ -216,7 +220,8 @@ class Process:
             while waiting and waiting[0][0] <= end:
                 _, index, self._arrived[index] = waiting.pop(0)
 
-    def _reach(self, time: float) -> None:
+    def reach(self, time: float) -> None:
+        """Advance, after the observer has had its look at the time between."""
         if self.observer:
             self.observer.approach(time)
         self.advance(time)

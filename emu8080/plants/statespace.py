@@ -24,6 +24,10 @@ class StateSpace:
     sensing: Matrix  # gives the outputs
     period: float | None = None  # of a discrete system
 
+    @property
+    def has_feedthrough(self) -> bool:
+        return any(any(row[len(self.motion) : -1]) for row in self.sensing)
+
     def rates(self, state: Point, x: Point, time: float) -> Sequence[float]:
         return _apply(self.motion, state, x)
 

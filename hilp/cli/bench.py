@@ -13,8 +13,18 @@ import click
 from emu8080.host.commandline import Integer
 from emu8080.host.errors import InputError
 from emu8080.host.files import check_outputs
+from emu8080.plants import Plant
+from emu8080.plants.signals import Recording
 from hilp.cli.options import optimise_option, real_option, set_option
-from hilp.lab.bench.settings import SETTINGS, Numbers, Option, Whole
+from hilp.lab.bench.settings import (
+    SETTINGS,
+    Flag,
+    NamedNumber,
+    NumberOrText,
+    Numbers,
+    Option,
+    Whole,
+)
 
 
 class Reals(click.ParamType):  # type: ignore[type-arg, unused-ignore]
@@ -36,6 +46,20 @@ class Reals(click.ParamType):  # type: ignore[type-arg, unused-ignore]
         return numbers[0] if self.count == 1 else numbers
 
 
+class _NamedReal(Reals):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        name, _, text = value.rpartition("=")
+        number = super().convert(text, param, ctx)
+        return {name.strip(): number} if name else number
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def _given(_: click.Context, __: click.Parameter, values: Any) -> Any:
     return values or None
 
@@ -49,6 +73,12 @@ def _value_type(option: Option) -> Any:
             return Integer(low) if high is None else Integer(low, high)
         case Numbers(count):
             return Reals(count)
+        case NamedNumber():
+            return _NamedReal()
+        case NumberOrText():
+            return _number_or_text
+        case Flag():
+            return None
         case None:
             return str
         case choices:
@@ -66,11 +96,17 @@ def bench_options(command: Callable[..., None]) -> Callable[..., None]:
                 metavar=option.metavar,
                 help=option.help,
                 multiple=option.repeats,
-                callback=_given if option.repeats else None,
+                is_flag=isinstance(option.value, Flag) or None,
+                callback=_given if option.repeats or isinstance(option.value, Flag) else None,
             )(command)
         elif name in _COMPILER_OPTIONS:
             command = _COMPILER_OPTIONS[name](command)
     return command
+
+
+def files_read(plant: Plant | None) -> list[str]:
+    """The signal files of a plant, which no output may replace."""
+    return [each.path for each in plant.signals if isinstance(each, Recording)] if plant else []
 
 
 def check_plot(plot: str) -> None:

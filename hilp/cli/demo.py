@@ -9,8 +9,8 @@ import click
 from emu8080.host.commandline import json_option, print_json
 from emu8080.host.tables import table_text
 from hilp.cli.bench import check_plot, check_plot_and_outputs
-from hilp.lab.bench.experiment import run
 from hilp.lab.bench.report import Run
+from hilp.lab.bench.session import run
 
 _SHOWN = (
     ("absolute-bias", "rosenbrock"),

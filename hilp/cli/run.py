@@ -9,14 +9,14 @@ from typing import Any
 
 import click
 
-from emu8080.board import Board
 from emu8080.host.commandline import INPUT_FAULT, Integer, json_option, print_json, warn
 from emu8080.host.errors import InputError, printable
 from emu8080.host.files import StrPath, check_outputs, write_files
-from hilp.cli.bench import bench_options, check_plot_and_outputs
+from hilp.cli.bench import bench_options, check_plot_and_outputs, files_read
 from hilp.lab.bench.experiment import Experiment
+from hilp.lab.bench.recordings import dac_number, recording
 from hilp.lab.bench.report import Run
-from hilp.linker import Program
+from hilp.lab.bench.session import Session
 from hilp.toolchain import included_files
 
 
@@ -26,8 +26,20 @@ from hilp.toolchain import included_files
 @click.option("--seed", type=Integer(0), default=1, help="For the seed ports and the noise.")
 @click.option("--input", "keys", metavar="TEXT", default="", help="What the console port reads.")
 @click.option("--plot", metavar="FILE", help="Draw the run, as .png or .svg.")
-@click.option("--csv", metavar="FILE", help="Log each conversion.")
+@click.option("--csv", metavar="FILE", help="Log the plant's signals.")
 @click.option("--vcd", metavar="FILE", help="Log the ports for a waveform viewer.")
+@click.option(
+    "--record",
+    metavar="[DAC=]FILE",
+    multiple=True,
+    help="Save what a DAC is given, as .csv or .wav.",
+)
+@click.option(
+    "--follow",
+    metavar="NAME,...",
+    multiple=True,
+    help="Add these variables to the plot, the CSV and the VCD.",
+)
 @click.option("--profile", is_flag=True, help="Give the states by procedure and by source line.")
 @click.option("--debug", is_flag=True, help="Run under the debugger.")
 @click.option("--script", metavar="FILE", help="Debug with the commands in this file.")
@@ -39,6 +51,8 @@ def command(
     plot: str | None,
     csv: str | None,
     vcd: str | None,
+    record: tuple[str, ...],
+    follow: tuple[str, ...],
     profile: bool,
     debug: bool,
     script: str | None,
@@ -50,22 +64,30 @@ def command(
     SRC is a .hilp, .asm or .plm file, a built-in program such as fletcher-reeves or
     absolute-bias, or one .hex or .bin image.
     """
-    inputs = [*sources, settings["plant"], settings["board"], script]
-    check_plot_and_outputs(plot, [csv, vcd], inputs)
-    if plot and not settings["plant"]:
+    inputs = [*sources, settings["plant"], settings["board"], settings["score"], script]
+    recorded = [_dac_and_file(text) for text in record]
+    logs = [csv, vcd, *(path for _, path in recorded)]
+    variables = [name.strip() for text in follow for name in text.split(",") if name.strip()]
+    check_plot_and_outputs(plot, logs, inputs)
+    if plot and not (settings["plant"] or settings["feed"] or variables):
         raise InputError("there is nothing to plot without a plant; --vcd shows the ports")
     debug = debug or script is not None
+    if debug and variables:
+        raise InputError("--follow cannot be used with the debugger, which has its own watches")
     # A plant file may print, and JSON must stand alone.
     with redirect_stdout(sys.stderr if as_json else sys.stdout):
         experiment = Experiment.prepare(sources, settings | {"keys": os.fsencode(keys)})
-        firmware = experiment.build()
-        program = firmware if isinstance(firmware, Program) else None
-        check_outputs([plot, csv, vcd], [*included_files(program)] if program else [])
-        board = experiment.board(firmware, seed, record_ports=bool(vcd), profile=profile)
-        stop = _debug(experiment, board, program, script) if debug else experiment.drive(board)
-        run = experiment.record(firmware, board, seed, stop)
+        for dac, path in recorded:
+            dac_number(experiment.plant, dac, path)
+        session = Session(
+            experiment, seed, record_ports=bool(vcd), profile=profile, follow=variables
+        )
+        included = included_files(session.program) if session.program else ()
+        check_outputs([plot, *logs], [*included, *files_read(experiment.plant)])
+        run = session.finish(_debug(session, script) if debug else session.advance())
         result = run.as_dict()
-        write_files(_files(run, plot, csv, vcd))
+        files = _files(run, plot, csv, vcd)
+        write_files(files | {path: recording(run, path, dac) for dac, path in recorded})
     if as_json:
         print_json(result | ({"profile": run.profile().as_json()} if profile else {}))
     else:
@@ -83,11 +105,15 @@ def command(
         sys.exit(INPUT_FAULT)
 
 
-def _debug(
-    experiment: Experiment, board: Board, program: Program | None, script: str | None
-) -> str:
+def _dac_and_file(text: str) -> tuple[str, str]:
+    dac, equals, path = text.partition("=")
+    return (dac.strip(), path) if equals and os.sep not in dac else ("", text)
+
+
+def _debug(session: Session, script: str | None) -> str:
     from emu8080.debug import run_monitor
 
+    experiment, board, program = session.experiment, session.board, session.program
     stop = run_monitor(
         board.cpu,
         click.echo,

@@ -20,6 +20,7 @@ from emu8080.host.commandline import (
 )
 from emu8080.host.errors import InputError
 from emu8080.host.files import StrPath, write_files
+from emu8080.plants.signal_files import split_column
 from hilp.cli.bench import bench_options, check_plot_and_outputs
 from hilp.cli.status import progress_bar
 from hilp.lab.sweeps.grid import SweepInterrupted, setting_named, sweep
@@ -53,8 +54,8 @@ def _grid(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) ->
     metavar="NAME=V1,V2...",
     multiple=True,
     callback=_grid,
-    help="A CONST, or in lower case an option such as noise, adc-bits, real, plant or start "
-    "(a point is written 2:0.2). Repeat it for a grid.",
+    help="A CONST, or in lower case an option such as noise, adc-bits, real, plant, set-point "
+    "or start (a point is written 2:0.2). Repeat it for a grid.",
 )
 @click.option("--seeds", type=Integer(1), default=1, help="Run each point with seeds 1 to this.")
 @click.option("--link", metavar="FILE", multiple=True, help="A source to link with each SRC.")
@@ -81,6 +82,7 @@ def command(
     Ctrl-C keeps the finished runs, and the same command then resumes.
     """
     inputs = [*programs, *link, settings["plant"], settings["board"], *vary.get("plant", ())]
+    inputs += [settings["score"], *_signal_files(settings, vary)]
     if csv and os.path.isfile(csv):
         inputs += _included([*programs, *link])
     check_plot_and_outputs(plot, [csv], inputs)
@@ -116,6 +118,13 @@ def command(
         sys.exit(INTERRUPTED)
     if failed == results.total:
         sys.exit(INPUT_FAULT)
+
+
+def _signal_files(*tables: dict[str, Any]) -> Iterator[str]:
+    for table in tables:
+        for name, given in table.items():
+            if (setting_named(name) or name) in ("set_point", "disturbance", "feed"):
+                yield from (split_column(str(each).rpartition("=")[2])[0] for each in given or ())
 
 
 def _included(sources: Iterable[str]) -> Iterator[str]:

@@ -5,15 +5,17 @@ from typing import TYPE_CHECKING
 from emu8080.host.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from hilp.lab.bench.experiment import run
     from hilp.lab.bench.report import Run
+    from hilp.lab.bench.session import Session, run, start
     from hilp.lab.sweeps.grid import SweepInterrupted, sweep
     from hilp.lab.sweeps.report import Sweep
 else:
     __getattr__, __dir__ = lazy_names(
         __name__,
         {
-            "run": ".bench.experiment",
+            "run": ".bench.session",
+            "start": ".bench.session",
+            "Session": ".bench.session",
             "Run": ".bench.report",
             "SweepInterrupted": ".sweeps.grid",
             "sweep": ".sweeps.grid",
@@ -21,4 +23,4 @@ else:
         },
     )
 
-__all__ = ["Run", "Sweep", "SweepInterrupted", "run", "sweep"]
+__all__ = ["Run", "Session", "Sweep", "SweepInterrupted", "run", "start", "sweep"]

@@ -10,6 +10,7 @@ import time
 import z80
 
 from hilp.lab.bench.experiment import Experiment
+from hilp.lab.bench.session import Session
 
 CASES = (
     ("absolute-bias", {"plant": "rosenbrock"}),
@@ -21,8 +22,9 @@ ROUNDS = 5
 
 
 def whole_run(experiment, image, seed, **options):
-    board = experiment.board(image, seed, **options)
-    return experiment.record(image, board, seed, experiment.drive(board))
+    session = Session(experiment, seed, image, **options)
+    session.advance()
+    return session.finish()
 
 
 def handled_accesses(run, board):

@@ -37,8 +37,9 @@ def hilp(line, **environment):
 
 def test_each_setting_is_a_field_of_its_owner():
     owners = {"experiment": Experiment, "board": BoardSpec, "plant": Plant}
-    for name in SETTINGS.keys() - {"board"}:
-        assert name in {field.name for field in fields(owners[SETTINGS[name].owner])}
+    for name, setting in SETTINGS.items():
+        known = {each.name for each in fields(owners[setting.owner])}
+        assert name == "board" or known & {name, f"{name}s"}
 
 
 @pytest.mark.parametrize("command", ["run", "sweep"])

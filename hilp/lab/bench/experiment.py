@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias, Unpack
+from typing import Any, TypeAlias
 
 from emu8080.board import Board, BoardSpec, read_board
-from emu8080.cpu import Stop
-from emu8080.host.errors import Diagnostic, InputError
+from emu8080.host.errors import InputError
 from emu8080.host.files import StrPath
 from emu8080.image import Image, format_of, read_image
-from emu8080.plants import Plant, load_plant
+from emu8080.plants import Plant
 from emu8080.plants.plant import MAX_INPUTS
+from emu8080.plants.signals import Recording
 from hilp.code.cost import Optimise
-from hilp.lab.bench.report import Run
-from hilp.lab.bench.settings import SETTINGS, Owner, Settings
+from hilp.lab.bench.adjustments import adjusted_plant
+from hilp.lab.bench.settings import SETTINGS, Owner
 from hilp.linker import Program
 from hilp.toolchain import Source, build
 
@@ -31,23 +32,6 @@ _PORT_NAMES = {
     "timer": ("TIMER_LOW", "TIMER_HIGH", "TIMER_MODE"),
 }
 _LONGEST_RUN = 1e9
-
-
-def run(
-    *sources: Firmware,
-    seed: int = 1,
-    record_ports: bool = False,
-    profile: bool = False,
-    **settings: Unpack[Settings],
-) -> Run:
-    """Build the sources, or load an image, and run the result on a board.
-
-    `record_ports` keeps every IN and OUT for `Run.vcd`, and `profile` counts for `Run.profile`.
-    """
-    experiment = Experiment.prepare(sources, settings)
-    firmware = experiment.build()
-    board = experiment.board(firmware, seed, record_ports=record_ports, profile=profile)
-    return experiment.record(firmware, board, seed, experiment.drive(board))
 
 
 @dataclass(frozen=True)
@@ -77,7 +61,10 @@ class Experiment:
             return {name: given.pop(name) for name in names if name in given}
 
         spec = replace(load_board(given.pop("board", None)), **take("board"))
-        plant = _adjusted_plant(given.pop("plant", None), take("plant"))
+        plant = adjusted_plant(given.pop("plant", None), take("plant"))
+        if plant and not plant.each_sample and "seconds" not in given:
+            files = [each for each in plant.feeds.values() if isinstance(each, Recording)]
+            given["seconds"] = max((each.duration for each in files), default=None)
         return cls(tuple(sources), plant, spec, **given)
 
     def __post_init__(self) -> None:
@@ -106,6 +93,7 @@ class Experiment:
             start = (*plant.scaled_start, *[0.0] * (MAX_INPUTS - plant.inputs))
             facts |= {"INPUTS": plant.inputs, "SPAN": plant.span, "FULL_SCALE": plant.full_scale}
             facts |= {f"START{number}": x for number, x in enumerate(start, 1)}
+            facts |= _channel_facts(plant)
         return facts
 
     def build(self) -> Program | Image:
@@ -152,46 +140,8 @@ class Experiment:
             board.cpu.probes.recording = True
         return board
 
-    def drive(self, board: Board) -> str:
-        """Run the board to its end, and say why it stopped: halt, time or limit."""
-        limits = [limit for limit in (self.max_cycles, self.last_cycle) if limit is not None]
-        if board.run(min(limits, default=None)) is Stop.HALT:
-            return "halt"
-        return "time" if self.is_time_up(board) else "limit"
-
     def is_time_up(self, board: Board) -> bool:
         return self.last_cycle is not None and board.cpu.cycles >= self.last_cycle
-
-    def record(self, firmware: Program | Image, board: Board, seed: int, stop: str) -> Run:
-        cpu, process = board.cpu, board.process
-        program = firmware if isinstance(firmware, Program) else None
-        end = board.time
-        if stop == "halt":  # the plant goes on with the DACs held
-            dynamics = self.plant and self.plant.dynamics
-            end = max(end, self.seconds or (dynamics and dynamics.duration) or 0)
-        try:
-            loss = process.settled_loss(end) if process else None
-        except InputError as error:
-            if stop != "halt":
-                raise
-            note = f"the CPU had halted at {board.time:.4g} s, and the DACs were held from then on"
-            raise InputError([*error.diagnostics, Diagnostic(note, severity="note")]) from error
-        return Run(
-            name=self.name,
-            stop=stop,
-            bytes=firmware.size,
-            cycles=cpu.cycles,
-            evaluations=board.evaluations,
-            x=tuple(process.inputs) if process else (),
-            loss=loss,
-            end=end,
-            stack=_stack_used(board, program),
-            console=board.console.output.decode("latin-1"),
-            seed=seed,
-            plant=self.plant,
-            program=program,
-            board=board,
-        )
 
 
 def _wiring(spec: BoardSpec) -> dict[str, int]:
@@ -203,6 +153,19 @@ def _wiring(spec: BoardSpec) -> dict[str, int]:
     }
     rate = max(1, round(spec.clock / spec.timer_unit))
     return ports | {"ADC_GAIN_PORT": spec.ports["adc"], "TIMER_RATE": rate}
+
+
+def _channel_facts(plant: Plant) -> dict[str, float]:
+    """Where each named quantity is wired, and what its converter spans: SPEED_CHANNEL and so on."""
+    facts: dict[str, float] = {}
+    named = plant.channels if plant.sensors else plant.channels[1:]
+    for kind, group in (("CHANNEL", plant.channels), ("DAC", plant.dacs)):
+        for number, each in enumerate(group):
+            if each in named or (kind == "DAC" and plant.actuators):
+                name = re.sub(r"\W+", "_", each.name).upper()
+                facts[f"{name}_{kind}"] = number
+                facts |= {f"{name}_RANGE_LOW": each.low, f"{name}_RANGE_HIGH": each.high}
+    return facts
 
 
 def load_board(board: BoardSpec | StrPath | None) -> BoardSpec:
@@ -228,28 +191,3 @@ def _is_built(source: Firmware) -> bool:
         return bool(format_of(source))
     except InputError:
         return False
-
-
-def _adjusted_plant(chosen: Plant | StrPath | None, changes: dict[str, Any]) -> Plant | None:
-    if chosen is None:
-        if changes:
-            setting = next(iter(changes)).replace("_", " ")
-            raise InputError(f"there is no plant whose {setting} could be set; name one")
-        return None
-    plant = load_plant(chosen)
-    if len(changes.get("ranges", ())) == 1:
-        changes["ranges"] = tuple(changes["ranges"]) * plant.inputs
-    for name in ("start", "ranges"):
-        if (count := len(changes.get(name, plant.start))) != plant.inputs:
-            raise InputError(f"{plant.name} has {plant.inputs} inputs, but the {name} gave {count}")
-    return replace(plant, **changes)
-
-
-def _stack_used(board: Board, program: Program | None) -> int | None:
-    """The bytes of stack used. None for a bare image, whose stack's top is unknown."""
-    cpu = board.cpu
-    if cpu.lowest_sp is None:
-        return 0
-    if program and program.stack_top is not None:
-        return (program.stack_top - cpu.lowest_sp) & 0xFFFF
-    return None

@@ -10,6 +10,7 @@ from emu8080.devices.console import MAX_OUTPUT
 from emu8080.host.errors import Diagnostic, Position
 from emu8080.plants import Plant
 from hilp.code.symbolic import Instruction
+from hilp.lab.bench.logs import channel_of
 from hilp.lab.bench.record import RunRecord, is_cut
 from hilp.lab.bench.search_findings import examine_search
 
@@ -20,7 +21,9 @@ _SETS_SP = (0x31, 0xF9)  # LXI SP and SPHL
 def examine(run: RunRecord) -> Iterator[Diagnostic]:
     messages: list[str] = []
     if plant := run.plant:
-        messages += _saturation(run, plant)
+        yield from plant.remarks
+        messages += (_range_overflows if plant.sensors else _saturation)(run, plant)
+        messages += _unchecked_integration(run)
         if not plant.is_controlled:
             messages += examine_search(run, plant)
     messages += _stack_overflow(run)
@@ -29,7 +32,7 @@ def examine(run: RunRecord) -> Iterator[Diagnostic]:
             f"initial values were loaded into RAM from {preloaded[0].address:04X}H; "
             "a board that has only its ROM would start without them"
         )
-    if run.board.log.is_full:
+    if run.board.log.is_full and not (plant and plant.sensors):
         messages.append(f"logs, plots and the mean loss cover the first {MAX_ENTRIES:,} events")
     if len(run.console) >= MAX_OUTPUT:
         messages.append(f"only the first {MAX_OUTPUT:,} bytes of console output were kept")
@@ -91,6 +94,33 @@ def _saturation(run: RunRecord, plant: Plant) -> Iterator[str]:
                 f"the ADC was saturated at {count:,} of {len(conversions):,} conversions: "
                 f"the loss was {side}"
             )
+
+
+def _range_overflows(run: RunRecord, plant: Plant) -> Iterator[str]:
+    """Name the channels whose values lay outside their ranges. An end of a range is within it."""
+    lost: list[list[float]] = [[] for _ in plant.channels]
+    for each in lost_conversions(run.conversions):
+        channel = plant.channels[channel_of(each)]
+        if each.gain or not channel.low <= each.loss <= channel.high:
+            lost[channel_of(each)].append(each.loss)
+    for channel, values in zip(plant.channels, lost, strict=True):
+        if values:
+            worst = max(values, key=lambda value: abs(2 * value - channel.low - channel.high))
+            reached = f"{worst:.4g} {channel.unit}".rstrip()
+            yield (
+                f"the ADC was saturated at {len(values):,} conversions of {channel.name}, which "
+                f"reached {reached}; its range is {channel.low:g}..{channel.high:g} at gain 1"
+            )
+
+
+def _unchecked_integration(run: RunRecord) -> Iterator[str]:
+    integrator = run.board.process and run.board.process.integrator
+    if integrator and integrator.unchecked_from is not None:
+        yield (
+            f"the plant's rates jump to and fro at {integrator.unchecked_from:.4g} s, as with dry "
+            f"friction, so from then on steps of {integrator.shortest:.3g} s were taken whatever "
+            "their error; smooth the jump, or compare a run with a smaller step in its Dynamics"
+        )
 
 
 def _misuse(run: RunRecord) -> Iterator[Diagnostic]:

@@ -4,15 +4,22 @@ from __future__ import annotations
 
 import csv
 import io
+import math
 import re
-from collections.abc import Iterable, Sequence
+import unicodedata
+from array import array
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from emu8080.devices import Adc
 from emu8080.host.errors import printable
-from hilp.lab.bench.record import RunRecord
+from emu8080.plants.channels import label
+from hilp.lab.bench.record import RunRecord, is_cut
+from hilp.lab.bench.track import Series
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_SPELLED = str.maketrans({"/": " per ", "°": "deg", "%": "percent", "μ": "u", "Ω": "ohm"})
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -33,21 +40,99 @@ def _cell(value: object) -> object:
 
 
 def measured_values(run: RunRecord) -> list[float]:
-    """What each reading stands for, in the plant's units."""
-    if not run.plant:
-        return []
-    adc = Adc(run.board.spec.adc_bits, run.plant.full_scale, run.plant.adc_offset)
-    return [adc.value(each.reading, each.gain) for each in run.conversions]
+    """What each reading stands for, in the units of its channel."""
+    channels = run.plant.channels if run.plant else ()
+    adcs = [Adc(run.board.spec.adc_bits, each.high - each.low, each.low) for each in channels]
+    return [adcs[channel_of(each)].value(each.reading, each.gain) for each in run.conversions]
+
+
+def channel_of(each: Any) -> int:
+    return int(getattr(each, "channel", 0))
+
+
+def readings(run: RunRecord) -> dict[str, Series]:
+    """What firmware saw of each output that it measured."""
+    outputs = run.plant.measured if run.plant else ()
+    samples = [(array("d"), array("d")) for _ in outputs]
+    for each, value in zip(run.conversions, measured_values(run), strict=True):
+        if channel_of(each) < len(outputs):
+            samples[channel_of(each)][0].append(each.time)
+            samples[channel_of(each)][1].append(value)
+    return {
+        output.name: Series(f"{output.name} measured", output.unit, "reading", times, values)
+        for output, (times, values) in zip(outputs, samples, strict=True)
+        if times
+    }
+
+
+def _held(series: Series, times: Iterable[float], until: float = math.inf) -> Iterator[object]:
+    """The series' latest value at each time; nothing before its first, nor after `until`."""
+    for time in times:
+        count = bisect_right(series.times, time)
+        yield series.values[count - 1] if count and time <= until else None
 
 
 def conversions_csv(run: RunRecord) -> str:
-    inputs = [f"x{number}" for number in range(1, len(run.x) + 1)]
+    """The log of a plant with one output. Its set point and any variables are further columns."""
+    assert run.plant
+    more = [each for each in run.signals.values() if each.kind not in ("input", "output")]
+    times = [each.time for each in run.conversions]
     return csv_text(
-        ["seconds", *inputs, "loss", "measured", "reading", "gain", "saturated"],
+        [
+            "seconds",
+            *(label(each.name, each.unit) for each in run.plant.dacs),
+            *("loss", "measured", "reading", "gain", "saturated"),
+            *(label(each.name, each.unit) for each in more),
+        ],
         (
-            (each.time, *each.x, each.loss, value, each.reading, 1 << each.gain, +each.saturated)
-            for each, value in zip(run.conversions, measured_values(run), strict=True)
+            (c.time, *c.x, c.loss, value, c.reading, 1 << c.gain, +c.saturated, *others)
+            for c, value, *others in zip(
+                run.conversions,
+                measured_values(run),
+                *(_held(each, times) for each in more),
+                strict=True,
+            )
+            if not channel_of(c)
         ),
+    )
+
+
+def signals_csv(run: RunRecord) -> str:
+    """A row for each time at which the plant was sampled, or without one a variable was stored."""
+    shown, seen = run.shown_signals, list(readings(run).values())
+    clocks = {id(each.times): each.times for each in shown if each.kind != "variable"}
+    times = sorted({t for clock in clocks.values() or [s.times for s in shown] for t in clock})
+    logged = run.conversions[-1].time if is_cut(run.conversions) else math.inf
+    return csv_text(
+        ["seconds", *(label(each.name, each.unit) for each in (*shown, *seen))],
+        zip(
+            times,
+            *(_held(each, times) for each in shown),
+            *(_held(each, times, logged) for each in seen),
+            strict=True,
+        ),
+    )
+
+
+def _signal_changes(run: RunRecord, writer: Any) -> Iterator[tuple[float, Any, Any]]:
+    """Declare the named signals, and give their changes. VCD has no units, so names carry them."""
+    taken = set[str]()
+    for each in (*run.shown_signals, *(readings(run).values() if run.trace else ())):
+        name = re.sub(r"[^A-Za-z0-9]+", "_", _in_ascii(f"{each.name} {each.unit}")).strip("_")
+        name = name if name and name not in taken else f"{name}_{len(taken)}"
+        taken.add(name)
+        scope = "firmware" if each.kind == "variable" else "plant"
+        if each.kind == "line":
+            wire = writer.register_var(scope, name, "wire", size=1)
+            yield from ((t, wire, bool(y)) for t, y in zip(each.times, each.values, strict=True))
+        else:
+            wire = writer.register_var(scope, name, "real")
+            yield from ((t, wire, y) for t, y in zip(each.times, each.values, strict=True))
+
+
+def _in_ascii(text: str) -> str:
+    return (
+        unicodedata.normalize("NFKD", text).translate(_SPELLED).encode("ascii", "ignore").decode()
     )
 
 
@@ -56,7 +141,7 @@ def waveforms(run: RunRecord) -> str:
 
     text = io.StringIO()
     writer = VCDWriter(text, timescale="1 ns", date="", version="hilp8080")
-    changes: list[tuple[float, Any, Any]] = []
+    changes = list(_signal_changes(run, writer))
     if plant := run.plant:
         dacs = [
             writer.register_var("board.analog", f"dac{number}", "real", init=(low + high) / 2)

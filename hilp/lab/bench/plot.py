@@ -1,4 +1,4 @@
-"""Pictures of runs: the path over the plant, the loss in time, and the converters' signals."""
+"""Pictures of searches: the path over the plant, the loss in time, and the converters' signals."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from emu8080.plants import Plant, Process
 from hilp.lab.bench.findings import lost_conversions
 from hilp.lab.bench.logs import measured_values
 from hilp.lab.bench.record import RunRecord
+from hilp.lab.bench.scope import draw_series
 from hilp.lab.figures import BLUE, GREEN, GREY, RED, SERIES, new_figure, own_style, plain, tidy
 
 # The pairs of inputs whose planes are drawn.
@@ -32,12 +33,14 @@ _MOST_VECTOR_MARKS = 5000
 
 @own_style()
 def draw_run(run: RunRecord) -> Figure:
-    if not (plant := run.plant):
-        raise InputError("there is nothing to plot without a plant; a VCD file shows the ports")
-    figure = new_figure(11, 5.6, f"{run.title}: {_outcome(run)}")
+    plant = run.plant
+    assert plant
+    followed = [each for each in run.signals.values() if each.kind == "variable"]
+    figure = new_figure(11, 5.6 + 0.9 * len(followed), f"{run.title}: {_outcome(run)}")
     halves = figure.add_gridspec(1, 2, width_ratios=(1, 1.1))
     left, right = halves[0], halves[1]
-    loss, dacs, adc = map(tidy, right.subgridspec(3, 1).subplots(sharex=True, squeeze=False).flat)
+    rows = right.subgridspec(3 + len(followed), 1).subplots(sharex=True, squeeze=False)
+    loss, dacs, adc, *others = panels = list(map(tidy, rows.flat))
     if plant.dynamics:
         _draw_states(run, plant, tidy(figure.add_subplot(left)), loss)
     else:
@@ -48,8 +51,10 @@ def draw_run(run: RunRecord) -> Figure:
         _draw_loss(loss, run, plant)
     _draw_dacs(dacs, run, plant)
     _draw_adc(adc, run)
-    adc.set_xlabel("emulated time (s)")
-    figure.align_ylabels([loss, dacs, adc])
+    for axes, series in zip(others, followed, strict=True):
+        draw_series(axes, series, run.end)
+    panels[-1].set_xlabel("emulated time (s)")
+    figure.align_ylabels(panels)
     return figure
 
 

@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from emu8080.host.errors import Diagnostic
-from emu8080.host.files import StrPath
-from hilp.lab.bench import findings, logs
+from emu8080.host.files import StrPath, write_file
+from hilp.lab.bench import findings, logs, recordings
 from hilp.lab.bench.record import RunRecord
 
 if TYPE_CHECKING:
@@ -36,22 +36,33 @@ class Run(RunRecord):
             "x": list(self.x),
             "loss": self.loss,
             "mean_loss": self.mean_loss() if self.is_live else None,
+            "outputs": dict(self.outputs),
+            "scores": {name: each._asdict() for name, each in self.scores.items()},
+            "score": self.score,
             "stack": self.stack,
             "console": self.console,
             "warnings": [warning.message for warning in self.warnings],
         }
 
     def csv(self) -> str:
-        """One row for each conversion."""
-        return logs.conversions_csv(self)
+        """One row for each conversion, or with named outputs for each sample of them."""
+        if self.plant and not self.plant.sensors:
+            return logs.conversions_csv(self)
+        return logs.signals_csv(self)
+
+    def record(self, path: StrPath, dac: str = "") -> None:
+        """Save what a DAC was given, as CSV or WAV. It has a name, or a number from 1."""
+        write_file(path, recordings.recording(self, path, str(dac)))
 
     def vcd(self) -> str:
         """The converters' signals, and the ports' if recorded, for a waveform viewer."""
         return logs.waveforms(self)
 
     def plot(self, path: StrPath | None = None) -> Figure:
-        """The path, the loss and the converters' signals; saved if a PNG or SVG name is given."""
+        """The run's signals, and for a search its path; saved if a PNG or SVG name is given."""
         from hilp.lab import figures
-        from hilp.lab.bench import plot as run_plot
+        from hilp.lab.bench.plot import draw_run
+        from hilp.lab.bench.scope import draw_signals
 
-        return figures.saved(run_plot.draw_run(self), path)
+        is_search = self.plant and not self.plant.is_controlled
+        return figures.saved((draw_run if is_search else draw_signals)(self), path)

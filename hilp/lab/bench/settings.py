@@ -2,17 +2,19 @@
 
 The keywords of `run` and `sweep`, the command line's options, the names that a sweep may vary and
 the overrides of a board or a plant all follow from `Settings`. A new setting needs a line there,
-and a field of the same name in its owner: `Experiment`, `BoardSpec` or `Plant`.
+and a field of the same name in its owner: `Experiment`, `BoardSpec` or `Plant`. The plant's
+settings that go by the name of an output or a disturbance are applied in adjustments.py.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal, TypeAlias, TypedDict, get_type_hints
+from typing import Annotated, Any, Literal, TypeAlias, TypedDict, get_type_hints
 
 from emu8080.board import BoardSpec
 from emu8080.engines.choice import ENGINES
 from emu8080.host.files import StrPath
-from emu8080.plants import Plant
+from emu8080.plants import BUILT_IN, Plant
+from emu8080.plants.plant import Score
 from hilp.code.cost import Optimise
 
 Owner: TypeAlias = Literal["experiment", "board", "plant"]
@@ -33,11 +35,24 @@ class Numbers:
     count: int | None = 1
 
 
+class NumberOrText:
+    """A number, or text that the setting's owner reads."""
+
+
+class NamedNumber:
+    """A number, which may follow a name and an equals sign."""
+
+
+class Flag:
+    """An option that takes no value."""
+
+
 @dataclass(frozen=True)
 class Option:
     """How the command line takes a setting."""
 
-    value: Whole | Numbers | tuple[str, ...] | None  # a tuple lists the choices; None is any text
+    # A tuple lists the choices, and None is any text.
+    value: Whole | Numbers | NamedNumber | NumberOrText | Flag | tuple[str, ...] | None
     metavar: str | None
     help: str
     flag: str | None = None  # by default, the setting's name with hyphens
@@ -59,7 +74,7 @@ class Settings(TypedDict, total=False):
     """What a run can be told. None, like leaving a setting out, means the default."""
 
     plant: Annotated[Plant | StrPath | None, Setting("experiment", Option(
-        None, "NAME|FILE", "rosenbrock, quartic, beale, gibson, crane, or a Python file."))]
+        None, "NAME|FILE", f"{', '.join(BUILT_IN)}, or a Python file."))]
     board: Annotated[BoardSpec | StrPath | None, Setting("experiment", Option(
         None, "FILE", "A TOML file that describes the board."), varies=False)]
     real: Annotated[int | None, Setting("experiment")]
@@ -82,12 +97,28 @@ class Settings(TypedDict, total=False):
         _NUMBER, "LOSS", "The loss that reads as zero."))]
     measure_time: Annotated[float | None, Setting("plant", Option(
         _NUMBER, "SECONDS", "The time of a conversion."))]
-    noise: Annotated[float | None, Setting("plant", Option(
-        _NUMBER, "LOSS", "A measurement's standard deviation."))]
+    noise: Annotated[float | Mapping[str, float] | None, Setting("plant", Option(
+        NamedNumber(), "[OUTPUT=]SIGMA", "A measurement's standard deviation.", repeats=True))]
     drift: Annotated[float | Sequence[float] | None, Setting("plant", Option(
         Numbers(None), "V1[,V2...]", "How far the optimum moves along each input in a second."))]
     lag: Annotated[float | None, Setting("plant", Option(
         _NUMBER, "SECONDS", "The inputs' time constant."))]
+    dead_time: Annotated[float | Sequence[float] | None, Setting("plant", Option(
+        Numbers(None), "SECONDS", "How long after its DAC each input changes."))]
+    # Each of these three takes a signal, or a dictionary of signals by name.
+    set_point: Annotated[Any, Setting("plant", Option(
+        NumberOrText(), "[OUTPUT=]SIGNAL",
+        "A number, steps such as 0:10,2.5:40, or a .csv or .wav file.", repeats=True))]
+    disturbance: Annotated[Any, Setting("plant", Option(
+        NumberOrText(), "[NAME=]SIGNAL", "Replace one of the plant's disturbances.", repeats=True))]
+    feed: Annotated[Any, Setting("plant", Option(
+        NumberOrText(), "[OUTPUT=]SIGNAL", "What an ADC channel reads. No plant is needed.",
+        repeats=True))]
+    each_sample: Annotated[bool | None, Setting("plant", Option(
+        Flag(), None, "Give each conversion the feed's next sample, whatever the time."),
+        varies=False)]
+    score: Annotated[Score | StrPath | None, Setting("plant", Option(
+        None, "FILE", "A Python file whose score(signals) judges a run."), varies=False)]
     seconds: Annotated[float | None, Setting("experiment", Option(
         _NUMBER, "SECONDS",
         "Run for this emulated time. The plant goes on if the CPU halts sooner."), varies=False)]

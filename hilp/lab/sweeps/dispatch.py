@@ -15,7 +15,8 @@ from typing import Any
 from emu8080.host.errors import Diagnostic, InputError
 from emu8080.image import Image
 from hilp.lab.bench.experiment import Experiment, image_of
-from hilp.lab.sweeps.outcome import Journal, Outcome, digest, failure
+from hilp.lab.bench.session import Session
+from hilp.lab.sweeps.outcome import Journal, Outcome, digest, failure, outcome_of
 from hilp.lab.sweeps.workers import Inline, LocalPool
 from hilp.linker import Program
 
@@ -63,19 +64,15 @@ def _run_batch(experiment: Experiment, seeds: Sequence[int]) -> tuple[dict[int, 
 def _run_one(experiment: Experiment, seed: int) -> Outcome:
     try:
         # A plant file may keep state, which must not pass from one run to the next.
-        if experiment.plant and hasattr(experiment.plant.loss, "__self__"):
-            experiment = replace(experiment, plant=copy.deepcopy(experiment.plant))
-        image = experiment.build()
-        board = experiment.board(image, seed)
-        run = experiment.record(image, board, seed, experiment.drive(board))
-        mean = run.mean_loss() if run.is_live else None
+        plant = experiment.plant
+        if plant and any(hasattr(f, "__self__") for f in (plant.loss, plant.outputs, plant.score)):
+            experiment = replace(experiment, plant=copy.deepcopy(plant))
+        session = Session(experiment, seed)
+        return outcome_of(session.finish(session.advance()))
     except InputError as error:
         return failure(error)
     except Exception as error:  # from a plant made in Python, whose faults are not located
         return failure(f"error: {error!r}")
-    return Outcome(
-        run.stop, run.loss, mean, run.evaluations, run.seconds, run.cycles, run.bytes, run.x
-    )
 
 
 @cache

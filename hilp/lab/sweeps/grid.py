@@ -11,6 +11,7 @@ from typing import Any, Unpack
 
 from emu8080.host.errors import InputError
 from emu8080.plants import Plant, load_plant
+from emu8080.plants.signals import Formula
 from hilp.lab.bench.experiment import Experiment, Firmware, load_board, name_of
 from hilp.lab.bench.settings import SETTINGS, Settings
 from hilp.lab.sweeps.dispatch import Case, Dispatcher, pickled
@@ -81,8 +82,9 @@ def sweep(
             progress(done, total)
 
     advance(sum(len(case.outcomes) for case in cases))
-    plants = {id(c.experiment.plant.loss): c for c in cases if c.experiment and c.experiment.plant}
-    if executor is None and not all(pickled(case.experiment) for case in plants.values()):
+    plants = [case.experiment.plant for case in cases if case.experiment and case.experiment.plant]
+    distinct = {_functions(plant): plant for plant in plants}
+    if executor is None and not all(map(pickled, distinct.values())):
         executor = Inline()
     request = repr((os.getcwd(), [(case.program, case.values) for case in cases], *_gist(settings)))
     journal = Journal(request) if resume else None
@@ -99,6 +101,12 @@ def sweep(
     if journal:
         journal.discard()
     return result()
+
+
+def _functions(plant: Plant) -> tuple[int, ...]:
+    """Tells apart plants that differ in what may keep them from being pickled."""
+    signals = [each for each in plant.signals if isinstance(each, Formula)]
+    return tuple(map(id, (plant.loss, plant.outputs, *(each.function for each in signals))))
 
 
 def _axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:

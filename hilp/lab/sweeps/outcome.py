@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from emu8080.host.files import cache_folder
+from emu8080.plants import Plant
+from hilp.lab.bench.record import RunRecord
 
 _JOURNAL_FORMAT = 1
 
@@ -24,6 +26,34 @@ class Outcome(NamedTuple):
     bytes: int | None = None
     x: tuple[float, ...] = ()
     error: str = ""
+    outputs: Mapping[str, float] = {}  # of a plant whose outputs are named
+    scores: Mapping[str, float | None] = {}  # under the names that `score_name` gives
+
+
+def score_name(measure: str, output: str, plant: Plant) -> str:
+    """`overshoot`, say, for the first set point, and `current_overshoot` for another."""
+    return measure if output == next(iter(plant.set_points)) else f"{output}_{measure}"
+
+
+def outcome_of(run: RunRecord) -> Outcome:
+    plant = run.plant
+    scores: dict[str, float | None] = {}
+    if plant:
+        for output, found in run.scores.items():
+            scores |= {score_name(name, output, plant): y for name, y in found._asdict().items()}
+        scores |= {"score": run.score} if plant.score else {}
+    return Outcome(
+        run.stop,
+        run.loss,
+        run.mean_loss() if run.is_live else None,
+        run.evaluations,
+        run.seconds,
+        run.cycles,
+        run.bytes,
+        run.x,
+        outputs=run.outputs if plant and plant.sensors else {},
+        scores=scores,
+    )
 
 
 def failure(error: object) -> Outcome:

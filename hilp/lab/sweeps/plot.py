@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from emu8080.host.errors import InputError
 from hilp.lab.figures import GREY, SERIES, new_figure, own_style, plain, tidy
 from hilp.lab.sweeps.dispatch import Case
-from hilp.lab.sweeps.results import MEASURES, SweepResults, samples, spread, value_text
+from hilp.lab.sweeps.results import SweepResults, samples, spread, value_text
 
 _MOST_POINTS_SHOWN_APART = 36
 _TALLEST = 40
@@ -51,6 +51,7 @@ def draw_sweep(sweep: SweepResults) -> Figure:
     panels = figure.subplots(1, len(measures), sharey=True, squeeze=False)[0]
     for axes, measure in zip(panels, measures, strict=True):
         _draw_boxes(tidy(axes), groups, measure)
+        axes.set_xlabel(plain(sweep.headings[measure]))
     panels[0].set_yticks(range(len(groups)), [plain(text, 70) for text, _, _ in groups])
     panels[0].set_ylim(len(groups) - 0.4, -0.6)
     return figure
@@ -76,4 +77,3 @@ def _draw_boxes(axes: Axes, groups: Sequence[_Group], measure: str) -> None:
             stride = 1 + (most - least) // 4
             axes.set_xscale("symlog", linthresh=10.0**least, linscale=stride)
             axes.set_xticks([0, *(10.0**power for power in range(least, most + 1, stride))])
-    axes.set_xlabel(MEASURES[measure])

@@ -6,12 +6,17 @@ import statistics
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
 from emu8080.host.errors import Diagnostic, printable
 from emu8080.host.tables import table_text
+from emu8080.plants import Plant
+from emu8080.plants.channels import label
 from hilp.lab.bench.logs import csv_text
+from hilp.lab.bench.scores import Scores
 from hilp.lab.sweeps.dispatch import Case
+from hilp.lab.sweeps.outcome import Outcome, score_name
 
 MEASURES = {
     "loss": "loss",
@@ -19,19 +24,47 @@ MEASURES = {
     "evaluations": "evaluations",
     "seconds": "emulated seconds",
 }
+_FINAL = "final_"
 _SPREAD = ("min", "q1", "median", "q3", "max")
 
 
 def value_text(value: Any) -> str:
     """A varied value as the command line takes it."""
+    if isinstance(value, dict):
+        parts = (
+            f"{value_text(k)}{'=' if isinstance(k, str) else ':'}{value_text(v)}"
+            for k, v in value.items()
+        )
+        return ",".join(parts)
     if isinstance(value, tuple | list):
         return ":".join(map(value_text, value))
     return f"{value:.12g}" if isinstance(value, float) else printable(str(value))
 
 
 def samples(case: Case, measure: str) -> list[float]:
-    values = (getattr(outcome, measure) for outcome in case.outcomes.values())
+    values = (_measured(outcome, measure) for outcome in case.outcomes.values())
     return [value for value in values if value is not None]
+
+
+def _measured(outcome: Outcome, measure: str) -> float | None:
+    if measure in Outcome._fields:
+        return cast(float | None, getattr(outcome, measure))
+    if measure.startswith(_FINAL):
+        return outcome.outputs.get(measure.removeprefix(_FINAL))
+    return outcome.scores.get(measure)
+
+
+def _own_measures(plant: Plant) -> dict[str, str]:
+    """The keys and headings of the scores and named outputs that a plant's runs have."""
+    found = {}
+    units = {each.name: each.unit for each in plant.measured}
+    for output in plant.set_points:
+        area = units[output] and f"{units[output]}·s"
+        for measure, unit in zip(Scores._fields, ("%", "s", area), strict=True):
+            key = score_name(measure, output, plant)
+            found[key] = label(key.replace("_", " "), unit)
+    found |= {"score": "score"} if plant.score else {}
+    return found | {_FINAL + c.name: label(f"final {c.name}", c.unit) for c in plant.sensors}
 
 
 def spread(values: Sequence[float]) -> dict[str, float] | None:
@@ -62,8 +95,25 @@ class SweepResults:
 
     @property
     def measures(self) -> list[str]:
-        """The names of the measures for which at least one run has a value."""
-        return [name for name in MEASURES if any(samples(case, name) for case in self.cases)]
+        """The names of the measures that tell these runs apart, and that some run has."""
+        names = [*self.headings]
+        if self._plants and all(plant.set_points or plant.sensors for plant in self._plants):
+            names = [*self._own]
+            names = [name for name in names if not name.startswith(_FINAL)] or names
+        return [name for name in names if any(samples(case, name) for case in self.cases)]
+
+    @property
+    def headings(self) -> dict[str, str]:
+        """Each measure's name in words, with its unit."""
+        return MEASURES | self._own
+
+    @cached_property
+    def _plants(self) -> list[Plant]:
+        return [c.experiment.plant for c in self.cases if c.experiment and c.experiment.plant]
+
+    @cached_property
+    def _own(self) -> dict[str, str]:
+        return {key: text for plant in self._plants for key, text in _own_measures(plant).items()}
 
     def rows(self) -> list[dict[str, Any]]:
         """One for each finished run, as `pandas.DataFrame` takes them."""
@@ -73,7 +123,10 @@ class SweepResults:
         for case in self.cases:
             point = self._point(case)
             for seed in sorted(case.outcomes):
-                yield point | {"seed": seed} | case.outcomes[seed]._asdict()
+                outcome = case.outcomes[seed]
+                row = point | {"seed": seed} | outcome._asdict()
+                del row["outputs"], row["scores"]
+                yield row | {name: _measured(outcome, name) for name in self._own}
 
     def _point(self, case: Case) -> dict[str, Any]:
         return {"program": case.program, **dict(zip(self.varied, case.values, strict=True))}
@@ -85,13 +138,16 @@ class SweepResults:
             if stops := Counter(outcome.stop for outcome in case.outcomes.values()):
                 counts = {"runs": stops.total(), "failed": stops["failed"], "limit": stops["limit"]}
                 size = {"bytes": max(samples(case, "bytes"), default=None)}
-                spreads = {name: spread(samples(case, name)) for name in MEASURES}
+                if "overshoot" in self._own:
+                    stepped, settled = (samples(case, n) for n in ("overshoot", "settling_time"))
+                    counts["unsettled"] = len(stepped) - len(settled)
+                spreads = {name: spread(samples(case, name)) for name in self.headings}
                 entries.append(self._point(case) | counts | size | spreads)
         return entries
 
     def csv(self) -> str:
         inputs = max((len(row["x"]) for row in self._rows()), default=0)
-        figures = ["seed", "stop", *MEASURES, "cycles", "bytes"]
+        figures = ["seed", "stop", *MEASURES, "cycles", "bytes", *self._own]
         points = [f"x{number}" for number in range(1, inputs + 1)]
         return csv_text(
             ["program", *self.varied, *figures, *points, "error"],
@@ -114,9 +170,9 @@ class SweepResults:
         several = len({case.program for case in self.cases}) > 1
         keys = ["program"] * (several or not self.varied) + list(self.varied)
         counts = ["bytes"] * several + ["runs"]
-        counts += [name for name in ("failed", "limit") if any(entry[name] for entry in entries)]
+        counts += [n for n in ("failed", "limit", "unsettled") if any(e.get(n) for e in entries)]
         return [
-            [*map(printable, keys), *counts, *(MEASURES[name] for name in measures)],
+            [*map(printable, keys), *counts, *(self.headings[name] for name in measures)],
             *(
                 [
                     *(value_text(entry[key]) for key in keys),
