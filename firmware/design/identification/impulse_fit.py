@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from emu8080.host.errors import InputError
 from firmware.design.arrays import Array
 from firmware.design.identification.minimiser import METHODS
 from firmware.design.identification.misfit import Fit, Misfit, refine
+from firmware.design.identification.noise import uncertainty
 from firmware.design.identification.order import Judge
 from firmware.design.identification.response import Response
+from firmware.design.identification.result import Figures, Identification, figures_of
 from firmware.design.identification.starting import Starts
 from firmware.design.identification.transfer import TransferFunction
 from firmware.design.line_search import SEARCHES, Search
@@ -24,42 +26,25 @@ _STARTS_REFINED = 3
 _NO_MODEL = "no model can be fitted; check that the times count from the impulse"
 
 
-@dataclass(frozen=True)
-class Identification:
-    """The chosen model and its sum of squared errors. `losses` has that of each order tried."""
-
-    model: TransferFunction
-    loss: float
-    iterations: int
-    converged: bool
-    losses: dict[int, float]
-    warnings: tuple[str, ...]
-
-
 @np.errstate(all="ignore")
-def identify(
+def fit_impulse(
     response: Response,
-    *,
-    order: int | None = None,
-    target: float | None = None,
-    method: str = "newton-raphson",
-    search: str | None = None,
-    progress: Callable[[int], None] = lambda order: None,
+    order: int | None,
+    target: float | None,
+    method: str,
+    search: str | None,
+    progress: Callable[[int], None],
 ) -> Identification:
-    """Fit models of rising order, and return one.
-
-    That is the model of the given `order`; or the first whose loss is at most `target`; or the
-    simplest that no other beats by more than the noise explains.
-    """
     # Newton's full step is usually right; Fletcher-Powell learns from accurate searches.
     search = search or ("halving" if method == "newton-raphson" else "cubic")
-    _check_choices(order, target, method, search)
+    _check_choices(order, method, search)
     highest = _highest_order(response, order)
     # The fit runs in units in which the samples and the process's pace are near 1.
     gain = float(np.max(np.abs(response.values)))
     values = response.values / gain
     unit = response.step * _samples_a_radian(values)
-    misfit = Misfit(values, response.step / unit, response.first / unit)
+    uneven = None if response.uneven is None else response.uneven / unit
+    misfit = Misfit(values, response.step / unit, response.first / unit, uneven)
 
     starts, judge = Starts(misfit), Judge(misfit, response.values)
     fits: list[Fit] = []
@@ -83,20 +68,31 @@ def identify(
     warnings = _warnings(misfit, chosen)
     if target is not None and losses[chosen.order] > target:
         warnings.append(f"no order up to {highest} reaches the target loss, {target:g}")
+    residuals, jacobian = misfit.linearised(chosen.theta)
+
+    def figures(theta: Array) -> Figures:
+        a, b = np.split(theta, 2)
+        return figures_of(TransferFunction(tuple(a), tuple(b * gain)).faster(1 / unit))
+
     return Identification(
-        model, losses[chosen.order], chosen.iterations, chosen.converged, losses, tuple(warnings)
+        model,
+        losses[chosen.order],
+        chosen.iterations,
+        chosen.converged,
+        losses,
+        tuple(warnings),
+        uncertainty=uncertainty(figures, chosen.theta, jacobian, residuals),
+        residuals=-gain * residuals,
     )
 
 
-def _check_choices(order: int | None, target: float | None, method: str, search: str) -> None:
+def _check_choices(order: int | None, method: str, search: str) -> None:
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}; choose {' or '.join(METHODS)}")
     if search not in SEARCHES:
         raise InputError(f"there is no search {search!r}; choose from {', '.join(SEARCHES)}")
     if order is not None and not 1 <= order <= MAX_ORDER:
         raise InputError(f"the order must be from 1 to {MAX_ORDER}, not {order}")
-    if order is not None and target is not None:
-        raise InputError("give an order or a target loss, not both")
 
 
 def _highest_order(response: Response, order: int | None) -> int:
@@ -135,7 +131,7 @@ def _warnings(misfit: Misfit, fit: Fit) -> list[str]:
     if np.min(np.abs(fit.poles)) * misfit.step * len(misfit.values) < 0.1:
         warnings.append(
             "a pole is near zero: the process integrates, the sensor has an offset, "
-            "or this is the response to a step"
+            "or this is the response to a step, which --step-size fits"
         )
     if (missed := fit.loss / float(misfit.values @ misfit.values)) > 0.1:
         warnings.append(f"the model leaves {missed:.0%} of the response's energy unexplained")

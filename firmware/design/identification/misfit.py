@@ -9,7 +9,13 @@ import numpy as np
 
 from firmware.design.arrays import Array, ComplexArray
 from firmware.design.identification.minimiser import minimise
-from firmware.design.identification.transfer import denominator, modes, poles_of, sensitivities
+from firmware.design.identification.transfer import (
+    Times,
+    denominator,
+    modes,
+    poles_of,
+    sensitivities,
+)
 from firmware.design.line_search import Search
 
 # A loss this far below the samples' own sum of squares is rounding error.
@@ -28,9 +34,23 @@ class Misfit:
     values: Array
     step: float
     first: float = 0.0
+    uneven: Array | None = None  # every sample's time, if they are not all `step` apart
+
+    @property
+    def times(self) -> Times:
+        return Times(self.step, len(self.values), self.first, self.uneven)
+
+    def evened(self) -> Misfit:
+        """The misfit to values interpolated at even times, which is good enough for a start."""
+        if self.uneven is None:
+            return self
+        span = float(self.uneven[-1]) - self.first
+        count = int(np.clip(round(span / self.step) + 1, len(self.values), 4 * len(self.values)))
+        times, step = np.linspace(self.first, self.first + span, count, retstep=True)
+        return Misfit(np.interp(times, self.uneven, self.values), float(step), self.first)
 
     def modes(self, a: Array) -> Array:
-        return modes(a, self.step, len(self.values), self.first)
+        return modes(a, self.times)
 
     def residuals(self, theta: Array) -> Array:
         a, b = np.split(theta, 2)
@@ -43,7 +63,7 @@ class Misfit:
     def linearised(self, theta: Array) -> tuple[Array, Array]:
         """The residuals and their Jacobian."""
         a, b = np.split(theta, 2)
-        jacobian = sensitivities(a, b, self.step, len(self.values), self.first)
+        jacobian = sensitivities(a, b, self.times)
         return jacobian[:, len(a) :] @ b - self.values, jacobian
 
     def expansion(self, theta: Array) -> tuple[float, Array, Array]:

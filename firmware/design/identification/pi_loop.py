@@ -14,16 +14,20 @@ from firmware.design.identification.transfer import TransferFunction, pace
 
 _EFFORT = 0.1  # the cost's weight on the control's movement, measured in the output's units
 _CEILING = 4.0
+_PADE_ORDER = 8  # its phase is right up to five times the highest frequency of a stable loop
 _SCAN = 25  # points along each gain
 _START_COST = 2.5  # the starting gains cost this many times the scan's best
 
 
 @np.errstate(all="ignore")
-def pi_cost(model: TransferFunction, kp: float, ki: float, effort: float) -> float:
+def pi_cost(
+    model: TransferFunction, kp: float, ki: float, effort: float, delay: float = 0.0
+) -> float:
     """∫ e² + effort·(u − u∞)² dt after a unit step of the set point; infinite if unstable.
 
-    The error e drives u = kp·e + ki·∫e, which drives the model.
+    The error e drives u = kp·e + ki·∫e, which drives the model after the dead time `delay`.
     """
+    model = _delayed(model, delay)
     a, b = np.append(1.0, model.a), np.append(0.0, model.b)
     loop = np.convolve(a, (1.0, 0.0)) + np.convolve(b, (kp, ki))
     if not (np.all(np.isfinite(loop)) and loop[-1] > 0):
@@ -31,6 +35,17 @@ def pi_cost(model: TransferFunction, kp: float, ki: float, effort: float) -> flo
     # Over the loop's polynomial, these are the transforms of e and of u − u∞.
     swing = np.convolve(a, (kp, ki)) - a[-1] / b[-1] * loop
     return _energy(a, loop) + effort * _energy(swing[:-1], loop)
+
+
+def _delayed(model: TransferFunction, delay: float) -> TransferFunction:
+    """The model with Padé's approximation to a dead time."""
+    if not delay:
+        return model
+    n, powers = _PADE_ORDER, np.arange(_PADE_ORDER + 1)
+    lag = np.array([math.perm(n + k, 2 * k) / math.factorial(k) for k in powers]) / delay**powers
+    lead = lag * (-1.0) ** (n - powers)
+    a = np.convolve((1.0, *model.a), lag)[1:]
+    return TransferFunction(tuple(a), tuple(np.convolve(model.b, lead)))
 
 
 def _energy(numerator: Array, denominator: Array) -> float:
@@ -55,7 +70,9 @@ class _Trial:
     ki: float
 
 
-def plant_source(model: TransferFunction, duration: float, name: str = "a response") -> str:
+def plant_source(
+    model: TransferFunction, duration: float, name: str = "a response", delay: float = 0.0
+) -> str:
     """A plant file whose inputs are the two gains. `duration` is the record's length.
 
     A coarse scan of the model only sets the DACs' ranges and a cautious start.
@@ -63,18 +80,20 @@ def plant_source(model: TransferFunction, duration: float, name: str = "a respon
     if not (gain := abs(model(1j / duration))) > 0:
         raise InputError("no plant can be written: the model has no gain")
     effort = _rounded(_EFFORT * gain * gain)
-    trials = _scan(model, duration, effort)
+    delayed = _delayed(model, delay)
+    trials = _scan(delayed, duration, effort)
     if not trials:
         raise InputError("no plant can be written: no PI controller makes this model stable")
     lowest = min(trial.cost for trial in trials)
     good = [trial for trial in trials if trial.cost <= 1.1 * lowest]
-    start = _cautious(model, effort, min(good, key=lambda trial: trial.cost))
+    start = _cautious(delayed, effort, min(good, key=lambda trial: trial.cost))
     return _TEMPLATE.format(
         name=printable(name),
         version=PLANT_FORMAT,
         a=_coefficients(model.a),
         b=_coefficients(model.b),
         effort=effort,
+        delay=delay,
         start=(start.kp, start.ki),
         kp=_range([trial.kp for trial in (start, *good)]),
         ki=_range([trial.ki for trial in (start, *good)]),
@@ -137,17 +156,18 @@ MODEL = TransferFunction(
     b=({b}
     ),
 )
+DELAY = {delay!r}  # the dead time
 EFFORT = {effort!r}  # the price of moving the control; a higher one gives a gentler loop
 
 START = {start!r}
 RANGES = ({kp!r}, {ki!r})
 FULL_SCALE = {ceiling!r}
 
-START_COST = pi_cost(MODEL, *START, EFFORT)
+START_COST = pi_cost(MODEL, *START, EFFORT, DELAY)
 
 
 def loss(x):
     \"\"\"The cost of a step response, as a part of the starting gains' cost.\"\"\"
     kp, ki = x
-    return min(pi_cost(MODEL, kp, ki, EFFORT) / START_COST, FULL_SCALE)
+    return min(pi_cost(MODEL, kp, ki, EFFORT, DELAY) / START_COST, FULL_SCALE)
 """

@@ -9,7 +9,7 @@ import numpy as np
 
 from firmware.design.arrays import Array, ComplexArray
 from firmware.design.identification.misfit import Fit, Misfit, least_squares
-from firmware.design.identification.transfer import companion, modes, state_sizes, transition
+from firmware.design.identification.transfer import Times, companion, modes, state_sizes, transition
 
 _HANKEL_SAMPLES = 150
 _RELOCATIONS = 8
@@ -23,7 +23,8 @@ class Starts:
     """Proposes models of any order for one record."""
 
     def __init__(self, misfit: Misfit) -> None:
-        self._misfit = misfit
+        self._exact = misfit
+        self._misfit = misfit = misfit.evened()
         self._duration = misfit.step * len(misfit.values)
         self._subspaces = list(_signal_subspaces(misfit.values))
         self._padded = 1 << (2 * len(misfit.values) - 1).bit_length()
@@ -35,6 +36,8 @@ class Starts:
         proposals = [*self._shift_invariant(order), *self._extended(lower)]
         fits = _distinct([self._misfit.with_poles(poles) for poles in proposals])
         fits = _distinct([self._relocated(fit) for fit in fits[:_PROPOSALS_RELOCATED]])
+        if self._exact is not self._misfit:
+            fits = _distinct([self._exact.with_poles(fit.poles) for fit in fits])
         return [fit for fit in fits if fit.loss <= _HOPELESS * fits[0].loss]
 
     def _shift_invariant(self, order: int) -> Iterator[ComplexArray]:
@@ -62,7 +65,7 @@ class Starts:
         best = fit
         for _ in range(_RELOCATIONS):
             a = fit.theta[: fit.order]
-            basis = modes(a, step, len(values))
+            basis = modes(a, Times(step, len(values)))
             spectra = np.fft.rfft(basis, self._padded, axis=0) * self._spectrum[:, None]
             filtered = np.zeros_like(basis)
             filtered[1:] = np.fft.irfft(spectra, self._padded, axis=0)[: len(values) - 1]

@@ -8,6 +8,18 @@ import numpy as np
 
 from firmware.design.arrays import Array, ComplexArray
 
+_TAYLOR_TERMS = 16
+
+
+@dataclass(frozen=True)
+class Times:
+    """`count` times that are `step` apart from `first` on, unless `uneven` lists them."""
+
+    step: float
+    count: int
+    first: float = 0.0
+    uneven: Array | None = None
+
 
 @dataclass(frozen=True)
 class TransferFunction:
@@ -42,7 +54,7 @@ class TransferFunction:
 
     def impulse(self, step: float, count: int, first: float = 0.0) -> Array:
         """The impulse response at the times first, first + step, and so on."""
-        return np.asarray(modes(np.array(self.a), step, count, first) @ np.array(self.b))
+        return np.asarray(modes(np.array(self.a), Times(step, count, first)) @ np.array(self.b))
 
     def faster(self, factor: float) -> TransferFunction:
         """The model whose impulse response is y(factor·t)."""
@@ -89,25 +101,29 @@ def state_sizes(a: Array) -> Array:
     return np.asarray(pace(a) ** -np.arange(len(a), dtype=float))
 
 
-def modes(a: Array, step: float, count: int, first: float = 0.0) -> Array:
+def modes(a: Array, times: Times) -> Array:
     """Column i is the sampled impulse response of the model with b[i] = 1 and no other b."""
-    return _free_motion(companion(a), state_sizes(a), 0, step, count, first)
+    return _free_motion(companion(a), state_sizes(a), 0, times)
 
 
-def sensitivities(a: Array, b: Array, step: float, count: int, first: float = 0.0) -> Array:
+def sensitivities(a: Array, b: Array, times: Times) -> Array:
     """Row k is the derivative of sample k by a1..aN and b1..bN. The last N columns are `modes`."""
     order = len(a)
     matrix = np.kron(np.eye(2), companion(a))
     matrix[0, order:] = -b
     sizes = state_sizes(a)
     coupling = float(np.max(np.abs(b) * sizes)) / pace(a) or 1.0
-    return _free_motion(matrix, np.append(coupling * sizes, sizes), order, step, count, first)
+    return _free_motion(matrix, np.append(coupling * sizes, sizes), order, times)
 
 
-def _free_motion(
-    matrix: Array, sizes: Array, kicked: int, step: float, count: int, first: float
-) -> Array:
+def _free_motion(matrix: Array, sizes: Array, kicked: int, times: Times) -> Array:
     """Samples of z' = matrix·z from a unit vector. Each product doubles the number known."""
+    step, count, first = times.step, times.count, times.first
+    if times.uneven is not None:  # go to the nearest earlier time of an even grid, then on
+        step = max(step, float(times.uneven[-1] - first) / (4 * count))
+        earlier = np.floor((times.uneven - first) / step + 1e-9).astype(int)
+        grid = _free_motion(matrix, sizes, kicked, Times(step, int(earlier[-1]) + 1, first))
+        return _advanced(grid[earlier], matrix, sizes, times.uneven - first - step * earlier)
     states = np.empty((count, len(matrix)))
     states[0] = (transition(matrix, sizes, first) if first else np.eye(len(matrix)))[:, kicked]
     leap = transition(matrix, sizes, step).T
@@ -118,6 +134,26 @@ def _free_motion(
         known += more
         if known < count:
             leap = leap @ leap
+    return states
+
+
+def _advanced(states: Array, matrix: Array, sizes: Array, spans: Array) -> Array:
+    """Each state after its own span of time: by leaps of half the longest, then by a series."""
+    rate = float(np.abs(matrix * sizes / sizes[:, None]).sum(axis=1).max())
+    longest = float(spans.max())
+    if not rate * longest < 1e12:
+        return np.full_like(states, np.nan)
+    while rate * longest > 0.5:
+        longest /= 2
+        far = spans > longest
+        states[far] = states[far] @ transition(matrix, sizes, longest).T
+        spans = spans - longest * far
+    term, size = states, 1.0
+    for power in range(1, _TAYLOR_TERMS):
+        if (size := size * rate * longest / power) < 1e-14:
+            break
+        term = term @ matrix.T * (spans / power)[:, None]
+        states = states + term
     return states
 
 

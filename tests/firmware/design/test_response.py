@@ -59,6 +59,18 @@ FORMS = {
     "minus signs": PLAIN.replace("-", "−"),
     "fenced": f"```\n{PLAIN}```\n",
     "full width": PLAIN.replace("0", "０"),
+    "units": each("{} s,{} V"),
+    "units between blanks": each("{} s {} V"),
+    "prefixes": each("{}s,{}V").replace("830.25V", "830250mV").replace("0.5s", "500ms"),
+    "a column of units": "t,y,unit\n" + each("{},{},V").replace("1250.5,V", "1.2505,kV"),
+    "a row of units": "level,elapsed\n(mm),(s)\n" + each("{1},{0}"),
+    "pandas": ",time,level\n" + each("{n},{},{}"),
+    "pandas without names": ",0,1\n" + each("{n},{},{}"),
+    "R": '"time" "level"\n' + each('"{n}" {} {}'),
+    "numbered": "#;t;y\n" + each("{n};{};{}"),
+    "a note of two lines": each("{},{},ok").replace("ok", '"probe 1,\n2,3"', 2),
+    "inches in notes": each('{},{},6" pipe'),
+    "newest first": "\n".join(reversed(ROWS)),
     "Fortran": PLAIN.replace("e-", "D-"),
 }
 
@@ -135,31 +147,18 @@ DRIFTING = "".join(f"{n + n * n / 8000:.4f},1\n" for n in range(60))
 @pytest.mark.parametrize(
     ("text", "options", "line", "message"),
     [
-        (HEADED.replace("0.75,", "0.8,"), {}, 6, "uneven: 0.8 follows 0.5"),
-        (HEADED.replace("0.25,", "0.3,"), {}, 4, "uneven"),
-        (HEADED.replace("1.25,", "1.3,"), {}, 8, "uneven"),
-        (HEADED.replace("0.5,830.25\n", ""), {}, 5, "gap in the times"),
-        (HEADED.replace("0.75,", "0.5,"), {}, 6, "must rise"),
-        (DRIFTING, {}, 1, "drift"),
-        (HEADED.replace("830.25", ""), {}, 5, "gap"),
-        (HEADED.replace(",830.25", ""), {}, 5, "gap"),
-        (HEADED.replace("830.25", "#N/A"), {}, 5, "gap: '#N/A'"),
         (HEADED.replace("830.25", "83O.25"), {}, 5, "'83O.25' is not a number"),
         (HEADED.replace("830.25", "1e999"), {}, 5, "not a number"),
         (HEADED.replace("830.25", "830,25"), {}, 5, "more numbers"),
-        (HEADED.replace("0,0", "0,"), {}, 3, "gap"),
-        (HEADED.replace("0,0", "0,nan"), {}, 3, "gap"),
-        (HEADED.replace("0,0", "about 0,0"), {}, 3, "gap"),
-        (HEADED.replace("0,0", ",0"), {}, 3, "gap"),
-        (HEADED.replace(",3\n", ",\n"), {}, 8, "gap"),
-        (HEADED.replace("1.25,3", "NaN,3"), {}, 8, "gap"),
+        (HEADED.replace("0,0", "about 0,0"), {}, 3, "'about 0' is not a number"),
+        (HEADED.replace("0.75,", "0.4,"), {}, 6, "must rise, but 0.4 follows 0.5"),
+        (each("{},{} V").replace("3 V", "3 A"), {}, 6, "in A, but the column starts in V"),
+        ("t,y,y\n" + each("{0},{1},{1}"), {"columns": ("t", "y")}, 1, "2 and 3 are both"),
         (HEADED + HEADED, {}, 9, "'Title' is not a number"),
         (EUROPEAN.replace("830,25", "830.25"), {}, 3, "decimal mark is ','"),
-        ("NaN\n" + COLUMN, {"step": 1}, 1, "gap"),
-        (COLUMN.replace("830.25", "#DIV/0!"), {"step": 1}, 3, "gap"),
         (COLUMN, {"step": 1e300}, 6, "1e-20 to 1e20"),
         (COLUMN, {}, 1, "--step"),
-        ("0,5\n0,75\n0,25\n", {}, 2, "decimal commas, give --step"),
+        ("0,5\n0,75\n0,25\n", {}, 3, "decimal commas, give --step"),
         (HEADED, {"step": 0.5}, 4, "0.25 apart"),
         (HEADED, {"impulse_at": 5}, 8, "end before the impulse"),
         (HEADED, {"columns": ("time", "valeu")}, 2, "did you mean value"),
@@ -174,6 +173,81 @@ def test_faults_name_their_line(read, text, options, line, message):
     with pytest.raises(InputError, match=message) as caught:
         read(text, **options)
     assert caught.value.diagnostics[0].position.line == line
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "times", "line", "remark"),
+    [
+        ("0.75,", "0.8,", [0, 0.25, 0.5, 0.8, 1, 1.25], 6, "2 uneven"),
+        ("0.75,", "0.5,", [0, 0.25, 0.5, 0.5, 1, 1.25], 6, "1 repeated, 1 after a gap"),
+        ("0.5,830.25\n", "", [0, 0.25, 0.75, 1, 1.25], 5, "1 after a gap"),
+        ("830.25", "", [0, 0.25, 0.75, 1, 1.25], 5, "left out"),
+        (",830.25", "", [0, 0.25, 0.75, 1, 1.25], 5, "left out"),
+        ("830.25", "#N/A", [0, 0.25, 0.75, 1, 1.25], 5, "left out"),
+        ("0,0", "0,nan", [0.25, 0.5, 0.75, 1, 1.25], 3, "left out"),
+        ("1.25,3", "NaN,3", [0, 0.25, 0.5, 0.75, 1], 8, "left out"),
+    ],
+)
+def test_irregular_samples_are_used_with_a_remark(read, old, new, times, line, remark):
+    response = read(HEADED.replace(old, new))
+    assert response.times.tolist() == times
+    (warning,) = response.warnings
+    assert (warning.position.line, remark in warning.message) == (line, True)
+
+
+def test_drifting_times_are_kept(read):
+    response = read(DRIFTING)
+    assert response.times[-1] == 59.4351 and "drift" in response.warnings[0].message
+
+
+def test_a_gap_in_one_column_keeps_its_time(read):
+    response = read(COLUMN.replace("830.25", "#DIV/0!"), step=2)
+    assert response.times.tolist() == [0, 2, 6, 8, 10]
+
+
+@pytest.mark.parametrize("heading", ["", "Sample,y\n", ",y\n", "n,y\n", "Messung,y\n"])
+def test_sample_numbers_are_not_taken_for_times_in_silence(read, heading):
+    text = heading + each("{n},{1}")
+    assert "counts the rows" in read(text).warnings[0].message
+    timed = read(text, step=0.25)
+    assert (timed.values.tolist(), timed.step, timed.warnings) == (VALUES, 0.25, ())
+    assert not read("Time (s),y\n" + each("{n},{1}")).warnings
+
+
+@pytest.mark.parametrize(
+    ("cells", "decimal", "values", "in_doubt"),
+    [
+        ("1,500 1,005 910", None, [1500, 1005, 910], False),
+        ("1.500 1.005 910", None, [1500, 1005, 910], False),
+        ("2 1,213 1,005", None, [2, 1.213, 1.005], False),
+        ("1,500 1,005 0,910", None, [1.5, 1.005, 0.91], False),
+        ("1,200,500 9,500 1,005", None, [1200500, 9500, 1005], False),
+        ("12,000 10,858 9,825", None, [12, 10.858, 9.825], True),
+        ("12,000 10,858 9,825", "point", [12000, 10858, 9825], False),
+        ("12.000 10.858 9.825", None, [12, 10.858, 9.825], True),
+        ("12.000 10.858 9.825", "comma", [12000, 10858, 9825], False),
+    ],
+)
+def test_separators_are_decided_from_the_whole_column(read, cells, decimal, values, in_doubt):
+    text = "t\ty\n" + "".join(f"{n}\t{cell}\n" for n, cell in enumerate(cells.split()))
+    response = read(text, decimal=decimal)
+    assert response.values.tolist() == values
+    assert ["--decimal" in warning.message for warning in response.warnings] == [True] * in_doubt
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        "23:59:40|00:00:00|00:00:20",
+        "11:59:40 PM|12:00:00 AM|12:00:20 AM",
+        "01/05/2024 23:59:40|02/05/2024 00:00:00|02/05/2024 00:00:20",
+        "5/1/2024 11:59:40 PM|5/2/2024 12:00:00 AM|5/2/2024 12:00:20 AM",
+        "31.12.24 23:59:40|01.01.25 00:00:00|01.01.25 00:00:20",
+        "2024-10-27T02:59:40+02:00|2024-10-27T02:00:00+01:00|2024-10-27T01:00:20Z",
+    ],
+)
+def test_clocks_and_dates_count_in_seconds(read, times):
+    assert read("".join(f"{time};1\n" for time in times.split("|"))).times.tolist() == [0, 20, 40]
 
 
 @given(
