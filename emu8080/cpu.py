@@ -21,6 +21,7 @@ from emu8080.host.files import StrPath
 from emu8080.image import Image, read_image
 from emu8080.isa.instructions import ENCODINGS, OPCODES
 from emu8080.isa.meaning import Signal
+from emu8080.machine.mapped import MappedDevices
 from emu8080.machine.memory import Memory
 from emu8080.machine.ports import Direction, InputHandler, OutputHandler, reader, writer
 from emu8080.machine.probes import Probes
@@ -53,6 +54,7 @@ DEFAULT_MAX_CYCLES = 100_000_000
 
 _PORT_ACCESS = ENCODINGS["OUT", ()]
 _OUTPUT, _INPUT, _ENABLE = map(int, (Signal.OUTPUT, Signal.INPUT, Signal.ENABLE))
+_HALT, _RETURN, _DEVICE = map(int, (Signal.HALT, Signal.RETURN, Signal.DEVICE))
 
 
 class Event(NamedTuple):
@@ -70,6 +72,14 @@ class Program(Protocol):
     def image(self) -> Image: ...
     @property
     def symbols(self) -> Mapping[str, int]: ...
+
+
+class InterruptController(Protocol):
+    def acknowledged(self, handler: bool) -> None:
+        """The CPU has taken the request, and has entered a handler unless it was a NOP."""
+
+    def returned(self) -> None:
+        """The CPU has come to the address that was given to `Cpu.watch_return`."""
 
 
 Loadable = Program | Image | bytes | bytearray | StrPath
@@ -91,6 +101,8 @@ class Cpu:
         self._engine = Engine(engine, self._buffer, self._state, self.memory)
         self._outputs: Direction[OutputHandler] = Direction(self._buffer, "output")
         self._inputs: Direction[InputHandler] = Direction(self._buffer, "input")
+        self._mapped = MappedDevices(self._state, self.memory)
+        self.controller: InterruptController | None = None
         self._other_input: Callable[[int], int] | None = None
         self._other_output: Callable[[int, int], object] | None = None
         self._order = itertools.count()
@@ -129,6 +141,7 @@ class Cpu:
         self._state.lowest = NOWHERE
         self.memory._forget_strays()
         self.cycles = 0
+        self.halted_cycles = 0  # those spent waiting for an interrupt
         self.halted = False
         self._just_enabled = False
         self._events: list[Event] = []
@@ -189,6 +202,20 @@ class Cpu:
         """Have `IN port` read `handler()`. A port without a handler reads FFH."""
         return self._inputs.connect(port, handler)
 
+    def on_write(self, address: int, handler: OutputHandler) -> None:
+        """Put a device in memory: a store to the address calls `handler(value)`. A CPU with
+        such devices runs on the interpreter that serves breakpoints."""
+        self._mapped.claim(address)
+        self._mapped.writers[address] = handler
+        self._disturbed = True
+
+    def on_read(self, address: int, handler: InputHandler) -> None:
+        """As `on_write`: a load from the address reads `handler()`, which sees the CPU as
+        it was before the instruction. Fetching code and `memory[address]` give FFH."""
+        self._mapped.claim(address)
+        self._mapped.readers[address] = handler
+        self._disturbed = True
+
     def latch_output(self, port: int) -> memoryview:
         """Make a port a plain register, which costs native code far less than a handler.
         Element 0 of the result is the last byte written to it, and 0 at first."""
@@ -240,6 +267,13 @@ class Cpu:
     def interrupt_request(self) -> int | None:
         return self._request
 
+    def watch_return(self, address: int | None) -> bool:
+        """Tell the controller of each return to an address, in place of the last one given.
+        It costs the engines nothing, but cannot be done during a `call`: then this is False."""
+        if free := self._state.trap != HOST_ADDRESS and address != HOST_ADDRESS:
+            self._state.trap = NOWHERE if address is None else address
+        return free
+
     # Running
 
     def run(self, max_cycles: int | None = DEFAULT_MAX_CYCLES) -> Stop:
@@ -270,7 +304,7 @@ class Cpu:
             while self._events and self._events[0].cycle <= self.cycles:
                 heapq.heappop(self._events).action()
             self._disturbed = False
-            probing = self.probes._in_use()
+            probing = self.probes._in_use() or bool(self._mapped.addresses)
             if self._stop:
                 return self._stop
             interrupting = self._request is not None and state.INTE
@@ -284,9 +318,12 @@ class Cpu:
                 self._acknowledge()
             elif self.halted:
                 self.probes._charge((state.PC - 1) & 0xFFFF, int(horizon) - self.cycles)
+                self.halted_cycles += int(horizon) - self.cycles
                 self.cycles = int(horizon)
             else:
                 self._execute(1 if interrupting else horizon - self.cycles, probing)
+            if state.device_write_count:
+                self._mapped.deliver_writes()
 
             probing = self.probes._in_use()  # a port handler may have set the first probe
             if probing and self.probes._note_memory():
@@ -336,12 +373,26 @@ class Cpu:
             if memory._fixed is not fixed or probes._changes != changes:
                 break  # a handler has changed the ROM or set a probe, so another engine may be due
         self._engine.account(budget - fuel)
-        if signal == Signal.HALT:
+        if signal == _DEVICE:
+            signal = self._read_device(run, size=port)
+        if signal == _HALT:
             self.halted = True
-        elif signal == Signal.ENABLE:
+        elif signal == _ENABLE:
             self._just_enabled = True
-        elif signal == Signal.RETURN:
-            self._stop = Stop.EXIT
+        elif signal == _RETURN:
+            if self.controller and state.trap != HOST_ADDRESS:
+                self.controller.returned()
+            else:
+                self._stop = Stop.EXIT
+
+    def _read_device(self, run: Callable[[int], int], size: int) -> int:
+        """Run the instruction that reads a device in memory, and return its signal."""
+        before = self.cycles
+        supplied = self._mapped.read_devices(size)
+        self.probes._charge(self._state.PC, self.cycles - before)
+        outcome = self._mapped.run_reader(run, supplied)
+        self.cycles += 1 - (outcome >> 16)
+        return outcome & 0xFF
 
     def _acknowledge(self) -> None:
         opcode = OPCODES[self._request or 0]
@@ -351,6 +402,8 @@ class Cpu:
             self._enter(8 * int(opcode.registers[0]), self._state.PC)
         self.cycles += opcode.states
         self.probes._charge(self._state.PC, opcode.states)
+        if self.controller:
+            self.controller.acknowledged(handler=opcode.mnemonic == "RST")
 
     def _enter(self, routine: int, return_address: int) -> None:
         state = self._state

@@ -1,65 +1,76 @@
-"""The description of a board, and its TOML file."""
+"""The description of a board: the only place that knows where its memory and devices are."""
 
 from __future__ import annotations
 
 import itertools
-import os
-import re
-import reprlib
-import tomllib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
-from emu8080.host.errors import Diagnostic, InputError, Position, did_you_mean
-from emu8080.host.files import StrPath, read_text
+from emu8080.board.parts import RESTART, DeviceSpec, Fault
+from emu8080.devices.bus import PORTS
+from emu8080.devices.catalogue import BUILT_IN
+from emu8080.devices.converters import MAX_BITS
+from emu8080.devices.settings import Whole, complaint
+from emu8080.host.errors import Diagnostic, InputError, did_you_mean
+from emu8080.image import ADDRESS_SPACE, Image
 
-BOARD_FORMAT = 1
-
-# Each device's first port on the default board, and how many it takes.
-_PORT_BLOCKS = {
-    "console": (0x00, 1),
-    "byte_converters": (0x01, 4),
-    "dac": (0x10, 3),
-    "adc": (0x20, 2),
-    "switches": (0x30, 3),
-    "timer": (0x40, 3),
+_USUAL_PORTS = {
+    "console": 0x00,
+    "byte_converters": 0x01,
+    "dac": 0x10,
+    "adc": 0x20,
+    "switches": 0x30,
+    "timer": 0x40,
 }
+_PARALLEL_PORT = 0x50
+DEFAULT_DEVICES = tuple(DeviceSpec(name) for name in (*_USUAL_PORTS, "parallel"))
 
-# The least and greatest value of each setting, under its key in the file.
-_LIMITS = {
-    "clock": (1_000, 10**10),
-    "rom.start": (0, 0xFFFF),
-    "rom.size": (1, 0x10000),
-    "ram.start": (0, 0xFFFF),
-    "ram.size": (1, 0x10000),
-    "dac.bits": (1, 16),
-    "adc.bits": (1, 16),
-    "timer.unit": (1, 10**9),
-    "timer.interrupt": (0, 7),
-    **{f"ports.{name}": (0, 256 - count) for name, (_, count) in _PORT_BLOCKS.items()},
+ADDRESS, SIZE = Whole(0, ADDRESS_SPACE - 1), Whole(1, ADDRESS_SPACE)
+
+# What each setting may be, under its key in the file.
+RULES = {
+    "clock": Whole(1_000, 10**10),
+    "origin": ADDRESS,
+    "rom.start": ADDRESS,
+    "rom.size": Whole(0, ADDRESS_SPACE),
+    "ram.start": ADDRESS,
+    "ram.size": Whole(0, ADDRESS_SPACE),
+    "dac.bits": Whole(1, MAX_BITS),
+    "adc.bits": Whole(1, MAX_BITS),
+    "timer.unit": Whole(1, 10**9),
+    "timer.interrupt": RESTART,
+    **{f"ports.{n}": Whole(0, PORTS - BUILT_IN[n].registers) for n in (*_USUAL_PORTS, "parallel")},
 }
-_TABLES = {key.partition(".")[0] for key in _LIMITS if "." in key}
-_MAX_FILE_BYTES = 64 << 10
-_MAX_ERRORS = 10
-_MAX_LINES_TRIED = 20
+TABLES = {key.partition(".")[0] for key in RULES if "." in key}
 
 
-class _Faults(InputError):
+class Faults(InputError):
     """Wrong settings, each with its keys, so that a file's reader can give their lines."""
 
-    def __init__(self, faults: list[tuple[str, list[str]]]) -> None:
+    def __init__(self, faults: Sequence[Fault]) -> None:
         super().__init__(Diagnostic(message) for message, _ in faults)
         self.faults = faults
 
 
+class _Claim(NamedTuple):
+    name: str
+    span: range
+    keys: list[str]
+
+
 @dataclass(frozen=True)
 class BoardSpec:
-    """A board's clock, memory, converters and ports. `BoardSpec()` is the default board."""
+    """A board's clock, memory and devices. `BoardSpec()` is the default board.
+
+    `devices` are in order of interrupt priority. The fields from `dac_bits` to `ports` serve
+    the first device of each type, where its own entry is silent.
+    """
 
     clock: int = 2_000_000
     rom_start: int = 0
-    rom_size: int = 2048
+    rom_size: int = 2048  # 0 for none
     ram_start: int = 0x0800
     ram_size: int = 1024
     dac_bits: int = 12
@@ -67,14 +78,35 @@ class BoardSpec:
     timer_unit: int = 200  # states
     timer_interrupt: int = 7  # the n of RST n
     ports: Mapping[str, int] = field(default_factory=dict)  # a device's first port, if moved
+    devices: tuple[DeviceSpec, ...] = DEFAULT_DEVICES
+    more_rom: tuple[range, ...] = ()
+    more_ram: tuple[range, ...] = ()
+    origin: int | None = None  # where programs start, if not at the first ROM
+    contents: tuple[Image, ...] = ()  # what memory holds before a program is loaded
 
     def __post_init__(self) -> None:
-        defaults = {name: first for name, (first, _) in _PORT_BLOCKS.items()}
-        object.__setattr__(self, "ports", defaults | dict(self.ports))
+        object.__setattr__(self, "ports", _USUAL_PORTS | dict(self.ports))
         values = {f"ports.{name}": port for name, port in self.ports.items()}
-        values |= {key: getattr(self, _field(key)) for key in _LIMITS if key not in values}
-        if faults := list(_wrong_values(values)) or list(self._overlaps()):
-            raise _Faults(faults)
+        values |= {key: getattr(self, field_of(key)) for key in RULES if "ports" not in key}
+        faults = list(wrong_values({k: v for k, v in values.items() if v is not None}))
+        if self.devices is not DEFAULT_DEVICES:
+            faults += [fault for device in self.devices for fault in device.faults()]
+        if not faults:
+            self._take_resolutions()
+        if faults := faults or list(self._wrong_list()) or list(self._overlaps()):
+            raise Faults(faults)
+
+    def _take_resolutions(self) -> None:
+        """Move the converters' `bits` into their fields, so that `replace` can change them."""
+        devices = list(self.devices)
+        for index, device in enumerate(devices):
+            if device.type in ("dac", "adc") and "bits" in device.settings:
+                settings = dict(device.settings)
+                object.__setattr__(self, f"{device.type}_bits", settings.pop("bits"))
+                devices[index] = replace(device, settings=settings)
+                object.__setattr__(self, "devices", tuple(devices))
+
+    # Memory
 
     @property
     def rom(self) -> range:
@@ -84,110 +116,166 @@ class BoardSpec:
     def ram(self) -> range:
         return range(self.ram_start, self.ram_start + self.ram_size)
 
-    def _overlaps(self) -> Iterator[tuple[str, list[str]]]:
-        for name, span in (("rom", self.rom), ("ram", self.ram)):
-            if span.stop > 0x10000:
-                yield f"{name} ({_hex(span, 4)}) ends past FFFFH", [f"{name}.size", f"{name}.start"]
-        if _overlap(self.rom, self.ram):
-            message = f"ram ({_hex(self.ram, 4)}) overlaps rom ({_hex(self.rom, 4)})"
-            yield message, ["ram.start", "rom.size", "rom.start", "ram.size"]
-        blocks = {n: range(port, port + _PORT_BLOCKS[n][1]) for n, port in self.ports.items()}
-        for (one, its), (other, others) in itertools.combinations(blocks.items(), 2):
-            if _overlap(its, others):
-                message = f"the ports of {other} ({_hex(others, 2)}) overlap those of {one}"
-                yield f"{message} ({_hex(its, 2)})", [f"ports.{other}", f"ports.{one}"]
+    @property
+    def roms(self) -> list[range]:
+        return [span for span in (self.rom, *self.more_rom) if span]
+
+    @property
+    def rams(self) -> list[range]:
+        return [span for span in (self.ram, *self.more_ram) if span]
+
+    @property
+    def program_space(self) -> range:
+        """Where a program is linked: from the origin to the end of the memory that it is in."""
+        start = [*self.roms, *self.rams][0].start if self.origin is None else self.origin
+        spans = [*joined(self.roms), *joined(self.rams)]
+        return next((range(start, span.stop) for span in spans if start in span), range(0))
+
+    # Devices
+
+    @cached_property
+    def parts(self) -> tuple[DeviceSpec, ...]:
+        """The devices, each with its name, its place and the settings that it is made with."""
+        parts: list[DeviceSpec] = []
+        for device in self.devices:
+            taken = {each.name for each in (*self.devices, *parts)}
+            numbered = (f"{device.usual_name}{n if n > 1 else ''}" for n in itertools.count(1))
+            part = replace(device, name=device.name or next(n for n in numbered if n not in taken))
+            is_first = all(each.type != device.type for each in parts)
+            parts.append(self._completed(part) if is_first else part)
+        return tuple(_with_parallel_port(parts))
+
+    def _completed(self, part: DeviceSpec) -> DeviceSpec:
+        if part.port is None and isinstance(part.type, str):
+            part = replace(part, port=self.ports.get(part.type))
+        if part.type in ("dac", "adc"):
+            bits = getattr(self, f"{part.type}_bits")
+            return replace(part, settings={"bits": bits, **part.settings})
+        if part.type == "timer":
+            interrupt = self.timer_interrupt if part.interrupt is None else part.interrupt
+            settings = {"unit": self.timer_unit, **part.settings}
+            return replace(part, interrupt=interrupt, settings=settings)
+        return part
+
+    @cached_property
+    def constants(self) -> Mapping[str, float]:
+        """What the board tells firmware: values for board.hilp, and for each device's own names."""
+        first = {part.role: part for part in reversed(self.parts)}
+        known = [replace(part, name=role) for role, part in first.items() if role]
+        found: dict[str, float] = {"CPU_MEGAHERTZ": self.clock / 1e6}
+        for part in (*self.parts, *known):
+            device = part.make(self.clock)
+            found |= device.slot.call(lambda each: dict(each.constants()), device)
+        return found
+
+    @property
+    def facts(self) -> dict[str, float]:
+        """The constants that a build must set. A program's own CONST of such a name is left
+        alone where the board is like the default one, except for the resolutions."""
+        changed = dict(sorted(self.constants.items() - _default_constants().items()))
+        return {"DAC_BITS": self.dac_bits, "ADC_BITS": self.adc_bits} | changed
+
+    def link_options(self) -> dict[str, Any]:
+        """The arguments with which `hilp.build` places a program in this board's memory."""
+        space, ram = self.program_space, joined(self.rams)
+        variables = next((span for span in ram if self.rams[0].start in span), range(0))
+        return {
+            "origin": space.start or None,
+            "rom": len(space),
+            "ram": (variables.start, len(variables)),
+        }
+
+    # Faults of the whole
+
+    def _wrong_list(self) -> Iterator[Fault]:
+        types = [part.type for part in self.parts]
+        for index, part in enumerate(self.parts):
+            if part.port is None:
+                yield Fault(f"{part.name} needs a port or an address", part.keys())
+            if any(part.name.upper() == each.name.upper() for each in self.parts[:index]):
+                yield Fault(f"two devices are called {part.name}", part.keys("name"))
+            if part.type in ("dac", "adc") and part.type in types[:index]:
+                message = f"a board has one {part.type}, which serves all the plant's channels"
+                yield Fault(message, part.keys("type"))
+            if part.type == "byte_converters" and not ("dac" in types and "adc" in types):
+                yield Fault("byte_converters needs a dac and an adc", part.keys("type"))
+
+    def _overlaps(self) -> Iterator[Fault]:
+        memory = [
+            *_regions("rom", self.rom, self.more_rom),
+            *_regions("ram", self.ram, self.more_ram),
+        ]
+        for name, span, keys in memory:
+            if span.stop > ADDRESS_SPACE:
+                yield Fault(f"{name} ({show_span(span)}) ends past FFFFH", keys[::-1])
+        if not memory:
+            yield Fault("a board needs some rom or ram", ["ram", "rom"])
+        elif not self.program_space:
+            yield Fault(f"there is no memory at the origin, {self.origin:04X}H", ["origin"])
+        devices = [
+            _Claim(part.name, part.span, [*part.keys("port", "address"), f"ports.{part.type}"])
+            for part in self.parts
+        ]
+        # A device in memory may hide a part of a region, but not another device.
+        for one, other in _clashes(memory):
+            first, second = (f"{each.name} ({show_span(each.span)})" for each in (one, other))
+            yield Fault(f"{second} overlaps {first}", other.keys[:2] + one.keys[::-1] + other.keys)
+        for one, other in _clashes(devices):
+            what, digits = ("ports", 2) if one.span.start < PORTS else ("addresses", 4)
+            first, second = (f"{c.name} ({show_span(c.span, digits)})" for c in (one, other))
+            yield Fault(f"the {what} of {second} overlap those of {first}", other.keys + one.keys)
 
 
-def _field(key: str) -> str:
-    return key.replace(".", "_")
+@cache
+def _default_constants() -> Mapping[str, float]:
+    return BoardSpec().constants
 
 
-def _overlap(one: range, other: range) -> bool:
-    return one.start < other.stop and other.start < one.stop
+def _with_parallel_port(parts: list[DeviceSpec]) -> Iterator[DeviceSpec]:
+    """The default board's parallel port gives way to any device that was put in its place."""
+    for part in parts:
+        if part.type != "parallel" or part.port is not None or part.key:
+            yield part
+        elif not any(_PARALLEL_PORT in each.span for each in parts):
+            yield replace(part, port=_PARALLEL_PORT)
 
 
-def _hex(span: range, digits: int) -> str:
+def _regions(name: str, first: range, others: Iterable[range]) -> Iterator[_Claim]:
+    for index, span in enumerate((first, *others)):
+        tables = (f"{name}.{index}", name)
+        if span:
+            yield _Claim(name, span, [f"{t}.{key}" for key in ("start", "size") for t in tables])
+
+
+def _clashes(claims: list[_Claim]) -> Iterator[tuple[_Claim, _Claim]]:
+    for one, other in itertools.combinations(claims, 2):
+        if one.span.start < other.span.stop and other.span.start < one.span.stop:
+            yield one, other
+
+
+def joined(spans: Iterable[range]) -> list[range]:
+    """The spans in order, with those that touch made one."""
+    found: list[range] = []
+    for span in sorted(spans, key=lambda each: each.start):
+        touches = found and found[-1].stop == span.start
+        found.append(range(found.pop().start, span.stop) if touches else span)
+    return found
+
+
+def show_span(span: range, digits: int = 4) -> str:
     return "..".join(f"{end:0{digits}X}H" for end in sorted({span[0], span[-1]}))
 
 
-def _wrong_values(values: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
+def field_of(key: str) -> str:
+    return key.replace(".", "_")
+
+
+def wrong_values(values: Mapping[str, Any]) -> Iterator[Fault]:
     for key, value in values.items():
-        if key in _TABLES:
-            yield f"{key} must be a table, [{key}]", [key]
-        elif key not in _LIMITS:
-            yield f"unknown key {key[:60]}{did_you_mean(key[:60].lower(), _LIMITS)}", [key]
-        elif type(value) is not int or not _LIMITS[key][0] <= value <= _LIMITS[key][1]:
-            low, high = _LIMITS[key]
-            message = f"{key} must be a whole number from {low:,} to {high:,}, not {_show(value)}"
-            yield message, [key]
-
-
-def _show(value: Any) -> str:
-    try:
-        return str(value).lower() if isinstance(value, bool) else reprlib.repr(value)
-    except ValueError:  # an integer with more digits than Python will print
-        return "a huge number"
-
-
-def read_board(path: StrPath) -> BoardSpec:
-    """Read a board file. What it leaves out is as on the default board."""
-    name, text = (
-        os.fspath(path),
-        read_text(path, _MAX_FILE_BYTES).replace("\N{NO-BREAK SPACE}", " "),
-    )
-    if not text.strip():
-        raise InputError("this board file is empty", Position(name))
-    values = _flatten(_parse(name, text))
-    try:
-        if (version := _show(values.pop("format", BOARD_FORMAT))) != str(BOARD_FORMAT):
-            message = f"this is board format {version}; this release reads format {BOARD_FORMAT}"
-            raise _Faults([(message, ["format"])])
-        if faults := list(itertools.islice(_wrong_values(values), _MAX_ERRORS)):
-            raise _Faults(faults)
-        ports = {n: values.pop(f"ports.{n}") for n in _PORT_BLOCKS if f"ports.{n}" in values}
-        return BoardSpec(ports=ports, **{_field(key): value for key, value in values.items()})
-    except _Faults as error:
-        found = [Diagnostic(message, _locate(name, text, keys)) for message, keys in error.faults]
-        raise InputError(found) from None
-
-
-def _parse(name: str, text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError("this file is nested too deeply", Position(name)) from None
-    except ValueError as error:
-        cause, _, where = str(error).partition(" (at ")
-        lines = text.split("\n")
-        numbers = [int(number) for number in re.findall(r"\d+", where)]
-        line, column = numbers or (len(text.rstrip().split("\n")), 0)
-        hint = "; write 0x0800, not 0800H" if re.search(r"=\s*\d\w*[Hh]\b", lines[line - 1]) else ""
-        message = f"this is not valid TOML: {cause[:1].lower()}{cause[1:100]}{hint}"
-        raise InputError(message, Position(name, line, column, lines[line - 1])) from None
-
-
-def _flatten(document: Mapping[str, Any]) -> dict[str, Any]:
-    """Every value under its dotted key. `2e6` counts as a whole number."""
-    values: dict[str, Any] = {}
-    for key, value in document.items():
-        if isinstance(value, dict) and (key in _TABLES or value) and key not in _LIMITS:
-            values |= {f"{key}.{inner}": item for inner, item in value.items()}
-        else:
-            values[key] = value
-    return {k: int(v) if isinstance(v, float) and v.is_integer() else v for k, v in values.items()}
-
-
-def _locate(name: str, text: str, keys: list[str]) -> Position:
-    """Find a key's line by parsing ever more of the file, as tomllib keeps no positions."""
-    lines = text.split("\n")
-    for key in keys:
-        word = key.rpartition(".")[2]
-        likely = (n for n, line in enumerate(lines, 1) if word in line.partition("#")[0])
-        for number in itertools.islice(likely, _MAX_LINES_TRIED):
-            try:
-                found = key in _flatten(tomllib.loads("\n".join(lines[:number])))
-            except ValueError:  # cut inside a value of several lines
-                found = lines[number - 1].lstrip().startswith(word)
-            if found:
-                return Position(name, number, lines[number - 1].index(word) + 1, lines[number - 1])
-    return Position(name)
+        if key in TABLES:
+            yield Fault(f"{key} must be a table, [{key}]", [key])
+        elif key not in RULES:
+            known = [*RULES, "device", "base", "format"]
+            yield Fault(f"unknown key {key[:60]}{did_you_mean(key[:60].lower(), known)}", [key])
+        elif wrong := complaint(key, RULES[key], value):
+            yield Fault(wrong, [key])

@@ -1,9 +1,11 @@
 from __future__ import annotations
 
 import sys
+from typing import Any
 
 import click
 
+from emu8080.cli.board import board_machine, board_options, check_board_options
 from emu8080.cli.run import bare_machine
 from emu8080.cpu import Stop
 from emu8080.debug import DebugInfo, read_debug_info, run_monitor
@@ -13,7 +15,9 @@ from emu8080.image import Image, read_image
 
 
 class _SharedTerminal:
-    """The monitor and a CP/M program take turns at one screen and one keyboard."""
+    """The monitor and the program take turns at one screen and one keyboard."""
+
+    is_live = False
 
     def __init__(self) -> None:
         self._mid_line = False
@@ -30,6 +34,12 @@ class _SharedTerminal:
     def read(self, wait: bool) -> bytes:
         return sys.stdin.buffer.readline(4096) if wait and sys.stdin else b""
 
+    def poll(self, seconds: float) -> bytes | None:
+        """A board's program gets a line whenever it has nothing to do but wait for a key."""
+        if not seconds:
+            return b""
+        return self.read(wait=True).replace(b"\r\n", b"\r").replace(b"\n", b"\r") or None
+
 
 @click.command("debug")
 @click.argument("image")
@@ -37,22 +47,30 @@ class _SharedTerminal:
 @click.option("--script", metavar="FILE", help="Do the commands in this file, then leave.")
 @click.option("--engine", type=click.Choice(ENGINES), default="auto", show_default=True)
 @click.option("--max-cycles", type=Integer(1), help="The most states that one command may run.")
-@click.option("--origin", type=ADDRESS, default=0, help="Where a .bin file is loaded.")
+@click.option("--origin", type=ADDRESS, help="Where a .bin file is loaded.")
 @click.option("--rom", is_flag=True, help="Write-protect the image.")
 @click.option("--cpm", is_flag=True, help="Give a .hex or .bin file the CP/M console too.")
+@board_options
 def command(
     image: str,
     debug_info: str | None,
     script: str | None,
     engine: str,
     max_cycles: int | None,
-    origin: int,
+    origin: int | None,
     rom: bool,
     cpm: bool,
+    **on_board: Any,
 ) -> None:
     """Step through a HEX, BIN or COM image in the monitor; `help` there lists its commands."""
+    check_board_options(**on_board, rom=rom, cpm=cpm)
     terminal = _SharedTerminal()
-    cpu = bare_machine(image, origin, engine, terminal.write, terminal, cpm=cpm, rom=rom)
+    if on_board["board"] is None:
+        origin = origin or 0
+        cpu = bare_machine(image, origin, engine, terminal.write, terminal, cpm=cpm, rom=rom)
+    else:
+        board = board_machine(image, origin, engine, terminal.write, terminal, **on_board)
+        cpu, origin = board.cpu, board.spec.program_space.start if origin is None else origin
     info = None if debug_info is None else read_debug_info(debug_info)
     if info and not _belong_together(info, read_image(image, origin)):
         warn("the debug file does not end where the image does; is it from another build?")

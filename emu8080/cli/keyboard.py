@@ -1,10 +1,11 @@
-"""Standard input as the keyboard of a CP/M program."""
+"""Standard input as the keyboard of a CP/M program or of a board."""
 
 from __future__ import annotations
 
 import os
 import select
 import sys
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 
@@ -16,20 +17,40 @@ class StandardInput(ExitStack):
     def __init__(self, before_reading: Callable[[], object]) -> None:
         super().__init__()
         self._before_reading = before_reading
-        self._started = False
+        self._started = self._after_return = False
+
+    @property
+    def is_live(self) -> bool:
+        return sys.stdin is not None and sys.stdin.isatty()
+
+    def poll(self, seconds: float) -> bytes | None:
+        """For a board: the keys that come within this time, with every line ending as Return.
+        None once the input has ended."""
+        descriptor = self._descriptor()
+        if descriptor is not None and not _has_input(descriptor, seconds):
+            self._before_reading()
+            return b""
+        if not (keys := self.read(wait=True)):
+            return None
+        rest = keys.removeprefix(b"\n") if self._after_return else keys
+        self._after_return = keys.endswith(b"\r")
+        return rest.replace(b"\r\n", b"\r").replace(b"\n", b"\r")
 
     def read(self, wait: bool) -> bytes:
         self._before_reading()
-        if sys.stdin is None:
-            return b""
+        if (descriptor := self._descriptor()) is None:
+            return sys.stdin.buffer.read(1) if sys.stdin else b""  # no real file, so no blocking
+        return _read_keys(descriptor) if wait or _has_input(descriptor) else b""
+
+    def _descriptor(self) -> int | None:
         try:
             descriptor = sys.stdin.fileno()
-        except (OSError, ValueError):
-            return sys.stdin.buffer.read(1)  # not a real file, so it cannot block
+        except (OSError, ValueError, AttributeError):
+            return None
         if not self._started:
             self._started = True
             self._take_terminal(descriptor)
-        return _read_keys(descriptor) if wait or _has_input(descriptor) else b""
+        return descriptor
 
     def _take_terminal(self, descriptor: int) -> None:
         if sys.platform != "win32" and os.isatty(descriptor):
@@ -54,9 +75,11 @@ def _read_keys(descriptor: int) -> bytes:
     return os.read(descriptor, 256)
 
 
-def _has_input(descriptor: int) -> bool:
+def _has_input(descriptor: int, seconds: float = 0.0) -> bool:
     if sys.platform == "win32":
         import msvcrt
 
+        if os.isatty(descriptor) and not msvcrt.kbhit():
+            time.sleep(seconds)
         return not os.isatty(descriptor) or msvcrt.kbhit()
-    return bool(select.select([descriptor], [], [], 0)[0])
+    return bool(select.select([descriptor], [], [], seconds)[0])

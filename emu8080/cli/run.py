@@ -2,9 +2,16 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from emu8080.cli.board import (
+    board_machine,
+    board_options,
+    check_board_options,
+    is_sizing_memory,
+)
 from emu8080.cli.keyboard import StandardInput
 from emu8080.cpm import Console
 from emu8080.cpm.system import MEMORY_TOP, Keyboard
@@ -14,6 +21,9 @@ from emu8080.host.commandline import ADDRESS, INPUT_FAULT, Integer, json_option,
 from emu8080.host.errors import InputError, Position
 from emu8080.host.files import check_outputs, writing
 from emu8080.image import COM_ORIGIN, format_of, read_image
+
+if TYPE_CHECKING:
+    from emu8080.board import Board
 
 # Without --max-cycles, each of these ends a program that never halts within seconds.
 _NATIVE_LIMIT = 2_000_000_000
@@ -81,9 +91,10 @@ class _Screen:
 @click.argument("image")
 @click.option("--engine", type=click.Choice(ENGINES), default="auto", show_default=True)
 @click.option("--max-cycles", type=Integer(), help="Stop after this many states.")
-@click.option("--origin", type=ADDRESS, default=0, help="Where a .bin file is loaded.")
+@click.option("--origin", type=ADDRESS, help="Where a .bin file is loaded.")
 @click.option("--rom", is_flag=True, help="Write-protect the image, so that it can be translated.")
 @click.option("--cpm", is_flag=True, help="Give a .hex or .bin file the CP/M console too.")
+@board_options
 @click.option("--trace", metavar="FILE", help="Write one line an instruction; - is the screen.")
 @click.option("--debug-info", metavar="FILE", help="Labels for the trace, from `hilp build`.")
 @json_option
@@ -91,42 +102,56 @@ def command(
     image: str,
     engine: str,
     max_cycles: int | None,
-    origin: int,
+    origin: int | None,
     rom: bool,
     cpm: bool,
     trace: str | None,
     debug_info: str | None,
     as_json: bool,
+    **on_board: Any,
 ) -> None:
-    """Run a HEX, BIN or COM image on an 8080 with 64 KiB of RAM."""
+    """Run a HEX, BIN or COM image on an 8080 with 64 KiB of RAM, or on a board."""
+    check_board_options(**on_board, rom=rom, cpm=cpm)
     if trace == "-" and as_json:
         raise click.UsageError("--trace - and --json cannot share standard output")
     if debug_info is not None and trace is None:
         raise click.UsageError("--debug-info gives labels to a trace; add --trace FILE")
-    check_outputs([] if trace == "-" else [trace], [image, debug_info])
+    check_outputs(
+        [] if trace == "-" else [trace], [image, debug_info, on_board["board"], on_board["keys"]]
+    )
     screen = _Screen(keep=as_json)
     max_calls = _CONSOLE_CALLS if max_cycles is None else None
     with StandardInput(screen.flush) as keyboard:
         keyboard.callback(screen.finish)
-        cpu = bare_machine(
-            image, origin, engine, screen.write, keyboard, cpm=cpm, rom=rom, max_calls=max_calls
-        )
-        cpm = cpm or format_of(image) == "com"
+        if on_board["board"] is None:
+            machine = image, origin or 0, engine, screen.write, keyboard
+            board, cpu = None, bare_machine(*machine, cpm=cpm, rom=rom, max_calls=max_calls)
+            cpm = cpm or format_of(image) == "com"
+        else:
+            board = board_machine(image, origin, engine, screen.write, keyboard, **on_board)
+            cpu = board.cpu
         if trace:
             limit = _TRACE_LIMIT if max_cycles is None else max_cycles
             stop = _run_traced(cpu, trace, limit, debug_info)
-        elif max_cycles is None:
+        elif max_cycles is None and not (board and board.console.keyboard and keyboard.is_live):
             stop = _run_to_default_limit(cpu, engine, cpm)
         else:
             stop = cpu.run(max_cycles)
 
-    _warn_of_strays(cpu)
+    timing = board and board.timing()
+    if board:
+        _warn_of_board(board)
+    else:
+        _warn_of_strays(cpu)
     if screen.kept is not None:
         registers, console = cpu.registers.as_dict(), screen.kept.decode("latin-1")
-        print_json({"stop": stop, "cycles": cpu.cycles, "registers": registers, "console": console})
+        result = {"stop": stop, "cycles": cpu.cycles, "registers": registers, "console": console}
+        print_json(result | ({"interrupts": timing and timing.as_dict()} if board else {}))
     else:
-        # Under CP/M, standard output is the program's.
-        click.echo(f"{stop} after {cpu.cycles:,} states\n{cpu.registers}", err=cpm)
+        summary = f"{stop} after {cpu.cycles:,} states\n{cpu.registers}"
+        summary += f"\ninterrupts: {timing}" if timing else ""
+        # Under CP/M and on a board, standard output is the program's.
+        click.echo(summary, err=cpm or board is not None)
     if stop == Stop.LIMIT:
         which = "the default cycle limit" if max_cycles is None else "its cycle limit"
         if cpm and max_calls:
@@ -155,6 +180,16 @@ def _run_traced(cpu: Cpu, path: str, max_cycles: int, debug_info: str | None) ->
         return trace(cpu, sys.stdout, max_cycles, info)
     with writing(path), open(path, "w", encoding="utf-8") as file:
         return trace(cpu, file, max_cycles, info)
+
+
+def _warn_of_board(board: Board) -> None:
+    strays = [each for each in board.cpu.memory.stray_writes if not is_sizing_memory(board, each)]
+    unconnected = [
+        f"the instruction at {address:04X}H used {what}, which is not connected"
+        for what, address in board.unconnected.items()
+    ]
+    for message in (*strays[:_SHOWN_STRAYS], *unconnected[:_SHOWN_STRAYS], *board.warnings()):
+        warn(str(message))
 
 
 def _warn_of_strays(cpu: Cpu) -> None:

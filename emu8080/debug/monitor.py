@@ -147,6 +147,8 @@ class Monitor:
                 self._say(f"the run's time is up, {states}")
             case Stop.LIMIT:
                 self._say(f"stopped at this command's limit of {limit:,} states")
+            case Stop.NO_INPUT:
+                self._say(f"the program waits for a key, and the input has ended, {states}")
             case Stop.REQUESTED:
                 self._say(f"stopped by a device, {states}")
         self._say(*self._views.position())

@@ -1,4 +1,4 @@
-"""Ideal converters. Not modelled: settling, non-linearity, and error in gain or offset."""
+"""The arithmetic of ideal converters. `analog.py` puts them on a board, with their errors."""
 
 from __future__ import annotations
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from emu8080.image import Image
@@ -115,13 +114,17 @@ class Flow:
             if found.calls and found.target is not None and found.following in self.entries:
                 callers.setdefault(found.target, set()).add(found.following)
         sites = {at: frozenset[int]() for at, found in self.code.items() if found.returns}
+        handlers: set[int] = set()
         for routine, after_calls in callers.items():
-            for address in self._body(routine):
-                if address in sites:
-                    sites[address] |= after_calls
-        return sites
+            body = self._body(routine)
+            for address in body & sites.keys():
+                sites[address] |= after_calls
+            if any(self.code[address].opcode.mnemonic == "EI" for address in body):
+                handlers |= body
+        # A return to a foreseen address skips the trap, which times an interrupt handler's end.
+        return {at: frozenset() if at in handlers else found for at, found in sites.items()}
 
-    def _body(self, routine: int) -> Iterable[int]:
+    def _body(self, routine: int) -> set[int]:
         """The addresses that a routine reaches, stepping over its calls."""
         seen, stack = set(), [routine]
         while stack:

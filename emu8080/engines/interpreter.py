@@ -22,6 +22,7 @@ from emu8080.isa.instructions import OPCODES, Opcode
 from emu8080.isa.meaning import Signal
 from emu8080.machine.state import (
     BREAKPOINT,
+    DEVICE,
     HISTORY_LENGTH,
     INTERPRETER_COPIES,
     WATCH_READ,
@@ -87,9 +88,17 @@ class _Handler(Executor):
 
 
 class _ProbingHandler(_Handler):
-    """Executes one opcode, and also serves breakpoints, watches, profile and history."""
+    """Executes one opcode, and also serves breakpoints, watches, records and devices in memory."""
 
     def read(self, site: Site, address: Operand, size: int) -> str:
+        with (
+            self.only_if(self.marked(address, DEVICE, size), rarely=True),
+            self.only_if(self.test(self["device_supplied"], "==", 0)),
+        ):
+            # Every instruction reads before it changes anything, so it can be started again.
+            self["device_address"] = address
+            self["outcome"] = size << 8 | Signal.DEVICE
+            self._jump("@pause")
         for offset in range(size):
             at = self.apply(self.apply(address, "+", offset), "&", 0xFFFF)
             with self.only_if(self.marked(at, WATCH_READ), rarely=True):
@@ -110,7 +119,8 @@ class _ProbingHandler(_Handler):
             self.store(counter, 8, self.apply(count, "+", 1))
 
     def must_stop(self) -> str:
-        probed = self.let(f"or i1 {self.marked(self['PC'], BREAKPOINT)}, {self.test(self['hit'])}")
+        accessed = self.test(self.apply(self["hit"], "|", self["device_write_count"]))
+        probed = self.let(f"or i1 {self.marked(self['PC'], BREAKPOINT)}, {accessed}")
         return self.let(f"or i1 {probed}, {super().must_stop()}")
 
 

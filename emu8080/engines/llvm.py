@@ -16,6 +16,7 @@ from emu8080.image import ADDRESS_SPACE
 from emu8080.isa.instructions import Opcode, meaning_of
 from emu8080.isa.meaning import PAIRS, Assign, Jump, Load, Raise, Statement, Store, Term, When
 from emu8080.machine.state import (
+    DEVICE,
     GUARDED,
     MARKS,
     MIRRORED,
@@ -271,6 +272,12 @@ def _guarded_store() -> Function:
     f = slow_path("store1")
     with f.only_if(f.marked("%address", WATCH_WRITE)), f.only_if(f.test(f["hit"], "==", 0)):
         f["hit"] = access_word(f, WATCH_WRITE, "%address", "%value")
+    with f.only_if(f.marked("%address", DEVICE)):
+        count = f["device_write_count"]
+        entry = f.pointer(field("device_writes").offset, f.apply(f.apply(count, "&", 1), "<<", 3))
+        f.store(entry, 8, access_word(f, 0, "%address", "%value"))
+        f["device_write_count"] = f.apply(count, "+", 1)
+        f.end("ret void")
     with f.only_if(f.marked("%address", PROTECTED)):
         f["stray_count"] = f.apply(f["stray_count"], "+", 1)
         with f.only_if(f.marked("%pc", REPORTED)):

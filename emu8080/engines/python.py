@@ -21,7 +21,15 @@ from emu8080.isa.meaning import (
     When,
 )
 from emu8080.machine import state as layout
-from emu8080.machine.state import BREAKPOINT, GUARDED, HISTORY_LENGTH, MARKS, WATCH_READ, State
+from emu8080.machine.state import (
+    BREAKPOINT,
+    DEVICE,
+    GUARDED,
+    HISTORY_LENGTH,
+    MARKS,
+    WATCH_READ,
+    State,
+)
 
 _REGISTERS = "C, B, E, D, L, H, A, CY, HALF, INTE, RESULT, SP, PC, lowest, trap"
 _PACKING = struct.Struct("=10B3H2I")
@@ -47,7 +55,7 @@ _AFTER_PROBING = [
     "    records.profile[here] += before - fuel",
     f"    records.history[records.executed % {HISTORY_LENGTH}] = here",
     "    records.executed += 1",
-    f"if state.hit or marks[PC] & {BREAKPOINT}:",
+    f"if state.hit or state.device_write_count or marks[PC] & {BREAKPOINT}:",
     "    break",
 ]
 
@@ -97,6 +105,11 @@ class _Instruction:
 
     def _load(self, load: Load) -> Iterator[str]:
         yield f"at = {self._text(load.address)}"
+        if self._probing:
+            marks = "marks[at]" if load.size == 1 else "(marks[at] | marks[at + 1])"
+            yield f"if {marks} & {DEVICE} and not state.device_supplied:"
+            yield "    state.device_address = at"
+            yield f"    outcome = {load.size << 8 | Signal.DEVICE}; break"
         yield f"{load.name} = memory[at]" + " | memory[at + 1] << 8" * (load.size - 1)
         if self._probing:
             yield f"note_read(state, PC, at, {load.size})"

@@ -138,7 +138,8 @@ class Signal(IntEnum):
     INPUT = 2
     HALT = 3
     ENABLE = 4  # after EI, so that a waiting interrupt is taken on time
-    RETURN = 5  # a routine has returned to the host that called it
+    RETURN = 5  # a routine has returned to the host that called it, or to interrupted code
+    DEVICE = 6  # the next instruction reads a device in memory; the port is the read's size
 
 
 class Assign(NamedTuple):

@@ -37,8 +37,11 @@ class Snapshot:
     memory: bytes = field(repr=False)
 
     def save(self, path: StrPath) -> None:
+        write_file(path, json.dumps(self.as_json()) + "\n")
+
+    def as_json(self) -> dict[str, Any]:
         kinds = {mark: kind for kind, mark in _KINDS.items()}
-        content = {
+        return {
             "format": _FORMAT,
             "version": _VERSION,
             "registers": self.registers.as_dict(),
@@ -48,28 +51,32 @@ class Snapshot:
             "regions": [[start, end, kinds[mark]] for start, end, mark in self.regions],
             "memory": self.memory.hex(),
         }
-        write_file(path, json.dumps(content) + "\n")
 
     @classmethod
     def load(cls, path: StrPath) -> Snapshot:
-        place = Position(os.fspath(path))
-        try:
-            content = json.loads(read_text(path))
-        except (ValueError, RecursionError):
-            content = None
-        if not isinstance(content, dict) or content.get("format") != _FORMAT:
-            raise InputError("this is not a snapshot file, or it is cut short", place)
-        if (version := content.get("version")) != _VERSION:
-            message = f"this snapshot has version {version}, and only version {_VERSION} is known"
-            raise InputError(message, place)
-        try:
-            return _decode(content)
-        except KeyError as error:
-            raise InputError(
-                f"this snapshot is damaged: {error} is missing or unknown", place
-            ) from None
-        except (TypeError, ValueError, AttributeError) as error:
-            raise InputError(f"this snapshot is damaged: {error}", place) from None
+        return read_snapshot(path)[0]
+
+
+def read_snapshot(path: StrPath) -> tuple[Snapshot, dict[str, Any]]:
+    """The snapshot, and the whole of its file, to which a board adds its own state."""
+    place = Position(os.fspath(path))
+    try:
+        content = json.loads(read_text(path))
+    except (ValueError, RecursionError):
+        content = None
+    if not isinstance(content, dict) or content.get("format") != _FORMAT:
+        raise InputError("this is not a snapshot file, or it is cut short", place)
+    if (version := content.get("version")) != _VERSION:
+        message = f"this snapshot has version {version}, and only version {_VERSION} is known"
+        raise InputError(message, place)
+    try:
+        return _decode(content), content
+    except KeyError as error:
+        raise InputError(
+            f"this snapshot is damaged: {error} is missing or unknown", place
+        ) from None
+    except (TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"this snapshot is damaged: {error}", place) from None
 
 
 def _decode(content: dict[str, Any]) -> Snapshot:

@@ -17,6 +17,7 @@ WATCH_WRITE = 0x08
 WATCH_READ = 0x10
 BREAKPOINT = 0x20
 REPORTED = 0x40  # the instruction here already has an entry among the stray writes
+DEVICE = 0x80  # always with UNMAPPED, so that stores take the slow path
 PROTECTED = ROM | UNMAPPED
 GUARDED = PROTECTED | MIRRORED | WATCH_WRITE
 
@@ -50,6 +51,10 @@ class State(ctypes.Structure):
         ("dispatch", c_uint64),  # the address of the native interpreter's table of handlers
         ("translation", c_uint64),  # the address of the translated ROM's code, or 0
         ("records", c_uint64),  # the address of a `Records`, or 0
+        ("device_writes", c_uint64 * 2),  # `mapped.py` explains this and the next three
+        ("device_address", c_uint16),
+        ("device_write_count", c_uint8),
+        ("device_supplied", c_uint8),
         ("waiting", c_uint8),  # an interrupt is requested, so EI must be reported
         ("output_served", c_uint8 * 256),  # `ports.Direction` explains this and the next three
         ("output_latches", c_uint8 * 256),
@@ -121,6 +126,10 @@ def guarded_store(state: State, pc: int, address: int, value: int) -> None:
     mark = state.marks[address]
     if mark & WATCH_WRITE and not state.hit:
         state.hit = access(WATCH_WRITE, pc, address, value)
+    if mark & DEVICE:
+        state.device_writes[state.device_write_count & 1] = access(0, pc, address, value)
+        state.device_write_count += 1
+        return
     if not mark & PROTECTED:
         state.memory[address] = value
         if mark & MIRRORED:

@@ -11,6 +11,7 @@ class Stop(StrEnum):
     HALT = "halt"  # halted, and nothing can wake it
     LIMIT = "limit"
     EXIT = "exit"  # the program left for its operating system, or returned to `call`
+    NO_INPUT = "no input"  # the program waits for a key, and the console's input has ended
     BREAKPOINT = "breakpoint"
     WATCH = "watch"
     REQUESTED = "requested"

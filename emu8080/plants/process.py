@@ -48,8 +48,9 @@ class Process:
         self.disturbances = [each.signal for each in plant.disturbances]
         self.set_points = list(plant.set_points.values())
         self.observer: Observer | None = None
-        self.integrator = (dynamics := plant.dynamics) and Integrator(
-            dynamics.rates, dynamics.step, dynamics.state
+        dynamics = plant.dynamics
+        self.integrator: Integrator | None = (
+            Integrator(dynamics.rates, dynamics.step, dynamics.state) if dynamics else None
         )
         self._seed = seed
         self._generators: dict[int, random.Random] = {}

@@ -4,6 +4,7 @@ from dataclasses import replace
 import pytest
 
 import emu8080.board.board
+import emu8080.devices.log
 from emu8080 import Image, InputError
 from emu8080.board import Board, BoardSpec
 from emu8080.devices import seed_word
@@ -125,8 +126,8 @@ def test_another_board():
     ("image", "cause"),
     [
         (Image.from_bytes(bytes(2050)), "2 bytes too large"),
-        (Image.from_bytes(b"v", 0x800), "lies at 0800H..0800H"),
-        (Image.from_bytes(b"v", 0x1000), "lies at 1000H..1000H .* link it at 0000H"),
+        (Image.from_bytes(b"v", 0x800), "lies at 0800H and"),
+        (Image.from_bytes(b"v", 0x1000), "lies at 1000H and .* link it at 0000H"),
     ],
 )
 def test_an_image_must_fit_the_rom(image, cause):
@@ -151,14 +152,14 @@ def test_the_default_limit_leaves_out_waiting_but_still_ends(monkeypatch):
 
 
 def test_the_default_limit_comes_sooner_for_a_flood(monkeypatch):
-    monkeypatch.setattr(emu8080.board.board, "MAX_ENTRIES", 10)
+    monkeypatch.setattr(emu8080.devices.log, "MAX_ENTRIES", 10)
     monkeypatch.setattr(emu8080.board.board, "_STATES_BETWEEN_LOOKS", 1000)
     board = Board(rom("AGAIN: IN 1 ! JMP AGAIN").image, SUM)
     assert (board.run(), board.cpu.cycles) == ("limit", 1000)
 
 
 def test_the_log_is_bounded_but_the_count_is_not(monkeypatch):
-    monkeypatch.setattr(emu8080.board.board, "MAX_ENTRIES", 10)
+    monkeypatch.setattr(emu8080.devices.log, "MAX_ENTRIES", 10)
     board = Board(rom("AGAIN: OUT 1 ! IN 1 ! JMP AGAIN").image, SUM, record_ports=True)
     board.run(3000)
     assert board.evaluations == 100

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emu8080.board.spec import BoardSpec, read_board
+from emu8080.board import BoardSpec, read_board
 from emu8080.host.errors import InputError
 
 FULL = """\
@@ -51,7 +51,7 @@ def test_what_is_left_out_is_as_on_the_default_board(read):
 @pytest.mark.parametrize(
     ("text", "line", "cause"),
     [
-        ("\nformat = 2\nnovelty = 1", 2, "board format 2; this release reads format 1"),
+        ("\nformat = 3\nnovelty = 1", 2, "board format 3; this release reads formats 1 and 2"),
         ("\n", 0, "is empty"),
         ("format = true", 1, "board format true"),
         ("# clok\nclok = 1000", 2, "unknown key clok; did you mean clock?"),

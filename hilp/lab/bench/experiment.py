@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
-from emu8080.board import Board, BoardSpec, read_board
+from emu8080.board import Board, BoardSpec, load_board
 from emu8080.host.errors import InputError
 from emu8080.host.files import StrPath
 from emu8080.image import Image, format_of, read_image
@@ -24,13 +24,6 @@ from hilp.toolchain import Source, build
 
 Firmware: TypeAlias = StrPath | Source | Program | Image
 
-_PORT_NAMES = {
-    "console": ("CONSOLE",),
-    "dac": ("DAC_SELECT", "DAC_LOW", "DAC_HIGH"),
-    "adc": ("ADC_LOW", "ADC_HIGH"),
-    "switches": ("SEED_LOW", "SEED_HIGH", "SWITCH"),
-    "timer": ("TIMER_LOW", "TIMER_HIGH", "TIMER_MODE"),
-}
 _LONGEST_RUN = 1e9
 
 
@@ -87,8 +80,7 @@ class Experiment:
     @property
     def facts(self) -> dict[str, float]:
         """The CONSTs that describe the board and the plant to the firmware."""
-        facts: dict[str, float] = {"DAC_BITS": self.spec.dac_bits, "ADC_BITS": self.spec.adc_bits}
-        facts |= dict(sorted(_wiring(self.spec).items() - _wiring(BoardSpec()).items()))
+        facts = self.spec.facts
         if plant := self.plant:
             start = (*plant.scaled_start, *[0.0] * (MAX_INPUTS - plant.inputs))
             facts |= {"INPUTS": plant.inputs, "SPAN": plant.span, "FULL_SCALE": plant.full_scale}
@@ -103,19 +95,17 @@ class Experiment:
             if len(self.sources) > 1 or self.constants:
                 raise InputError("an image is already linked: it runs alone, with no CONST to set")
             if isinstance(first, str | os.PathLike):
-                return read_image(first, self.spec.rom_start)
+                return read_image(first, self.spec.program_space.start)
         if isinstance(first, Program | Image):
             return first
         sources: tuple[Any, ...] = self.sources
         return build(
             *sources,
-            origin=self.spec.rom_start or None,
             optimise=self.optimise,
             real=self.real,
             constants=self.constants,
             facts=self.facts,
-            rom=self.spec.rom_size,
-            ram=(self.spec.ram_start, self.spec.ram_size),
+            **self.spec.link_options(),
         )
 
     def board(
@@ -144,17 +134,6 @@ class Experiment:
         return self.last_cycle is not None and board.cpu.cycles >= self.last_cycle
 
 
-def _wiring(spec: BoardSpec) -> dict[str, int]:
-    """The port numbers and timer rate of this board, under their names in board.hilp."""
-    ports = {
-        f"{name}_PORT": spec.ports[device] + offset
-        for device, names in _PORT_NAMES.items()
-        for offset, name in enumerate(names)
-    }
-    rate = max(1, round(spec.clock / spec.timer_unit))
-    return ports | {"ADC_GAIN_PORT": spec.ports["adc"], "TIMER_RATE": rate}
-
-
 def _channel_facts(plant: Plant) -> dict[str, float]:
     """Where each named quantity is wired, and what its converter spans: SPEED_CHANNEL and so on."""
     facts: dict[str, float] = {}
@@ -166,12 +145,6 @@ def _channel_facts(plant: Plant) -> dict[str, float]:
                 facts[f"{name}_{kind}"] = number
                 facts |= {f"{name}_RANGE_LOW": each.low, f"{name}_RANGE_HIGH": each.high}
     return facts
-
-
-def load_board(board: BoardSpec | StrPath | None) -> BoardSpec:
-    if board is None:
-        return BoardSpec()
-    return board if isinstance(board, BoardSpec) else read_board(board)
 
 
 def image_of(firmware: Program | Image) -> Image:

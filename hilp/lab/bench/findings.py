@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
-from emu8080.board.log import MAX_ENTRIES, Conversion
 from emu8080.devices.console import MAX_OUTPUT
+from emu8080.devices.log import MAX_ENTRIES, Conversion
 from emu8080.host.errors import Diagnostic, Position
 from emu8080.plants import Plant
 from hilp.code.symbolic import Instruction
@@ -26,7 +26,7 @@ def examine(run: RunRecord) -> Iterator[Diagnostic]:
         messages += _unchecked_integration(run)
         if not plant.is_controlled:
             messages += examine_search(run, plant)
-    messages += _stack_overflow(run)
+    messages += [*_stack_overflow(run), *run.board.warnings()]
     if preloaded := run.board.preloaded:
         messages.append(
             f"initial values were loaded into RAM from {preloaded[0].address:04X}H; "
@@ -130,7 +130,8 @@ def _misuse(run: RunRecord) -> Iterator[Diagnostic]:
         return Diagnostic(f"the instruction at {address:04X}H {message}", place, "warning")
 
     for write in run.board.cpu.memory.stray_writes[:_MAX_PLACES]:
-        where = "in ROM" if write.address in run.board.spec.rom else "where there is no memory"
+        in_rom = any(write.address in span for span in run.board.spec.roms)
+        where = "in ROM" if in_rom else "where there is no memory"
         yield at(write.pc, f"wrote to {write.address:04X}H, {where}; the write was ignored")
     for what, address in list(run.board.unconnected.items())[:_MAX_PLACES]:
         yield at(address, f"used {what}, which is not connected")

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from emu8080.board import Board
-from emu8080.board.log import MAX_ENTRIES, Conversion, Write
+from emu8080.devices.log import MAX_ENTRIES, Conversion, Entries, Write
 from emu8080.host.errors import InputError, printable
 from emu8080.plants import Plant, mean_loss
 from emu8080.plants.channels import set_point_name
@@ -66,11 +66,11 @@ class RunRecord:
         return self.cycles / self.board.spec.clock
 
     @property
-    def writes(self) -> list[Write]:
+    def writes(self) -> Entries[Write]:
         return self.board.log.writes
 
     @property
-    def conversions(self) -> list[Conversion]:
+    def conversions(self) -> Entries[Conversion]:
         return self.board.log.conversions
 
     @property
@@ -171,7 +171,9 @@ class RunRecord:
             rows["score"] = f"{self.score:.6g}"
         spec = self.board.spec
         rows["time"] = f"{self.cycles:,} states, {self.seconds:.4g} s at {spec.clock / 1e6:g} MHz"
-        rows["ROM"] = f"{self.bytes:,} of {spec.rom_size:,} bytes"
+        rows["ROM"] = f"{self.bytes:,} of {len(spec.program_space):,} bytes"
+        if timing := self.board.timing():
+            rows["interrupts"] = str(timing)
         if self.stack is not None:
             rows["stack"] = f"{self.stack} bytes"
         elif (lowest := self.board.cpu.lowest_sp) is not None:

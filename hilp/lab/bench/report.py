@@ -39,6 +39,7 @@ class Run(RunRecord):
             "outputs": dict(self.outputs),
             "scores": {name: each._asdict() for name, each in self.scores.items()},
             "score": self.score,
+            "interrupts": (timing := self.board.timing()) and timing.as_dict(),
             "stack": self.stack,
             "console": self.console,
             "warnings": [warning.message for warning in self.warnings],

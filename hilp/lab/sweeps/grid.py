@@ -9,10 +9,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Unpack
 
+from emu8080.board import load_board
 from emu8080.host.errors import InputError
 from emu8080.plants import Plant, load_plant
 from emu8080.plants.signals import Formula
-from hilp.lab.bench.experiment import Experiment, Firmware, load_board, name_of
+from hilp.lab.bench.experiment import Experiment, Firmware, name_of
 from hilp.lab.bench.settings import SETTINGS, Settings
 from hilp.lab.sweeps.dispatch import Case, Dispatcher, pickled
 from hilp.lab.sweeps.outcome import Journal, failure

@@ -1,0 +1,239 @@
+"""What all serial ports share: a receiver and a transmitter that take time over a character.
+
+Nothing is scheduled unless an interrupt may come of it: flags are worked out when they are read.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
+
+from emu8080.cpu import Stop
+from emu8080.devices.console import Console
+from emu8080.devices.device import Device
+from emu8080.devices.settings import Flag, Number, Rule
+
+# Firmware that looks for a key this often in a row, and so closely, is doing nothing else.
+_POLLS_OF_WAITING = 8
+_STATES_BETWEEN_POLLS = 300
+# A wait without a time-out is told from one with by its length, in states.
+_ENDLESS_WAIT = 4_000_000
+_SECONDS_BETWEEN_LOOKS = 0.001  # at the host's keyboard
+
+
+class Ready(NamedTuple):
+    """A flag is up when `status & mask == value`."""
+
+    mask: int
+    value: int
+
+    def shown(self, up: bool) -> int:
+        return self.value if up else self.value ^ self.mask
+
+
+class SerialPort(Device):
+    """A subclass gives the registers' layout, the flags' bits and the control register."""
+
+    registers = 2
+    rules: ClassVar[Mapping[str, Rule]] = {
+        "baud": Number(0, 1e7),
+        "console": Flag(),
+        "seven_bits": Flag(),
+        "wait_for_prompt": Flag(),
+    }
+    STATUS: ClassVar[int]
+    DATA: ClassVar[int]
+    KEY: ClassVar[Ready]
+    SEND: ClassVar[Ready]
+    SETUP: ClassVar[tuple[int, int]] = (0, 0)  # control bytes for 8 data bits and 1 stop bit
+    KEEPS_OVERRUN: ClassVar[bool] = False  # reading the key does not clear that flag
+
+    def __init__(
+        self,
+        baud: float = 9600,
+        console: bool = True,
+        seven_bits: bool = False,
+        wait_for_prompt: bool = False,
+    ) -> None:
+        self.baud, self.is_console = baud, console
+        self.seven_bits, self.wait_for_prompt = seven_bits, wait_for_prompt
+        self.frame_bits, self.data_bits = 10.0, 8
+        self.receives = self.sends = True
+        self.interrupts_on_key = self.interrupts_on_send = False
+        self.key, self.has_key, self.overrun = 0, False, False
+        self.keys_lost = self.sent_early = 0
+        self._arrived = 0  # when the last key was complete
+        self._next_look = 0  # when the keyboard may next be asked
+        self._buffer_free = self._line_free = 0  # when the transmitter can take, and has sent
+        self._polls = self._first_poll = self._last_poll = 0
+
+    def attach(self) -> None:
+        self.terminal = self.slot.bus.console if self.is_console else Console()
+        self.terminal.listeners.append(self.update)
+        self._alarm = self.slot.alarm(self._on_alarm)
+        self.connect()
+
+    def connect(self) -> None:
+        self.slot.on_read(self.STATUS, self._read_status)
+        self.slot.on_write(self.STATUS, self._write_control)
+        self.slot.on_read(self.DATA, self.read_data)
+        self.slot.on_write(self.DATA, self.write_data)
+
+    def status(self) -> int:
+        return self.KEY.shown(self.has_key) | self.SEND.shown(self.can_send)
+
+    def control(self, value: int) -> None:
+        raise NotImplementedError
+
+    def constants(self) -> dict[str, float]:
+        return self.named(**self.layout())
+
+    def layout(self) -> dict[str, float]:
+        """The constants, without the device's name."""
+        return {
+            "PORT": self.slot.port + self.DATA,
+            "STATUS_PORT": self.slot.port + self.STATUS,
+            "SEND_MASK": self.SEND.mask,
+            "SEND_READY": self.SEND.value,
+            "KEY_MASK": self.KEY.mask,
+            "KEY_READY": self.KEY.value,
+            "SETUP1": self.SETUP[0],
+            "SETUP2": self.SETUP[1],
+        }
+
+    def warnings(self) -> list[str]:
+        counts = {
+            "keys were lost, as the next came before they had been read": self.keys_lost,
+            "bytes were written before it was ready, which a real one would lose": self.sent_early,
+        }
+        return [f"at {self.slot.name}, {n:,} {what}" for what, n in counts.items() if n]
+
+    def save(self) -> dict[str, Any]:
+        return super().save() | ({} if self.is_console else {"terminal": self.terminal.save()})
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore({name: value for name, value in state.items() if name != "terminal"})
+        if not self.is_console:
+            self.terminal.restore(state["terminal"])
+
+    @property
+    def character_states(self) -> int:
+        return round(self.frame_bits * self.slot.clock / self.baud) if self.baud else 0
+
+    # The transmitter: a buffer, behind which one character is being shifted out.
+
+    @property
+    def can_send(self) -> bool:
+        return self.slot.now >= self._buffer_free
+
+    @property
+    def has_sent(self) -> bool:
+        return self.slot.now >= self._line_free
+
+    def write_data(self, value: int) -> None:
+        if not (self.sends and self.can_send):
+            self.sent_early += 1
+        if self.can_send:
+            self._buffer_free = max(self.slot.now, self._line_free)
+            self._line_free = self._buffer_free + self.character_states
+        self._polls = 0
+        self.terminal.write(value & (1 << min(self.data_bits, 8 - self.seven_bits)) - 1)
+        self.update()
+
+    # The receiver.
+
+    def read_data(self) -> int:
+        self._receive(ready=not self.wait_for_prompt)
+        self.has_key = False
+        self.overrun &= self.KEEPS_OVERRUN
+        self.update()
+        return self.key
+
+    def _read_status(self) -> int:
+        self.poll()
+        return self.status()
+
+    def _write_control(self, value: int) -> None:
+        self._receive(ready=False)
+        self.control(value)
+        self.update()
+
+    def poll(self) -> None:
+        """The firmware looks for a key, unless it is waiting for the transmitter."""
+        now = self.slot.now
+        if now - self._last_poll > _STATES_BETWEEN_POLLS or now < self._buffer_free:
+            self._polls = 0
+        if not self._polls:
+            self._first_poll = now
+        self._polls, self._last_poll = self._polls + 1, now
+        waiting = self._polls >= _POLLS_OF_WAITING
+        if self._receive(ready=waiting or not self.wait_for_prompt, idle=waiting):
+            self._polls = 0
+            self.update()
+        elif now - self._first_poll > _ENDLESS_WAIT and self._is_waiting_in_vain():
+            self.slot.bus.cpu.stop(Stop.NO_INPUT)
+
+    def _is_waiting_in_vain(self) -> bool:
+        terminal = self.terminal
+        more = self.has_key or terminal.has_untimed_keys or terminal.timed
+        return terminal.ends_run and not more
+
+    def _receive(self, ready: bool, idle: bool = False) -> bool:
+        """Take in the keys that have come by now. While the firmware is idle, the host may be."""
+        now, terminal, received = self.slot.now, self.terminal, False
+        while terminal.timed and (due := self._timed_arrival()) <= now:
+            if self.has_key and not self.baud:  # without a line, keys wait their turn
+                return received
+            received |= self._accept(terminal.timed.popleft()[1], due)
+        if self.has_key or not self.receives or not terminal.has_untimed_keys:
+            return received
+        if now >= self._untimed_arrival():
+            patience = self._look_states() / self.slot.clock if idle else 0.0
+            if (key := terminal.next_key(ready, patience)) is not None:
+                return self._accept(key, now)
+            if terminal.keyboard:
+                self._next_look = now + self._look_states()
+        return received
+
+    def _accept(self, key: int, when: int) -> bool:
+        self._arrived = when
+        if self.receives:
+            self.keys_lost += self.has_key
+            self.overrun |= self.has_key
+            self.key, self.has_key = key & (1 << self.data_bits) - 1, True
+        return self.receives
+
+    def _timed_arrival(self) -> int:
+        typed = math.ceil(self.terminal.timed[0][0] * self.slot.clock)
+        return max(typed, self._arrived) + self.character_states
+
+    def _untimed_arrival(self) -> int:
+        return max(self._arrived + self.character_states, self._next_look)
+
+    def _look_states(self) -> int:
+        return max(self.character_states, math.ceil(_SECONDS_BETWEEN_LOOKS * self.slot.clock))
+
+    # Interrupts.
+
+    @property
+    def is_requesting(self) -> bool:
+        on_send = self.interrupts_on_send and self.sends and self.can_send
+        return on_send or (self.interrupts_on_key and self.has_key)
+
+    def update(self, due: int | None = None) -> None:
+        """Set the interrupt line, and the alarm for the next time that it may rise."""
+        if self.slot.interrupt is None:
+            return
+        self.slot.request(self.is_requesting, due)
+        times = [self._buffer_free] if self.interrupts_on_send and not self.can_send else []
+        if self.interrupts_on_key and self.receives and not self.has_key:
+            if self.terminal.timed:
+                times.append(self._timed_arrival())
+            if self.terminal.has_untimed_keys:
+                times.append(self._untimed_arrival())
+        self._alarm.set(max(min(times), self.slot.now) if times else None)
+
+    def _on_alarm(self, due: int) -> None:
+        self._receive(ready=self.interrupts_on_key, idle=self.slot.bus.cpu.halted)
+        self.update(due)
