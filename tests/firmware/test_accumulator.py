@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from firmware.reference.formats import FORMATS
-from tests.support.reals import PATTERNS, every_real16, real16_pairs, real32_pairs
+from tests.support.reals import PATTERNS, every_real16, last_place, real16_pairs, real32_pairs
 from tests.support.routines import Accumulator, assert_same
 
 ARITHMETIC = ["ADD", "SUB", "MUL", "DIV"]
@@ -60,11 +60,19 @@ def test_arithmetic_on_awkward_operands(machine, real, data):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ARITHMETIC)
-def test_real32_on_twenty_million_pairs(name):
+@pytest.mark.parametrize("optimise", [True, "speed"])
+def test_real32_on_twenty_million_pairs(name, optimise):
     for seed in range(1, 21):
         pairs = real32_pairs(1_000_000, seed)
         expected = getattr(FORMATS[32], name.lower())(*pairs)
-        assert_same(Accumulator(32).result(name, *pairs), expected, *pairs)
+        assert_same(Accumulator(32, optimise).result(name, *pairs), expected, *pairs)
+
+
+@pytest.mark.slow
+def test_the_fast_square_root_of_every_significand():
+    for first in range(0x3F80_0000, 0x4080_0000, 1 << 20):  # from 1 to 4
+        x = np.arange(first, first + (1 << 20))
+        assert_same(Accumulator(32, "speed").result("SQRT", x), FORMATS[32].sqrt(x), x)
 
 
 def test_reversed_division(machine, real, pairs):
@@ -125,8 +133,8 @@ def test_exp_keeps_its_error_bound(machine, real, numbers):
     )
     got = real.values(machine.result("EXP", x))
     exact = np.minimum(np.exp(real.values(x).clip(-200, 200)), float(real.largest))
-    last_place = np.ldexp(1.0, np.frexp(exact)[1] - {16: 7, 32: 24}[machine.bits])
-    errors = abs(got - exact) / last_place
-    flushed = (got == 0) & (exact < float(real.smallest) + last_place)
+    unit = last_place(exact, machine.bits)
+    errors = abs(got - exact) / unit
+    flushed = (got == 0) & (exact < float(real.smallest) + unit)
     assert errors[~flushed].max() <= EXP_ERROR[machine.bits]
     assert machine.result("EXP", 0) == real.encode(1)

@@ -67,3 +67,8 @@ def every_real16():
     """Zero and the 32,768 normalised numbers."""
     normalised = real16(REAL16_MANTISSAS[:, None], np.arange(256))
     return np.append(normalised, 0).astype(np.uint16)
+
+
+def last_place(values, bits):
+    """The gap between neighbouring numbers of the format, at each value."""
+    return np.ldexp(1.0, np.frexp(values)[1] - {16: 7, 32: 24}[bits])

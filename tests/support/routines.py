@@ -24,18 +24,16 @@ def library(*names, real=16, optimise=True):
 class Accumulator:
     """The routines that compiled code calls, with the accumulator as one bit pattern."""
 
-    NAMES = tuple(
-        f"REAL_{name}"
-        for name in (
-            *("ADD", "SUB", "MUL", "DIV", "RDIV", "CMP", "SIGN", "MIN", "MAX", "NEG", "ABS"),
-            *("SQRT", "EXP", "FROM_WORD", "FROM_SWORD"),
-            *("TO_WORD", "TO_SWORD", "TO_BYTE", "TO_SBYTE"),
-        )
+    ARITHMETIC = (
+        *("ADD", "SUB", "MUL", "DIV", "RDIV", "CMP", "SIGN", "MIN", "MAX", "NEG", "ABS"),
+        *("SQRT", "EXP", "FROM_WORD", "FROM_SWORD"),
+        *("TO_WORD", "TO_SWORD", "TO_BYTE", "TO_SBYTE"),
     )
+    FUNCTIONS = ("SIN", "COS", "ATAN2", "RATAN2", "LOG")
 
-    def __init__(self, bits, optimise=True):
+    def __init__(self, bits, optimise=True, names=ARITHMETIC):
         self.bits = bits
-        self.cpu = library(*self.NAMES, real=bits, optimise=optimise)
+        self.cpu = library(*(f"REAL_{name}" for name in names), real=bits, optimise=optimise)
 
     def call(self, name, outputs, x=0, y=0, hl=OPERAND):
         x, y = np.broadcast_arrays(np.atleast_1d(x).astype(np.uint32), np.asarray(y, np.uint32))
