@@ -34,6 +34,7 @@ from hilp.code.registers import (
 from hilp.code.symbolic import opcode
 from hilp.ir import steps
 from hilp.ir.symbols import UNDEFINED_BANK, External, Procedure, StepLabel
+from hilp.lower.call_prices import CallPrices
 from hilp.lower.results import held_across_calls
 from hilp.lower.usage import defines, reads
 
@@ -95,6 +96,7 @@ class Analysis:
         self._placed: dict[Procedure, list[Registers]] = {}
         self._leading_out = set(self._unbalanced)  # these may pass control to unknown code
         self._find_placed()
+        self.call_prices = CallPrices(procedures)
 
     @cached_property
     def named_scratch(self) -> Registers:

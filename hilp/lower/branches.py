@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from hilp.code.registers import CY, FLAGS, HL, MASKS, NOTHING, OPPOSITE, PSW, A, Registers
+from functools import partial
+
+from hilp.code.registers import FLAGS, MASKS, NOTHING, OPPOSITE, PSW, A, Registers
 from hilp.code.symbolic import Label, Symbol
 from hilp.ir.operations import Action, Family, LibraryOperation
-from hilp.ir.steps import Expression, Half, Literal, Operation, Register
+from hilp.ir.steps import Cell, Expression, Half, Literal, Operation, Widen, has_effects, walk
 from hilp.ir.types import BYTE, REAL16, SINGLE, Kind
-from hilp.ir.views import retype
-from hilp.lower.byte_code import register_name
+from hilp.ir.views import low_byte, retype
+from hilp.lower import word_tests
 from hilp.lower.calls import is_addressable, load_accumulator, set_aside, with_operand
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code
-from hilp.lower.usage import COMPARE, bare, is_byte, quiet
+from hilp.lower.usage import COMPARE, bare, is_byte, quiet, register_name
 
 # Two conditions that take a pair of jumps: neither carry nor zero, and its opposite.
 _ABOVE, _NOT_ABOVE = "above", "not above"
@@ -24,7 +26,7 @@ Test = tuple[Code, str]  # code, and the condition that holds after it when the 
 def branch(
     gen: Context, relation: str, left: Expression, right: Expression, target: str, keep: Registers
 ) -> Code:
-    left, right = quiet(left), quiet(right)
+    left, right = _narrowed(quiet(left), quiet(right))
     if relation in (">", "<="):
         left, right = right, left
     if relation in ("=", "/="):
@@ -63,10 +65,27 @@ def _signs(gen: Context, byte: Expression, keep: Registers) -> Code:
     return gen.load_byte("A", quiet(byte), keep - PSW) + gen.op("ORA A")
 
 
-def _compare(gen: Context, left: Expression, right: Expression, keep: Registers) -> Code:
-    if is_byte(left.type):
-        return gen.load_byte("A", Operation(SINGLE, COMPARE, left, right), keep - A | FLAGS)
-    return gen.load_pair("HL", Operation(left.type, COMPARE, left, right), keep - PSW - HL | CY)
+def _narrowed(left: Expression, right: Expression) -> tuple[Expression, Expression]:
+    """Words that are only widened BYTEs or small constants compare as BYTEs."""
+
+    def byte_of(word: Expression) -> Expression | None:
+        match bare(word):
+            case Widen(operand=byte) if not byte.type.is_signed:
+                return retype(byte, BYTE)
+            case Literal(bits=bits) if bits <= 0xFF:
+                return Literal(BYTE, bits)
+        return None
+
+    if left.type.is_integer and left.type.size == 2:
+        one, other = byte_of(left), byte_of(right)
+        if one and other:
+            return one, other
+    return left, right
+
+
+def _compare_bytes(gen: Context, left: Expression, right: Expression, keep: Registers) -> Code:
+    code = gen.load_byte("A", Operation(SINGLE, COMPARE, left, right), keep - A | FLAGS)
+    return gen.guard(code, keep - PSW, FLAGS)
 
 
 def _equal(gen: Context, left: Expression, right: Expression, keep: Registers) -> Test:
@@ -76,14 +95,44 @@ def _equal(gen: Context, left: Expression, right: Expression, keep: Registers) -
         left, right = Half(SINGLE, left, True), Literal(SINGLE, 0)
     if left.type.kind is Kind.REAL:
         return _compare_reals(gen, left, right)[0], "Z"
-    if is_byte(left.type):
-        if register_name(left) not in (None, "A") and gen.layout.fixed_address(right) is not None:
-            left, right = right, left
-        return _signs(gen, left, keep) if _is_zero(right) else _compare(gen, left, right, keep), "Z"
-    if _is_zero(right) and isinstance(pair := bare(left), Register):
-        return gen.ops(f"MOV A,{pair.name[0]}", f"ORA {pair.name[1]}"), "Z"
-    difference = Operation(left.type, "-", left, right)
-    return gen.load_pair("HL", difference, keep - PSW - HL) + gen.ops("MOV A,H", "ORA L"), "Z"
+    if test := _bit_test(gen, left, right, keep):
+        return test
+    if not is_byte(left.type):
+        return word_tests.equal(gen, left, right, keep - PSW), "Z"
+    if _is_zero(right):
+        return _signs(gen, left, keep), "Z"
+    orders = [(left, right)]
+    if not (isinstance(right, Literal) or has_effects(left) or has_effects(right)):
+        orders.insert(not register_name(left), (right, left))
+    return gen.cheapest(*(partial(_compare_bytes, gen, *order, keep) for order in orders)), "Z"
+
+
+def _bit_test(gen: Context, left: Expression, right: Expression, keep: Registers) -> Test | None:
+    """For `x.AND mask` against a constant, where one byte or one bit decides."""
+    masked = bare(left)
+    if not (isinstance(masked, Operation) and masked.operator == ".AND"):
+        return None
+    if not (isinstance(masked.right, Literal) and isinstance(right, Literal)):
+        return None
+    value, mask, wanted = quiet(masked.left), masked.right.bits, right.bits
+    if not is_byte(left.type):
+        if not _may_test_half(gen, value):
+            return None
+        if mask | wanted <= 0xFF:
+            value = low_byte(value)
+        elif not (mask | wanted) & 0xFF:
+            value, mask, wanted = _high(value), mask >> 8, wanted >> 8
+        else:
+            return None
+    if mask.bit_count() == 1 and wanted in (0, mask):
+        if mask == 0x80:
+            return _signs(gen, value, keep), "M" if wanted else "P"
+        code = gen.load_byte("A", quiet(value), keep - PSW)
+        if mask == 1:
+            return code + gen.op("RAR"), "C" if wanted else "NC"
+        return code + gen.op("ANI", mask), "NZ" if wanted else "Z"
+    code = gen.load_byte("A", quiet(value), keep - PSW) + gen.op("ANI", mask)
+    return code + (gen.op("CPI", wanted) if wanted else Code()), "Z"
 
 
 def _less(gen: Context, left: Expression, right: Expression, keep: Registers) -> Test:
@@ -98,23 +147,40 @@ def _less(gen: Context, left: Expression, right: Expression, keep: Registers) ->
     if type_ == SINGLE:
         # The 1976 rule tests the sign of the difference. k-x is negative when x-(k+1) is not.
         if isinstance(left, Literal) and not (_is_zero(left) and register_name(right) != "A"):
-            return _compare(gen, right, Literal(SINGLE, left.bits + 1 & 0xFF), keep), "P"
-        return _compare(gen, left, right, keep), "M"
-    if type_.is_signed:
-        left, right = _biased(left), _biased(right)
-    holds = "C"
-    if isinstance(left, Literal) and left.bits < type_.mask:
-        above = Literal(right.type, left.bits + 1)
-        left, right, holds = right, above, "NC"
-    if isinstance(right, Literal) and right.bits == 1:
-        return _equal(gen, left, Literal(right.type, 0), keep)[0], "Z" if holds == "C" else "NZ"
-    if isinstance(right, Literal) and 2 * right.bits == type_.mask + 1:
-        top = left if is_byte(type_) else _high(left)
-        return _signs(gen, top, keep), "P" if holds == "C" else "M"
-    if not is_byte(type_) and isinstance(right, Literal) and right.bits:
-        total = Operation(left.type, "+", left, Literal(left.type, -right.bits & 0xFFFF))
-        return gen.load_pair("HL", total, keep - PSW - HL | CY), OPPOSITE[holds]
-    return _compare(gen, left, right, keep), holds
+            return _compare_bytes(gen, right, Literal(SINGLE, left.bits + 1 & 0xFF), keep), "P"
+        return _compare_bytes(gen, left, right, keep), "M"
+    if (
+        isinstance(left, Literal)
+        and left.bits != type_.numbers[-1]
+        and not isinstance(right, Literal)
+    ):
+        code, condition = _less(gen, right, Literal(type_, left.bits + 1 & type_.mask), keep)
+        return code, OPPOSITE[condition]
+    if not type_.is_signed:
+        return _less_unsigned(gen, left, right, keep)
+    if is_byte(type_):
+        return _less_unsigned(gen, _biased(left), _biased(right), keep)
+    return word_tests.less_signed(gen, left, right, keep - PSW), "M"
+
+
+def _less_unsigned(gen: Context, left: Expression, right: Expression, keep: Registers) -> Test:
+    limit = right.bits if isinstance(right, Literal) else None
+    if limit == 1:
+        return _equal(gen, left, Literal(right.type, 0), keep)
+    if is_byte(left.type):
+        if limit == 0x80:
+            return _signs(gen, left, keep), "P"
+        return _compare_bytes(gen, left, right, keep), "C"
+    if limit is None:
+        return word_tests.less(gen, left, right, keep - PSW), "C"
+    if limit & 0xFF or (limit not in (0, 0x8000) and not _may_test_half(gen, left)):
+        return word_tests.at_least(gen, left, limit, keep - PSW), "NC"
+    return _less_unsigned(gen, _high(left), Literal(BYTE, limit >> 8), keep)
+
+
+def _may_test_half(gen: Context, word: Expression) -> bool:
+    """A word that a handler may write is read whole, so that no race is made or reported."""
+    return not (gen.uses_interrupts and any(isinstance(part, Cell) for part in walk(word)))
 
 
 def _high(word: Expression) -> Expression:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from hilp.code.registers import CY, FLAGS, HL, MASKS, NOTHING, A, Registers
 from hilp.ir.steps import (
@@ -19,20 +21,20 @@ from hilp.ir.steps import (
 )
 from hilp.ir.types import SINGLE
 from hilp.lower.context import Context
-from hilp.lower.emitter import Code, CrowdedError, free_register
-from hilp.lower.places import in_memory
+from hilp.lower.emitter import Code, CrowdedError, Way, free_register
+from hilp.lower.places import in_memory, pointing_pair
 from hilp.lower.scaling import scale_byte
-from hilp.lower.usage import COMMUTATIVE, MNEMONICS, bare, carry_for, defines, quiet, reads
-
-
-def register_name(expression: Expression) -> str | None:
-    """The byte register that holds the value as it stands."""
-    match bare(expression):
-        case Register(name=name) if len(name) == 1:
-            return name
-        case Half(operand=operand, high=high) if isinstance(pair := bare(operand), Register):
-            return pair.name[not high]
-    return None
+from hilp.lower.shifts import shift_byte
+from hilp.lower.usage import (
+    COMMUTATIVE,
+    MNEMONICS,
+    bare,
+    carry_for,
+    defines,
+    quiet,
+    reads,
+    register_name,
+)
 
 
 def step_of(expression: Expression) -> tuple[Expression, str] | None:
@@ -41,6 +43,15 @@ def step_of(expression: Expression) -> tuple[Expression, str] | None:
         steps = {("+", 1): "INR", ("-", 1): "DCR", ("+", 0xFF): "DCR"}
         if mnemonic := steps.get((expression.operator, expression.right.bits)):
             return expression.left, mnemonic
+    return None
+
+
+def _two_steps(value: Expression, register: str) -> str | None:
+    """INR or DCR, if the value is the register's, moved by two."""
+    if isinstance(value, Operation) and isinstance(value.right, Literal):
+        steps = {("+", 2): "INR", ("-", 2): "DCR", ("+", 0xFE): "DCR"}
+        if register_name(value.left) == register:
+            return steps.get((value.operator, value.right.bits))
     return None
 
 
@@ -68,6 +79,8 @@ def load_byte(gen: Context, target: str, value: Expression, need: Registers) -> 
         )
     if not outputs & CY and (step := step_of(bare(value))) and (source := register_name(step[0])):
         return gen.guard(gen.move(target, source) + gen.op(f"{step[1]} {target}"), keep, outputs)
+    if not outputs & FLAGS and (twice := _two_steps(bare(value), target)):
+        return gen.guard(gen.op(f"{twice} {target}") * 2, keep, outputs)
     return through_a()
 
 
@@ -91,6 +104,8 @@ def _operand(gen: Context, value: Expression, keep: Registers) -> Code:
         return gen.move("A", source)
     if (fixed := gen.layout.fixed_address(value)) is not None:
         return gen.op("LDA", fixed)
+    if pointing := pointing_pair(gen, value):
+        return pointing[1] + gen.op(f"LDAX {pointing[0]}")
     if in_memory(value):
         return gen.guard(gen.address(value, keep - HL) + gen.op("MOV A,M"), keep, A)
     match value:
@@ -99,25 +114,16 @@ def _operand(gen: Context, value: Expression, keep: Registers) -> Code:
         case Input():
             return gen.op("IN", value.port, verbatim=True)
         case Shift():
-            return chain(gen, quiet(value.operand), keep - FLAGS) + _shift(gen, value.places)
+            return chain(gen, quiet(value.operand), keep - FLAGS) + shift_byte(gen, value.places)
         case Scaled():
+            copy = name if (name := register_name(value.operand)) != "A" else None
             operand = chain(gen, quiet(value.operand), keep - FLAGS)
-            return operand + scale_byte(gen, value.factor, keep)
+            return operand + scale_byte(gen, value.factor, keep, copy)
         case Half():
             pair = "DE" if bare(value.operand).type.accumulator == "DE" else "HL"
-            whole = gen.load_pair(pair, quiet(value.operand), NOTHING)
+            whole = gen.load_pair(pair, quiet(value.operand), keep - MASKS[pair] - FLAGS)
             return whole + gen.move("A", pair[not value.high])
-    return gen.invoke(value)
-
-
-def _shift(gen: Context, places: int) -> Code:
-    if 0 < places <= 5:
-        return gen.op("ADD A") * places
-    if places == -1:
-        return gen.ops("ORA A", "RAR")
-    turn = places % 8
-    rotated = gen.op("RLC") * turn if turn <= 4 else gen.op("RRC") * (8 - turn)
-    return rotated + gen.op("ANI", 0xFF << places & 0xFF if places > 0 else 0xFF >> -places)
+    return gen.invoke(value, keep)
 
 
 def _operation(gen: Context, value: Operation, need: Registers) -> Code:
@@ -143,19 +149,52 @@ def _operation(gen: Context, value: Operation, need: Registers) -> Code:
     if source := register_name(right):
         kept = NOTHING if source == "A" else MASKS[source]
         return chain(gen, left, keep | carry | kept) + gen.op(f"{with_register} {source}")
-    outputs = A | need & FLAGS
-    if in_memory(right) and _is_light(gen, left) and not has_effects(right):
+    ways = _with_worked_out_operand(gen, operator, left, right, keep)
+    return gen.cheapest_guarded(ways, keep, A | need & FLAGS)
+
+
+def _with_worked_out_operand(
+    gen: Context, operator: str, left: Expression, right: Expression, keep: Registers
+) -> Iterator[Way]:
+    """The ways to apply an operator whose right operand is neither a register nor a constant."""
+    mnemonic, carry = MNEMONICS[operator][0], carry_for(operator)
+
+    def address_first() -> Code:
         code = gen.address(right, keep - HL | reads(left) | carry)
-        code += chain(gen, left, HL | carry) + gen.op(f"{with_register} M")
-        return gen.guard(code, keep, outputs)
-    code = chain(gen, left, keep | carry | reads(right))
-    if in_memory(right):
-        last = gen.address(right, keep - HL | A | carry) + gen.op(f"{with_register} M")
-    else:
+        return code + chain(gen, left, keep | HL | carry) + gen.op(f"{mnemonic} M")
+
+    def left_first() -> Code:
+        code = chain(gen, left, keep | carry | reads(right))
+        if in_memory(right):
+            return code + gen.address(right, keep - HL | A | carry) + gen.op(f"{mnemonic} M")
         holder = free_register(keep) or "L"
-        last = gen.op("PUSH PSW") + chain(gen, quiet(right), NOTHING) + gen.move(holder, "A")
-        last += gen.ops("POP PSW", f"{with_register} {holder}")
-    return code + gen.guard(last, keep, outputs)
+        code += gen.op("PUSH PSW") + chain(gen, quiet(right), keep - HL) + gen.move(holder, "A")
+        return code + gen.ops("POP PSW", f"{mnemonic} {holder}")
+
+    def held(first: Expression, second: Expression) -> Code | None:
+        """One operand waits in a register while the other is worked out."""
+        holder = free_register(
+            keep | reads(second), "LHEDCB" if _is_light(gen, second) else "EDCBLH"
+        )
+        if holder is None:
+            return None
+        code = gen.load_byte(holder, quiet(first), keep | reads(second))
+        return (
+            code + chain(gen, quiet(second), keep | MASKS[holder]) + gen.op(f"{mnemonic} {holder}")
+        )
+
+    any_order = not (has_effects(left) or has_effects(right))
+    if in_memory(right) and not has_effects(right):
+        if _is_light(gen, left) or (any_order and pointing_pair(gen, left)):
+            yield address_first
+        if gen.layout.fixed_address(right) is not None and not keep & HL:
+            yield left_first
+            return
+    yield left_first
+    if not carry and any_order:
+        yield partial(held, right, left)
+    if not carry and operator in COMMUTATIVE:
+        yield partial(held, left, right)
 
 
 def _is_light(gen: Context, value: Expression) -> bool:
@@ -176,5 +215,6 @@ def _is_better_swapped(gen: Context, value: Operation) -> bool:
     if register_name(right) or gen.layout.fixed(right) is not None:
         return False
     if gen.layout.fixed(left) is not None or register_name(left):
-        return not in_memory(right) or gen.layout.fixed_address(right) is not None
+        is_direct = gen.layout.fixed_address(right) is not None or pointing_pair(gen, right)
+        return bool(is_direct) or not in_memory(right)
     return _is_light(gen, left) and not in_memory(right) and not has_effects(right)

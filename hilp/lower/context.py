@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
-from hilp.code.registers import Registers
+from hilp.code.registers import NOTHING, Registers
 from hilp.ir.operations import LibraryOperation
 from hilp.ir.steps import Cell, Expression
 from hilp.ir.symbols import Procedure
@@ -21,9 +21,10 @@ from hilp.lower.layout import Layout
 
 
 class Context(Emitter, ABC):
-    def __init__(self, layout: Layout, analysis: Analysis) -> None:
+    def __init__(self, layout: Layout, analysis: Analysis, uses_interrupts: bool) -> None:
         super().__init__(lambda: layout.address(self.temporary(SINGLE).variable))
         self.layout, self.analysis = layout, analysis
+        self.uses_interrupts = uses_interrupts
 
     @abstractmethod
     def load_byte(self, register: str, value: Expression, need: Registers) -> Code:
@@ -46,8 +47,11 @@ class Context(Emitter, ABC):
         """Put a value in a register or in memory."""
 
     @abstractmethod
-    def invoke(self, value: Expression) -> Code:
-        """Call a function or a library operation. Any register may change."""
+    def invoke(self, value: Expression, keep: Registers = NOTHING) -> Code:
+        """Call a function or a library operation, or do the latter inline where that is cheaper.
+
+        Any register may change. `keep` says which the caller will then have to save.
+        """
 
     @abstractmethod
     def call(self, callee: Procedure) -> Code:

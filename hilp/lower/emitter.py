@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
+from hilp.code.control import TRANSFER, Transfer
 from hilp.code.cost import Cost
 from hilp.code.registers import (
     BC,
@@ -24,6 +26,8 @@ from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction, Site, Value, opcode
 from hilp.ir.steps import Expression
 
+_STEPS = {"INX": 1, "DCX": -1}
+_MOST_STEPS_BACK = 3
 _NEAR_TIE = 0.5  # bytes
 _STACK_NAMES = {PSW: "PSW", BC: "B", DE: "D", HL: "H"}
 
@@ -71,8 +75,25 @@ class Code:
         return Code(self.lines, self.changes - registers, self.reads, self.pointed)
 
 
-def free_register(taken: Registers) -> str | None:
-    return next((name for name in "LHEDCB" if not MASKS[name] & taken), None)
+Way = Callable[[], Code | None]
+"""Generates code, or returns None where it does not apply."""
+
+
+def free_register(taken: Registers, order: str = "LHEDCB") -> str | None:
+    return next((name for name in order if not MASKS[name] & taken), None)
+
+
+def _net_steps(code: Code, pair: Registers) -> int | None:
+    """How far the code moves a pair, if it only steps it and a few steps lead back."""
+    steps = 0
+    for line in code.lines:
+        if not isinstance(line, Instruction) or TRANSFER[line.opcode.code] is not Transfer.NONE:
+            return None
+        if WRITES[line.opcode.code] & pair:
+            if line.opcode.mnemonic not in _STEPS:
+                return None
+            steps += _STEPS[line.opcode.mnemonic]
+    return steps if abs(steps) <= _MOST_STEPS_BACK else None
 
 
 class Emitter:
@@ -84,7 +105,7 @@ class Emitter:
     def cost(self) -> Cost:
         return self.site.cost
 
-    def cheapest(self, *ways: Callable[[], Code | None]) -> Code:
+    def cheapest(self, *ways: Way) -> Code:
         """The cheapest code from the ways that apply. The earlier wins a near tie, so callers
         list first the way that the optimiser can do most with."""
         found = []
@@ -105,6 +126,15 @@ class Emitter:
         good_enough = min(prices) + _NEAR_TIE
         return next(code for code, price in zip(found, prices, strict=True) if price < good_enough)
 
+    def cheapest_guarded(self, ways: Iterable[Way], keep: Registers, outputs: Registers) -> Code:
+        """The cheapest of the ways, once each has been made to honour `keep`."""
+
+        def guarded(way: Way) -> Code | None:
+            code = way()
+            return code and self.guard(code, keep, outputs)
+
+        return self.cheapest(*(partial(guarded, way) for way in ways))
+
     def op(self, text: str, value: Value | None = None, *, verbatim: bool = False) -> Code:
         found = opcode(text)
         line = Instruction(found, value, self.site, verbatim)
@@ -123,11 +153,16 @@ class Emitter:
         """Code that delivers `outputs` and leaves the registers in `keep` as they were."""
         if keep & outputs:
             raise CrowdedError
+        if not code.changes & keep:
+            return code
         for pair, name in _STACK_NAMES.items():
             lost = code.changes & keep & pair
             if not lost:
                 continue
-            if not outputs & pair:
+            if not outputs & pair and (steps := _net_steps(code, pair)) is not None:
+                back = self.op(f"{'DCX' if steps > 0 else 'INX'} {name}") * abs(steps)
+                code = (code + back).restoring(pair)
+            elif not outputs & pair:
                 code = (self.op(f"PUSH {name}") + code + self.op(f"POP {name}")).restoring(pair)
             elif lost & FLAGS:
                 code = self._keeping_flags(code, lost, outputs)

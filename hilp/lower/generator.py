@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from emu8080.host.errors import InputError, Position
 from hilp.code.control import TRANSFER, Transfer
@@ -12,10 +13,12 @@ from hilp.code.registers import (
     BCDE,
     CONDITIONS,
     CY,
+    DE,
     EVERYTHING,
     FLAGS,
     MASKS,
     NOTHING,
+    PSW,
     SCRATCH,
     STACKED,
     WRITES,
@@ -30,14 +33,14 @@ from hilp.ir.operations import LibraryOperation
 from hilp.ir.program import WholeProgram
 from hilp.ir.steps import Cell, Expression, Register
 from hilp.ir.symbols import External, Procedure, StepLabel, Variable
-from hilp.ir.types import Kind, Type
-from hilp.lower import branches, byte_code, calls, places, stores, word_code
+from hilp.ir.types import Kind, Type, Wide
+from hilp.lower import branches, byte_code, calls, idioms, places, stores, word_code
 from hilp.lower.analysis import Analysis, Reads, declared_results
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, CrowdedError, FlagClashError, Pointing
 from hilp.lower.layout import Layout
 from hilp.lower.refusals import cannot_keep, refuse_lost_bank, refuse_lost_values
-from hilp.lower.usage import defines
+from hilp.lower.usage import bare, defines, mirrored, mirrored_registers
 
 
 @dataclass
@@ -56,14 +59,14 @@ class Generator(Context):
         analysis: Analysis,
         costs: Costs,
     ) -> None:
-        super().__init__(layout, analysis)
+        super().__init__(layout, analysis, program.uses_interrupts)
         self._program, self._procedure = program, procedure
         self._costs, self._entry_cost = costs.of_steps(procedure), costs.at(procedure)
         self._name = layout.name(procedure)
         self._owner = self._name if procedure.name else ""
         self._temporaries: dict[int, list[Variable]] = {1: [], 2: [], 4: []}
         self._in_use = dict.fromkeys(self._temporaries, 0)
-        self._generated: dict[tuple[int, Registers], tuple[Expression, Code | None]] = {}
+        self._generated: dict[Hashable, tuple[Expression, Code | None]] = {}
         self._result = Lowered()
         self._index = 0  # of the step being lowered
         self._surely_live = NOTHING  # after that step
@@ -72,10 +75,13 @@ class Generator(Context):
     # What the modules for each kind of expression call on one another.
 
     def load_byte(self, register: str, value: Expression, need: Registers) -> Code:
-        return byte_code.load_byte(self, register, value, need)
+        generate = partial(byte_code.load_byte, self, register, value, need)
+        return self._once(bare(value), (register, defines(value)), need, generate)
 
     def load_pair(self, pair: str, value: Expression, need: Registers) -> Code:
-        return word_code.load_pair(self, pair, value, need)
+        inner = bare(value)
+        kind = pair, defines(value)
+        return self._once(inner, kind, need, lambda: word_code.load_pair(self, pair, value, need))
 
     def accumulate(self, value: Expression, keep: Registers) -> Code:
         if value.type.kind is Kind.REAL:
@@ -83,18 +89,26 @@ class Generator(Context):
         return self.assign(Register(value.type, value.type.accumulator), value, keep)
 
     def address(self, place: Expression, keep: Registers, *, writes: bool = False) -> Code:
-        code = self._once(place, keep, lambda: places.address(self, place, keep))
+        code = self._once(place, "address", keep, lambda: places.address(self, place, keep))
         return code + Code(pointed=(Pointing(place, writes),))
 
     def assign(self, target: Expression, value: Expression, need: Registers) -> Code:
         return stores.assign(self, target, value, need)
 
-    def invoke(self, value: Expression) -> Code:
-        return self._once(value, NOTHING, lambda: calls.invoke(self, value))
+    def invoke(self, value: Expression, keep: Registers = NOTHING) -> Code:
+        call = self._once(value, "call", NOTHING, lambda: calls.invoke(self, value))
+        if not (isinstance(value, steps.Runtime) and (inline := idioms.inline(self, value, keep))):
+            return call
+        saved = keep - PSW - MASKS[value.type.accumulator]
+        prices = [self.cost.of(self.guard(code, saved).lines) for code in (inline, call)]
+        beyond = self.analysis.call_prices.of(value.routine, self.cost)
+        return inline if prices[0] <= prices[1] + beyond else call
 
-    def _once(self, part: Expression, keep: Registers, generate: Callable[[], Code]) -> Code:
+    def _once(
+        self, part: Expression, purpose: Hashable, keep: Registers, generate: Callable[[], Code]
+    ) -> Code:
         """Remember each part's code, or nested choices would take exponential time."""
-        key = (id(part), keep)
+        key = (id(part), purpose, keep)
         if key not in self._generated:
             try:
                 self._generated[key] = part, generate()
@@ -152,7 +166,15 @@ class Generator(Context):
         elif not procedure.name:
             lines = self._with_stack(lines)
         self._result.lines = [Label(self._name, self.site), *lines]
+        self._forget_unused_callees()
         return self._result
+
+    def _forget_unused_callees(self) -> None:
+        """A call may have been tried, and inline code chosen."""
+        named = {line.value for line in self._result.lines if isinstance(line, Instruction)}
+        callees = self._result.callees
+        for callee in [each for each in callees if Symbol(self.layout.name(each)) not in named]:
+            del callees[callee]
 
     def _keeping_flags_if_possible(
         self, step: steps.Step, live: Registers, read: Registers
@@ -270,6 +292,21 @@ class Generator(Context):
             and target.variable in self.layout.bound
         ):
             return Code()  # the array is known, so its address is not passed
+        parts = steps.walk(step)
+        names_de = any(isinstance(part, Register) and MASKS[part.name] & DE for part in parts)
+        if not names_de or not all(map(_is_inline, parts)):
+            return self._assign_keeping(target, value, live)
+
+        def exchanged() -> Code:
+            """DE takes the part of HL, between two XCHGs."""
+            code = self._assign_keeping(mirrored(target), mirrored(value), mirrored_registers(live))
+            swap = self.op("XCHG").lines
+            changes, reads = map(mirrored_registers, (code.changes, code.reads))
+            return Code((*swap, *code.lines, *swap), changes, reads, code.pointed)
+
+        return self.cheapest(lambda: self._assign_keeping(target, value, live), exchanged)
+
+    def _assign_keeping(self, target: Expression, value: Expression, live: Registers) -> Code:
         register = MASKS[target.name] if isinstance(target, Register) else NOTHING
         need, flags = live - register, live & defines(value)
         if not need - flags:
@@ -327,6 +364,12 @@ class Generator(Context):
             keep = self._kept_across(target, live, returns_here=is_call)
             return self.guard(code, keep, _results(target, live))
         return code
+
+
+def _is_inline(part: Expression) -> bool:
+    """False for what may call code that has its own use for DE and HL."""
+    is_wide = isinstance(part.type.representation, Wide)
+    return not (is_wide or isinstance(part, steps.Function) or part.type.kind is Kind.REAL)
 
 
 def _results(callee: Procedure, live: Registers) -> Registers:

@@ -12,16 +12,18 @@ from hilp.ir.steps import (
     Literal,
     Operation,
     Pointed,
+    Register,
     Widen,
 )
 from hilp.ir.symbols import Variable
 from hilp.ir.types import DOUBLE, SINGLE
 from hilp.ir.views import low_byte, scaled
 from hilp.lower.context import Context
-from hilp.lower.emitter import Code, CrowdedError
+from hilp.lower.emitter import Code, CrowdedError, Pointing
 from hilp.lower.usage import bare, reads
 
 _MOST_ADDITIONS = 5
+_MOST_STEPS = 2
 
 
 def in_memory(expression: Expression) -> bool:
@@ -41,6 +43,23 @@ def address(gen: Context, place: Expression, keep: Registers) -> Code:
     if code.changes & keep & HL:
         raise CrowdedError
     return gen.guard(code, keep)
+
+
+def pointing_pair(
+    gen: Context, place: Expression, *, writes: bool = False
+) -> tuple[str, Code] | None:
+    """If BC or DE points at or near the place: its name for LDAX, and the steps to get there."""
+    cell, offset = bare(place), 0
+    if isinstance(cell, Half):
+        offset, cell = cell.high, bare(cell.operand)
+    if not (isinstance(cell, Cell) and cell.pointer and isinstance(cell.index, Literal)):
+        return None
+    pointer = bare(cell.pointer)
+    offset = (offset + cell.offset + cell.index.bits * cell.step + 0x8000 & 0xFFFF) - 0x8000
+    if not isinstance(pointer, Register) or pointer.name == "HL" or abs(offset) > _MOST_STEPS:
+        return None
+    steps = gen.op(f"{'INX' if offset > 0 else 'DCX'} {pointer.name[0]}") * abs(offset)
+    return pointer.name[0], steps + Code(pointed=(Pointing(place, writes),))
 
 
 def next_byte(gen: Context, place: Expression) -> Code:

@@ -1,25 +1,58 @@
-"""Multiplies the accumulator by a constant, with doublings and additions."""
+"""Multiplies by a constant, with doublings and additions."""
 
 from __future__ import annotations
 
-from hilp.code.registers import BC, DE, Registers
+from hilp.code.registers import HL, MASKS, Registers
+from hilp.ir.steps import Expression
+from hilp.lower.context import Context
 from hilp.lower.emitter import Code, Emitter, free_register
+from hilp.lower.operands import source_of, spare_pair
+from hilp.lower.shifts import shift_byte, shift_word
+from hilp.lower.usage import quiet
 
 
-def scale_byte(gen: Emitter, factor: int, keep: Registers) -> Code:
-    """Multiply A. It borrows a register, outside `keep` if one is free."""
-    holder = free_register(keep) or "L"
-    return _scale(factor, gen.move(holder, "A"), gen.op("ADD A"), gen.op(f"ADD {holder}"))
+def scale_byte(gen: Emitter, factor: int, keep: Registers, copy: str | None = None) -> Code:
+    """Multiply A. Unless the register `copy` holds the same, one is borrowed, outside `keep`."""
+    if not (factor := factor & 0xFF):
+        return gen.op("XRA A")
+    holder = copy or free_register(keep) or "L"
+    odd, doublings = _odd_part(factor)
+    code = gen.move(holder, "A") if odd > 1 and not copy else Code()
+    return code + _odd_multiple(gen, odd, holder) + shift_byte(gen, doublings)
 
 
-def scale_word(gen: Emitter, factor: int, keep: Registers) -> Code:
-    """Multiply HL. It borrows a pair, outside `keep` if one is free."""
-    holder = "BC" if keep & DE and not keep & BC else "DE"
-    return _scale(factor, gen.move(holder, "HL"), gen.op("DAD H"), gen.op(f"DAD {holder[0]}"))
+def _odd_multiple(gen: Emitter, odd: int, holder: str) -> Code:
+    """A run of ones is made by subtracting from the next power of two."""
+    if odd == 1:
+        return Code()
+    subtracts = odd % 4 == 3 and odd > 3
+    rest, doublings = _odd_part(odd + 1 if subtracts else odd - 1)
+    code = _odd_multiple(gen, rest, holder) + gen.op("ADD A") * doublings
+    return code + gen.op(f"{'SUB' if subtracts else 'ADD'} {holder}")
 
 
-def _scale(factor: int, copy: Code, double: Code, add_copy: Code) -> Code:
-    code = copy if factor.bit_count() > 1 else Code()
-    for digit in f"{factor:b}"[1:]:
-        code += double + add_copy if digit == "1" else double
-    return code
+def scale_word(gen: Context, value: Expression, factor: int, keep: Registers) -> Code:
+    """Put the product in HL. It may borrow a pair, outside `keep` if one is free."""
+    odd, doublings = _odd_part(factor)
+    source = source_of(gen, value)
+    holder = source.pair if source and source.pair and source.pair != "HL" else None
+    code = gen.load_pair("HL", quiet(value), keep - HL | (MASKS[holder] if holder else 0))
+    if odd > 1 and not holder:
+        holder = spare_pair(keep)
+        code += gen.move(holder, "HL")
+    return code + odd_multiple_of_word(gen, odd, holder or "") + shift_word(gen, "HL", doublings)
+
+
+def odd_multiple_of_word(gen: Emitter, odd: int, holder: str) -> Code:
+    """Multiply HL, of which the pair `holder` has a copy."""
+    if odd == 1:
+        return Code()
+    rest, doublings = _odd_part(odd - 1)
+    code = odd_multiple_of_word(gen, rest, holder) + shift_word(gen, "HL", doublings)
+    return code + gen.op(f"DAD {holder[0]}")
+
+
+def _odd_part(number: int) -> tuple[int, int]:
+    """The odd number and the count of doublings that make a positive number."""
+    doublings = (number & -number).bit_length() - 1
+    return number >> doublings, doublings

@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from typing import assert_never
 
 from hilp.code.registers import CY, DE, HL, MASKS, NOTHING, A, Registers
 from hilp.ir.operations import Action, Family, LibraryOperation
-from hilp.ir.steps import Expression, Half, Literal, Operation, Register, Runtime, has_effects
+from hilp.ir.steps import Cell, Expression, Half, Literal, Operation, Register, Runtime, has_effects
 from hilp.ir.types import REAL16, SINGLE, Byte, Wide, Word
-from hilp.lower.byte_code import register_name, step_of
+from hilp.lower.byte_code import step_of
 from hilp.lower.calls import load_accumulator
 from hilp.lower.context import Context
-from hilp.lower.emitter import Code
-from hilp.lower.places import next_byte
-from hilp.lower.usage import COMMUTATIVE, MNEMONICS, bare, carry_for, defines, quiet, reads
-
-Way = Callable[[], Code | None]
+from hilp.lower.emitter import Code, Pointing, Way
+from hilp.lower.operands import IN_MEMORY, Source, bytewise, load_part, source_of, spare_pair
+from hilp.lower.places import next_byte, pointing_pair
+from hilp.lower.usage import (
+    COMMUTATIVE,
+    MNEMONICS,
+    bare,
+    carry_for,
+    defines,
+    quiet,
+    reads,
+    register_name,
+)
 
 
 def assign(gen: Context, target: Expression, value: Expression, need: Registers) -> Code:
@@ -37,7 +44,7 @@ def assign(gen: Context, target: Expression, value: Expression, need: Registers)
             return gen.guard(store.wide(representation), need)
         case _:
             assert_never(representation)
-    return gen.cheapest(*(partial(store.guarded, way) for way in ways))
+    return gen.cheapest_guarded(ways, store.keep, store.flags_out)
 
 
 def _load(gen: Context, target: Register, value: Expression, need: Registers) -> Code:
@@ -63,10 +70,6 @@ class _Store:
         self.fixed = gen.layout.fixed_address(target)
         self.any_order = not (has_effects(value) or has_effects(target))
 
-    def guarded(self, way: Way) -> Code | None:
-        code = way()
-        return None if code is None else self.gen.guard(code, self.keep, self.flags_out)
-
     def point(self, keep: Registers) -> Code:
         return self.gen.address(self.target, self.keep - HL - A | keep, writes=True)
 
@@ -80,6 +83,7 @@ class _Store:
             self.byte_in_place,
             self.byte_then_address,
             self.address_then_byte,
+            self.byte_through_pair,
         ]
 
     def byte_as_it_stands(self) -> Code | None:
@@ -136,10 +140,51 @@ class _Store:
             code + self.gen.load_byte("A", self.value, self.need - A | HL) + self.gen.op("MOV M,A")
         )
 
+    def byte_through_pair(self) -> Code | None:
+        if not (pointing := pointing_pair(self.gen, self.target, writes=True)):
+            return None
+        code = self.gen.load_byte("A", self.value, self.need - A | reads(self.target))
+        return code + pointing[1] + self.gen.op(f"STAX {pointing[0]}")
+
     def word_ways(self) -> list[Way]:
         if self.fixed is not None:
             return [self.word_direct]
-        return [lambda: self.word_through("DE"), lambda: self.word_through("BC")]
+        in_pairs = (partial(self.word_through, pair) for pair in ("DE", "BC"))
+        return [self.word_as_it_stands, *in_pairs, self.word_through_pair, self.word_in_place]
+
+    def word_as_it_stands(self) -> Code | None:
+        gen, source = self.gen, source_of(self.gen, self.value)
+        if source is None or source.reads & HL:
+            return None
+        code = self.point(source.reads) + load_part(gen, "M", source.low)
+        return code + next_byte(gen, self.target) + load_part(gen, "M", source.high)
+
+    def word_through_pair(self) -> Code | None:
+        gen, source, code = self.gen, source_of(self.gen, self.value), Code()
+        if not (pointing := pointing_pair(gen, self.target, writes=True)):
+            return None
+        if source is None or source.reads & reads(self.target):
+            code = gen.load_pair("HL", self.value, self.need - HL | reads(self.target))
+            source = Source.at("HL")
+        name, steps = pointing
+        code += steps + load_part(gen, "A", source.low) + gen.ops(f"STAX {name}", f"INX {name}")
+        return code + load_part(gen, "A", source.high) + gen.op(f"STAX {name}")
+
+    def word_in_place(self) -> Code | None:
+        gen, value, target = self.gen, bare(self.value), self.target
+        updates = isinstance(value, Operation) and bare(value.left) == target and self.any_order
+        if not (updates and isinstance(value, Operation) and isinstance(target, Cell)):
+            return None
+        if target.page or carry_for(value.operator):
+            return None
+        source, code = source_of(gen, quiet(value.right)), Code()
+        if source is None or source.reads & HL:
+            pair = spare_pair(self.keep | reads(target))
+            code = gen.load_pair(pair, quiet(value.right), self.keep - MASKS[pair] | reads(target))
+            source = Source.at(pair)
+        update = bytewise(gen, IN_MEMORY, value.operator, self.flags_out, IN_MEMORY, source)
+        read = Code(pointed=(Pointing(target, writes=False),))
+        return update and code + self.point(source.reads) + read + update
 
     def word_direct(self) -> Code:
         gen, value = self.gen, bare(self.value)

@@ -4,8 +4,18 @@ from __future__ import annotations
 
 from typing import assert_never
 
-from hilp.code.registers import CY, FLAGS, MASKS, NOTHING, Registers
-from hilp.ir.steps import CARRY_READERS, Expression, Operation, Register, Retype, Rotate, parts
+from hilp.code.registers import CY, DE, FLAGS, HL, MASKS, NOTHING, Registers
+from hilp.ir.steps import (
+    CARRY_READERS,
+    Expression,
+    Half,
+    Operation,
+    Register,
+    Retype,
+    Rotate,
+    map_parts,
+    parts,
+)
 from hilp.ir.types import Byte, Type, Wide, Word
 
 COMMUTATIVE = ("+", ".ADDC", ".AND", ".OR", ".XOR")
@@ -56,6 +66,30 @@ def bare(expression: Expression) -> Expression:
 def quiet(expression: Expression) -> Expression:
     """The same value, defining no flags."""
     return Retype(expression.type, expression) if defines(expression) else expression
+
+
+def register_name(expression: Expression) -> str | None:
+    """The byte register that holds the value as it stands."""
+    match bare(expression):
+        case Register(name=name) if len(name) == 1:
+            return name
+        case Half(operand=operand, high=high) if isinstance(pair := bare(operand), Register):
+            return pair.name[not high]
+    return None
+
+
+_MIRROR = str.maketrans("DEHL", "HLDE")
+
+
+def mirrored(expression: Expression) -> Expression:
+    """The same expression for use after an XCHG."""
+    if isinstance(expression, Register):
+        return Register(expression.type, expression.name.translate(_MIRROR))
+    return map_parts(expression, mirrored) if reads(expression) else expression
+
+
+def mirrored_registers(registers: Registers) -> Registers:
+    return registers - DE - HL | (registers & DE) << 2 | (registers & HL) >> 2
 
 
 def is_byte(type_: Type) -> bool:

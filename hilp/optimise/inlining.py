@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 from hilp.code.control import CONDITION, Transfer
 from hilp.code.registers import OPPOSITE
@@ -21,7 +22,8 @@ from hilp.optimise.lines import (
     transfer_of,
 )
 
-_CALL_SIZE, _CALL_STATES, _RET_STATES = 3, 17, 10
+_CALL_SIZE, _RET_SIZE = 3, 1
+_CALL_STATES, _RET_STATES = 17, 10
 _LONGEST_COPY = 120  # bytes
 
 
@@ -39,9 +41,9 @@ def inline_routines(compiled: Compiled, flow: Flow, names: Iterator[str]) -> Non
         if body is None:
             continue
         calls = [
-            line
+            (line, following)
             for caller in callers[routine.name]
-            for line in caller.lines
+            for line, following in pairwise(caller.lines)
             if _is_call(line) and target_of(line) == routine.name
         ]
         is_last_use = routine.outside_reads is None and len(calls) == uses[routine.name]
@@ -67,21 +69,23 @@ def _is_call(line: Line) -> bool:
 
 
 def _worth_inlining(
-    routine: Routine, body: list[Line], calls: list[Line], is_last_use: bool
+    routine: Routine, body: list[Line], calls: list[tuple[Line, Line]], is_last_use: bool
 ) -> set[int]:
     """The ids of the calls to replace. With `is_last_use`, replacing all removes the routine."""
     size = size_of(body)
     if size > _LONGEST_COPY and not (is_last_use and len(calls) == 1):
         return set()
     prices = {}
-    for call in calls:
+    for call, following in calls:
         is_conditional = not is_ours(call, "CALL")  # a jump round the body takes its place
         grown = size - (0 if is_conditional else _CALL_SIZE)
         saved = _CALL_STATES if is_conditional else _CALL_STATES + _RET_STATES
+        if is_ours(following, "RET"):  # it would become a jump, and perhaps not even that
+            grown, saved = size + _RET_SIZE, _RET_STATES
         prices[id(call)] = call.site.cost.price(grown, -saved)
     singly = {call for call, price in prices.items() if price <= 0}
-    rest = sum(prices[id(call)] for call in calls if id(call) not in singly)
-    return set(prices) if is_last_use and rest < size_of(routine.lines) else singly
+    rest = sum(prices[id(call)] for call, _ in calls if id(call) not in singly)
+    return set(prices) if is_last_use and rest <= size_of(routine.lines) else singly
 
 
 def _copy(body: list[Line], call: Instruction, names: Iterator[str]) -> list[Line]:
