@@ -25,6 +25,8 @@ def library_needs(step: steps.Step) -> Iterator[LibraryOperation]:
     for part in steps.walk(step):
         if isinstance(part, steps.Runtime):
             yield part.routine
+            if part.routine == (Family.WORD, Action.MUL):
+                yield LibraryOperation(Family.WORD, Action.MUL_BYTE)
             if part.routine.family is Family.REAL:
                 for action in _REVERSED.get(part.routine.action, ()):
                     yield LibraryOperation(Family.REAL, action)

@@ -22,6 +22,7 @@ class Action(Enum):
     ADD = auto()
     SUB = auto()
     MUL = auto()
+    MUL_BYTE = auto()  # a word times an unsigned byte
     DIV = auto()
     RDIV = auto()  # the operand in memory is divided by the accumulator
     MOD = auto()

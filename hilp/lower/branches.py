@@ -7,14 +7,14 @@ from functools import partial
 from hilp.code.registers import FLAGS, MASKS, NOTHING, OPPOSITE, PSW, A, Registers
 from hilp.code.symbolic import Label, Symbol
 from hilp.ir.operations import Action, Family, LibraryOperation
-from hilp.ir.steps import Cell, Expression, Half, Literal, Operation, Widen, has_effects, walk
+from hilp.ir.steps import Cell, Expression, Half, Literal, Operation, has_effects, walk
 from hilp.ir.types import BYTE, REAL16, SINGLE, Kind
 from hilp.ir.views import low_byte, retype
 from hilp.lower import word_tests
 from hilp.lower.calls import is_addressable, load_accumulator, set_aside, with_operand
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code
-from hilp.lower.usage import COMPARE, bare, is_byte, quiet, register_name
+from hilp.lower.usage import COMPARE, bare, is_byte, quiet, register_name, unsigned_byte
 
 # Two conditions that take a pair of jumps: neither carry nor zero, and its opposite.
 _ABOVE, _NOT_ABOVE = "above", "not above"
@@ -67,17 +67,8 @@ def _signs(gen: Context, byte: Expression, keep: Registers) -> Code:
 
 def _narrowed(left: Expression, right: Expression) -> tuple[Expression, Expression]:
     """Words that are only widened BYTEs or small constants compare as BYTEs."""
-
-    def byte_of(word: Expression) -> Expression | None:
-        match bare(word):
-            case Widen(operand=byte) if not byte.type.is_signed:
-                return retype(byte, BYTE)
-            case Literal(bits=bits) if bits <= 0xFF:
-                return Literal(BYTE, bits)
-        return None
-
     if left.type.is_integer and left.type.size == 2:
-        one, other = byte_of(left), byte_of(right)
+        one, other = unsigned_byte(left), unsigned_byte(right)
         if one and other:
             return one, other
     return left, right

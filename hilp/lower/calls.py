@@ -5,6 +5,7 @@ This code may change any register: its callers guard what they keep.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import assert_never
 
 from hilp.code.registers import DE, MASKS, NOTHING, Registers
@@ -24,7 +25,7 @@ from hilp.ir.symbols import Procedure, Variable
 from hilp.ir.types import DOUBLE, REAL16, Byte, Kind, Representation, Wide, Word
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code
-from hilp.lower.usage import bare, quiet, reads
+from hilp.lower.usage import bare, quiet, reads, unsigned_byte
 
 _OPERAND_REGISTERS: dict[tuple[Representation, Representation], tuple[str, str]] = {
     (Byte(), Byte()): ("E", "A"),
@@ -49,10 +50,27 @@ def invoke(gen: Context, value: Expression) -> Code:
     second = others[0]
     if first.type.kind is Kind.REAL:
         return _real_operation(gen, value.routine, first, second)
-    left, right = _OPERAND_REGISTERS[first.type.representation, second.type.representation]
-    code = gen.assign(Register(first.type, left), quiet(first), reads(second))
-    code += gen.assign(Register(second.type, right), quiet(second), MASKS[left])
-    return code + gen.runtime(value.routine)
+    routine = value.routine
+    any_order = not (has_effects(first) or has_effects(second))
+    homes = _OPERAND_REGISTERS[first.type.representation, second.type.representation]
+    placings = [((first, homes[0]), (second, homes[1]))]
+    if routine.action.commutes:
+        placings.append(((first, homes[1]), (second, homes[0])))
+    if routine == (Family.WORD, Action.MUL):
+        by_byte = [((first, "DE"), (byte, "A")) for byte in [unsigned_byte(second)] if byte]
+        by_byte += [((byte, "A"), (second, "DE")) for byte in [unsigned_byte(first)] if byte]
+        if by_byte:
+            routine, placings = LibraryOperation(Family.WORD, Action.MUL_BYTE), by_byte
+    if any_order:
+        placings += [(other, one) for one, other in placings]
+    return gen.cheapest(*(partial(_place, gen, *each) for each in placings)) + gen.runtime(routine)
+
+
+def _place(gen: Context, first: tuple[Expression, str], second: tuple[Expression, str]) -> Code:
+    """Work two operands out in this order, each into its register."""
+    (one, home), (other, other_home) = first, second
+    code = gen.assign(Register(one.type, home), quiet(one), reads(other))
+    return code + gen.assign(Register(other.type, other_home), quiet(other), MASKS[home])
 
 
 def copy(gen: Context, step: Copy) -> Code:

@@ -6,14 +6,14 @@ from functools import cache
 
 from hilp.code.registers import DE, HL, NOTHING, PSW, Registers
 from hilp.ir.operations import Action, Family, LibraryOperation
-from hilp.ir.steps import Expression, Literal, Runtime, Widen
+from hilp.ir.steps import Expression, Literal, Runtime
 from hilp.lower.call_prices import ROUTINES
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code
 from hilp.lower.operands import Source, bytewise
 from hilp.lower.scaling import odd_multiple_of_word, scale_byte, scale_word
 from hilp.lower.shifts import shift_byte, shift_word
-from hilp.lower.usage import bare, quiet, register_name
+from hilp.lower.usage import quiet, register_name, unsigned_byte
 
 _HL = Source.at("HL")
 
@@ -72,8 +72,8 @@ def _on_word(
         places = number if action is Action.SHL else -number
         shift = shift_word(gen, "HL", places, signed=family is Family.SWORD)
         return gen.load_pair("HL", operand, keep) + shift
-    if isinstance(byte := bare(operand), Widen) and not byte.operand.type.is_signed:
-        code = _on_byte(gen, action, quiet(byte.operand), number, keep) if number < 256 else None
+    if byte := unsigned_byte(operand):
+        code = _on_byte(gen, action, byte, number, keep) if number < 256 else None
         return code and code + gen.move("L", "A") + gen.op("MVI H", 0)
     if family is Family.SWORD and number.bit_count() == 1 and 1 < number <= 256:
         return gen.load_pair("HL", operand, keep) + _by_power_of_two(gen, action, number)

@@ -9,14 +9,17 @@ from hilp.ir.steps import (
     CARRY_READERS,
     Expression,
     Half,
+    Literal,
     Operation,
     Register,
     Retype,
     Rotate,
+    Widen,
     map_parts,
     parts,
 )
-from hilp.ir.types import Byte, Type, Wide, Word
+from hilp.ir.types import BYTE, Byte, Type, Wide, Word
+from hilp.ir.views import retype
 
 COMMUTATIVE = ("+", ".ADDC", ".AND", ".OR", ".XOR")
 COMPARE = "COMPARE"
@@ -90,6 +93,16 @@ def mirrored(expression: Expression) -> Expression:
 
 def mirrored_registers(registers: Registers) -> Registers:
     return registers - DE - HL | (registers & DE) << 2 | (registers & HL) >> 2
+
+
+def unsigned_byte(word: Expression) -> Expression | None:
+    """The word as a BYTE, if it is only a widened one or a small constant."""
+    match bare(word):
+        case Widen(operand=byte) if not byte.type.is_signed:
+            return retype(byte, BYTE)
+        case Literal(bits=bits) if bits <= 0xFF:
+            return Literal(BYTE, bits)
+    return None
 
 
 def is_byte(type_: Type) -> bool:

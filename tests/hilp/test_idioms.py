@@ -62,7 +62,7 @@ def check(type_, bodies, optimise):
     x = np.array(RANGES[type_])
     register, mask = "a" if len(x) == 256 else "hl", len(x) - 1
     for number, (body, answer) in enumerate(bodies.items()):
-        (got,) = cpu.call_many(f"P{number}", [register], **{register: x & mask})
+        (got,) = cpu.call_many(f"P{number}", {register: x & mask}, [register])
         assert np.array_equal(got, answer(x) & mask), body
 
 
@@ -74,7 +74,7 @@ def with_constants(forms, constants, statement):
     }
 
 
-@pytest.mark.parametrize("optimise", [True, "speed"])
+@pytest.mark.parametrize("optimise", [pytest.param(True, marks=pytest.mark.slow), "speed"])
 @pytest.mark.parametrize("type_", RANGES)
 def test_operations_with_a_constant(type_, optimise):
     constants = [k for k in CONSTANTS if k in RANGES[type_]]
@@ -84,6 +84,7 @@ def test_operations_with_a_constant(type_, optimise):
     check(type_, bodies, optimise)
 
 
+@pytest.mark.slow
 def test_a_byte_and_every_constant():
     forms = {form: OPERATIONS[form] for form in ("X*{}", "X MOD {}")}
     check("BYTE", with_constants(forms, range(1, 256), "RETURN {}"), "speed")
