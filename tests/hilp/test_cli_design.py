@@ -1,6 +1,7 @@
 """`hilp identify` and `hilp trajectory`."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -53,9 +54,60 @@ def test_identify_says_what_it_assumed_about_a_late_start():
     assert "late.csv:2:1: warning: the times start at 1" in result.stderr
 
 
+def step_test(name, columns="{t},{u},{y:.4f}", heading="Time (s),Power (%),Temp (°C)", gain=0.5):
+    """A lag of 8 s behind a dead time of 3 s, stepped from 20% to 60% at 10 s."""
+    times = np.arange(70)
+    outputs = 30 + gain * 40 * -np.expm1(-np.maximum(times - 13, 0) / 8)
+    rows = (
+        columns.format(t=t, u=60 if t >= 10 else 20, y=y)
+        for t, y in zip(times, outputs, strict=True)
+    )
+    Path(name).write_text("\n".join([heading, *rows]), encoding="utf-8")
+
+
+def test_identify_fits_a_record_checks_it_and_says_what_it_assumed():
+    step_test("first.csv")
+    step_test("second.csv", gain=0.6)
+    result = hilp(
+        "identify first.csv --columns time,power,temp --check second.csv --plot fit.svg --json"
+    )
+    found = json.loads(result.stdout)
+    assert [found[key] for key in ("order", "gain", "delay", "offset", "rest_input")] == approx(
+        [1, 0.5, 3, 30, 20], rel=1e-4
+    )
+    assert found["rms"] < 1e-4 and found["check"]["rms"] > 2
+    assert "at rest with Power at 20" in result.stderr and "second record poorly" in result.stderr
+    assert "Temp (°C)" in Path("fit.svg").read_text(encoding="utf-8")
+
+
+def test_identify_takes_a_step_test_without_an_input_column():
+    step_test("step.csv", "{t},{y:.4f}", "t (s),Temp (°C)")
+    said = hilp("identify step.csv --step-size 40 --step-at 10 --order 1 -o tune.py").stdout
+    gain = re.search(r"gain +(\S+).* °C per input", said)
+    assert float(gain[1]) == approx(0.5, rel=1e-4)
+    assert float(re.search(r"DELAY = (\S+)", Path("tune.py").read_text())[1]) == approx(3, abs=1e-3)
+
+
+@pytest.mark.parametrize(("unit", "seconds"), [("s", 1), ("min", 60)])
+def test_the_written_model_is_a_plant_with_the_columns_names(unit, seconds):
+    step_test("step.csv", heading=f"Time ({unit}),Power (%),Temp (°C)")
+    hilp("identify step.csv --columns 1,2,3 --order 1 --model model.py")
+    Path("full.hilp").write_text("OUTPUT(1)=64\nFINISH\n")  # three quarters up 20% to 60%
+    report = json.loads(
+        hilp(f"run full.hilp --plant model.py --seconds {11 * seconds} --json").stdout
+    )
+    assert report["outputs"] == {"Temp": approx(30 + 0.5 * 30 * -np.expm1(-1), abs=0.01)}
+
+
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
+        ("identify decay.csv --step-at 2", 2, "needs --step-size"),
+        ("identify decay.csv --step-size 0", 1, "size 0"),
+        ("identify decay.csv --step-size 1 --step-at 50", 1, "outside the times"),
+        ("identify decay.csv --step-size 1 --search golden", 1, "impulse responses only"),
+        ("identify decay.csv --columns 1,2,3 --model kept.py", 1, "no column '3'"),
+        ("identify decay.csv --check kept.py --model kept.py", 1, "already an input"),
         ("identify decay.csv --order 6 -o kept.py", 1, "decay.csv:13:1: error: too few points"),
         ("identify decay.csv -o kept.py --plot fit.gif", 1, ".png or .svg"),
         ("identify decay.csv -o decay.csv", 1, "already an input"),

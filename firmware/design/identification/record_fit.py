@@ -174,6 +174,10 @@ def _handicap(fit: Candidate) -> float:
     return _UNSETTLED_GAIN if np.max(fit.poles.real) > -1 else 1.0
 
 
+def _resonances(fit: Candidate) -> int:
+    return int(np.sum(fit.poles.imag > 2 * np.abs(fit.poles.real)))
+
+
 def _beats(fit: Candidate, simpler: Candidate, floor: float) -> bool:
     """An F-test of the difference between two fits, against the noise that the first leaves."""
     from scipy.special import fdtri
@@ -186,7 +190,9 @@ def _beats(fit: Candidate, simpler: Candidate, floor: float) -> bool:
     difference = simpler.residuals - fit.residuals
     # Fits that are not nested also differ in ways that gain nothing.
     useful = min(1.0, (simpler.loss - fit.loss) / float(difference @ difference))
-    needed = added * fdtri(added, max(1, len(difference) - size), 1 - _CHANCE)
+    # A resonance is free to pick whichever frequency of the noise happens to be strongest.
+    tries = len(difference) if _resonances(fit) > _resonances(simpler) else 1
+    needed = added * fdtri(added, max(1, len(difference) - size), 1 - _CHANCE / tries)
     return bool(useful * Noise(fit.residuals, size).significance(difference) > needed)
 
 
