@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from emu8080.host.errors import Diagnostic, InputError, Position, did_you_mean
 from emu8080.host.files import StrPath, read_text
+from emu8080.image import COM_ORIGIN
 from hilp.check import CheckedProgram, Setting
 from hilp.check.constants import Number
 from hilp.code.addresses import ram_offset
@@ -28,6 +29,7 @@ from hilp.optimise.pipeline import optimised, plain
 from hilp.plans import Plan
 from hilp.syntax.numbers import read_number
 from hilp.syntax.sources import MAX_SOURCE_BYTES, Parsed, parse
+from hilp.transform.cases import expand_cases
 
 _LANGUAGES = {".hilp": "hilp", ".plm": "plm", ".asm": "asm", ".mac": "asm", ".a80": "asm"}
 _IMAGES = (".hex", ".bin", ".com")
@@ -62,17 +64,21 @@ def build(
     facts: Constants | None = None,
     rom: int | None = None,
     ram: tuple[int, int] | None = None,
+    cpm: bool = False,
 ) -> Program:
     """Compile and link. A source is a file, the name of a built-in program, or a Source.
 
     `optimise` is True for small code, "speed" for -O2, or False for -O0.
     `constants` overrides CONSTs, each of which must exist; `facts` overrides those that do.
     `rom` is the most bytes allowed, and `ram` the (start, size) for variables and the stack.
+    With `cpm`, the program is a .COM file: it uses the BDOS, and ends by returning to CP/M.
     At -O2 the coldest code is made small until the program fits.
     Raises InputError with every fault found.
     """
     plan = Plan.first(Level.named(optimise), real)
+    origin = COM_ORIGIN if cpm and origin is None else origin
     read = _read_all(sources, origin, real, constants or {}, facts or {}, linking=True)
+    read = read._replace(setting=replace(read.setting, for_cpm=cpm))
 
     def linked(plan: Plan) -> Program:
         return link(_compile(read, plan), origin=origin, rom=rom, ram=ram)
@@ -173,6 +179,8 @@ def _compile(read: _Read, plan: Plan) -> list[Module]:
     program = _check(read, plan)
     name = parsed[0].units[0].end.file if parsed else "library"
     costs = plan.costs(program)
+    for procedure in program.procedures:
+        expand_cases(procedure, costs)
     lowered = lower(program, name, costs)
     compiled, module = lowered.compiled, lowered.module
     module.warnings += unreplaced_routines(

@@ -12,6 +12,7 @@ from hilp.check.constants import constant, fold
 from hilp.check.expressions import Expressions
 from hilp.check.inference import RELATIONS, joined, own_type
 from hilp.check.scope import Scope
+from hilp.check.shapes import check_enumeration, shape_of
 from hilp.code.registers import FLAG_WORDS
 from hilp.ir import steps
 from hilp.ir.symbols import StepLabel
@@ -110,6 +111,7 @@ class Conditions:
     def _relation(self, relation: tree.Binary, when: bool, target: StepLabel) -> None:
         type_ = self._comparing_type(relation)
         self._warn_of_sign_test(relation, type_)
+        check_enumeration(relation.right, shape_of(relation.left, self._scope), self._scope)
         varying = [
             side for side in (relation.left, relation.right) if fold(side, self._scope) is None
         ]

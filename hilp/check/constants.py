@@ -11,8 +11,9 @@ from typing import Any, assert_never
 from emu8080.formats import FORMATS
 from emu8080.host.errors import InputError, Position
 from hilp.check.scope import Report, Scope
+from hilp.check.shapes import measure
 from hilp.ir.steps import Literal
-from hilp.ir.symbols import Constant, Procedure, Variable
+from hilp.ir.symbols import Constant, Procedure
 from hilp.ir.types import DOUBLE, Kind, Type
 from hilp.syntax import tree
 
@@ -201,9 +202,8 @@ def _warn_of_conversion(call: tree.Apply, value: int, scope: Scope) -> None:
 
 def _apply(expression: tree.Apply, scope: Scope, real: bool) -> Number | None:
     name, arguments = expression.function.name, expression.arguments
-    if name == "LENGTH" and len(arguments) == 1 and isinstance(arguments[0], tree.Name):
-        array = scope.lookup(arguments[0])
-        return array.count if isinstance(array, Variable) else None
+    if name in ("LENGTH", "SIZE") and len(arguments) == 1:
+        return measure(name, arguments[0], scope)
     if name == "DEFINED" and len(arguments) == 1 and isinstance(arguments[0], tree.Name):
         symbol = scope.find(arguments[0])
         return int(symbol is not None and not (isinstance(symbol, Procedure) and symbol.in_library))

@@ -5,18 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TypeGuard
 
-from emu8080.host.errors import InputError, did_you_mean
+from emu8080.host.errors import InputError, Position, did_you_mean
 from hilp.check.conditions import chosen
-from hilp.check.constants import Number, constant, fold, literal, whole_constant
-from hilp.check.expressions import Expressions
-from hilp.check.inline import link_time_value
+from hilp.check.constants import Number, constant, whole_constant
+from hilp.check.records import array_of, declare_enumeration, declare_record
 from hilp.check.scope import Scope
+from hilp.check.shapes import named_shape
 from hilp.check.statements import declare_labels
+from hilp.check.tables import table_shape, table_values
 from hilp.code.registers import FLAG_WORDS, MASKS
-from hilp.ir import steps
-from hilp.ir.shapes import Array
+from hilp.ir.shapes import Array, Record, Shape, String, cell_type
 from hilp.ir.symbols import (
     PAIRS,
     REGISTERS,
@@ -27,7 +26,7 @@ from hilp.ir.symbols import (
     Procedure,
     Variable,
 )
-from hilp.ir.types import Type
+from hilp.ir.types import SINGLE
 from hilp.syntax import tree
 
 _PAGE = 256
@@ -62,7 +61,7 @@ class Declared:
         for body in self.bodies:
             for table, line in body.tables:
                 with body.scope.report.recovering():
-                    table.table = tuple(_elements(line, table.type, body))
+                    table.table = table_values(line, table.shape, body.procedure, body.scope)
 
 
 @dataclass
@@ -98,18 +97,14 @@ class _Declarer:
     def declare_heading(self, node: tree.Procedure) -> None:
         procedure, scope = self._procedure, self._scope
         if node.signature:
-            procedure.result = scope.types.get(node.signature.result or "")
+            with scope.report.recovering():
+                self._result(node.signature.result, node.name.at)
             parameters = []
-            for name, type_, is_array in (
-                (p.name, scope.types[p.type], p.is_array) for p in node.signature.parameters
-            ):
-                shape = Array(type_, None) if is_array else type_
-                variable = Variable(
-                    name.name, shape, name.at, procedure.name, by_reference=is_array
-                )
-                parameters.append(variable)
+            for parameter in node.signature.parameters:
+                name = parameter.name
+                parameters.append(Variable(name.name, SINGLE, name.at, procedure.name))
                 with self._declaring(name):
-                    self._add(name, variable)
+                    self._parameter(parameter, parameters[-1])
             procedure.parameters = tuple(parameters)
         if node.interrupt:
             with scope.report.recovering():
@@ -156,17 +151,20 @@ class _Declarer:
             case tree.Constants():
                 for name, expression in line.definitions:
                     with self._declaring(name):
-                        value = constant(
-                            chosen(expression, scope), scope, f"the value of {name.name}"
-                        )
+                        what = f"the value of {name.name}"
+                        value = constant(chosen(expression, scope), scope, what)
                         scope.declare(name, Constant(self._override(name.name, value), name.at))
             case tree.Variables():
                 for declarator in line.declarators:
                     with self._declaring(declarator.name):
-                        self._variable(declarator, scope.types[line.type])
+                        self._variable(declarator, named_shape(line.type, line.at, scope))
             case tree.Table():
                 with self._declaring(line.name):
-                    self._table(line, scope.types[line.type])
+                    self._table(line)
+            case tree.Record():
+                declare_record(line, scope)
+            case tree.Enumeration():
+                declare_enumeration(line, scope)
             case tree.Bank(page=None):
                 self.bank = _Bank(UNDEFINED_BANK)
             case tree.Bank(page=tree.Expression() as page):
@@ -175,18 +173,35 @@ class _Declarer:
             case tree.Results():
                 self._results(line)
 
-    def _variable(self, declarator: tree.Declarator, type_: Type) -> None:
-        name, scope = declarator.name, self._scope
-        variable = Variable(name.name, type_, name.at, self._procedure.name)
-        if declarator.count:
-            counts = range(1, 0x10000 // type_.size)
-            count = whole_constant(declarator.count, scope, "an array's length", counts)
-            variable.shape = Array(type_, count)
+    def _variable(self, declarator: tree.Declarator, element: Shape) -> None:
+        name, shape = declarator.name, array_of(element, declarator.lengths, self._scope)
+        variable = Variable(name.name, shape, name.at, self._procedure.name)
+        variable.by_reference = isinstance(shape, String)
         self._add(name, variable)
         self._unplaced.append((variable, declarator))
 
+    def _parameter(self, parameter: tree.Parameter, variable: Variable) -> None:
+        element = named_shape(parameter.type, variable.at, self._scope)
+        variable.shape = shape = array_of(element, parameter.lengths, self._scope)
+        if parameter.by_reference and isinstance(shape, String):
+            raise InputError("a STRING refers to its text already; leave out REF", variable.at)
+        variable.by_reference = parameter.by_reference or isinstance(shape, Array | Record | String)
+        self._add(parameter.name, variable)
+
+    def _result(self, name: str | None, at: Position) -> None:
+        if name:
+            self._procedure.result = SINGLE  # lets its calls be checked even if the type is wrong
+            shape = named_shape(name, at, self._scope)
+            if isinstance(shape, Record):
+                raise InputError(f"a result cannot be a record; pass a {name} to fill in", at)
+            self._procedure.result, self._procedure.result_shape = cell_type(shape), shape
+
     def _place(self, variable: Variable, declarator: tree.Declarator) -> None:
         bank, offset = self.bank, declarator.offset
+        if variable.by_reference and bank.page == UNDEFINED_BANK:
+            raise InputError(
+                "a STRING needs H for itself, so its BANK cannot be UNDEFINED", variable.at
+            )
         if offset:
             if bank.page is None:
                 raise InputError("an offset needs a BANK to lie in", offset.at)
@@ -198,14 +213,10 @@ class _Declarer:
                 raise InputError(message, variable.at)
             bank.next_offset += variable.size
 
-    def _table(self, line: tree.Table, type_: Type) -> None:
-        count = sum(len(value.value) if _is_text(value, type_) else 1 for value in line.values)
-        if not count:
-            raise InputError("a table needs at least one element", line.name.at)
-        table = Variable(
-            line.name.name, Array(type_, count), line.name.at, self._procedure.name, table=()
-        )
-        self._add(line.name, table)
+    def _table(self, line: tree.Table) -> None:
+        name, shape = line.name, table_shape(line, self._scope)
+        table = Variable(name.name, shape, name.at, self._procedure.name, table=())
+        self._add(name, table)
         self._tables.append((table, line))
 
     def _results(self, line: tree.Results) -> None:
@@ -221,24 +232,3 @@ class _Declarer:
                 raise InputError(f"{name.name} is not a register or a flag{hint}", name.at)
             mask |= _RESULTS[name.name]
         procedure.result_registers = mask
-
-
-def _is_text(value: tree.Expression, type_: Type) -> TypeGuard[tree.Text]:
-    return isinstance(value, tree.Text) and type_.is_integer
-
-
-def _elements(line: tree.Table, type_: Type, body: Body) -> Iterator[steps.Expression]:
-    scope = body.scope
-    for expression in line.values:
-        if _is_text(expression, type_):
-            yield from (steps.Literal(type_, code) for code in expression.value)
-        elif (value := fold(expression, scope, real=not type_.is_integer)) is not None:
-            yield literal(value, type_, expression.at, scope.report, type_.values)
-        elif isinstance(expression, tree.Name) or not type_.is_integer:
-            constant(expression, scope, "a table's element")
-        else:
-            expressions = Expressions(scope, body.procedure, body.procedure.steps.append)
-            address = link_time_value(expression, scope, expressions)
-            if address.type.size > type_.size:
-                raise InputError(f"an address does not fit in a {type_.name}", expression.at)
-            yield address

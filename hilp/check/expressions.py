@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 
 from emu8080.host.errors import InputError, Position
@@ -10,9 +11,12 @@ from hilp.check import arithmetic, signs
 from hilp.check.arithmetic import CHAIN_OPERATORS
 from hilp.check.constants import Number, fold, literal, saturated, whole_constant
 from hilp.check.inference import bind_offsets, own_type
+from hilp.check.places import Places
 from hilp.check.scope import Scope
+from hilp.check.shapes import check_enumeration, scalar_type, shape_of
 from hilp.ir import steps
 from hilp.ir.operations import Action
+from hilp.ir.shapes import Shape, String, cell_type
 from hilp.ir.steps import Cell, Expression, Literal, Register
 from hilp.ir.symbols import (
     PAIRS,
@@ -20,10 +24,9 @@ from hilp.ir.symbols import (
     UNDEFINED_BANK,
     External,
     Procedure,
-    StepLabel,
     Variable,
 )
-from hilp.ir.types import BYTE, DOUBLE, REAL16, SINGLE, SWORD, WORD, Kind, Type, Wide
+from hilp.ir.types import BYTE, DOUBLE, SINGLE, SWORD, WORD, Kind, Type, Wide
 from hilp.ir.views import low_byte, retype
 from hilp.syntax import tree
 
@@ -41,6 +44,7 @@ class Expressions:
         self._emit = emit
         self._pointers_ahead = 0
         self._stashes_all = False
+        self.places = Places(scope, procedure, emit, self.subscript)
 
     def begin(self, *expressions: tree.Expression) -> None:
         """Count the next step's pointers. Each moves L, so what was read through L is stashed."""
@@ -59,6 +63,13 @@ class Expressions:
         cell = Cell(value.type, hidden)
         self._emit(steps.Assign(at, cell, retype(value, value.type)))
         return cell
+
+    def settled(self, address: steps.AddressOf, at: Position) -> steps.AddressOf:
+        """The same address, with any subscript that varies worked out now."""
+        cell = address.place
+        if isinstance(cell, Cell) and cell.index and not isinstance(cell.index, Literal):
+            return replace(address, place=replace(cell, index=self.stash(cell.index, at)))
+        return address
 
     def for_target(
         self, expression: tree.Expression, target: Type, *, chain: bool = False, bits: bool = False
@@ -182,59 +193,51 @@ class Expressions:
         return self.for_target(expression, SINGLE)
 
     def type_of_place(self, expression: tree.Expression, wanted: Type) -> Type:
-        name = expression.array if isinstance(expression, tree.Element) else expression
+        name = tree.root(expression)
         if isinstance(name, tree.Name) and name.name not in REGISTERS | PAIRS:
-            return self._start_of(name, wanted).type
-        return own_type(name, self._scope) or wanted
+            self.places.variable(name)
+        return own_type(expression, self._scope) or wanted
 
     def place(self, expression: tree.Expression, wanted: Type) -> Register | Cell | steps.Pointed:
-        """A register, variable, element or pointer. An external name gets the type `wanted`."""
+        """A register, a scalar in memory or a pointer. An external name gets the type `wanted`."""
         match expression:
             case tree.Name(name=name) if name in REGISTERS or name in PAIRS:
                 return Register(SINGLE if name in REGISTERS else DOUBLE, name)
             case tree.Pointer():
                 return self._pointed(expression)
-            case tree.Name():
-                cell = self._start_of(expression, wanted)
-                if isinstance(cell.variable, Variable) and cell.variable.is_array:
-                    message = f"{expression.name} is an array; name an element, as in"
-                    raise InputError(f"{message} {expression.name}[0]", expression.at)
-                return cell
-            case tree.Element():
-                return self._element(expression, wanted)
+            case tree.Name() | tree.Element() | tree.Field():
+                found = self.places.locate(expression, wanted)
+                return found.cell(scalar_type(found.shape, expression))
         raise InputError("expected a variable, an element or a register", expression.at)
 
-    def _start_of(self, name: tree.Name, wanted: Type) -> Cell:
-        symbol = self._scope.lookup(name)
-        if isinstance(symbol, External):
-            return Cell(wanted, symbol)
-        if not isinstance(symbol, Variable):
-            kind = symbol.NOUN
-            raise InputError(f"{name.name} is a {kind}, not a variable", name.at)
-        return Cell(symbol.type, symbol, page=_H if symbol.bank == UNDEFINED_BANK else None)
-
-    def _element(self, element: tree.Element, wanted: Type) -> Cell:
-        start = self._start_of(element.array, wanted)
-        array, name = start.variable, element.array.name
-        if isinstance(array, Variable) and not array.is_array:
-            raise InputError(f"{name} is not an array", element.at)
+    def subscript(self, element: tree.Element, count: int | None) -> Expression:
+        """The element's subscript as a word, in an array of `count` elements."""
         own = own_type(element.index, self._scope)
-        count = array.count if isinstance(array, Variable) else None
         if own is None and (count or 0) > 256 and not self.names_external(element.index):
             own = WORD  # such as 1 SHL N
-        index: Expression
         if fold(element.index, self._scope) is not None:
-            what, allowed = f"a subscript of {name}", range(count or 0x10000)
-            index = Literal(WORD, whole_constant(element.index, self._scope, what, allowed))
-        elif own and not own.is_integer:
+            what, allowed = f"a subscript of {tree.spelled(element.array)}", range(count or 0x10000)
+            return Literal(WORD, whole_constant(element.index, self._scope, what, allowed))
+        if own and not own.is_integer:
             message = f"a subscript must be an integer, not {own.name}; convert it with WORD(...)"
             raise InputError(message, element.index.at)
-        elif own is None or (own == SINGLE and (count or 0) <= 256):  # it wraps, as in 1976
-            index = steps.Widen(WORD, self.value(element.index, SINGLE))
-        else:
-            working = signs.working_type(element.index, own, WORD.size, self._scope)
-            index = self.value(element.index, working)
-        return Cell(start.type, array, index, start.page)
+        if own is None or (own == SINGLE and (count or 0) <= 256):  # it wraps, as in 1976
+            return steps.Widen(WORD, self.value(element.index, SINGLE))
+        working = signs.working_type(element.index, own, WORD.size, self._scope)
+        return self.value(element.index, working)
+
+    def for_shape(self, expression: tree.Expression, shape: Shape, *, chain: bool) -> Expression:
+        """A value for a parameter or a result, which may be a STRING or an enumeration."""
+        if isinstance(shape, String):
+            return self.string(expression)
+        check_enumeration(expression, shape, self._scope)
+        return self.for_target(expression, cell_type(shape), chain=chain)
+
+    def string(self, expression: tree.Expression) -> Expression:
+        """The address of text: a literal, a STRING, or bytes that end in a zero."""
+        if isinstance(expression, tree.Apply) and shape_of(expression, self._scope) == String():
+            return self._apply(expression, WORD)
+        return self.places.text(expression)
 
     def names_external(self, expression: tree.Expression) -> bool:
         """Whether it reads a variable of assembly or PL/M, whose width only its use tells."""
@@ -257,19 +260,6 @@ class Expressions:
         page = _H if bank is None or bank == UNDEFINED_BANK else Literal(SINGLE, bank)
         return steps.Pointed(SINGLE, page, _L)
 
-    def address(self, expression: tree.Expression) -> steps.AddressOf:
-        match expression:
-            case tree.Element():
-                return steps.AddressOf(DOUBLE, self._element(expression, SINGLE))
-            case tree.Name():
-                symbol = self._scope.lookup(expression)
-                if isinstance(symbol, StepLabel):
-                    symbol.escapes = True
-                if isinstance(symbol, StepLabel | Procedure):
-                    return steps.AddressOf(DOUBLE, symbol)
-                return steps.AddressOf(DOUBLE, self._start_of(expression, SINGLE))
-        raise InputError("only a variable, a procedure or a label has an address", expression.at)
-
     def port(self, call: tree.Apply) -> int:
         if len(call.arguments) != 1:
             raise InputError(f"{call.function.name} takes one port number", call.at)
@@ -285,7 +275,7 @@ class Expressions:
             case "INPUT":
                 return steps.Input(SINGLE, self.port(call))
             case "ADDRESS":
-                return self.address(first)
+                return self.places.address(first)
             case "ABS":
                 self.check_constants(type_, first)
                 return arithmetic.absolute(self.value(first, type_))
@@ -323,26 +313,15 @@ class Expressions:
             given = f"{len(call.arguments)} given"
             raise InputError(f"{callee.name} takes {len(parameters)} ({names}); {given}", call.at)
         return tuple(
-            self._array(argument, parameter)
-            if parameter.by_reference
-            else retype(self.for_target(argument, parameter.type), parameter.type)
+            self._argument(argument, parameter)
             for argument, parameter in zip(call.arguments, parameters, strict=True)
         )
 
-    def _array(self, argument: tree.Expression, parameter: Variable) -> Expression:
-        """An array, or its tail from an element on. `B↑X` is the 1976 way to hand one over."""
-        wanted = parameter.type
-        argument = argument.place if isinstance(argument, tree.LowAddress) else argument
-        cell: Cell | None = None
-        if isinstance(argument, tree.Element):
-            cell = self._element(argument, wanted)
-        elif isinstance(argument, tree.Name):
-            cell = self._start_of(argument, wanted)
-        if cell and (isinstance(cell.variable, External) or cell.variable.is_array):
-            plain = Kind.PLAIN in (cell.type.kind, wanted.kind) and cell.type.size == wanted.size
-            if cell.type == wanted or (plain and (wanted.is_integer or wanted == REAL16)):
-                return steps.AddressOf(DOUBLE, cell)
-        raise InputError(f"{parameter.name} needs an array of {wanted.name}", argument.at)
+    def _argument(self, argument: tree.Expression, parameter: Variable) -> Expression:
+        if parameter.by_reference and parameter.shape != String():
+            return self.places.reference(argument, parameter)
+        value = self.for_shape(argument, parameter.shape, chain=False)
+        return value if parameter.by_reference else retype(value, parameter.type)
 
 
 def _depends_on_l(place: Expression) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from emu8080.host.errors import InputError, Position, did_you_mean
 from hilp.check.constants import fold
 from hilp.check.scope import Scope
+from hilp.check.shapes import scalar_type, shape_of
 from hilp.ir.symbols import PAIRS, REGISTERS, Constant, External, Procedure, Variable
 from hilp.ir.types import BYTE, DOUBLE, SINGLE, Type, common_type
 from hilp.syntax import tree
@@ -14,7 +15,7 @@ from hilp.syntax import tree
 RELATIONS = frozenset(("=", "/=", "<", "<=", ">", ">="))
 
 BUILT_IN_ARGUMENTS = {"MIN": 2, "MAX": 2} | dict.fromkeys(
-    ("ABS", "SQRT", "EXP", "HIGH", "LOW", "LENGTH", "DEFINED", "ADDRESS", "INPUT"), 1
+    ("ABS", "SQRT", "EXP", "HIGH", "LOW", "LENGTH", "SIZE", "DEFINED", "ADDRESS", "INPUT"), 1
 )
 
 
@@ -26,15 +27,14 @@ def own_type(expression: tree.Expression, scope: Scope) -> Type | None:
         case tree.Text() if len(expression.value) == 1:
             return None
         case tree.Text():
-            raise InputError(
-                "only one character can be a value; put text in a TABLE", expression.at
-            )
+            message = "only one character can be a value; put text in a TABLE or a STRING"
+            raise InputError(message, expression.at)
         case tree.Name(name=name) if name in REGISTERS or name in PAIRS:
             return SINGLE if name in REGISTERS else DOUBLE
         case tree.Name() as name_node:
             return _named_type(name_node, scope)
-        case tree.Element():
-            return _named_type(expression.array, scope)
+        case tree.Element() | tree.Field():
+            return _number_type(expression, scope)
         case tree.Pointer():
             return SINGLE
         case tree.Apply():
@@ -66,10 +66,16 @@ def joined(left: Type | None, right: Type | None, at: Position) -> Type | None:
     raise InputError(f"{message}; convert one, as in {wanted.name}(...)", at)
 
 
+def _number_type(expression: tree.Expression, scope: Scope) -> Type | None:
+    """The type of a place or of a function's result, where a number is wanted."""
+    shape = shape_of(expression, scope)
+    return scalar_type(shape, expression) if shape else None
+
+
 def _named_type(name: tree.Name, scope: Scope) -> Type | None:
     match scope.lookup(name):
-        case Variable(type=type_):
-            return type_
+        case Variable():
+            return _number_type(name, scope)
         case Constant() | External():
             return None
         case Procedure():
@@ -81,7 +87,7 @@ def _result_type(call: tree.Apply, scope: Scope) -> Type | None:
     name = call.function.name
     symbol = scope.find(call.function)
     if isinstance(symbol, Procedure) and symbol.result:
-        return symbol.result
+        return _number_type(call, scope)
     if name not in scope.types and name not in BUILT_IN_ARGUMENTS:
         raise _not_a_function(call, scope)
     count = BUILT_IN_ARGUMENTS.get(name, 1)
@@ -98,6 +104,8 @@ def _result_type(call: tree.Apply, scope: Scope) -> Type | None:
         raise InputError("DEFINED needs a name, as in DEFINED(FVALUE)", call.at)
     if name == "LENGTH":
         raise InputError("LENGTH needs the name of an array or table with a known size", call.at)
+    if name == "SIZE":
+        raise InputError("SIZE needs a type, or a variable with a known size", call.at)
     real = scope.types["REAL"]
     return {"ADDRESS": DOUBLE, "INPUT": SINGLE, "SQRT": real, "EXP": real}.get(name, BYTE)
 

@@ -64,8 +64,8 @@ def link_time_value(
             return steps.Operation(
                 base.type, operand.operator, base, steps.Literal(base.type, offset)
             )
-        case tree.Name() | tree.Element():
-            address = expressions.address(operand)
+        case tree.Name() | tree.Element() | tree.Field():
+            address = expressions.places.address(operand)
             if not isinstance(address.place, steps.Cell) or _is_fixed(address.place):
                 return address
     raise InputError("this operand must be a constant or a fixed address", operand.at)

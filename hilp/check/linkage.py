@@ -30,6 +30,7 @@ class Setting:
     foreign: frozenset[str] = frozenset()  # the names that assembly and PL/M modules export
     wanted: Mapping[str, Position] = field(default_factory=dict)  # the names that they import
     linking: bool = True  # if not, names may stay open and the library is left out
+    for_cpm: bool = False  # the program is a .COM file
     fast_routines: frozenset[str] = frozenset()  # the library routines to link in the fast version
 
 
@@ -48,7 +49,7 @@ class Linkage:
         self.exports: dict[str, Symbol] = {}
         self.externals: set[str] = set()  # the names that are left to the linker
         self.bodies: dict[Procedure, Body] = {}
-        self.constant_names: set[str] = set()
+        self.constant_names = {"ASSERTIONS"}
         self._setting, self._report = setting, report
         self._library: dict[str, Symbol] = {}
         self._loaded: set[Path] = set()
@@ -93,7 +94,8 @@ class Linkage:
     def _declare(self, unit: _Unit) -> Declared:
         self._waiting.remove(unit)
         types = named_types(self._setting.real_bits)
-        scope = Scope(self._report, types, partial(self._outside, unit), partial(self._hint, unit))
+        outside, hint = partial(self._outside, unit), partial(self._hint, unit)
+        scope = Scope(self._report, types, outside, hint, self.from_library)
         self._under_way.append(unit)
         unit.declared = declare_unit(unit.node, scope, self._override, unit.in_library)
         self._under_way.pop()
@@ -132,6 +134,10 @@ class Linkage:
         exported = self.exports.get(name.name)
         if found := neighbour or (exported if isinstance(exported, Procedure) else None):
             return found
+        if name.name == "ASSERTIONS":
+            return Constant(self._override(name.name, 1), name.at)
+        if name.name == "FOR_CPM":
+            return Constant(int(self._setting.for_cpm), name.at)
         return None if name.name in self._setting.foreign else self.from_library(name.name)
 
     def _imported(self, name: tree.Name, neighbour: Procedure | None) -> Symbol:
@@ -196,6 +202,8 @@ def _shared_data(unit: tree.Unit) -> Iterator[str]:
                 names = [name for name, _ in line.definitions]
             case tree.Variables():
                 names = [declarator.name for declarator in line.declarators]
+            case tree.Enumeration():
+                names = [name for name, _ in line.members]
             case tree.Table():
                 names = [line.name]
             case _:

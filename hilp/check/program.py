@@ -56,6 +56,7 @@ class CheckedProgram:
             open_names=self.open_names,
             wanted=frozenset(setting.wanted),
             linking=setting.linking,
+            for_cpm=setting.for_cpm,
             uses_interrupts=self.uses_interrupts,
             warnings=self.report.warnings,
         )

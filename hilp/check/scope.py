@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from emu8080.host.errors import Diagnostic, InputError, Position, clash, did_you_mean
+from hilp.ir.shapes import Enumeration, Record
 from hilp.ir.symbols import RESERVED, Faulty, Procedure, StepLabel, Symbol
 from hilp.ir.types import Type
 from hilp.syntax import tree
@@ -46,8 +47,11 @@ class Scope:
     # Finds a name beyond this unit, given whether the unit declares it GLOBAL.
     outside: Callable[[tree.Name, bool], Symbol | None]
     hint: Callable[[str], str]  # advice for an unknown name that is like none in this scope
+    library: Callable[[str], Symbol | None]  # finds the library's own routine of a name
     parent: Scope | None = None
     symbols: dict[str, Symbol] = field(default_factory=dict)
+    # Records and enumerations have names of their own, so a variable may be named after its type.
+    shapes: dict[str, tuple[Enumeration | Record | None, Position]] = field(default_factory=dict)
     globals: dict[str, tree.Name] = field(default_factory=dict)
     labels: dict[str, StepLabel] = field(default_factory=dict)
     # The conditions of the blocks around the statement being checked, and whether each holds.
@@ -59,7 +63,7 @@ class Scope:
         return isinstance(symbol, Procedure) and symbol.result is not None
 
     def inner(self) -> Scope:
-        return Scope(self.report, self.types, self.outside, self.hint, self)
+        return Scope(self.report, self.types, self.outside, self.hint, self.library, self)
 
     def declare(self, name: tree.Name, symbol: Symbol) -> None:
         if name.name in RESERVED:
@@ -80,7 +84,9 @@ class Scope:
         return None if name.name in RESERVED else self.outside(name, is_global)
 
     def lookup(self, name: tree.Name) -> Symbol:
-        symbol = self.find(name) or self.labels.get(name.name)
+        symbol = self.find(name)
+        if symbol is None or (isinstance(symbol, Procedure) and symbol.in_library):
+            symbol = self.labels.get(name.name, symbol)
         if isinstance(symbol, Faulty):
             raise InputError([])
         if symbol is not None:

@@ -38,7 +38,7 @@ def _search(
                 case steps.Assign(target=steps.Cell(variable=Variable() as variable) as cell):
                     if cell.index is not None or not variable.by_reference:
                         own.setdefault(variable, step.at)
-                case steps.Copy(target=array) if copied := _array_of(array):
+                case steps.Copy(target=array) if copied := _referred_to(array):
                     own.setdefault(copied, step.at)
                 case steps.ComputedJump(targets=()):
                     own.update(by_jump | own)
@@ -56,7 +56,8 @@ def _search(
                 for variable, at in changes.items():
                     own.setdefault(variable, at)
                     if harm := _harm(variable, procedure.counters.get(step.at, ())):
-                        message = f"{callee.name} assigns {variable.name}, which is {harm}"
+                        name = variable.name or "this text"
+                        message = f"{callee.name} assigns {name}, which is {harm}"
                         note = Diagnostic("it is assigned here", at, "note")
                         warnings.append(Diagnostic(message, step.at, "warning", (note,)))
     return warnings
@@ -65,17 +66,17 @@ def _search(
 def _as_caller_sees(
     assigned: Assigned, callee: Procedure, arguments: Sequence[steps.Expression]
 ) -> Iterator[tuple[Variable, Position]]:
-    given = dict(zip(callee.parameters or (), map(_array_of, arguments), strict=False))
+    given = dict(zip(callee.parameters or (), map(_referred_to, arguments), strict=False))
     for variable, at in assigned.items():
         seen = given.get(variable) if variable.owner == callee.name else variable
         if seen:
             yield seen, at
 
 
-def _array_of(argument: steps.Expression) -> Variable | None:
+def _referred_to(argument: steps.Expression) -> Variable | None:
     match argument:
-        case steps.AddressOf(place=steps.Cell(variable=Variable() as array)) if array.is_array:
-            return array
+        case steps.AddressOf(place=steps.Cell(variable=Variable() as variable)):
+            return variable
     return None
 
 

@@ -174,7 +174,7 @@ def _known_orders(scope: Scope) -> Iterator[tuple[tree.Expression, tree.Expressi
 
 
 def _same(one: tree.Expression, other: tree.Expression) -> bool:
-    """Whether both name the same variable or element."""
+    """Whether both name the same variable, element or field."""
     match one, other:
         case tree.Name(name=name), tree.Name(name=other_name):
             return name == other_name
@@ -182,4 +182,8 @@ def _same(one: tree.Expression, other: tree.Expression) -> bool:
             return value == other_value
         case tree.Element() as first, tree.Element() as second:
             return _same(first.array, second.array) and _same(first.index, second.index)
+        case tree.Field() as one_field, tree.Field() as other_field:
+            return one_field.name == other_field.name and _same(
+                one_field.record, other_field.record
+            )
     return False

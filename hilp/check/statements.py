@@ -9,19 +9,23 @@ from functools import cached_property
 from itertools import pairwise
 
 from emu8080.host.errors import InputError, Position, clash, did_you_mean
+from hilp.check.cases import switch
 from hilp.check.conditions import Conditions
-from hilp.check.constants import whole_constant
+from hilp.check.constants import constant, whole_constant
 from hilp.check.counting import CountedLoop, private_variables
 from hilp.check.expressions import Expressions
 from hilp.check.inline import check_inline
+from hilp.check.printing import check_print, failure_report
 from hilp.check.scope import Scope
+from hilp.check.shapes import check_enumeration, copied_size, passed_by_reference, shape_of
 from hilp.code.control import LEAVES, TRANSFER, Transfer
 from hilp.code.symbolic import opcode
 from hilp.ir import steps
+from hilp.ir.shapes import Array, Record, String
 from hilp.ir.steps import Cell, Literal, Register
 from hilp.ir.symbols import PAIRS, REGISTERS, External, Procedure, RegisterLoop, StepLabel, Variable
 from hilp.ir.types import DOUBLE, SINGLE
-from hilp.ir.views import low_byte
+from hilp.ir.views import low_byte, retype
 from hilp.syntax import tree
 
 
@@ -73,7 +77,8 @@ class _Body:
 
     @cached_property
     def _private(self) -> set[Variable]:
-        return private_variables(self._procedure, self._block)
+        private = private_variables(self._procedure, self._block)
+        return private - passed_by_reference(self._block, self._scope)
 
     def check(self) -> None:
         procedure, block, errors = self._procedure, self._block, self._scope.report.errors
@@ -144,6 +149,12 @@ class _Body:
                 self._assign(line.target, line.value, line.width, line.at)
             case tree.If():
                 self._if(line)
+            case tree.Case():
+                self._case(line)
+            case tree.Print():
+                check_print(line, self._scope, self._expressions, self._emit)
+            case tree.Assert():
+                self._assert(line)
             case tree.While() | tree.Repeat() | tree.For():
                 self._loop(line)
             case tree.Call():
@@ -187,9 +198,17 @@ class _Body:
             port = expressions.port(target)
             self._emit(steps.Output(at, port, expressions.for_target(value, SINGLE, chain=True)))
             return
-        if not width and (into := self._array(target)) and (from_ := self._array(value)):
-            self._copy(into, from_, expressions.address(target), expressions.address(value), at)
+        shape = shape_of(target, self._scope) if isinstance(target, tree.Place) else None
+        if not width and isinstance(shape, Array | Record) and self._has_parts(value):
+            self._copy(target, value, at)
             return
+        if isinstance(shape, String):
+            text = expressions.string(value)
+            holder = expressions.places.holder_of_text(target)
+            self._check_writable(holder, target.at)
+            self._emit(steps.Assign(at, holder, retype(text, holder.type)))
+            return
+        check_enumeration(value, shape, self._scope)
         wide = width in ("DX", "DREG")
         type_ = expressions.type_of_place(target, DOUBLE if wide else SINGLE)
         if width and type_.size != (2 if wide else 1):
@@ -202,33 +221,27 @@ class _Body:
         self._check_writable(place, target.at)
         self._emit(steps.Assign(at, place, checked))
 
-    def _array(self, expression: tree.Expression) -> Variable | None:
-        found = self._scope.find(expression) if isinstance(expression, tree.Name) else None
-        return found if isinstance(found, Variable) and found.is_array else None
+    def _has_parts(self, value: tree.Expression) -> bool:
+        return isinstance(shape_of(value, self._scope), Array | Record)
 
-    def _copy(
-        self,
-        into: Variable,
-        from_: Variable,
-        target: steps.AddressOf,
-        source: steps.AddressOf,
-        at: Position,
-    ) -> None:
-        """Copy as many elements as the target has or, if that is unknown, as the source has."""
-        self._check_writable(Cell(into.type, into), at)
-        count = into.count or from_.count
-        if into.type != from_.type:
-            raise InputError(f"{into.name} holds {into.type.name}, not {from_.type.name}", at)
-        if count is None:
-            raise InputError("the length of neither array is known here; use a FOR loop", at)
-        if count > (from_.count or count):
-            raise InputError(f"{from_.name} is too short to fill {into.name}", at)
-        self._emit(steps.Copy(at, target, source, count * into.type.size))
+    def _copy(self, target: tree.Expression, source: tree.Expression, at: Position) -> None:
+        places = self._expressions.places
+        from_ = places.locate(source).address()
+        if any(
+            isinstance(part, tree.Apply) for side in (target, source) for part in tree.walk(side)
+        ):
+            from_ = self._expressions.settled(from_, at)  # a target's subscript comes last
+        into = places.locate(target)
+        self._check_writable(into.cell(SINGLE), at)
+        self._emit(steps.Copy(at, into.address(), from_, copied_size(target, source, self._scope)))
 
     def _check_writable(self, place: steps.Expression, at: Position) -> None:
         variable = place.variable if isinstance(place, Cell) else None
         if isinstance(variable, Variable) and variable.table is not None:
             raise InputError(f"{variable.name} is a TABLE in ROM, and cannot be changed", at)
+        is_text = isinstance(variable, Variable) and variable.shape == String()
+        if is_text and place.type.size == 1:
+            raise InputError("a STRING's text may lie in ROM, so it cannot be changed", at)
         if place in self._counters:
             message = "a FOR loop's counter cannot be changed inside the loop"
             raise clash(message, at, "the loop starts here", self._counters[place])
@@ -273,6 +286,25 @@ class _Body:
             self._emit(steps.Mark(block.end, past))
         del conditions[outer:]
         self._emit(steps.Mark(block.end, end))
+
+    def _case(self, block: tree.Case) -> None:
+        end, starts = StepLabel(), [StepLabel() for _ in block.others]
+        with self._scope.report.recovering():
+            self._emit(switch(block, starts, end, self._scope, self._expressions))
+        for arm, start in zip(block.others, starts, strict=True):
+            self._emit(steps.Mark(arm.at, start))
+            self._statements(arm.body)
+            self._emit(steps.Jump(self._steps[-1].at, end))
+        self._emit(steps.Mark(block.end, end))
+
+    def _assert(self, line: tree.Assert) -> None:
+        if constant(tree.Name(line.at, "ASSERTIONS"), self._scope, "ASSERTIONS"):
+            past = StepLabel()
+            self._jump(line.condition, True, past, line.at)
+            if constant(tree.Name(line.at, "FOR_CPM"), self._scope, "FOR_CPM"):
+                check_print(failure_report(line), self._scope, self._expressions, self._emit)
+            self._emit(steps.Fail(line.at))
+            self._emit(steps.Mark(line.at, past))
 
     def _loop(self, block: tree.While | tree.Repeat | tree.For) -> None:
         top, end = StepLabel(), StepLabel()
@@ -328,10 +360,10 @@ class _Body:
             return
         for argument in line.arguments:
             match argument:
-                case tree.Binary(operator="=", left=tree.Name() | tree.Element() as target):
+                case tree.Binary(operator="=", left=target) if isinstance(target, tree.Place):
                     self._assign(target, argument.right, None, target.at)
                 case tree.LowAddress(register=tree.Name(name=name)) if name in REGISTERS:
-                    low = low_byte(self._expressions.address(argument.place))
+                    low = low_byte(self._expressions.places.address(argument.place))
                     self._emit(steps.Assign(argument.at, Register(SINGLE, name), low))
                 case _:
                     message = f"{callee.name} has no typed parameters"
@@ -371,7 +403,8 @@ class _Body:
             if not line.value:
                 raise InputError(f"{name} must return a {result.name}", line.at)
             self._expressions.begin(line.value)
-            value = self._expressions.for_target(line.value, result, chain=True)
+            shape = self._procedure.result_shape or result
+            value = self._expressions.for_shape(line.value, shape, chain=True)
             self._emit(steps.Assign(line.at, Register(result, result.accumulator), value))
         self._emit(steps.Return(line.at))
 

@@ -10,7 +10,6 @@ import click
 from emu8080.host.commandline import ADDRESS, Integer, json_option, print_json, warn
 from emu8080.host.errors import printable
 from emu8080.host.files import StrPath, check_outputs, write_files
-from emu8080.image import COM_ORIGIN
 from hilp.cli.options import optimise_option, real_option, set_option
 from hilp.code.cost import Optimise
 
@@ -65,10 +64,15 @@ def command(
         raise click.BadParameter(
             f"its ending must be one of {', '.join(_ENDINGS)}", param_hint="-o"
         )
-    if origin is None and ending == ".com":
-        origin = COM_ORIGIN
     program = build(
-        *sources, origin=origin, optimise=optimise, real=real, constants=constants, rom=rom, ram=ram
+        *sources,
+        origin=origin,
+        optimise=optimise,
+        real=real,
+        constants=constants,
+        rom=rom,
+        ram=ram,
+        cpm=ending == ".com",
     )
     inputs: list[StrPath] = [*sources, *included_files(program)]
     check_outputs([output, listing_file, map_file, debug_file], inputs)

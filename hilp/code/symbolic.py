@@ -11,6 +11,9 @@ from hilp.code.cost import Cost
 STACK_TOP = "?STACK"
 """A symbol that the linker defines: the value for SP when the program names no stack."""
 
+WARM_BOOT, BDOS = 0, 5
+"""Where a program for CP/M jumps in order to end, and what it calls for input and output."""
+
 
 @dataclass(frozen=True, slots=True)
 class Symbol:
@@ -158,6 +161,8 @@ class Module:
     entry: Value | None = None  # set in the module that holds the main program
     interrupts: list[Symbol] = field(default_factory=list)  # handlers, for the stack depth
     warnings: list[Diagnostic] = field(default_factory=list)
+    assertions: set[Position] = field(default_factory=set)  # where a HLT means that one failed
+    for_cpm: bool = False
     included: list[str] = field(default_factory=list)  # files that its source brought in
 
     @property

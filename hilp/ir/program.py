@@ -23,5 +23,6 @@ class WholeProgram:
     open_names: dict[str, Position]  # what a source without code asks to have linked
     wanted: Set[str]  # the names that assembly and PL/M modules import
     linking: bool  # if not, names may stay open and the library's code is left out
+    for_cpm: bool  # it ends by returning to CP/M
     uses_interrupts: bool
     warnings: Sequence[Diagnostic]

@@ -235,6 +235,11 @@ class Halt(Step):
 
 
 @dataclass(frozen=True)
+class Fail(Halt):
+    """Stops the run at an ASSERT that does not hold."""
+
+
+@dataclass(frozen=True)
 class Machine(Step):
     """One instruction. A jump or a call to a plain name has that as its `target`."""
 
@@ -272,7 +277,7 @@ class Switch(Step):
 class LibraryCall(Step):
     """Calls a library routine for its effect, with each operand in a register of its own."""
 
-    routine: LibraryOperation
+    routine: Procedure
     operands: tuple[Expression, ...]
     registers: tuple[str, ...]
 
@@ -290,6 +295,8 @@ def calls(step: Step) -> Iterator[tuple[Procedure, tuple[Expression, ...]]]:
             yield callee, step.arguments
         case Machine(target=Procedure() as callee):
             yield callee, ()
+        case LibraryCall():
+            yield step.routine, ()
     for part in walk(step):
         if isinstance(part, Function):
             yield part.procedure, part.arguments

@@ -100,6 +100,7 @@ class Procedure:
     in_library: bool = False
     parameters: tuple[Variable, ...] | None = None  # None: a 1976 procedure
     result: Type | None = None
+    result_shape: Shape | None = None  # tells a STRING or an enumeration from its number
     result_registers: int | None = None  # the register mask of its RESULT line
     interrupt: int | None = None
     fast: bool = False

@@ -9,7 +9,9 @@ from itertools import islice
 from emu8080.host.errors import Diagnostic, InputError, Position
 from emu8080.image import Image
 from hilp.code.symbolic import (
+    BDOS,
     STACK_TOP,
+    WARM_BOOT,
     Data,
     Instruction,
     Item,
@@ -19,15 +21,18 @@ from hilp.code.symbolic import (
     Space,
     Symbol,
     Value,
+    opcode,
 )
 from hilp.linker.computed import computed_targets
-from hilp.linker.memory import DEFAULT_RAM, MEMORY, Plan, choose, fit, inside, overlap
+from hilp.linker.memory import DEFAULT_RAM, MEMORY, Plan, after_code, choose, fit, inside, overlap
 from hilp.linker.names import MAX_ERRORS, WORD, BadValueError, Names, as_byte, as_word, hex_text
 from hilp.linker.program import Placed, Program, procedure_sizes
 from hilp.linker.races import race_warnings
 from hilp.linker.stack import Stack, UnknownDepthError, measure
 
 _ROOM_FOR_UNKNOWN_STACK = 64
+# As the stack sees them: a warm boot never returns, and the BDOS has a stack of its own.
+_CPM_ENTRIES = {WARM_BOOT: opcode("HLT").code, BDOS: opcode("RET").code}
 
 
 class RomFullError(InputError):
@@ -73,6 +78,7 @@ def _runs(placed: Iterable[Placed]) -> list[range]:
 class _Linker:
     def __init__(self, modules: list[Module], origin: int | None, ram: range | None) -> None:
         self.modules, self.ram = modules, ram
+        self.for_cpm = any(module.for_cpm for module in modules)
         self.names = Names(modules)
         self.warnings = [warning for module in modules for warning in module.warnings]
         self.areas = [(index, module.area) for index, module in enumerate(modules) if module.area]
@@ -285,6 +291,8 @@ class _Linker:
         code, banks = _runs(self.code), [cells for cells, _ in self.banks]
         if self.ram is not None:
             plan = fit(self.ram, sizes, stack, code + banks)
+        elif self.for_cpm:
+            plan = after_code(sizes, stack + _ROOM_FOR_UNKNOWN_STACK, code, banks)
         else:
             # Initial values below the origin would not be in a .bin file.
             initial = any(isinstance(item, Data) for _, area in self.areas for item in area.items)
@@ -317,7 +325,7 @@ class _Linker:
 
     def _warn_of_small_ram(self, plan: Plan) -> None:
         free = not any(overlap(run, DEFAULT_RAM) for run in _runs(self.code))
-        if self.ram is None and free and len(plan.ram) > len(DEFAULT_RAM):
+        if self.ram is None and not self.for_cpm and free and len(plan.ram) > len(DEFAULT_RAM):
             message = (
                 f"the variables and the stack do not fit in the default board's RAM at"
                 f" {_span(DEFAULT_RAM)}; they need RAM at {_span(plan.ram)}"
@@ -334,9 +342,15 @@ class _Linker:
                 exports += self._code_addresses(module.exports.values(), index)
         routines = [address for address in exports if address not in handlers]
         computed = computed_targets(self.loaded + self.data, self.instructions, self.names)
+        system = _CPM_ENTRIES if self.for_cpm else {}
         try:
             return measure(
-                self.memory, self.instructions.keys(), entry, routines, handlers, computed
+                system | self.memory,
+                {*system, *self.instructions},
+                entry,
+                routines,
+                handlers,
+                computed,
             )
         except UnknownDepthError as error:
             found = self.instructions.get(error.address)

@@ -64,6 +64,17 @@ def choose(
     return None
 
 
+def after_code(
+    sizes: Sequence[int], stack: int, code: Sequence[range], banks: Sequence[range]
+) -> Plan | None:
+    """The fewest pages above the code. Page 0 and the top of memory are CP/M's own."""
+    start = _page_up(max((each.stop for each in code), default=PAGE))
+    for stop in range(start + _page_up(sum(sizes) + stack), MEMORY.stop, PAGE):
+        if plan := fit(range(start, stop), sizes, stack, banks):
+            return plan
+    return None
+
+
 def _candidates(code: Sequence[range], lowest: int, need: int) -> Iterator[range]:
     floor = max(DEFAULT_RAM.start, lowest)
     above = gaps(range(floor, MEMORY.stop), code)

@@ -241,6 +241,8 @@ class Analysis:
                     node.reads |= reads(step.target)
             case steps.Copy():
                 node.reads = reads(step.target) | reads(step.source)
+            case steps.LibraryCall():
+                node.reads = reduce(or_, map(reads, step.operands), NOTHING)
             case steps.JumpOnFlag():
                 node.reads = Registers(step.flag)
             case steps.JumpOnRelation():

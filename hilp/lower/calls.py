@@ -15,6 +15,7 @@ from hilp.ir.steps import (
     Copy,
     Expression,
     Function,
+    LibraryCall,
     Literal,
     Register,
     Runtime,
@@ -84,6 +85,15 @@ def copy(gen: Context, step: Copy) -> Code:
         )
     code += gen.op("MVI C", step.size & 0xFF) + gen.op("MVI B", step.size + 255 >> 8 & 0xFF)
     return code + gen.runtime(LibraryOperation(Family.COPY, Action.PAGES))
+
+
+def library_call(gen: Context, step: LibraryCall) -> Code:
+    """Only the first operand reads the program's registers; any other is a constant."""
+    code, loaded = Code(), NOTHING
+    for operand, register in zip(step.operands, step.registers, strict=True):
+        code += gen.assign(Register(operand.type, register), operand, loaded)
+        loaded |= MASKS[register]
+    return code + gen.call(step.routine)
 
 
 def load_accumulator(gen: Context, value: Expression, keep: Registers) -> Code:

@@ -26,7 +26,7 @@ from hilp.code.registers import (
     Registers,
 )
 from hilp.code.routines import Line
-from hilp.code.symbolic import STACK_TOP, Instruction, Label, Site, Symbol, Value
+from hilp.code.symbolic import STACK_TOP, WARM_BOOT, Instruction, Label, Site, Symbol, Value
 from hilp.ir import steps
 from hilp.ir.costs import Costs
 from hilp.ir.operations import LibraryOperation
@@ -260,6 +260,8 @@ class Generator(Context):
                 return self._assignment(step, live)
             case steps.Copy():
                 return self.guard(calls.copy(self, step), live)
+            case steps.LibraryCall():
+                return self.guard(calls.library_call(self, step), live)
             case steps.Output():
                 code = self.load_byte("A", step.value, live - A)
                 code += self.op("OUT", step.port, verbatim=True)
@@ -280,9 +282,16 @@ class Generator(Context):
             case steps.Return():
                 return self.op("RET")
             case steps.Halt():
-                return self.ops("DI", "HLT") if self._program.uses_interrupts else self.op("HLT")
+                return self._halt(step)
         assert isinstance(step, steps.Machine)
         return self._machine(step, live)
+
+    def _halt(self, step: steps.Halt) -> Code:
+        """An ASSERT's HLT is never merged with another, so that its address tells the line."""
+        if self._program.for_cpm:
+            return self.op("JMP", WARM_BOOT)
+        code = self.op("DI") if self._program.uses_interrupts else Code()
+        return code + self.op("HLT", verbatim=isinstance(step, steps.Fail))
 
     def _assignment(self, step: steps.Assign, live: Registers) -> Code:
         target, value = step.target, step.value

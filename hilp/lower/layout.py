@@ -33,6 +33,7 @@ class Layout:
         self.bound = bound
         self._addresses: dict[Variable, Value] = {}
         self._unfilled: list[Variable] = []
+        self._texts: dict[object, Variable] = {}  # each nameless table, by its contents
         self._constants: dict[tuple[int, int], Symbol] = {}
         self._names: dict[object, str] = {symbol: name for name, symbol in exports.items()}
         self._taken = {*exports, *externals}
@@ -77,7 +78,10 @@ class Layout:
 
     def _place_table(self, table: Variable) -> None:
         """Tables that it points to join the queue, so that a long list needs no recursion."""
-        self._addresses[table] = Symbol(self.name(table, table.owner))
+        same = self._texts.setdefault(table.table, table) if not table.name else table
+        self._addresses[table] = Symbol(self.name(same, table.owner))
+        if same is not table:
+            return
         self._unfilled.append(table)
         if len(self._unfilled) > 1:
             return
@@ -170,7 +174,7 @@ class Layout:
                 passed_in.get(variable, ""),
             )
             for variable, address in self._addresses.items()
-            if bool(variable.name) == named
+            if bool(variable.name) == named and (named or variable.table is None)
         ]
 
 

@@ -160,6 +160,8 @@ class _Lowering:
         module.variables = layout.variables(routines, named=True)
         module.temporaries = layout.variables(routines, named=False)
         module.warnings = list(program.warnings)
+        module.assertions = {s.at for p in routines for s in p.steps if isinstance(s, steps.Fail)}
+        module.for_cpm = program.for_cpm
         module.interrupts = [code.Symbol(handler) for handler in handlers.values()]
         if layout.ram_size:
             module.area = code.Area(RAM, (code.Space(layout.ram_size),))

@@ -201,11 +201,11 @@ def _without_unused_stack(lines: list[Line]) -> list[Line]:
 
 
 def _used_data(compiled: Compiled, code: list[list[Line]]) -> list[list[Label | Data]]:
-    """Pair each label with its data, leaving out constants that no code uses any longer."""
-    used = {name for lines in code for name in mentioned(lines)}
-    labelled = zip(compiled.data[::2], compiled.data[1::2], strict=True)
-    return [
-        [label, data]
-        for label, data in labelled
-        if isinstance(label, Label) and (label.name in used or not label.name.startswith("?"))
-    ]
+    """Each label with its data, leaving out constants and texts that nothing uses any longer."""
+    pieces: dict[str, list[Label | Data]] = {}
+    for item in compiled.data:
+        if isinstance(item, Label):
+            piece = pieces[item.name] = []
+        piece.append(item)
+    used = {name for lines in (*code, compiled.data) for name in mentioned(lines)}
+    return [piece for name, piece in pieces.items() if name in used or not name.startswith("?")]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 from emu8080.host.errors import Diagnostic, InputError, Position
@@ -16,15 +16,19 @@ _CLOSERS = {
     "LOOP": "ENDLOOP",
     "REPEAT": "UNTIL",
     "FOR": "ENDFOR",
+    "CASE": "ENDCASE",
+    "RECORD": "ENDRECORD",
     "PROC": "ENDPROC",
 }
-_OPENERS = {closer: opener for opener, closer in _CLOSERS.items()} | {"ELSE": "IF", "ELSEIF": "IF"}
+_OPENERS = {closer: opener for opener, closer in _CLOSERS.items()}
+_OPENERS |= {"ELSE": "IF", "ELSEIF": "IF", "WHEN": "CASE"}
 
 
 @dataclass
 class _Open:
     block: tree.Block
-    others: list[tree.If] = field(default_factory=list)
+    others: list[tree.Marker] = field(default_factory=list)  # the lines that start further parts
+    bodies: list[list[tree.Statement]] = field(default_factory=list)  # those parts' statements
 
     @property
     def word(self) -> str:
@@ -37,7 +41,7 @@ class _Open:
 
     @property
     def body(self) -> list[tree.Statement]:
-        return (self.others[-1] if self.others else self.block).body
+        return self.bodies[-1] if self.bodies else self.block.body
 
 
 def gather_units(statements: Iterable[tree.Statement], end: Position) -> list[tree.Unit]:
@@ -45,7 +49,7 @@ def gather_units(statements: Iterable[tree.Statement], end: Position) -> list[tr
     units: list[tree.Unit] = []
     unit: tree.Unit | None = None
     opened: list[_Open] = []
-    for statement in statements:
+    for statement in _with_whole_records(statements, end):
         unit = unit or tree.Unit(statement.at)
         match statement:
             case tree.Marker(word="FINISH") | tree.Procedure() if opened:
@@ -74,33 +78,68 @@ def gather_units(statements: Iterable[tree.Statement], end: Position) -> list[tr
     return units
 
 
+def _with_whole_records(
+    statements: Iterable[tree.Statement], end: Position
+) -> Iterator[tree.Statement]:
+    """Moves the lines between RECORD and ENDRECORD into the record."""
+    record: tree.Record | None = None
+    for statement in statements:
+        match statement:
+            case _ if record is None:
+                record = statement if isinstance(statement, tree.Record) else None
+                yield statement
+            case tree.Variables() if record:
+                record.lines.append(statement)
+            case tree.Marker(word="ENDRECORD"):
+                record = None
+            case _:
+                end = statement.at
+                break
+    if record:
+        raise _needs_closing("RECORD", record.at, end)
+
+
 def _close(marker: tree.Marker, opened: list[_Open], unit: tree.Unit) -> None:
     opener = _OPENERS[marker.word]
     if not opened:
         raise InputError(f"{marker.word} has no {opener} before it", marker.at)
     innermost = opened[-1]
+    if marker.word == "ELSE" and innermost.word == "CASE":
+        opener = "CASE"
     if innermost.word != opener:
         raise _unclosed(innermost, marker.at)
     block = innermost.block
-    if marker.word.startswith("ELSE"):
-        if innermost.others and innermost.others[-1].condition is None:
-            raise InputError(f"{marker.word} cannot follow this IF's ELSE", marker.at)
-        innermost.others.append(tree.If(marker.at, marker.condition))
+    if marker.word in ("ELSE", "ELSEIF", "WHEN"):
+        if innermost.others and innermost.others[-1].word == "ELSE":
+            raise InputError(f"{marker.word} cannot follow this {opener}'s ELSE", marker.at)
+        innermost.others.append(marker)
+        innermost.bodies.append([])
         return
     opened.pop()
+    parts = list(zip(innermost.others, innermost.bodies, strict=True))
     match block:
         case tree.Procedure():
             unit.procedures.append(replace(block, end=marker.at))
             return
         case tree.If():
-            block = replace(block, others=tuple(innermost.others))
+            arms = (tree.If(line.at, line.condition, body=body) for line, body in parts)
+            block = replace(block, others=tuple(arms))
+        case tree.Case() if block.body or not parts:
+            first = block.body[0] if block.body else marker
+            raise InputError("a CASE starts with a WHEN line, such as WHEN 1,2 THEN", first.at)
+        case tree.Case():
+            whens = (tree.When(line.at, line.spans, body=body) for line, body in parts)
+            block = replace(block, others=tuple(whens))
         case tree.Repeat():
             block = replace(block, until=marker.condition)
     (opened[-1].body if opened else unit.body).append(replace(block, end=marker.at))
 
 
 def _unclosed(open_: _Open, at: Position) -> InputError:
-    start = open_.block.at
-    message = f"the {open_.word} on line {start.line} needs its {_CLOSERS[open_.word]} by here"
-    note = Diagnostic(f"the {open_.word} starts here", start, "note")
+    return _needs_closing(open_.word, open_.block.at, at)
+
+
+def _needs_closing(word: str, start: Position, at: Position) -> InputError:
+    message = f"the {word} on line {start.line} needs its {_CLOSERS[word]} by here"
+    note = Diagnostic(f"the {word} starts here", start, "note")
     return InputError([Diagnostic(message, at, notes=(note,))])

@@ -54,7 +54,7 @@ class LineBuilder:
 
     def _type(self, token: Token) -> str:
         name = _word(token)
-        if name.startswith("Q") and name.lower() not in FORMATS:
+        if token.type == "TYPE" and name.startswith("Q") and name.lower() not in FORMATS:
             rule = "in Qm.n, m counts the sign, and m and n add up to 8, 16 or 32"
             self._faults.append(Diagnostic(f"{name} is not a type: {rule}", self._at(token)))
             return "FIXED"
@@ -79,8 +79,16 @@ class LineBuilder:
             message = f"{error.object[error.start]} does not fit in a byte; use Latin-1 characters"
             raise InputError(message, self._at(token)) from None
 
-    def element(self, array: tree.Name, index: tree.Expression) -> tree.Element:
-        return tree.Element(array.at, array, index)
+    def element(self, array: tree.Expression, *indexes: tree.Expression) -> tree.Expression:
+        for index in indexes:
+            array = tree.Element(array.at, array, index)
+        return array
+
+    def field(self, record: tree.Expression, name: Token) -> tree.Field:
+        return tree.Field(record.at, record, name[1:].upper(), self._at(name))
+
+    def bundle(self, *values: tree.Expression) -> tree.Bundle:
+        return tree.Bundle(values[0].at, values)
 
     def arguments(self, *given: tree.Expression | None) -> tuple[tree.Expression, ...]:
         return tuple(filter(None, given))
@@ -101,9 +109,7 @@ class LineBuilder:
         signed = self.prefix(sign, offset) if sign and offset else None
         return tree.Pointer(self._at(arrow), register, signed)
 
-    def low_address(
-        self, register: tree.Name, _: Token, place: tree.Name | tree.Element
-    ) -> tree.LowAddress:
+    def low_address(self, register: tree.Name, _: Token, place: tree.Expression) -> tree.LowAddress:
         return tree.LowAddress(register.at, register, place)
 
     def group(self, inner: tree.Expression) -> tree.Group:
@@ -138,14 +144,30 @@ class LineBuilder:
     def constants(self, *definitions: tuple[tree.Name, tree.Expression]) -> tree.Constants:
         return tree.Constants(self._start, definitions)
 
+    def member(
+        self, name: tree.Name, value: tree.Expression | None
+    ) -> tuple[tree.Name, tree.Expression | None]:
+        return name, value
+
+    def enumeration(
+        self, name: tree.Name, *members: tuple[tree.Name, tree.Expression | None]
+    ) -> tree.Enumeration:
+        return tree.Enumeration(self._start, name, members)
+
+    def record(self, name: tree.Name) -> tree.Record:
+        return tree.Record(self._start, name)
+
+    def lengths(self, *lengths: tree.Expression) -> tuple[tree.Expression, ...]:
+        return lengths
+
     def declarator(
         self,
         name: tree.Name,
-        count: tree.Expression | None,
+        lengths: tuple[tree.Expression, ...] | None,
         _: Token | None,
         offset: tree.Expression | None,
     ) -> tree.Declarator:
-        return tree.Declarator(name, count, offset)
+        return tree.Declarator(name, lengths or (), offset)
 
     def variables(self, type_: Token, *declarators: tree.Declarator) -> tree.Variables:
         return tree.Variables(self._start, self._type(type_), declarators)
@@ -195,6 +217,12 @@ class LineBuilder:
     def exit(self, condition: tree.Expression | None) -> tree.Exit:
         return tree.Exit(self._start, condition)
 
+    def print(self, word: Token, *items: tree.Expression | None) -> tree.Print:
+        return tree.Print(self._start, self.arguments(*items), _word(word) == "PRINTLN")
+
+    def assert_(self, condition: tree.Expression) -> tree.Assert:
+        return tree.Assert(self._start, condition)
+
     def set_bank(self, page: tree.Expression) -> tree.SetBank:
         return tree.SetBank(self._start, page)
 
@@ -214,8 +242,17 @@ class LineBuilder:
 
     # Lines that open, continue or close a block
 
-    def parameter(self, type_: Token, name: tree.Name, brackets: Token | None) -> tree.Parameter:
-        return tree.Parameter(self._type(type_), name, brackets is not None)
+    def any_lengths(self, *parts: Token | tree.Expression) -> tuple[tree.Expression | None, ...]:
+        return None, *(part for part in parts if isinstance(part, tree.Expression))
+
+    def parameter(
+        self,
+        reference: Token | None,
+        type_: Token,
+        name: tree.Name,
+        lengths: tuple[tree.Expression | None, ...] | None,
+    ) -> tree.Parameter:
+        return tree.Parameter(self._type(type_), name, lengths or (), reference is not None)
 
     def signature(self, *parts: Any) -> tree.Signature:
         *parameters, result = parts
@@ -237,6 +274,21 @@ class LineBuilder:
 
     def else_if(self, condition: tree.Expression) -> tree.Marker:
         return tree.Marker(self._start, "ELSEIF", condition)
+
+    def case(self, value: tree.Expression) -> tree.Case:
+        return tree.Case(self._start, value)
+
+    def span(
+        self, first: tree.Expression, direction: Token | None, last: tree.Expression | None
+    ) -> tree.Span:
+        if direction and _word(direction) != "TO":
+            raise InputError(
+                "a range is written from its least value, with TO", self._at(direction)
+            )
+        return tree.Span(first.at, first, last or first)
+
+    def when(self, *spans: tree.Span) -> tree.Marker:
+        return tree.Marker(self._start, "WHEN", spans=spans)
 
     def while_(self, condition: tree.Expression) -> tree.While:
         return tree.While(self._start, condition)

@@ -19,18 +19,21 @@ from hilp.syntax.builder import LineBuilder
 GRAMMAR = Path(__file__).with_name("hilp.lark")
 MAX_LINE_LENGTH = 4000
 
-_BLOCK_WORDS = "PROC ENDPROC IF ELSEIF ELSE END WHILE ENDWHILE REPEAT UNTIL FOR ENDFOR LOOP ENDLOOP"
+_LOOP_WORDS = "WHILE ENDWHILE REPEAT UNTIL FOR ENDFOR LOOP ENDLOOP"
+_BLOCK_WORDS = f"PROC ENDPROC IF ELSEIF ELSE END CASE WHEN ENDCASE {_LOOP_WORDS}"
 _TYPE_WORDS = "SINGLE DOUBLE BYTE SBYTE WORD SWORD LONG SLONG FIXED REAL"
-_DECLARING_WORDS = f"CONST {_TYPE_WORDS} TABLE GLOBAL BANK INCLUDE"
-_ACTION_WORDS = "CALL GOTO RETURN EXIT SET PUSH POP HALT ENABLE DISABLE REG DREG DX RESULT"
+_DECLARING_WORDS = f"CONST {_TYPE_WORDS} TABLE ENUM RECORD ENDRECORD GLOBAL BANK INCLUDE"
+_REGISTER_WORDS = "SET PUSH POP REG DREG DX RESULT"
+_ACTION_WORDS = f"CALL GOTO RETURN EXIT PRINT PRINTLN ASSERT HALT ENABLE DISABLE {_REGISTER_WORDS}"
 _STRUCTURAL_WORDS = frozenset(f"{_BLOCK_WORDS} {_DECLARING_WORDS} FINISH".split())
-_STATEMENT_WORDS = _STRUCTURAL_WORDS | set(_ACTION_WORDS.split())
+STATEMENT_WORDS = _STRUCTURAL_WORDS | set(_ACTION_WORDS.split())
 
 # The first terminal that would have fitted names what is missing.
 _WANTED = {
     "NUMBER": "a value",
     "_THEN": "THEN",
     "_OTHERWISE": "ELSE",
+    "_OF": "OF",
     "DIRECTION": "TO or DOWNTO",
     "_DO": "DO",
     "RSQB": "a closing ]",
@@ -59,12 +62,14 @@ _MISTAKES = {
     r"^\s*(SINGLE|DOUBLE|S?BYTE|S?WORD|S?LONG|FIXED|REAL|Q\d+\.\d+)\b.*§=": (
         "a variable starts unset; assign it in a statement, or use CONST or TABLE"
     ),
-    r"\[[^\]]*§,": "an array has one subscript; write a matrix as M[I*N+J]",
+    r"\bEND\s*§(CASE|RECORD)\b": "write ENDCASE or ENDRECORD, as one word",
+    r"^\s*WHEN\b.*§[:.]": "write WHEN 1,2 THEN, or for a range WHEN 1 TO 5 THEN",
+    r"^\s*PRINT(LN)?\s*\(.*§,": "PRINT takes its list without brackets",
     r"§\.(LT|LE|GT|GE|EQ|NE)\.": "the relations are written = /= < <= > >=",
     r"§\.NOT\b": "NOT turns a condition round; for bits write .XOR with all ones",
     r"=.*[\w)\]]\s*§\^\s*\d": _HABITS["**"],
 }
-_FIRST_WORD = re.compile(r"\s*(?:\w+\s*:(?!=))?\s*(?![Qq]\d+\.\d)([A-Za-z]\w*)\b(?!\s*[=\[:])")
+_FIRST_WORD = re.compile(r"\s*(?:\w+\s*:(?!=))?\s*(?![Qq]\d+\.\d)([A-Za-z]\w*)\b(?!\s*[=\[:.])")
 _CODE = re.compile(r"""(?:"[^"]*"|'[^']*'|[^;])*""")
 _TEXT = re.compile(r""""[^"]*"|'[^']*'""")
 _NEXT_TOKEN = re.compile(r"(?:\s|;.*\n)*(?=[^\s;])")
@@ -140,8 +145,8 @@ def _is_statement(code: str, *, in_table: bool) -> bool:
         return True
     if in_table:
         two_words = re.match(r"(\w+)\s+(?!(MOD|SHL|SHR)\b)\w", code)
-        return two_words is not None and two_words[1] in _STATEMENT_WORDS
-    return _first_word(code) in _STATEMENT_WORDS or bool(re.match(r"\w+\s*:|\.[A-Z]", code))
+        return two_words is not None and two_words[1] in STATEMENT_WORDS
+    return _first_word(code) in STATEMENT_WORDS or bool(re.match(r"\w+\s*:|\.[A-Z]", code))
 
 
 def _first_word(text: str) -> str:
@@ -192,12 +197,13 @@ def _explain(lines: Sequence[Position]) -> InputError:
         return InputError(message, replace(line, column=offset + 1))
 
     word = _FIRST_WORD.match(line.text) if line is lines[0] else None
-    if word and word[1].upper() not in _STATEMENT_WORDS and not found.startswith("["):
+    if word and word[1].upper() not in STATEMENT_WORDS and not found.startswith("["):
         name = word[1].upper()
-        if not line.text[word.end() : offset].strip():
-            hint = did_you_mean(name, _STATEMENT_WORDS)
+        hint = did_you_mean(name, STATEMENT_WORDS)
+        read = line.text[word.end() : offset].strip()
+        if not read or (hint and not read.startswith("(")):
             return fault(f"{name} does not start a statement{hint}", word.start(1))
-        if name != "OUTPUT" and not found:
+        if name != "OUTPUT" and read.startswith("(") and not found:
             return fault(f"a procedure is called with CALL {name}(...)", word.start(1))
     if not found and _code(line).endswith(","):
         return fault("this line ends in a comma, so more should follow, indented on the next")

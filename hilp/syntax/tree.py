@@ -31,8 +31,17 @@ class Name(Expression):
 
 @dataclass(frozen=True, slots=True)
 class Element(Expression):
-    array: Name
+    """`X[I]`. `G[I,J]` is an element of the row `G[I]`."""
+
+    array: Expression
     index: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Field(Expression):
+    record: Expression
+    name: str
+    name_at: Position
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +63,7 @@ class LowAddress(Expression):
     """`B↑X` among a call's arguments."""
 
     register: Name
-    place: Name | Element
+    place: Expression
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,6 +100,21 @@ class Conditional(Expression):
 
 
 @dataclass(frozen=True, slots=True)
+class Bundle(Expression):
+    """`(1,2)` in a TABLE: the values of a record or of a row."""
+
+    values: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Span(Expression):
+    """`1 TO 5` after WHEN. A single value is both its ends."""
+
+    first: Expression
+    last: Expression
+
+
+@dataclass(frozen=True, slots=True)
 class Statement:
     at: Position
 
@@ -108,7 +132,7 @@ class Constants(Declaration):
 @dataclass(frozen=True, slots=True)
 class Declarator:
     name: Name
-    count: Expression | None
+    lengths: tuple[Expression, ...]  # one for each dimension
     offset: Expression | None
 
 
@@ -123,6 +147,18 @@ class Table(Declaration):
     type: str
     name: Name
     values: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Enumeration(Declaration):
+    name: Name
+    members: tuple[tuple[Name, Expression | None], ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Record(Declaration):
+    name: Name
+    lines: list[Variables] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)
@@ -182,6 +218,17 @@ class Exit(Statement):
 
 
 @dataclass(frozen=True, slots=True)
+class Print(Statement):
+    items: tuple[Expression, ...]
+    ends_line: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Assert(Statement):
+    condition: Expression
+
+
+@dataclass(frozen=True, slots=True)
 class SetBank(Statement):
     page: Expression
 
@@ -211,6 +258,7 @@ class Marker(Statement):
 
     word: str
     condition: Expression | None = None
+    spans: tuple[Span, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -225,6 +273,19 @@ class If(Block):
 
     condition: Expression | None  # None in the ELSE part
     others: tuple[If, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class When(Block):
+    spans: tuple[Span, ...]  # none in the ELSE part
+
+
+@dataclass(frozen=True, slots=True)
+class Case(Block):
+    """Its statements are all in `others`, its WHEN and ELSE parts."""
+
+    value: Expression
+    others: tuple[When, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -250,7 +311,8 @@ class For(Block):
 class Parameter:
     type: str
     name: Name
-    is_array: bool
+    lengths: tuple[Expression | None, ...]  # the first may be left open
+    by_reference: bool  # it is marked REF
 
 
 @dataclass(frozen=True, slots=True)
@@ -276,6 +338,34 @@ class Unit(Block):
     procedures: list[Procedure] = field(default_factory=list)
 
 
+DOT_OPERATORS = (".AND", ".OR", ".XOR", ".ADDC", ".SUBB", ".RAL", ".RAR", ".RLC", ".RRC")
+
+Place = Name | Element | Field
+
+
+def root(place: Expression) -> Expression:
+    """What an element or a field is a part of, however deep it lies."""
+    while isinstance(place, Element | Field):
+        place = place.array if isinstance(place, Element) else place.record
+    return place
+
+
+def spelled(place: Expression) -> str:
+    """A place as a message names it."""
+    match place:
+        case Name():
+            return place.name
+        case Number():
+            return str(place.value)
+        case Element(array=Element() as row):
+            return f"{spelled(row)[:-1]},{spelled(place.index)}]"
+        case Element():
+            return f"{spelled(place.array)}[{spelled(place.index)}]"
+        case Field():
+            return f"{spelled(place.record)}.{place.name}"
+    return "..."
+
+
 def walk(expression: Expression) -> Iterator[Expression]:
     """The expression and all that is inside it."""
     yield expression
@@ -291,8 +381,8 @@ def parts(node: Expression | Statement) -> Iterator[Expression]:
 
 
 def statements_in(block: Block) -> Iterator[Statement]:
-    """The statements of a block's body and of its ELSEIF and ELSE parts, at any depth."""
-    for statement in (*block.body, *(block.others if isinstance(block, If) else ())):
+    """The statements of a block's body and of its ELSEIF, WHEN and ELSE parts, at any depth."""
+    for statement in (*block.body, *(block.others if isinstance(block, If | Case) else ())):
         yield statement
         if isinstance(statement, Block):
             yield from statements_in(statement)

@@ -53,6 +53,22 @@ def results(text, *names, others=(), **options):
     return plain[0] if len(names) == 1 else plain
 
 
+LEVELS = (False, True, "speed")
+
+
+def printed(text, keys=b"", **options):
+    """What the default board's console gets, which must be the same at every level."""
+    texts = set()
+    for level in LEVELS:
+        cpu, sent, waiting = Cpu(build(source(text), optimise=level, **options)), [], iter(keys)
+        cpu.on_output(0, sent.append)
+        cpu.on_input(0, lambda waiting=waiting: next(waiting, 0))
+        assert cpu.run(400_000_000) == "halt"
+        texts.add(bytes(sent).decode("latin-1"))
+    assert len(texts) == 1, texts
+    return texts.pop()
+
+
 def faults(text, *others, **options):
     with pytest.raises(InputError) as caught:
         build(source(text), *others, **options)
