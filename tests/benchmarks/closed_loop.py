@@ -1,51 +1,41 @@
-"""Whole closed-loop runs a second, and where their time goes.
+"""Closed loops: python -m tests.benchmarks.closed_loop
 
-Each part's time is measured apart, by replaying what a real run asked of it. The peer is PyPI
-`z80` in the place of our CPU, with the same ROM and the same port handlers.
+Times whole runs, with the making of the board and of the result. The peer is PyPI `z80` in the
+place of our CPU, with the same ROM and the same board: it calls each port's own handler. A ratio is
+the median over the rounds of z80's processor time divided by ours.
 """
 
-import statistics
+import os
+import subprocess
+import sys
 import time
+from statistics import mean, median
 
 import z80
 
 from hilp.lab.bench.experiment import Experiment
 from hilp.lab.bench.session import Session
 
-CASES = (
+SEARCHES = (
     ("absolute-bias", {"plant": "rosenbrock"}),
     ("fletcher-reeves", {"plant": "quartic"}),
     ("fletcher-reeves", {"plant": "rosenbrock", "real": 32, "dac_bits": 16, "adc_bits": 16}),
 )
 SEEDS = range(1, 11)
-ROUNDS = 5
+ROUNDS = 9
+MOTOR = ("docs/examples/motor.hilp", "motor")
 
 
-def whole_run(experiment, image, seed, **options):
-    session = Session(experiment, seed, image, **options)
+def whole_run(experiment, image, seed):
+    session = Session(experiment, seed, image)
     session.advance()
     return session.finish()
 
 
-def handled_accesses(run, board):
-    """Those that reach Python; native code serves the plain registers."""
-    handlers = {"in": board._inputs, "out": board._outputs}
-    return [each[1:] for each in run.board.log.ports if each.port in handlers[each.direction]]
-
-
-def replay_devices(board, accesses):
-    inputs, outputs = board._inputs, board._outputs
-    for direction, port, value in accesses:
-        if direction == "in":
-            inputs[port]()
-        else:
-            outputs[port](value)
-
-
 def run_on_z80(experiment, image, seed, halt):
-    board = experiment.board(image, seed, record_ports=True)  # so that every port has a handler
+    board = experiment.board(image, seed)
     machine = z80.I8080Machine()
-    inputs, outputs = board._inputs, board._outputs
+    inputs, outputs = board.cpu._inputs.handlers, board.cpu._outputs.handlers
     machine.set_memory_block(0, image.to_bin(0))
     machine.set_input_callback(lambda port: inputs[port & 0xFF]())
     machine.set_output_callback(lambda port, value: outputs[port & 0xFF](value))
@@ -55,49 +45,57 @@ def run_on_z80(experiment, image, seed, halt):
     return tuple(board.process.inputs)
 
 
-def measure(program, settings):
-    experiment = Experiment.prepare([program], settings)
-    image = experiment.build().image
-    native, translated = (
-        Experiment.prepare([image], settings | {"engine": name})
-        for name in ("native", "translated")
+def seconds_a_run(job):
+    began = time.process_time()
+    for seed in SEEDS:
+        job(seed)
+    return (time.process_time() - began) / len(SEEDS)
+
+
+def search(program, settings):
+    image = Experiment.prepare([program], settings).build().image
+    experiment = Experiment.prepare([image], settings | {"engine": "translated"})
+    runs = {seed: whole_run(experiment, image, seed) for seed in SEEDS}
+    halts = {seed: run.board.cpu.pc - 1 for seed, run in runs.items()}
+    points = {seed: [each.x for each in run.conversions] for seed, run in runs.items()}
+    assert all(run_on_z80(experiment, image, s, halts[s]) == run.x for s, run in runs.items())
+    jobs = (
+        lambda seed: whole_run(experiment, image, seed),
+        lambda seed: run_on_z80(experiment, image, seed, halts[seed]),
+        lambda seed: list(map(experiment.plant.loss, points[seed])),
+        lambda seed: experiment.board(image, seed),
     )
-    runs = {seed: whole_run(native, image, seed, record_ports=True) for seed in SEEDS}
-    halt = runs[1].board.cpu.pc - 1
-    assert all(run_on_z80(native, image, seed, halt) == run.x for seed, run in runs.items())
-    whole_run(translated, image, 1)
-    handled = {seed: handled_accesses(run, native.board(image, seed)) for seed, run in runs.items()}
-    jobs = {
-        "whole": lambda seed: whole_run(translated, image, seed),
-        "z80": lambda seed: run_on_z80(native, image, seed, halt),
-        "board": lambda seed: native.board(image, seed),
-        "ports": lambda seed: replay_devices(native.board(image, seed), handled[seed]),
-        "plant": lambda seed: [native.plant.loss(each.x) for each in runs[seed].conversions],
-    }
-    rounds = {name: [] for name in jobs}
-    for _ in range(ROUNDS):
-        for name, job in jobs.items():
-            began = time.process_time()
-            for seed in SEEDS:
-                job(seed)
-            rounds[name].append((time.process_time() - began) / len(SEEDS))
-    took = {name: statistics.median(times) for name, times in rounds.items()}
-    shares = {
-        "CPU and its calls to the ports": took["whole"] - took["ports"],
-        "converters and log": took["ports"] - took["board"] - took["plant"],
-        "plant": took["plant"],
-        "making the board": took["board"],
-    }
-    states = statistics.mean(run.cycles for run in runs.values())
-    accesses = statistics.mean(len(run.board.log.ports) for run in runs.values())
-    print(f"{program} {settings}: {states:,.0f} states and {accesses:,.0f} port accesses a run")
-    print(f"  {1 / took['whole']:,.0f} runs a second on one core")
-    print(f"  {states / 2e6 / took['whole']:,.0f} times real time")
-    print(f"  {took['z80'] / took['whole']:.1f} times as fast as z80 on the same board")
-    for name, seconds in shares.items():
-        print(f"  {seconds / took['whole']:4.0%}  {name}")
+    rounds = [[seconds_a_run(job) for job in jobs] for _ in range(ROUNDS)]
+    ours = median(each[0] for each in rounds)
+    peer, plant, board = (median(each[n] / each[0] for each in rounds) for n in (1, 2, 3))
+    states = mean(run.cycles for run in runs.values())
+    conversions = mean(run.evaluations for run in runs.values())
+    print(f"{program} {settings}: {states:,.0f} states and {conversions:,.0f} conversions a run")
+    print(f"  {1 / ours:,.0f} runs a second, {states / 2e6 / ours:,.0f} times real time")
+    print(f"  {peer:.1f} times as fast as z80 on the same board")
+    print(f"  the plant takes {plant:.0%} of the time, and making the board {board:.0%}")
+
+
+def motor(seconds):
+    """The whole command, in a new process: its processor time, and its peak memory in MB."""
+    command = ["-m", "hilp", "run", MOTOR[0], "--plant", MOTOR[1], "--seconds", str(seconds)]
+    child = subprocess.Popen(
+        [sys.executable, *command],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+    )
+    _, status, usage = os.wait4(child.pid, 0)
+    assert status == 0
+    took = usage.ru_utime + usage.ru_stime
+    print(
+        f"the motor for {seconds:,} s: {seconds / took:.0f} times real time, "
+        f"in {usage.ru_maxrss / 1024:.0f} MB"
+    )
 
 
 if __name__ == "__main__":
-    for case in CASES:
-        measure(*case)
+    for case in SEARCHES:
+        search(*case)
+    for duration in (60, 1200, 3600) if "--hour" in sys.argv else (60,):
+        motor(duration)
