@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from emu8080.engines.choice import Engine
+from emu8080.engines.choice import Engine, PortServer
 from emu8080.host.ctrl_c import DeferredCtrlC
 from emu8080.host.errors import InputError, did_you_mean
 from emu8080.host.files import StrPath
@@ -201,6 +201,16 @@ class Cpu:
     def on_input(self, port: int, handler: InputHandler | None) -> InputHandler | None:
         """Have `IN port` read `handler()`. A port without a handler reads FFH."""
         return self._inputs.connect(port, handler)
+
+    def output_handler(self, port: int) -> OutputHandler | None:
+        return self._outputs.handlers.get(port)
+
+    def input_handler(self, port: int) -> InputHandler | None:
+        return self._inputs.handlers.get(port)
+
+    def serve_natively(self, server: PortServer | None) -> None:
+        """Let a device's native code stand in for its handlers, under the native engines."""
+        self._engine.server = server
 
     def on_write(self, address: int, handler: OutputHandler) -> None:
         """Put a device in memory: a store to the address calls `handler(value)`. A CPU with

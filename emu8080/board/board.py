@@ -63,6 +63,8 @@ class Board:
             device.slot.bus = bus
             bus.interrupts.add(name)
             device.slot.call(device.attach)
+        for device in self.devices.values():
+            device.slot.call(device.start)
 
     @property
     def time(self) -> float:
@@ -72,8 +74,7 @@ class Board:
     @property
     def evaluations(self) -> int:
         """How many conversions the ADC has made."""
-        adcs = (each for each in self.devices.values() if isinstance(each, MultiplexedAdc))
-        return sum(adc.conversions for adc in adcs)
+        return adc.conversions if (adc := self._bus.find(MultiplexedAdc)) else 0
 
     @property
     def switch(self) -> int:

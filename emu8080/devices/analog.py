@@ -9,11 +9,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from emu8080.devices.bus import Latch
 from emu8080.devices.converters import MAX_BITS, MAX_GAIN, Adc, Dac
 from emu8080.devices.device import Device
+from emu8080.devices.native.shortcut import Shortcut
 from emu8080.devices.settings import Number, Rule, Whole
 from emu8080.host.errors import InputError
 from emu8080.plants import Process
@@ -39,6 +40,10 @@ class Converter(Device):
         self.bits, self.offset, self.gain_error, self.settling = bits, offset, gain_error, settling
 
     @property
+    def is_ideal(self) -> bool:
+        return not (self.offset or self.gain_error or self.settling)
+
+    @property
     def time_constant(self) -> float:
         return self.settling / math.log(2 << self.bits)
 
@@ -53,9 +58,10 @@ class DacBank(Converter):
         if not (process := self.slot.bus.process):
             return
         self._process = process
-        self._dacs = [Dac(self.bits, low, high) for low, high in process.plant.ranges]
-        self._alarms = [self.slot.alarm(partial(self._step, n)) for n in range(len(self._dacs))]
-        self.slot.bus.at_halt.append(self._finish_moves)
+        self.dacs = [Dac(self.bits, low, high) for low, high in process.plant.ranges]
+        if self.settling:
+            self._alarms = [self.slot.alarm(partial(self._step, n)) for n in range(len(self.dacs))]
+            self.slot.bus.at_halt.append(self._finish_moves)
         selected, low_byte = self.slot.latch("out", 0), self.slot.latch("out", 1)
         self.slot.on_write(2, lambda high: self.set_code(selected[0], high << 8 | low_byte[0]))
 
@@ -64,10 +70,10 @@ class DacBank(Converter):
         return self.named(SELECT_PORT=port, LOW_PORT=port + 1, HIGH_PORT=port + 2, BITS=self.bits)
 
     def set_code(self, channel: int, code: int) -> None:
-        if channel >= len(self._dacs):
+        if channel >= len(self.dacs):
             self.slot.bus.note_unconnected(f"DAC {channel + 1}")
             return
-        dac = self._dacs[channel]
+        dac = self.dacs[channel]
         value = dac.value(code)
         if self.offset or self.gain_error:
             value += (value - (dac.low + dac.high) / 2) * self.gain_error + self.offset * dac.step
@@ -110,7 +116,8 @@ class MultiplexedAdc(Converter):
     convert: Callable[[], int]  # takes a reading, and gives its low byte
 
     def attach(self) -> None:
-        self.conversions = 0
+        self._conversions = 0
+        self._shortcut: Shortcut | None = None
         self._switched = (0.0, 0.0)  # when, and the share of its range that the ADC then saw
         self._seen = 0.0  # that share at the last conversion
         if process := self.slot.bus.process:
@@ -120,6 +127,28 @@ class MultiplexedAdc(Converter):
         else:
             self.convert = _refuse_conversion
         self.slot.on_read(0, self.convert)
+
+    def start(self) -> None:
+        bus = self.slot.bus
+        process, bank = bus.process, bus.find(DacBank)
+        if not (process and process.is_plain and bank and not process.plant.measure_time):
+            return
+        if all(each.is_ideal and bus.is_native(each.slot.port) for each in (bank, self)):
+            dac_port, adc_port = bank.slot.port, self.slot.port
+            self._shortcut = Shortcut(bus, process, bank.dacs, dac_port, self._adcs[0], adc_port)
+            bus.cpu.serve_natively(self._shortcut)
+
+    @property
+    def conversions(self) -> int:
+        return self._conversions + (self._shortcut.conversions if self._shortcut else 0)
+
+    def save(self) -> dict[str, Any]:
+        return super().save() | {"_conversions": self.conversions}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        if self._shortcut:
+            self._shortcut.conversions = 0
 
     def constants(self) -> dict[str, float]:
         low, high = self.slot.port, self.slot.port + 1
@@ -140,11 +169,11 @@ class MultiplexedAdc(Converter):
     def _converter(self, process: Process) -> Callable[[], int]:
         bus, plant = self.slot.bus, process.plant
         cpu, clock, log = bus.cpu, bus.clock, bus.log.conversions
-        adcs = [Adc(self.bits, each.high - each.low, each.low) for each in plant.channels]
+        adcs = self._adcs = [Adc(self.bits, c.high - c.low, c.low) for c in plant.channels]
         wait_states = round(plant.measure_time * clock)
         asked_gain, asked_channel, high_byte = self._gain, self._channel, self.high_byte
-        is_ideal = not (self.offset or self.gain_error or self.settling)
         read, deviations, inputs = process.read, process.deviations, process.inputs
+        is_ideal = self.is_ideal
         data, pack, capacity = log.data, log.pack, log.capacity
 
         def convert() -> int:
@@ -162,7 +191,7 @@ class MultiplexedAdc(Converter):
             if not is_ideal:
                 value = self._with_errors(adcs[channel], value, gain, time)
             reading, saturated = adcs[channel].convert(value, gain)
-            self.conversions += 1
+            self._conversions += 1
             if wait_states:
                 cpu.cycles += wait_states
                 bus.waited += wait_states
@@ -194,9 +223,8 @@ class ByteConverters(Device):
     registers = BYTE_CHANNELS
 
     def attach(self) -> None:
-        devices = self.slot.bus.devices.values()
-        dacs = next(each for each in devices if isinstance(each, DacBank))
-        adc = next(each for each in devices if isinstance(each, MultiplexedAdc))
+        dacs, adc = self.slot.bus.find(DacBank), self.slot.bus.find(MultiplexedAdc)
+        assert dacs and adc  # the board's description has been checked
 
         def convert() -> int:
             adc.convert()

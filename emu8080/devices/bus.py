@@ -51,18 +51,29 @@ class Bus:
             read, write = partial(self._record_read, read), partial(self._record_write, write)
         cpu.attach(SimpleNamespace(read=read, write=write))
 
+    def find(self, kind: type[_Result]) -> _Result | None:
+        """The first device of a class."""
+        for device in self.devices.values():
+            if isinstance(device, kind):
+                return device
+        return None
+
     def connect_reader(self, port: int, read: InputHandler) -> None:
-        recorded = partial(self._record_read, lambda _: read(), port)
-        connect = self.cpu.on_input if port < PORTS else self.cpu.on_read
-        connect(port, recorded if self.records_ports else read)
+        handler = partial(self._record_read, lambda _: read(), port) if self.records_ports else read
+        (self.cpu.on_input if port < PORTS else self.cpu.on_read)(port, handler)
 
     def connect_writer(self, port: int, write: OutputHandler) -> None:
-        recorded = partial(self._record_write, lambda _, value: write(value), port)
-        connect = self.cpu.on_output if port < PORTS else self.cpu.on_write
-        connect(port, recorded if self.records_ports else write)
+        handler = write
+        if self.records_ports:
+            handler = partial(self._record_write, lambda _, value: write(value), port)
+        (self.cpu.on_output if port < PORTS else self.cpu.on_write)(port, handler)
+
+    def is_native(self, port: int) -> bool:
+        """True if native code may serve this port without telling Python."""
+        return port < PORTS and not self.records_ports
 
     def latch(self, direction: Direction, port: int) -> Latch:
-        if port < PORTS and not self.records_ports:
+        if self.is_native(port):
             return (self.cpu.latch_input if direction == "in" else self.cpu.latch_output)(port)
         cell = bytearray(1)
         if direction == "in":

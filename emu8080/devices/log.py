@@ -75,6 +75,11 @@ class Entries(Sequence[_Entry]):
         if len(self.data) < self.capacity:
             self.data.extend(self.pack(*values))
 
+    def add_packed(self, entries: memoryview) -> int:
+        """Add as many of these as there is room for. Returns how many there were."""
+        self.data.extend(entries[: self.capacity - len(self.data)])
+        return len(entries) // self._layout.size
+
     @property
     def is_full(self) -> bool:
         return len(self.data) >= self.capacity

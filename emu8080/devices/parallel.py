@@ -23,9 +23,7 @@ class ParallelPort(Device):
 
     def attach(self) -> None:
         super().attach()
-        bus = self.slot.bus
-        first = next(each for each in bus.devices.values() if isinstance(each, ParallelPort))
-        self._is_first = first is self
+        self._is_first = self.slot.bus.find(ParallelPort) is self
         if self.slot.interrupt is not None:
             self._last_read = self._lines()
             self._alarm = self.slot.alarm(self._look)

@@ -16,7 +16,7 @@ import warnings
 from collections.abc import Callable
 from functools import cache, lru_cache, partial
 from types import ModuleType
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeVar
 
 from emu8080.engines import python
 from emu8080.machine.memory import Fixed, Memory
@@ -110,6 +110,20 @@ def _translation(fixed: Fixed, routine: int | None) -> _Upgrade[TranslatedRom]:
     )
 
 
+class NativeEntry(NamedTuple):
+    """Native code runs the machine by calling `enter(state, fuel)`. Both are addresses."""
+
+    enter: int
+    state: int
+
+
+class PortServer(Protocol):
+    """Native code of a device's own, which stands between the CPU and a native engine."""
+
+    def run(self, entry: NativeEntry, engine: Callable[[int], int], fuel: int) -> int:
+        """Do what `engine(fuel)` does, and what the handlers of some ports would have done."""
+
+
 class Engine:
     """Finds the best engine for one machine, each time that it starts to run."""
 
@@ -117,6 +131,7 @@ class Engine:
         if choice not in ENGINES:
             raise ValueError(f"{choice!r} is not an engine: choose from {', '.join(ENGINES)}")
         self.choice = choice
+        self.server: PortServer | None = None
         self._buffer, self._state, self._memory = buffer, state, memory
         self._fixed: Fixed | None = None
         self._routine: int | None = None
@@ -126,7 +141,11 @@ class Engine:
     def prepare(self, probing: bool) -> tuple[Callable[[int], int], int]:
         """The engine, and the most fuel that it should be given at once."""
         if core := self.native(probing):
-            return partial(core.enter, ctypes.byref(self._state)), NATIVE_SLICE
+            run: Callable[[int], int] = partial(core.enter, ctypes.byref(self._state))
+            if self.server and not probing:
+                entry = NativeEntry(core.enter_address, ctypes.addressof(self._state))
+                run = partial(self.server.run, entry, run)
+            return run, NATIVE_SLICE
         return python.runner(self._buffer, self._state, probing), _PYTHON_SLICE
 
     def native(self, probing: bool, routine: int | None = None) -> Core | None:

@@ -26,7 +26,8 @@ class Core:
         tables = [_Handlers.from_address(copy.address("handlers")) for copy in self._copies]
         self._table = (_Handlers * len(tables))(*tables)
         self.dispatch = ctypes.addressof(self._table)
-        enter: Any = _ENTER(self._copies[0].address("enter"))
+        self.enter_address = self._copies[0].address("enter")
+        enter: Any = _ENTER(self.enter_address)
         enter.argtypes = None  # unchecked arguments cost less than half as much
         self.enter: Callable[[object, int], int] = enter  # takes `byref(state)` and the fuel
         self.run_batch: Callable[[int, int], None] = _RUN_BATCH(

@@ -73,6 +73,11 @@ class Process:
         # An output that depends on an input directly has two values at the time of a write.
         self._may_jump = not self._linear or self._linear.has_feedthrough
 
+    @property
+    def is_plain(self) -> bool:
+        """True while a conversion needs nothing but `plant.loss` of the inputs."""
+        return self._is_instant and not (self.observer or self.deviations[0])
+
     # What the board does to the plant.
 
     def set_input(self, index: int, value: float, time: float = 0.0) -> None:

@@ -16,11 +16,8 @@ import numpy as np
 import psutil
 import z80
 
-from emu8080 import Cpu, Stop
-from emu8080.board import Board
-from emu8080.plants import load_plant
+from emu8080 import Cpu
 from hilp import Source, build
-from hilp.lab import run as run_closed_loop
 
 ROUNDS = 7
 ROM_SIZE = 0x800
@@ -128,45 +125,6 @@ def batches():
         print(f"  {name:24} {seconds / bc.size * 1e9:.0f} ns a call of {cycles.mean():.0f} states")
 
 
-def closed_loop(name, plant_name, seeds=range(30)):
-    """Whole runs. Their parts are timed by running the plant alone, and the CPU alone on a
-    replay of what it read."""
-    plant = load_plant(plant_name)
-    image = run_closed_loop(name, plant=plant).program.image
-
-    def run(seed, **options):
-        board = Board(image, plant, seed=seed, engine="translated", **options)
-        assert board.run() == Stop.HALT
-        return board
-
-    boards = [run(seed, record_ports=True) for seed in seeds]
-    points = [conversion.x for board in boards for conversion in board.log.conversions]
-    tapes = [[(x.port, x.value) for x in b.log.ports if x.direction == "in"] for b in boards]
-    tapes = [({port for port, _ in tape}, [value for _, value in tape]) for tape in tapes]
-
-    def replay():
-        for board, (ports, values) in zip(boards, tapes, strict=True):
-            cpu = Cpu(engine="translated")
-            cpu.restore(board.cpu.snapshot())
-            cpu.memory[ROM_SIZE : ROM_SIZE + 0x400] = bytes(0x400)
-            cpu.reset()
-            read = iter(values).__next__
-            for port in ports:
-                cpu.on_input(port, read)
-            cpu.run(None)
-            assert cpu.cycles == board.cpu.cycles
-
-    parts = (lambda: [run(s) for s in seeds], replay, lambda: list(map(plant.loss, points)))
-    rounds = np.array([[cpu_seconds(part) for part in parts] for _ in range(ROUNDS)])
-    _, in_cpu, in_plant = np.median(rounds / rounds[:, :1], axis=0)
-    print(
-        f"  {name} on {plant_name}: {len(seeds) / median(rounds[:, 0]):,.0f} runs a second, of "
-        f"{np.mean([board.cpu.cycles for board in boards]):,.0f} states and "
-        f"{len(points) / len(seeds):,.0f} evaluations\n    CPU with its port reads {in_cpu:.0%}, "
-        f"plant {in_plant:.0%}, converters, log and set-up {1 - in_cpu - in_plant:.0%}"
-    )
-
-
 def child_seconds(*arguments):
     """The CPU time of a new Python process. One BLAS thread keeps numpy from inflating it."""
     child = subprocess.Popen(
@@ -212,9 +170,6 @@ def main():
         compare("REAL32 soft float", real32, rom=True)
         print("Batches of random operands")
         batches()
-        print("Closed loop")
-        closed_loop("absolute-bias", "rosenbrock")
-        closed_loop("fletcher-reeves", "quartic")
         print("Start-up")
         start_up(Path(folder))
 
