@@ -15,7 +15,7 @@ BUILDS = [
     (16, True),
     (32, True),
     (32, "speed"),
-    pytest.param((16, "speed"), marks=pytest.mark.slow),
+    (16, "speed"),
     *(pytest.param((n, False), marks=pytest.mark.slow) for n in FORMATS),
 ]
 

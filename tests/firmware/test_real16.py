@@ -9,16 +9,16 @@ from hypothesis import strategies as st
 
 import hilp
 from emu8080 import Cpu
-from tests.prove_real16 import OPERATIONS, prove
+from tests.prove_real16 import OPERATIONS, VERSIONS, prove
 from tests.support.reals import PATTERNS, REAL16_EDGES, every_real16, real16_pairs
 from tests.support.routines import assert_same, mean_states
 
 NEAR = [(p, p + d) for p in (-119, 0, 118) for d in range(-10, 10)]
 
 
-@pytest.fixture(scope="module")
-def program():
-    return hilp.build("real16")
+@pytest.fixture(scope="module", params=VERSIONS)
+def program(request):
+    return hilp.build("real16", optimise=VERSIONS[request.param])
 
 
 @pytest.fixture(scope="module")
@@ -28,8 +28,8 @@ def cpu(program):
     return cpu
 
 
-def test_they_fit_420_bytes(program):
-    assert program.size <= 420
+def test_they_fit_420_bytes():
+    assert hilp.build("real16").size <= 420
 
 
 @pytest.mark.parametrize(

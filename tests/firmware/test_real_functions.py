@@ -15,11 +15,8 @@ PHASE_ERROR = {16: 2.0**-18, 32: 2.0**-57}  # SIN and COS may be off by this muc
 BUILDS = [
     (16, True),
     (32, True),
-    (32, "speed"),
-    *(
-        pytest.param(build, marks=pytest.mark.slow)
-        for build in ((16, "speed"), (16, False), (32, False))
-    ),
+    *((bits, "speed") for bits in FORMATS),
+    *(pytest.param((bits, False), marks=pytest.mark.slow) for bits in FORMATS),
 ]
 COUNTS = [3000, pytest.param(300_000, marks=pytest.mark.slow)]
 
