@@ -13,7 +13,7 @@ from emu8080.host.errors import InputError, Position
 from hilp.check.scope import Report, Scope
 from hilp.check.shapes import measure
 from hilp.ir.steps import Literal
-from hilp.ir.symbols import Constant, Procedure
+from hilp.ir.symbols import Constant, Procedure, Variable
 from hilp.ir.types import DOUBLE, Kind, Type
 from hilp.syntax import tree
 
@@ -46,7 +46,13 @@ _FUNCTIONS: dict[tuple[str, int], Callable[..., Number]] = {
     ("MAX", 2): max,
     ("SQRT", 1): lambda value: Fraction(math.sqrt(value)),
     ("EXP", 1): lambda value: Fraction(math.exp(value)),
+    ("LOG", 1): lambda value: Fraction(math.log(value)),
+    ("SIN", 1): lambda value: Fraction(math.sin(value)),
+    ("COS", 1): lambda value: Fraction(math.cos(value)),
+    ("ATAN2", 2): lambda y, x: Fraction(math.atan2(y, x)),
 }
+REAL_FUNCTIONS = ("SQRT", "EXP", "LOG", "SIN", "COS", "ATAN2")
+_TABLE_NAMES = ("LOG", "SIN", "COS")  # beside an array of this name, SIN(3) is a slip for SIN[3]
 
 
 def fold(expression: tree.Expression, scope: Scope, *, real: bool = False) -> Number | None:
@@ -176,7 +182,7 @@ def _has_real(expression: tree.Expression, scope: Scope) -> bool:
         case tree.Number() | tree.Name():
             return isinstance(_fold(expression, scope, False), Fraction)
         case tree.Apply(function=tree.Name(name=name)) if name not in ("ABS", "MIN", "MAX"):
-            return name in ("SQRT", "EXP") or (
+            return name in REAL_FUNCTIONS or (
                 name in scope.types and not scope.types[name].is_integer
             )
         case tree.Apply():
@@ -207,13 +213,17 @@ def _apply(expression: tree.Apply, scope: Scope, real: bool) -> Number | None:
     if name == "DEFINED" and len(arguments) == 1 and isinstance(arguments[0], tree.Name):
         symbol = scope.find(arguments[0])
         return int(symbol is not None and not (isinstance(symbol, Procedure) and symbol.in_library))
+    own = scope.find(expression.function)
+    if name in _TABLE_NAMES and isinstance(own, Variable) and own.count:
+        message = f"{name} is an array here, not the function; an element is written {name}[...]"
+        raise InputError(message, expression.at)
     function = _FUNCTIONS.get((name, len(arguments)))
     converts = len(arguments) == 1 and (name in scope.types or name in ("HIGH", "LOW"))
     if not (function or converts):
         return None
     if converts:  # its argument means what it would by itself, so REAL(7/2) is 3
         real = _has_real(arguments[0], scope)
-    real |= name in ("SQRT", "EXP")
+    real |= name in REAL_FUNCTIONS
     values = [_fold(argument, scope, real) for argument in arguments]
     known = [value for value in values if value is not None]
     if len(known) < len(values):

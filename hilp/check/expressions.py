@@ -9,7 +9,7 @@ from fractions import Fraction
 from emu8080.host.errors import InputError, Position
 from hilp.check import arithmetic, signs
 from hilp.check.arithmetic import CHAIN_OPERATORS
-from hilp.check.constants import Number, fold, literal, saturated, whole_constant
+from hilp.check.constants import REAL_FUNCTIONS, Number, fold, literal, saturated, whole_constant
 from hilp.check.inference import bind_offsets, own_type
 from hilp.check.places import Places
 from hilp.check.scope import Scope
@@ -282,10 +282,9 @@ class Expressions:
             case "MIN" | "MAX":
                 limits = (self._limit(Action[name], each, type_) for each in call.arguments)
                 return arithmetic.routine(Action[name], *limits)
-            case "SQRT" | "EXP":
-                return arithmetic.routine(
-                    Action[name], self.for_target(first, self._scope.types["REAL"])
-                )
+            case _ if name in REAL_FUNCTIONS:
+                reals = (self.for_target(x, self._scope.types["REAL"]) for x in call.arguments)
+                return arithmetic.routine(Action[name], *reals)
             case "HIGH" | "LOW":
                 return self._half(first, name == "HIGH")
         wanted = self._scope.types[name]

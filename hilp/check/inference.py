@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from emu8080.host.errors import InputError, Position, did_you_mean
-from hilp.check.constants import fold
+from hilp.check.constants import REAL_FUNCTIONS, fold
 from hilp.check.scope import Scope
 from hilp.check.shapes import scalar_type, shape_of
 from hilp.ir.symbols import PAIRS, REGISTERS, Constant, External, Procedure, Variable
@@ -14,9 +14,9 @@ from hilp.syntax import tree
 
 RELATIONS = frozenset(("=", "/=", "<", "<=", ">", ">="))
 
-BUILT_IN_ARGUMENTS = {"MIN": 2, "MAX": 2} | dict.fromkeys(
-    ("ABS", "SQRT", "EXP", "HIGH", "LOW", "LENGTH", "SIZE", "DEFINED", "ADDRESS", "INPUT"), 1
-)
+BUILT_IN_ARGUMENTS = dict.fromkeys(
+    ("ABS", *REAL_FUNCTIONS, "HIGH", "LOW", "LENGTH", "SIZE", "DEFINED", "ADDRESS", "INPUT"), 1
+) | dict.fromkeys(("MIN", "MAX", "ATAN2"), 2)
 
 
 def own_type(expression: tree.Expression, scope: Scope) -> Type | None:
@@ -106,8 +106,9 @@ def _result_type(call: tree.Apply, scope: Scope) -> Type | None:
         raise InputError("LENGTH needs the name of an array or table with a known size", call.at)
     if name == "SIZE":
         raise InputError("SIZE needs a type, or a variable with a known size", call.at)
-    real = scope.types["REAL"]
-    return {"ADDRESS": DOUBLE, "INPUT": SINGLE, "SQRT": real, "EXP": real}.get(name, BYTE)
+    if name in REAL_FUNCTIONS:
+        return scope.types["REAL"]
+    return {"ADDRESS": DOUBLE, "INPUT": SINGLE}.get(name, BYTE)
 
 
 def _not_a_function(call: tree.Apply, scope: Scope) -> InputError:

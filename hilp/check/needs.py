@@ -12,7 +12,11 @@ from hilp.ir.symbols import Procedure
 from hilp.ir.types import Byte, Kind, Wide, Word
 
 # Where only the left operand lies in memory, the right one goes to the accumulator instead.
-_REVERSED = {Action.SUB: (Action.NEG, Action.ADD), Action.DIV: (Action.RDIV,)}
+_REVERSED = {
+    Action.SUB: (Action.NEG, Action.ADD),
+    Action.DIV: (Action.RDIV,),
+    Action.ATAN2: (Action.RATAN2,),
+}
 
 
 def library_needs(step: steps.Step) -> Iterator[LibraryOperation]:

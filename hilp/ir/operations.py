@@ -34,8 +34,13 @@ class Action(Enum):
     MAX = auto()
     SQRT = auto()
     EXP = auto()
+    LOG = auto()
+    SIN = auto()
+    COS = auto()
+    ATAN2 = auto()
     CMP = auto()
     SIGN = auto()  # a comparison with zero
+    RATAN2 = auto()  # ATAN2, with its first argument in memory and its second in the accumulator
     LOAD = auto()
     STORE = auto()
     FROM_WORD = auto()
@@ -46,6 +51,11 @@ class Action(Enum):
     TO_SWORD = auto()
     BYTES = auto()  # a copy of at most 256 bytes
     PAGES = auto()  # a longer copy
+
+    @property
+    def reversed(self) -> Action:
+        """The action that gives the same result when its operands change places."""
+        return self if self.commutes else Action[f"R{self.name}"]
 
     @property
     def commutes(self) -> bool:

@@ -154,7 +154,7 @@ def _real_operation(
         return code + with_operand(gen, LibraryOperation(Family.REAL, Action.ADD), negated, left)
     return code + with_operand(
         gen,
-        routine if routine.action.commutes else LibraryOperation(Family.REAL, Action.RDIV),
+        LibraryOperation(Family.REAL, routine.action.reversed),
         right,
         left,
     )
