@@ -128,3 +128,83 @@ def test_a_fault_is_located(read, text, line, cause):
     assert cause in fault.message
     assert fault.position.file.endswith("plant.py")
     assert fault.position.line == line
+
+
+NAMED = """\
+INPUTS = {"flow": (0.0, 2.0, "l/s")}
+OUTPUTS = {
+    "level": (0.0, 4.0, "m", 0.01),
+    "spill": (-1, 1),
+}
+def outputs(state, x, time):
+    return 2 * x[0], x[-1]
+"""
+LINEAR = "from emu8080.plants import linear\nPLANT = linear(([2], [1, 1]){})\n"
+
+
+def test_named_outputs_lines_and_signals(read, tmp_path):
+    (tmp_path / "rain.csv").write_text("time,mm\n0,0.25\n2,0.5\n")
+    plant = read(
+        NAMED + "DISTURBANCES = {'rain': ('rain.csv', 'mm')}\nSET_POINTS = {'level': lambda t: t}\n"
+        "DIGITAL_INPUTS = 'pump', 'drain'\nDIGITAL_OUTPUTS = 'never', 'draining'\n"
+        "def digital_outputs(state, x, time): return False, x[2] > 0\n"
+    )
+    assert plant.channels == (
+        ("level", 0, 4, "m", 0.01),
+        ("spill", -1, 1, "", 0),
+        ("level set point", 0, 4, "m", 0),
+    )
+    process = Process(pickle.loads(pickle.dumps(plant)))
+    assert (process.lines(1), process.outputs(1)) == (0, [2, 0.25])
+    process.set_lines(0b10, 1)
+    assert [process.lines(3), *(process.read(n, 3) for n in range(3))] == [0b10, 2, 0.5, 3]
+
+
+@pytest.mark.parametrize("ranges", ["SPAN = 2", "RANGES = ((-2, 2),)"])
+def test_outputs_stand_in_for_the_loss_and_its_scale(read, ranges):
+    plant = read(f"START = (1.0,)\n{ranges}\n" + NAMED.partition("\n")[2])
+    assert plant.dacs == (("x1", -2, 2, "", 0),) and plant.start == (1,)
+
+
+def test_a_file_with_a_loss_keeps_the_newer_names_for_itself(read):
+    plant = read(BOWL + "OUTPUTS = PLANT = 3\nDEAD_TIME = OUTPUTS + PLANT\ndef score(): pass\n")
+    assert (plant.sensors, plant.dead_time, plant.score) == ((), (0, 0), None)
+    [remark] = plant.remarks
+    assert remark.position.line == 7 and "DEAD_TIME has no effect" in remark.message
+
+
+def test_a_misspelt_setting_is_pointed_out(read):
+    [remark] = read(NAMED + "DEADTIME = 2\nMASS = 3\n").remarks
+    assert (remark.position.line, remark.message[-10:]) == (8, "DEAD_TIME?")
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "cause"),
+    [
+        (NAMED.replace("(-1, 1)", "(1, -1)"), 4, "the low end comes first"),
+        (NAMED.replace("(-1, 1)", "'m'"), 4, 'must give spill as (low, high, "unit")'),
+        (NAMED.replace("0.01", "-1"), 3, "must not be negative"),
+        (NAMED.replace('"spill"', '"flow"'), 4, "name flow, which is taken"),
+        (NAMED.replace("def outputs", "def output"), 6, "is output meant to be outputs?"),
+        (NAMED.replace(", x[-1]", ""), 7, "one finite number for each of the 2 OUTPUTS"),
+        (NAMED.replace("x[-1]", "x[1]"), 7, "raised IndexError"),
+        (NAMED + "OUTPUTS = {c: (0, 1) for c in 'abcdefghi'}", 8, "9 entries; the board takes 8"),
+        (NAMED + "OUTPUTS = ['level']", 8, "must be a dictionary"),
+        (NAMED + "OUTPUTS = {}", 8, "OUTPUTS is empty"),
+        (NAMED + "DEAD_TIME = -1", 8, "DEAD_TIME must not be negative"),
+        (NAMED + "SET_POINTS = {'levl': 1}", 8, "did you mean level?"),
+        (NAMED + "SET_POINTS = {'level': {1: None}}", 8, "None is not a finite number"),
+        (NAMED + "DISTURBANCES = {'rain': 'absent.csv'}", 8, "absent.csv"),
+        (NAMED + "DISTURBANCES = {\n'rain': lambda t: 1 / (t - 1)}", 9, "ZeroDivisionError"),
+        (NAMED + "DIGITAL_OUTPUTS = 'full'", 8, "digital_outputs(state, x, time)"),
+        (LINEAR.format(", dead_time='2'"), 2, "dead time needs a finite number"),
+        (LINEAR.format(", delay=2"), 2, "delay"),
+        ("PLANT = 3", 1, "PLANT must be"),
+    ],
+    ids=lambda value: str(value)[-24:],
+)
+def test_a_fault_among_named_outputs_is_located(read, text, line, cause):
+    with pytest.raises(InputError) as caught:
+        Process(read(text)).outputs(1.0)
+    [fault] = caught.value.diagnostics
+    assert (cause in fault.message, fault.position.line) == (True, line), fault.message
