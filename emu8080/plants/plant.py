@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -216,6 +216,19 @@ class Plant:
     def signals(self) -> list[Signal]:
         disturbances = [each.signal for each in self.disturbances]
         return [*self.set_points.values(), *disturbances, *self.feeds.values()]
+
+    @property
+    def warnings(self) -> Iterator[Diagnostic]:
+        """What is doubtful in the plant's file, and in the files of its signals."""
+        yield from self.remarks
+        units = {each.name: each.unit for each in self.measured}
+        uses = [(n, s, units[n]) for n, s in (*self.set_points.items(), *self.feeds.items())]
+        for name, signal, unit in (*uses, *self.disturbances):
+            if isinstance(signal, Recording):
+                yield from signal.warnings
+                if unit and signal.unit not in ("", unit):
+                    message = f"these values are in {signal.unit}, but {name} takes them as {unit}"
+                    yield Diagnostic(message, Position(signal.path), "warning")
 
     @property
     def is_controlled(self) -> bool:

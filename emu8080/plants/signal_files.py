@@ -1,21 +1,22 @@
-"""Reading a signal from a table or a WAV file, and writing one as a WAV file."""
+"""Signals in files: how one is named, and WAV files in both directions."""
 
 from __future__ import annotations
 
 import io
 import math
 import os
+import re
 import warnings
 from array import array
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from emu8080.host.errors import InputError, Position
+from emu8080.host.errors import Diagnostic, InputError, Position
 from emu8080.host.files import read_bytes
-from emu8080.plants.checks import LARGEST
 
 _MAX_WAV_BYTES = 256 << 20
 _WAV_MARKS = (b"RIFF", b"RIFX", b"RF64")
+_FILE_AND_CHOICES = re.compile(r"(.*?\.[A-Za-z]{3,4}):(.+)")
 _FULL_16_BITS = 1 << 15
 
 
@@ -23,51 +24,27 @@ class Samples(NamedTuple):
     times: Sequence[float]
     values: Sequence[float]
     rate: float | None  # None if the file gives no times
+    unit: str = ""
+    warnings: tuple[Diagnostic, ...] = ()  # what was assumed in reading the file
 
 
-def split_column(text: str, folder: str = "") -> tuple[str, str]:
-    """`log.csv:speed` as the file's path and the column, which may be empty."""
+def split_choices(text: str, folder: str = "") -> tuple[str, list[str]]:
+    """`log.csv:speed` as the file's path and what is chosen in it."""
     whole = os.path.join(folder, text)
-    path, colon, column = whole.rpartition(":")
-    if colon and not os.path.exists(whole) and os.path.splitext(path)[1][1:].isalpha():
-        return path, column
-    return whole, ""
+    found = None if os.path.exists(whole) else _FILE_AND_CHOICES.fullmatch(text)
+    return (os.path.join(folder, found[1]), found[2].split(":")) if found else (whole, [])
 
 
 def is_wav(path: str) -> bool:
     return path.lower().endswith((".wav", ".wave"))
 
 
-def read_samples(path: str, column: str = "") -> Samples:
-    return _read_wav(path, column) if is_wav(path) else _read_table(path, column)
-
-
-def _read_table(path: str, column: str) -> Samples:
-    from emu8080.host.columns import read_table
-
-    wanted = column.split(",") if "," in column else ["1", column] if column else []
-    *clock, samples = read_table(path, wanted, one_expected=False)
-    values = array("d", map(float, samples.numbers))
-    for row, value in enumerate(values):
-        if not abs(value) <= LARGEST:
-            raise InputError(f"{samples.cell(row)[:40]} is too large", samples.place(row))
-    if not clock:
-        return Samples(range(len(values)), values, None)
-    times = array("d", map(float, clock[0].numbers))
-    for row, time in enumerate(times):
-        if not abs(time) <= LARGEST or (row and time < times[row - 1]):
-            message = f"the times must rise, and this one is {clock[0].cell(row)[:40]}"
-            raise InputError(message, clock[0].place(row))
-    span = times[-1] - times[0]
-    return Samples(times, values, (len(times) - 1) / span if span else 1.0)
-
-
-def _read_wav(path: str, column: str) -> Samples:
+def read_wav(path: str, choices: list[str]) -> Samples:
     """One track, scaled so that the file's full range is -1..1."""
     import numpy as np
 
     rate, tracks = _decode_wav(path)
-    count = tracks.shape[1]
+    count, column = tracks.shape[1], ":".join(choices)
     number = {"": "1", "left": "1", "right": "2"}.get(column.lower(), column)
     if number not in map(str, range(1, count + 1)):
         message = f"there is no track {column!r}; this file has {count}, counted from 1"

@@ -12,9 +12,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from emu8080.host.errors import InputError
+from emu8080.host.errors import Diagnostic, InputError
 from emu8080.plants.checks import LARGEST, real
-from emu8080.plants.signal_files import read_samples, split_column
+from emu8080.plants.signal_files import is_wav, read_wav, split_choices
 
 _FORMS = "a number, steps such as 0:10,2.5:40, or a .csv or .wav file"
 
@@ -70,6 +70,8 @@ class Recording(Steps):
 
     path: str
     rate: float | None  # samples a second, on average
+    unit: str = ""
+    warnings: tuple[Diagnostic, ...] = ()
 
     @property
     def duration(self) -> float:
@@ -119,10 +121,12 @@ def _points(points: Mapping[Any, Any]) -> tuple[tuple[float, ...], tuple[float, 
 
 
 def _from_text(text: str, folder: str) -> Signal:
-    path, column = split_column(text, folder)
-    if os.path.exists(path) or re.search(r"\.[A-Za-z]{3}$", path):
-        times, values, rate = read_samples(path, column)
-        return Recording(times, values, path, rate)
+    path, choices = split_choices(text, folder)
+    if os.path.isfile(path) or re.search(r"\.[A-Za-z]{3,4}$", path):
+        from emu8080.plants.signal_table import read_signal_table
+
+        samples = (read_wav if is_wav(path) else read_signal_table)(path, choices)
+        return Recording(path=path, **samples._asdict())
     try:
         if ":" not in text:
             return as_signal(float(text))

@@ -20,7 +20,7 @@ from emu8080.host.commandline import (
 )
 from emu8080.host.errors import InputError
 from emu8080.host.files import StrPath, write_files
-from emu8080.plants.signal_files import split_column
+from emu8080.plants.signal_files import split_choices
 from hilp.cli.bench import bench_options, check_plot_and_outputs
 from hilp.cli.status import progress_bar
 from hilp.lab.sweeps.grid import SweepInterrupted, setting_named, sweep
@@ -124,7 +124,7 @@ def _signal_files(*tables: dict[str, Any]) -> Iterator[str]:
     for table in tables:
         for name, given in table.items():
             if (setting_named(name) or name) in ("set_point", "disturbance", "feed"):
-                yield from (split_column(str(each).rpartition("=")[2])[0] for each in given or ())
+                yield from (split_choices(str(each).rpartition("=")[2])[0] for each in given or ())
 
 
 def _included(sources: Iterable[str]) -> Iterator[str]:

@@ -21,7 +21,7 @@ _SETS_SP = (0x31, 0xF9)  # LXI SP and SPHL
 def examine(run: RunRecord) -> Iterator[Diagnostic]:
     messages: list[str] = []
     if plant := run.plant:
-        yield from plant.remarks
+        yield from plant.warnings
         messages += (_range_overflows if plant.sensors else _saturation)(run, plant)
         messages += _unchecked_integration(run)
         if not plant.is_controlled:

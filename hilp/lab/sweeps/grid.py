@@ -93,7 +93,8 @@ def sweep(
     dispatcher = Dispatcher(seed_list, executor, workers, journal, advance)
 
     def result() -> Sweep:
-        return Sweep(tuple(axes), cases, total, dispatcher.resumed, tuple(dispatcher.warnings))
+        warnings = dispatcher.warnings | {each: None for p in plants for each in p.warnings}
+        return Sweep(tuple(axes), cases, total, dispatcher.resumed, tuple(warnings))
 
     try:
         dispatcher.run(cases)

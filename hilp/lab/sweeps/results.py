@@ -82,7 +82,7 @@ class SweepResults:
     cases: Sequence[Case] = field(repr=False)
     total: int  # the runs asked for
     resumed: int  # how many of them came from the journal of an interrupted sweep
-    warnings: tuple[Diagnostic, ...] = field(repr=False)  # from the compiler
+    warnings: tuple[Diagnostic, ...] = field(repr=False)  # about the sources and the plant
 
     @property
     def finished(self) -> int:
