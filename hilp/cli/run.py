@@ -80,7 +80,12 @@ def command(
         for dac, path in recorded:
             dac_number(experiment.plant, dac, path)
         session = Session(
-            experiment, seed, record_ports=bool(vcd), profile=profile, follow=variables
+            experiment,
+            seed,
+            record_ports=bool(vcd),
+            profile=profile,
+            follow=variables,
+            record_dacs=bool(recorded),
         )
         included = included_files(session.program) if session.program else ()
         check_outputs([plot, *logs], [*included, *files_read(experiment.plant)])

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import zip_longest
+from itertools import islice, zip_longest
 
 from emu8080.devices.console import MAX_OUTPUT
 from emu8080.devices.log import MAX_ENTRIES, Conversion
 from emu8080.host.errors import Diagnostic, Position
 from emu8080.plants import Plant
 from hilp.code.symbolic import Instruction
-from hilp.lab.bench.logs import channel_of
 from hilp.lab.bench.record import RunRecord, is_cut
 from hilp.lab.bench.search_findings import examine_search
 
@@ -42,13 +41,16 @@ def examine(run: RunRecord) -> Iterator[Diagnostic]:
 
 def lost_conversions(conversions: Sequence[Conversion]) -> list[Conversion]:
     """The conversions that saturated and that the firmware did not repeat with less gain."""
-    judged = conversions[:-1] if is_cut(conversions) else conversions
+    judged = islice(conversions, len(conversions) - is_cut(conversions))
     return [
         this
-        for this, following in zip_longest(judged, conversions[1:])
-        if this.saturated
-        and not (following and following.x == this.x and following.gain < this.gain)
+        for this, following in zip_longest(judged, islice(conversions, 1, None))
+        if this.saturated and not (following and _is_retry(following, this))
     ]
+
+
+def _is_retry(second: Conversion, first: Conversion) -> bool:
+    return (second.channel, second.x) == (first.channel, first.x) and second.gain < first.gain
 
 
 def _stack_overflow(run: RunRecord) -> Iterator[str]:
@@ -100,9 +102,9 @@ def _range_overflows(run: RunRecord, plant: Plant) -> Iterator[str]:
     """Name the channels whose values lay outside their ranges. An end of a range is within it."""
     lost: list[list[float]] = [[] for _ in plant.channels]
     for each in lost_conversions(run.conversions):
-        channel = plant.channels[channel_of(each)]
+        channel = plant.channels[each.channel]
         if each.gain or not channel.low <= each.loss <= channel.high:
-            lost[channel_of(each)].append(each.loss)
+            lost[each.channel].append(each.loss)
     for channel, values in zip(plant.channels, lost, strict=True):
         if values:
             worst = max(values, key=lambda value: abs(2 * value - channel.low - channel.high))

@@ -43,11 +43,7 @@ def measured_values(run: RunRecord) -> list[float]:
     """What each reading stands for, in the units of its channel."""
     channels = run.plant.channels if run.plant else ()
     adcs = [Adc(run.board.spec.adc_bits, each.high - each.low, each.low) for each in channels]
-    return [adcs[channel_of(each)].value(each.reading, each.gain) for each in run.conversions]
-
-
-def channel_of(each: Any) -> int:
-    return int(getattr(each, "channel", 0))
+    return [adcs[each.channel].value(each.reading, each.gain) for each in run.conversions]
 
 
 def readings(run: RunRecord) -> dict[str, Series]:
@@ -55,9 +51,9 @@ def readings(run: RunRecord) -> dict[str, Series]:
     outputs = run.plant.measured if run.plant else ()
     samples = [(array("d"), array("d")) for _ in outputs]
     for each, value in zip(run.conversions, measured_values(run), strict=True):
-        if channel_of(each) < len(outputs):
-            samples[channel_of(each)][0].append(each.time)
-            samples[channel_of(each)][1].append(value)
+        if each.channel < len(outputs):
+            samples[each.channel][0].append(each.time)
+            samples[each.channel][1].append(value)
     return {
         output.name: Series(f"{output.name} measured", output.unit, "reading", times, values)
         for output, (times, values) in zip(outputs, samples, strict=True)
@@ -92,7 +88,7 @@ def conversions_csv(run: RunRecord) -> str:
                 *(_held(each, times) for each in more),
                 strict=True,
             )
-            if not channel_of(c)
+            if not c.channel
         ),
     )
 

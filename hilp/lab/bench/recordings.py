@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import pairwise
 
 from emu8080.host.errors import InputError, Position
 from emu8080.host.files import StrPath
@@ -13,9 +14,10 @@ from emu8080.plants.channels import index_of, label
 from emu8080.plants.signal_files import is_wav, wav_content
 from emu8080.plants.signals import Recording
 from hilp.lab.bench.logs import csv_text
-from hilp.lab.bench.record import RunRecord
+from hilp.lab.bench.record import RunRecord, is_cut
 
 _MOST_WAV_SAMPLES = 100_000_000
+_JITTER = 0.5  # of a period: writes that are as even as this are the samples themselves
 
 
 def dac_number(plant: Plant | None, name: str, path: StrPath) -> int:
@@ -42,13 +44,10 @@ def recording(run: RunRecord, path: StrPath, name: str = "") -> str | bytes:
         raise InputError(f"the program never wrote to {dac.name}, so there is nothing to record")
     centre, half = (dac.low + dac.high) / 2, (dac.high - dac.low) / 2
     fractions = [(value - centre) / half for value in values]
-    if plant.each_sample and rate:
+    rate = rate or ((len(times) - 1) / (times[-1] - times[0]) if times[1:] else 1.0)
+    is_even = all(abs((later - time) * rate - 1) < _JITTER for time, later in pairwise(times))
+    if plant.each_sample or (is_even and not plant.feeds):
         return wav_content(fractions, rate)
-    if plant.each_sample or not rate:
-        own = (len(times) - 1) / (times[-1] - times[0]) if times[1:] else 1.0
-        if plant.each_sample:
-            return wav_content(fractions, own)
-        rate = own
     rate = max(1, round(rate))
     if (count := round(run.end * rate)) > _MOST_WAV_SAMPLES:
         raise InputError(f"this recording would have {count:,} samples; record it as .csv")
@@ -60,5 +59,7 @@ def recording(run: RunRecord, path: StrPath, name: str = "") -> str | bytes:
 def _writes(run: RunRecord, number: int) -> tuple[Sequence[float], Sequence[float]]:
     if run.trace and run.trace.writes:
         return run.trace.writes[number]
+    if is_cut(run.writes):
+        raise InputError("this run made more writes than its log holds; use record_dacs=True")
     writes = [each for each in run.writes if each.channel == number]
     return [each.time for each in writes], [each.value for each in writes]

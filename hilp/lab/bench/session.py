@@ -14,7 +14,7 @@ from emu8080.image import Image
 from emu8080.plants import EndOfFeed, Process
 from emu8080.plants.channels import index_of
 from emu8080.plants.checks import not_negative
-from emu8080.plants.signals import Signal, as_signal
+from emu8080.plants.signals import Recording, Signal, as_signal
 from hilp.lab.bench.experiment import Experiment, Firmware
 from hilp.lab.bench.following import Follower
 from hilp.lab.bench.report import Run
@@ -31,15 +31,24 @@ def run(
     record_ports: bool = False,
     profile: bool = False,
     follow: Sequence[str] = (),
+    record_dacs: bool = False,
     **settings: Unpack[Settings],
 ) -> Run:
     """Build the sources, or load an image, and run the result on a board.
 
-    `record_ports` keeps every IN and OUT for `Run.vcd`, `profile` counts for `Run.profile`, and
-    `follow` names variables for the plot and the logs.
+    `record_ports` keeps every IN and OUT for `Run.vcd`, `profile` counts for `Run.profile`,
+    `follow` names variables for the plot and the logs, and `record_dacs` keeps any number of
+    writes for `Run.record`.
     """
     experiment = Experiment.prepare(sources, settings)
-    session = Session(experiment, seed, record_ports=record_ports, profile=profile, follow=follow)
+    session = Session(
+        experiment,
+        seed,
+        record_ports=record_ports,
+        profile=profile,
+        follow=follow,
+        record_dacs=record_dacs,
+    )
     session.advance()
     return session.finish()
 
@@ -63,6 +72,7 @@ class Session:
     """Firmware on its board. However a run is sliced and looked at, it comes out the same.
 
     A `live` session keeps the signals of any plant; otherwise only those that results need.
+    `record_dacs` keeps every write for `Run.record`, however many there are.
     """
 
     def __init__(
@@ -74,6 +84,7 @@ class Session:
         record_ports: bool = False,
         profile: bool = False,
         follow: Sequence[str] = (),
+        record_dacs: bool = False,
         live: bool = False,
     ) -> None:
         self.experiment, self.seed, self.plant = experiment, seed, experiment.plant
@@ -86,8 +97,11 @@ class Session:
         self._coasted = 0.0  # the time that the plant has been run on to after a halt
         self._follower: Follower | None = None
         self._trace = None
-        if (process := self.board.process) and (live or not process.plant.is_only_a_loss):
-            self._trace = Trace(process)
+        if process := self.board.process:
+            # A file's feed sets the run's length, so all that is written can be kept.
+            record_dacs |= any(isinstance(each, Recording) for each in process.plant.feeds.values())
+            if live or record_dacs or not process.plant.is_only_a_loss:
+                self._trace = Trace(process, keep_writes=record_dacs)
         self.follow(follow)
 
     @property
@@ -231,6 +245,7 @@ class Session:
         try:
             if self._trace:
                 process.reach(end)
+                self._trace.note(end)
             values = process.outputs(end) if plant.sensors else [process.settled_loss(end)]
         except InputError as error:
             if self.stop != "halt":

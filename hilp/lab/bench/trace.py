@@ -24,7 +24,7 @@ class Trace:
     process goes along it, so the process itself is integrated as if nobody were looking.
     """
 
-    def __init__(self, process: Process) -> None:
+    def __init__(self, process: Process, keep_writes: bool = False) -> None:
         plant, self._process = process.plant, process
         units = {each.name: each.unit for each in plant.measured}
         columns: list[tuple[str, str, Kind]] = []
@@ -34,9 +34,8 @@ class Trace:
         columns += [(each.name, each.unit, "disturbance") for each in plant.disturbances]
         columns += [(name, "", "line") for name in (*plant.digital_inputs, *plant.digital_outputs)]
         self.track = Track(columns)
-        # A run that a file feeds is as long as the file, so all that it writes can be kept.
-        is_fed = any(isinstance(feed, Recording) for feed in plant.feeds.values())
-        self.writes = [(array("d"), array("d")) for _ in plant.dacs] if is_fed else None
+        # Each DAC's times and values, for a recording that may be longer than the board's log.
+        self.writes = [(array("d"), array("d")) for _ in plant.dacs] if keep_writes else None
         self._last = row = self._row(process, 0.0)
         self._scorers = []
         for number, name in enumerate(plant.set_points, 1 + len(units)):
