@@ -11,7 +11,7 @@ from emu8080.host.errors import InputError, Position
 from hilp.check.scope import Scope
 from hilp.check.shapes import described, field_of, shape_of
 from hilp.ir import steps
-from hilp.ir.shapes import Array, Shape, String, cell_type
+from hilp.ir.shapes import Array, Shape, String
 from hilp.ir.steps import AddressOf, Cell, Expression, Literal, Operation, Register
 from hilp.ir.symbols import UNDEFINED_BANK, Constant, External, Procedure, StepLabel, Variable
 from hilp.ir.types import BYTE, DOUBLE, REAL16, SINGLE, WORD, Kind, Type
@@ -47,7 +47,7 @@ class Place:
         return Cell(type_, base, index, page, self.offset, 0 if stride == type_.size else stride)
 
     def address(self) -> AddressOf:
-        cell = self.cell(cell_type(self.shape))
+        cell = self.cell(SINGLE)
         return AddressOf(DOUBLE, cell if self.is_part else replace(cell, index=None))
 
 

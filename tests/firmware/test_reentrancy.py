@@ -15,6 +15,7 @@ from tests.support.hilp_differential import LEVELS
 
 # These drive the board's converters, which cannot serve two callers at once whatever the code does.
 DRIVERS = {"FVALUE", "WRITE_DACS", "READ_ADC"}
+CONSOLE_FILES = {"console", "print", "print_fraction", "text"}  # nor can the console
 
 STACK, RETURN = 0xF000, 0xF800
 AREA = 0x400  # each caller has two areas of memory this long, for HL and DE to point into
@@ -26,7 +27,8 @@ SEED = b"\x5a\xc3"
 
 
 def routines(bits):
-    return sorted(set(library_index(bits)) - DRIVERS)
+    names = {name for name, file in library_index(bits).items() if file.stem not in CONSOLE_FILES}
+    return sorted(names - DRIVERS)
 
 
 def linked(names, bits, level, text="", **options):
@@ -147,6 +149,7 @@ def test_no_routine_refers_to_a_static_variable(bits, level):
     """Moving RAM changes no byte of the code, so this holds on paths that no test takes too."""
     index = library_index(bits)
     names = [name for name in routines(bits) if index[name].stem != "random"]
+    names += [name for name, file in index.items() if file.stem in CONSOLE_FILES - {"text"}]
     low, high = (linked(names, bits, level, ram=range(at, at + 256)) for at in (0x2000, 0x3100))
     assert low.image == high.image
     assert not low.warnings

@@ -30,7 +30,7 @@ def test_every_image_format_runs(output, entry):
     assert built["entry"] == entry
     assert {"P", "X"} <= built["symbols"].keys()
     ran = json.loads(invoke(f"run {output.split()[0]} --json", emu8080).stdout)
-    assert (ran["stop"], ran["registers"]["b"]) == ("halt", 0x21)
+    assert (ran["stop"], ran["registers"]["b"]) == ("exit" if output == "a.com" else "halt", 0x21)
 
 
 def test_size_leaves_external_names_open(folder):

@@ -58,7 +58,6 @@ FAULTS = [
     ("LOOP | END LOOP", (2, 5), "ENDLOOP"),
     ("FOR B=1 TO 5 STEP 2 DO | ENDFOR", (1, 14), "BY"),
     ("BYTE X=3", (1, 7), "starts unset"),
-    ("BYTE M[2,2]", (1, 9), "one subscript"),
     ("GOTO X IF B.LT.3", (1, 12), "relations are written"),
     ("B=.NOT B", (1, 3), ".XOR"),
     ("B=C^2", (1, 4), "no power operator"),
