@@ -1,20 +1,19 @@
-"""An oven whose thermometer lags its heater twice over. The ADC reads the temperature in °C."""
+"""An oven whose thermometer lags its heater twice over."""
 
 from emu8080.plants import Dynamics
 
-START = (0.0,)
-RANGES = ((0.0, 1.0),)  # the heater, from off to full power
-FULL_SCALE = 256.0
+INPUTS = {"heater": (0.0, 1.0)}  # from off to full power
+OUTPUTS = {"temperature": (0.0, 256.0, "°C")}
 NOISE = 0.1
 
 
-def rates(state, inputs, time):
+def rates(state, x, time):
     element, air = state
-    return (20 + 200 * inputs[0] - element) / 4, (element - air) / 10
+    return (20 + 200 * x[0] - element) / 4, (element - air) / 10
 
 
 DYNAMICS = Dynamics((20.0, 20.0), rates, step=0.1)
 
 
-def loss(state):
-    return state[1]
+def outputs(state, x, time):
+    return (state[1],)

@@ -19,7 +19,7 @@ from emu8080.plants.statespace import StateSpace
 _ROUNDING = 1e-9  # of a period, so that a time on a sampling instant counts as reaching it
 
 
-class EndOfFeed(Exception):
+class EndOfFeed(InputError):
     """Firmware that takes a feed sample by sample has asked for one after the last."""
 
 
@@ -102,7 +102,7 @@ class Process:
         self.reach(time)
         if self.plant.each_sample and isinstance(feed := self._feeds.get(channel), Recording):
             if self._taken[channel] == len(feed.values):
-                raise EndOfFeed
+                raise EndOfFeed(f"all the samples of {feed.path} have been read")
             self._taken[channel] += 1
         if self.observer:
             self.observer.note(time, None)
@@ -144,6 +144,10 @@ class Process:
         plant = self.plant
         if plant.outputs:
             values = plant.outputs(self.state, self._felt(time), time)
+            if len(values) != self._outputs:
+                raise InputError(
+                    f"{plant.name} has {self._outputs} outputs, but gave {len(values)}"
+                )
         elif plant.sensors:
             values = (0.0,) * self._outputs
         else:

@@ -37,6 +37,8 @@ def _read(path: str, wanted: list[str], decimal: str | None) -> Samples:
     columns = read_table(path, wanted, one_expected=is_lone, decimal=decimal)
     warnings = [_reworded(each, path) for column in columns for each in column.warnings]
     clock, samples = columns[0], columns[-1]
+    if clock is samples and samples.name.lower() in ("t", "time", "seconds"):
+        raise InputError("there is a column of times, but none of values", samples.place(0))
     values = _floats(samples)
     if clock is samples or (clock.counts_rows and clock.name):
         return Samples(range(len(values)), values, None, samples.unit, tuple(warnings))

@@ -34,13 +34,15 @@ def hilp(arguments):
 )
 def test_the_thermostat_holds_its_set_point(option, degrees):
     run = json.loads(hilp(f"run thermostat.hilp {THERMOSTAT} --seconds 90 --json {option}"))
-    assert run["loss"] == approx(degrees, abs=0.3)
+    assert run["outputs"]["temperature"] == approx(degrees, abs=0.3)
 
 
 def test_the_debugger_script_finds_the_planted_mistake():
     right, wrong = re.search(r"sed 's/(.*)/(.*)/'", "".join(blocks("tutorial.md", "sh"))).groups()
     Path("faulty.hilp").write_text(Path("thermostat.hilp").read_text().replace(right, wrong))
-    assert json.loads(hilp(f"run faulty.hilp {THERMOSTAT} --seconds 90 --json"))["loss"] > 219
+    run = json.loads(hilp(f"run faulty.hilp {THERMOSTAT} --seconds 90 --json"))
+    assert run["outputs"]["temperature"] > 219
+    assert "heater was saturated at the upper end" in run["warnings"][-1]
 
     session = hilp(f"run faulty.hilp {THERMOSTAT} -O0 --debug --script thermostat.dbg")
     assert re.search(r"#0 .* in HEAT .*\n#1 .* in TICK", session)

@@ -107,7 +107,7 @@ def test_a_controller_is_not_titled_with_a_loss(motor):
     current, speed = motor.board.process.state
     assert motor.as_dict()["outputs"] == {"current": current, "speed": speed}
     assert motor.as_dict()["loss"] is None and not motor.warnings
-    oven = run(HALF_ON, plant="docs/examples/oven.py", seconds=9)
+    oven = run(HALF_ON, plant="tests/release/files/oven.py", seconds=9)
     for result in (motor, oven):
         figure = result.plot()
         words = [str(result), figure.get_suptitle(), *(axes.get_ylabel() for axes in figure.axes)]

@@ -103,6 +103,7 @@ def test_a_table_reads_the_same_however_it_is_saved(text, choice, encoding):
         ("a.csv", b"time,y\n0,1\n2,1\n1,1\n", r"a.csv:4:1: .*must rise, but 1 follows 2"),
         ("a.csv", b"time,y\n0,1\n1,high\n2,1\n3,1\n", r"a.csv:3:3: .*'high' is not a number"),
         ("a.csv", b"time,y,z\n0,1,2\n1,1,2\n", r"as in a.csv:1,3"),
+        ("a.csv", b"time,y\n0,\n0.5,\n", "a.csv:2:1: .*none of values"),
         ("a.wav", b"0,1\n", "not a WAV file"),
         ("a.wav", b"RIFF\x10\0\0\0WAVEfmt ", "cannot read this WAV file"),
     ],

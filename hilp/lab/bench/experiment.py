@@ -85,6 +85,8 @@ class Experiment:
             start = (*plant.scaled_start, *[0.0] * (MAX_INPUTS - plant.inputs))
             facts |= {"INPUTS": plant.inputs, "SPAN": plant.span, "FULL_SCALE": plant.full_scale}
             facts |= {f"START{number}": x for number, x in enumerate(start, 1)}
+            if plant.sensors:
+                facts["FULL_SCALE"] = plant.sensors[0].high - plant.sensors[0].low
             facts |= _channel_facts(plant)
         return facts
 

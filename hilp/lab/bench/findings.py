@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from itertools import islice, zip_longest
 
@@ -13,6 +14,7 @@ from hilp.code.symbolic import Instruction
 from hilp.lab.bench.record import RunRecord, is_cut
 from hilp.lab.bench.search_findings import examine_search
 
+_LAST_PART = 0.25
 _MAX_PLACES = 5
 _SETS_SP = (0x31, 0xF9)  # LXI SP and SPHL
 
@@ -23,8 +25,7 @@ def examine(run: RunRecord) -> Iterator[Diagnostic]:
         yield from plant.warnings
         messages += (_range_overflows if plant.sensors else _saturation)(run, plant)
         messages += _unchecked_integration(run)
-        if not plant.is_controlled:
-            messages += examine_search(run, plant)
+        messages += (_pinned_inputs if plant.is_controlled else examine_search)(run, plant)
     messages += [*_stack_overflow(run), *run.board.warnings()]
     if preloaded := run.board.preloaded:
         messages.append(
@@ -113,6 +114,22 @@ def _range_overflows(run: RunRecord, plant: Plant) -> Iterator[str]:
                 f"the ADC was saturated at {len(values):,} conversions of {channel.name}, which "
                 f"reached {reached}; its range is {channel.low:g}..{channel.high:g} at gain 1"
             )
+
+
+def _pinned_inputs(run: RunRecord, plant: Plant) -> Iterator[str]:
+    """A controller may saturate for a while. One that ends so has lost control."""
+    if not run.evaluations or plant.feeds:
+        return
+    for dac in plant.dacs:
+        series = run.signals[dac.name]
+        values = series.values[bisect_left(series.times, (1 - _LAST_PART) * run.end) :]
+        near = 1.5 * (dac.high - dac.low) / 2 ** min(run.board.spec.dac_bits, 8)
+        for side, edge in (("lower", dac.low), ("upper", dac.high)):
+            if all(abs(value - edge) < near for value in values) and run.stop != "halt":
+                yield (
+                    f"the DAC for {dac.name} was saturated at the {side} end of its range "
+                    f"({dac.low:g}..{dac.high:g}) for the last {_LAST_PART:.0%} of the run"
+                )
 
 
 def _unchecked_integration(run: RunRecord) -> Iterator[str]:

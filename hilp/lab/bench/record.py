@@ -137,7 +137,7 @@ class RunRecord:
             never = f"not settled within {SETTLED_BAND:.0%}"
             parts.append(never if settling is None else f"settled in {settling:.3g} s")
         unit = self.signals[output].unit
-        return ", ".join([*parts, f"integrated error {error:.4g} {unit and unit + '·'}s"])
+        return ", ".join([*parts, f"integrated error {error:.4g}{unit and f' {unit}·s'}"])
 
     def _controller_rows(self, plant: Plant) -> dict[str, str]:
         rows = {}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -40,7 +42,8 @@ def draw_signals(run: RunRecord) -> Figure:
     shown.sort(key=lambda each: each.name not in run.scores)
     heights = [_SCORED_HEIGHT if each.name in run.scores else _HEIGHTS[each.kind] for each in shown]
     score = "" if run.score is None else f": score {run.score:.4g}"
-    figure = new_figure(10, 1.2 + sum(heights), run.title + score)
+    names = [run.name, run.plant.name] if run.plant else [run.name]
+    figure = new_figure(10, 1.2 + sum(heights), " on ".join(map(os.path.basename, names)) + score)
     panels = figure.subplots(len(shown), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     measured = readings(run)
     ranges = {each.name: each for each in run.plant.dacs + run.plant.measured} if run.plant else {}
