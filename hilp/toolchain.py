@@ -25,11 +25,13 @@ from hilp.linker import Program, link
 from hilp.linker.linking import RomFullError
 from hilp.lower.program import lower
 from hilp.lower.shadowed import unreplaced_routines
+from hilp.lower.trials import Trials
 from hilp.optimise.pipeline import optimised, plain
 from hilp.plans import Plan
 from hilp.syntax.numbers import read_number
 from hilp.syntax.sources import MAX_SOURCE_BYTES, Parsed, parse
 from hilp.transform.cases import expand_cases
+from hilp.transform.pipeline import transform
 
 _LANGUAGES = {".hilp": "hilp", ".plm": "plm", ".asm": "asm", ".mac": "asm", ".a80": "asm"}
 _IMAGES = (".hex", ".bin", ".com")
@@ -181,7 +183,18 @@ def _compile(read: _Read, plan: Plan) -> list[Module]:
     costs = plan.costs(program)
     for procedure in program.procedures:
         expand_cases(procedure, costs)
-    lowered = lower(program, name, costs)
+    foreign_handlers = any(
+        program.uses_interrupts or other.interrupts or _has(other, "EI") for other in foreign
+    )
+    allocator = None
+    if level is not Level.PLAIN:
+        program, allocator = transform(
+            program,
+            costs,
+            lambda ready: Trials(ready, costs).quote,
+            foreign_handlers=foreign_handlers,
+        )
+    lowered = lower(program, name, costs, allocator)
     compiled, module = lowered.compiled, lowered.module
     module.warnings += unreplaced_routines(
         program, lowered.from_library, library_index(real), foreign
@@ -194,14 +207,11 @@ def _compile(read: _Read, plan: Plan) -> list[Module]:
         raise InputError(message, handler.at)
     if level is not Level.PLAIN:
         restarts = not any(map(_may_use_vectors, foreign))
-        foreign_handlers = any(
-            program.uses_interrupts or other.interrupts or _has(other, "EI") for other in foreign
-        )
         module.items, unstored = optimised(
             compiled, at_zero=at_zero, restarts=restarts, foreign_handlers=foreign_handlers
         )
         for data in (module.variables, module.temporaries):
-            data[:] = (d for d in data if d.arrives_in or ram_offset(d.address) not in unstored)
+            data[:] = (replace(d, stored=ram_offset(d.address) not in unstored) for d in data)
     else:
         module.items = plain(compiled, at_zero=at_zero)
     module.included = [str(path) for source in parsed for path in source.included]

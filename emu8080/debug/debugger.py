@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 from emu8080.cpu import Cpu, Stop
 from emu8080.debug import flow
-from emu8080.debug.info import SHARED, WIDTHS, DebugInfo, Span
+from emu8080.debug.info import SHARED, WIDTHS, DebugInfo, Span, Variable
 from emu8080.debug.returns import PendingCall, drop_returned
-from emu8080.debug.scope import Place, RangeError, Scope
+from emu8080.debug.scope import NoValueError, Place, RangeError, Scope
 from emu8080.host.errors import InputError
 from emu8080.image import ADDRESS_SPACE
 from emu8080.isa.control import CONTROL
@@ -32,7 +32,7 @@ class Breakpoint:
 
 @dataclass(frozen=True, slots=True)
 class Watch:
-    """`place` is memory; for a port it is None."""
+    """`place` is memory, or a variable that is followed into registers; for a port it is None."""
 
     read: bool
     write: bool
@@ -41,8 +41,9 @@ class Watch:
 
     @property
     def cells(self) -> range:
-        start = self.place.address if self.place else 0
-        return range(start, min(start + self.place.size, ADDRESS_SPACE)) if self.place else range(0)
+        if not self.place or self.place.variable:
+            return range(0)
+        return range(self.place.address, min(self.place.address + self.place.size, ADDRESS_SPACE))
 
     def sees(self, hit: Hit) -> bool:
         wanted = self.read if hit.kind in ("read", "in") else self.write
@@ -63,6 +64,10 @@ class Debugger:
         self.scope = Scope(cpu, info, self.active_code)
         self.points: dict[int, Breakpoint | Watch] = {}
         self.reached: list[int] = []  # the breakpoints behind the last Stop.BREAKPOINT
+        self.doubts: list[str] = []  # why their conditions could not be worked out
+        # The variables behind the last Stop.WATCH that were followed, each with its former bytes.
+        self.changes: dict[int, tuple[Place, bytes | None]] = {}
+        self._followed: dict[int, tuple[Variable, bytes | None]] = {}  # by the watch's number
         self._numbers = itertools.count(1)
         self._stack_top = flow.stack_top(cpu)
         self._deadline = math.inf
@@ -74,6 +79,9 @@ class Debugger:
     def add(self, point: Breakpoint | Watch) -> int:
         number = next(self._numbers)
         self.points[number] = point
+        if isinstance(point, Watch) and point.place and point.place.variable:
+            self._followed[number] = point.place.variable, None
+            self._look_for_changes()
         self._arm()
         return number
 
@@ -85,6 +93,7 @@ class Debugger:
 
     def delete(self, number: int) -> None:
         point, probes = self.points.pop(number), self.cpu.probes
+        self._followed.pop(number, None)
         if isinstance(point, Breakpoint):
             for address in point.addresses:
                 probes.remove_breakpoint(address)
@@ -133,6 +142,7 @@ class Debugger:
         if self._exited:
             raise InputError("the program has exited")
         self._deadline = math.inf if max_cycles is None else self.cpu.cycles + max_cycles
+        self._look_for_changes()  # a value that was set by hand is no news
         try:
             action()
         except StoppedError as stopped:
@@ -204,6 +214,8 @@ class Debugger:
         return step
 
     def _run_to_deadline(self) -> Stop:
+        if self._followed:  # no probe sees a register change
+            return flow.step(self.cpu).stop
         left = self._deadline - self.cpu.cycles
         return self.cpu.run(None if left == math.inf else int(left))
 
@@ -253,20 +265,41 @@ class Debugger:
 
     def _judge(self, stop: Stop) -> None:
         """Raises StoppedError unless the run may go on."""
+        self._look_for_changes()
         if stop is Stop.BREAKPOINT:
+            self.doubts = []
             self.reached = [
                 number
                 for number, point in self.points.items()
                 if isinstance(point, Breakpoint)
                 and self.cpu.pc in point.addresses
-                and (not point.condition or self.scope.holds(point.condition))
+                and (not point.condition or self._may_hold(point.condition))
             ]
             if self.reached:
                 raise StoppedError(stop)
         elif stop is not Stop.LIMIT:
             raise StoppedError(stop)
+        if self.changes:
+            self.cpu.probes.hit = None
+            raise StoppedError(Stop.WATCH)
         if self.cpu.cycles >= self._deadline:
             raise StoppedError(Stop.LIMIT)
+
+    def _may_hold(self, condition: str) -> bool:
+        try:
+            return self.scope.holds(condition)
+        except NoValueError as error:
+            self.doubts.append(f"the condition is unknown: {error.diagnostics[0].message}")
+            return True
+
+    def _look_for_changes(self) -> None:
+        """A variable that moves between memory and registers is compared wherever it is known."""
+        self.changes = {}
+        for number, (variable, old) in self._followed.items():
+            place = self.scope.place_of(variable)
+            if place.has_value and (new := self.scope.read(place)) != old:
+                self._followed[number] = variable, new
+                self.changes[number] = place, old
 
     def _complete_store(self) -> None:
         """Finish `MOV M,E; INX H; MOV M,D`, so that a watch shows no half-written value."""

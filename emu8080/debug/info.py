@@ -6,7 +6,7 @@ import json
 import os
 from bisect import bisect_right
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -21,9 +21,9 @@ WIDTHS = {name: each.size for name, each in FORMATS.items()}
 SHARED = "(shared)"
 """The procedure of code that an optimiser has merged. Its line is that of its first use."""
 
-_ARGUMENT_REGISTERS = {"A": 1, "DE": 2, "HL": 2, "BCDE": 4}  # with their sizes
+_REGISTERS = {*"ABCDEHL", "BC", "DE", "HL", "BCDE"}
 _FORMAT = "emu8080-debug"
-_VERSION = 1
+_VERSION = 2
 _MAX_FILE_BYTES = 64 << 20
 
 
@@ -41,14 +41,24 @@ class Span:
 
 
 @dataclass(frozen=True, slots=True)
+class Absence:
+    """Code in which a variable is not simply in its memory. It may have no value there at all."""
+
+    address: int
+    size: int
+    register: str = ""  # the register or pair that holds it, if one does
+    stored: bool = False  # its memory holds the value too
+
+
+@dataclass(frozen=True, slots=True)
 class Variable:
     name: str
     address: int
     type: str  # a key of WIDTHS
     count: int | None = None  # elements, for an array
     procedure: str = ""  # where it is local; empty at the outer level
-    arrives_in: str = ""  # the register that holds this parameter as its procedure is entered
-    stored: bool = True  # False if the optimiser has removed the store from that register
+    stored: bool = True  # False if it never reaches memory
+    away: tuple[Absence, ...] = ()  # in order of address
 
     @property
     def size(self) -> int:
@@ -57,6 +67,13 @@ class Variable:
     @property
     def full_name(self) -> str:
         return f"{self.procedure}.{self.name}" if self.procedure else self.name
+
+    def whereabouts(self, pc: int) -> Absence:
+        """Where its value is when the instruction at this address is about to run."""
+        index = bisect_right(self.away, pc, key=lambda absence: absence.address) - 1
+        if index >= 0 and pc < self.away[index].address + self.away[index].size:
+            return replace(self.away[index], stored=self.stored and self.away[index].stored)
+        return Absence(pc, 1, stored=self.stored)
 
 
 @dataclass(frozen=True)
@@ -86,7 +103,8 @@ class DebugInfo:
     @cached_property
     def names(self) -> dict[int, str]:
         """The label or variable that starts at each address."""
-        names = {variable.address: variable.full_name for variable in reversed(self.variables)}
+        stored = (variable for variable in reversed(self.variables) if variable.stored)
+        names = {variable.address: variable.full_name for variable in stored}
         return names | {address: name for name, address in reversed(list(self.labels.items()))}
 
     @cached_property
@@ -119,8 +137,8 @@ def read_debug_info(path: StrPath) -> DebugInfo:
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         message = "this is not a debug file; `hilp build --debug-info` writes one"
         raise InputError(message, Position(name))
-    if (version := document.get("version")) != _VERSION:
-        message = f"this debug file has version {version!r:.20}; only {_VERSION} is known"
+    if (version := document.get("version")) not in (1, _VERSION):
+        message = f"this debug file has version {version!r:.20}; only 1 and {_VERSION} are known"
         raise InputError(message, Position(name))
     try:
         return _from_document(document)
@@ -130,17 +148,31 @@ def read_debug_info(path: StrPath) -> DebugInfo:
 
 def _from_document(document: dict[str, Any]) -> DebugInfo:
     spans = sorted(_records(Span, document, "spans"), key=lambda span: span.address)
-    variables = _records(Variable, document, "variables")
+    symbols, labels = _addresses(document, "symbols"), _addresses(document, "labels")
+    variables = [
+        replace(variable, away=_absences(entry, labels))
+        for variable, entry in zip(
+            _records(Variable, document, "variables"), document["variables"], strict=True
+        )
+    ]
     if unknown := {variable.type for variable in variables} - WIDTHS.keys():
         raise ValueError(f"there is no type {min(unknown)}")
     for each in variables:
-        if each.arrives_in and _ARGUMENT_REGISTERS.get(each.arrives_in) != each.size:
-            raise ValueError(f"{each.full_name} cannot arrive in {each.arrives_in}")
+        for name in {absence.register for absence in each.away} - {""}:
+            if name not in _REGISTERS or len(name) != each.size:
+                raise ValueError(f"{each.full_name} cannot lie in {name:.20}")
     records: list[Span | Variable] = [*spans, *variables]
     if not all(0 <= each.address <= each.address + each.size <= ADDRESS_SPACE for each in records):
         raise ValueError("a span or a variable lies outside memory")
-    symbols, labels = _addresses(document, "symbols"), _addresses(document, "labels")
     return DebugInfo(symbols, labels, tuple(spans), tuple(variables))
+
+
+def _absences(entry: dict[str, Any], labels: Mapping[str, int]) -> tuple[Absence, ...]:
+    """Version 1 has at most the register in which a parameter arrives."""
+    if "away" in entry:
+        return tuple(sorted(_records(Absence, entry, "away"), key=lambda each: each.address))
+    register, start = entry.get("arrives_in"), labels.get(entry["procedure"])
+    return (Absence(start, 1, str(register)),) if register and start is not None else ()
 
 
 def _addresses(document: dict[str, Any], key: str) -> dict[str, int]:
@@ -152,8 +184,8 @@ def _addresses(document: dict[str, Any], key: str) -> dict[str, int]:
     return {name.upper(): address for name, address in table.items()}
 
 
-_Record = TypeVar("_Record", Span, Variable)
-_LATER_FIELDS = {"arrives_in": "", "stored": True}  # earlier files of version 1 lack these
+_Record = TypeVar("_Record", Span, Variable, Absence)
+_LATER_FIELDS = {"stored": True}  # files of version 1 may lack it
 _JSON_TYPES = {"int": [int], "str": [str], "bool": [bool], "int | None": [int, type(None)]}
 
 
@@ -161,7 +193,8 @@ def _records(kind: type[_Record], document: dict[str, Any], key: str) -> list[_R
     entries = document.get(key)
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise ValueError(f'"{key}" must be a list of objects')
-    types: dict[str, Any] = {each.name: _JSON_TYPES[str(each.type)] for each in fields(kind)}
+    plain = (each for each in fields(kind) if each.name != "away")
+    types: dict[str, Any] = {each.name: _JSON_TYPES[str(each.type)] for each in plain}
     entries = [_LATER_FIELDS | entry for entry in entries]
     for number, entry in enumerate(entries, 1):
         for name, allowed in types.items():

@@ -129,6 +129,9 @@ class Monitor:
             raise
         finally:
             self._show_program_output()
+        for number, (place, old) in self._debugger.changes.items():
+            was = "" if old is None else f", was {show_value(place.type, old, bits=False)}"
+            self._say(f"watch {number}: {place.name} = {self._scope.show(place)}{was}")
         states = f"after {self._cpu.cycles:,} states"
         match self.last_stop:
             case Stop.HALT:
@@ -141,6 +144,7 @@ class Monitor:
                 return
             case Stop.BREAKPOINT:
                 self._say(f"breakpoint {', '.join(map(str, self._debugger.reached))}, {states}")
+                self._say(*self._debugger.doubts)
             case Stop.WATCH:
                 self._report_watches(before)
             case Stop.LIMIT if self._end is not None and self._cpu.cycles >= self._end:
@@ -223,6 +227,9 @@ class Monitor:
             if not rest or mode not in ("read", "write", "access"):
                 mode, rest = "write", [text]
             watch = Watch(mode != "write", mode != "read", self._watched(rest[0]))
+            if watch.read and watch.place and watch.place.variable:
+                name = watch.place.name
+                raise InputError(f"{name} is at times in a register, where reads cannot be watched")
         self._say(self._point(self._debugger.add(watch)))
 
     def _watched(self, text: str) -> Place:
@@ -233,7 +240,9 @@ class Monitor:
         if not isinstance(place, Place):
             address = self._scope.address(where)
             place = Place(f"[{hex_number(address, 4)}]", "u8", address)
-        place = replace(place, register="")
+        if place.variable and not count and (place.variable.away or not place.variable.stored):
+            return place
+        place = replace(place, register="", stored=True, variable=None)
         return replace(place, count=self._scope.count(count, ADDRESS_SPACE)) if count else place
 
     def _point(self, number: int) -> str:
@@ -265,10 +274,12 @@ class Monitor:
                 self._say(f"{each.strip()} = {found}{bits}")
 
     def _show(self, place: Place) -> None:
-        where = "" if place.register else f" at {hex_number(place.address, 4)}"
-        if place.may_be_stale:
-            where += " (may be out of date: optimised into a register; see -O0)"
-        self._say(f"{place.name} = {self._scope.show(place)}  {place.type}{where}")
+        if not place.has_value:
+            self._say(f"{place.name} has no value here")
+            return
+        where = f" in {place.register}" if place.register else f" at {hex_number(place.address, 4)}"
+        value = self._scope.show(place)
+        self._say(f"{place.name} = {value}  {place.type}{where if place.has_address else ''}")
 
     def _variables(self, _: str) -> None:
         visible = ("", *self._scope.procedures())
@@ -287,6 +298,9 @@ class Monitor:
         if place.register == "PC":
             self._debugger.revive()
         self._show(place)
+        owner = place.variable.procedure if place.variable and place.register else None
+        if owner is not None and self._info.labels.get(owner) != self._cpu.pc:
+            self._say("the optimised code may go on with a copy of the old value; see -O0")
 
     def _registers(self, _: str) -> None:
         cpu = self._cpu

@@ -30,6 +30,13 @@ class RangeError(InputError):
     """A well-formed expression whose value is not allowed where it stands."""
 
 
+class NoValueError(RangeError):
+    """Optimised code keeps the variable neither in memory nor in a register at this point."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(f"{name} has no value here, as the code is optimised; see -O0")
+
+
 @dataclass(frozen=True, slots=True)
 class Place:
     """Typed memory, or a register."""
@@ -40,7 +47,8 @@ class Place:
     count: int | None = None
     register: str = ""
     is_label: bool = False  # in a sum it stands for its address
-    may_be_stale: bool = False  # the optimised code does not keep this memory up to date
+    stored: bool = True  # False for a variable whose memory does not hold its value just now
+    variable: Variable | None = None  # set if it is a whole variable
 
     @property
     def size(self) -> int:
@@ -48,8 +56,12 @@ class Place:
 
     @property
     def has_address(self) -> bool:
-        """False for a bare register. A parameter has an address even while it is in one."""
+        """False for a bare register. A variable has an address even while it is in one."""
         return self.register != self.name
+
+    @property
+    def has_value(self) -> bool:
+        return self.stored or bool(self.register)
 
     def element(self, index: int) -> Place:
         address = self.address + index * WIDTHS[self.type]
@@ -77,13 +89,14 @@ class Scope:
     # Places
 
     def place_of(self, variable: Variable) -> Place:
-        """Where the variable is now. At its procedure's entry, a parameter may be in a register."""
+        """Where the variable is now. A halted processor's PC has already passed the HLT."""
+        now = variable.whereabouts(self._cpu.pc - self._cpu.halted)
         place = Place(variable.full_name, variable.type, variable.address, variable.count)
-        if variable.arrives_in and self._info.labels.get(variable.procedure) == self._cpu.pc:
-            return replace(place, register=variable.arrives_in)
-        return replace(place, may_be_stale=not variable.stored)
+        return replace(place, register=now.register, stored=now.stored, variable=variable)
 
     def read(self, place: Place) -> bytes:
+        if not place.has_value:
+            raise NoValueError(place.name)
         if place.register == _ACCUMULATOR:
             return (self._cpu.bc << 16 | self._cpu.de).to_bytes(4, "little")
         if place.register:
@@ -92,6 +105,8 @@ class Scope:
         return bytes(memory[(place.address + n) % ADDRESS_SPACE] for n in range(place.size))
 
     def write(self, place: Place, value: float) -> None:
+        if not place.has_value:
+            raise NoValueError(place.name)
         data = encode_value(_scalar(place).type, value)
         bits = int.from_bytes(data, "little")
         if place.register == _ACCUMULATOR:
@@ -101,7 +116,7 @@ class Scope:
                 setattr(self._cpu, place.register.lower(), bits)
             except ValueError as error:
                 raise InputError(str(error)) from None
-        else:
+        if place.stored and place.has_address:
             for offset, byte in enumerate(data):
                 self._cpu.memory[(place.address + offset) % ADDRESS_SPACE] = byte
 

@@ -19,7 +19,6 @@ from hilp.ir.symbols import StepLabel
 from hilp.ir.types import BYTE, SINGLE, SWORD, Kind, Type, common_type, narrowest_type
 from hilp.syntax import tree
 
-_NEGATED = {"=": "/=", "/=": "=", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
 _EXACT: dict[str, Callable[[Any, Any], bool]] = {
     "=": operator.eq,
     "/=": operator.ne,
@@ -123,7 +122,7 @@ class Conditions:
         both_vary = not isinstance(left, steps.Literal) and not isinstance(right, steps.Literal)
         if both_vary and (steps.has_effects(left) or steps.has_effects(right)):
             left = self._expressions.stash(left, relation.at)
-        name = relation.operator if when else _NEGATED[relation.operator]
+        name = relation.operator if when else steps.NEGATED[relation.operator]
         self._emit(steps.JumpOnRelation(relation.at, target, name, left, right))
 
     def _warn_of_sign_test(self, relation: tree.Binary, type_: Type) -> None:

@@ -29,6 +29,7 @@ class CountedLoop:
         """`private` is the variables that only this procedure's assignments can change."""
         self._loop = loop
         self._emit = emit
+        self._done = StepLabel()  # after the last pass; an EXIT goes further
         self.counter = expressions.place(loop.counter, SINGLE)
         type_ = self.counter.type
         if not type_.is_integer:
@@ -69,10 +70,10 @@ class CountedLoop:
             return False
         return not any(_may_set(line, variable) for line in tree.statements_in(self._loop))
 
-    def enter(self, end: StepLabel) -> None:
-        at = self._loop.at
+    def enter(self, top: StepLabel) -> None:
+        at, end = self._loop.at, self._done
         self._emit(steps.Assign(at, self.counter, self._first))
-        passes = self._passes()
+        top.passes = passes = self._passes()
         if passes == 0:
             self._emit(steps.Jump(at, end))
         elif passes is None and not self._starts_at_extreme():
@@ -80,17 +81,21 @@ class CountedLoop:
             sides = retype(first, self._ordered), retype(self._last, self._ordered)
             self._emit(steps.JumpOnRelation(at, end, "<" if self._loop.downward else ">", *sides))
 
-    def repeat(self, top: StepLabel, end: StepLabel) -> None:
+    def repeat(self, top: StepLabel) -> None:
         at, type_ = self._loop.end, self.counter.type
         beyond = self._beyond()
         if beyond is None:
-            self._leave_after_last(at, end)
+            self._leave_after_last(at, self._done)
         moved = binary("+", self.counter, Literal(type_, self._stride & type_.mask))
         self._emit(steps.Assign(at, self.counter, retype(moved, type_)))
         if beyond is None:
             self._emit(steps.Jump(at, top))
         else:
             self._emit(steps.JumpOnRelation(at, top, "/=", self.counter, beyond))
+        self._emit(steps.Mark(at, self._done))
+        match self.counter:
+            case Cell(variable=Variable() as variable, index=None):
+                self._emit(steps.Forget(at, variable))
 
     def _beyond(self) -> Expression | None:
         """The value that the counter takes, wrapping if need be, once the loop is done."""

@@ -315,7 +315,7 @@ class _Body:
                     block, self._private, self._scope, self._expressions, self._emit
                 )
                 self._check_writable(counted.counter, block.counter.at)
-                counted.enter(end)
+                counted.enter(top)
                 self._counters[counted.counter] = block.at
         self._emit(steps.Mark(block.at, top))
         if isinstance(block, tree.While):
@@ -328,7 +328,7 @@ class _Body:
         if counted:
             self._counters.pop(counted.counter, None)
             self._note_counter(counted.counter, self._steps[first:])
-            counted.repeat(top, end)
+            counted.repeat(top)
             if isinstance(counted.counter, Register):
                 loop = RegisterLoop(counted.counter.name, self._steps[first - 1], self._steps[last])
                 self._procedure.register_loops.append(loop)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from emu8080.host.errors import Diagnostic, Position
 from emu8080.isa.instructions import ENCODINGS, OPCODES, Opcode
 from hilp.code.cost import Cost
+from hilp.code.whereabouts import Whereabouts
 
 STACK_TOP = "?STACK"
 """A symbol that the linker defines: the value for SP when the program names no stack."""
@@ -44,6 +45,7 @@ class Site:
     position: Position | None = None
     procedure: str = ""
     cost: Cost = field(default=Cost(), compare=False)
+    whereabouts: Whereabouts | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,7 +132,8 @@ class Datum:
     count: int | None = None  # elements, for an array
     procedure: str = ""  # where it is local; empty at the outer level
     position: Position | None = None
-    arrives_in: str = ""  # the register in which this parameter is passed, if it is
+    bit: int = 0  # what stands for it in `Whereabouts`, if it ever leaves memory
+    stored: bool = True  # False if it never reaches memory at all
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from emu8080.host.errors import Diagnostic, Position
 from hilp.ir.operations import LibraryOperation
@@ -26,3 +26,5 @@ class WholeProgram:
     for_cpm: bool  # it ends by returning to CP/M
     uses_interrupts: bool
     warnings: Sequence[Diagnostic]
+    # The array parameters that are only ever given one array, and so are not passed.
+    bound: Mapping[Variable, Variable] = field(default_factory=dict)

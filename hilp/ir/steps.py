@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from emu8080.isa.instructions import Opcode
 from hilp.code.control import LEAVES, TRANSFER, Transfer
@@ -16,6 +16,7 @@ from hilp.ir.operations import LibraryOperation
 from hilp.ir.symbols import External, Procedure, StepLabel, Variable
 
 CARRY_READERS = (".ADDC", ".SUBB", ".RAL", ".RAR")
+NEGATED = {"=": "/=", "/=": "=", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
 
 
 @dataclass(frozen=True)
@@ -282,6 +283,14 @@ class LibraryCall(Step):
     registers: tuple[str, ...]
 
     PARTS = ("operands",)
+
+
+def opposite(jump: Jump, target: StepLabel) -> Jump:
+    """The conditional jump to `target` that is taken just when this one is not."""
+    if isinstance(jump, JumpOnFlag):
+        return replace(jump, target=target, wanted=not jump.wanted)
+    assert isinstance(jump, JumpOnRelation)
+    return replace(jump, target=target, relation=NEGATED[jump.relation])
 
 
 def has_effects(expression: Expression) -> bool:

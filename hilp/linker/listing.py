@@ -2,15 +2,67 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Iterator
+from dataclasses import replace
 
 from emu8080.host.errors import Position, printable
 from emu8080.isa.instructions import Opcode
-from hilp.code.symbolic import Data, Instruction, Item, Label, Origin, Space, Symbol, Value
+from hilp.code.addresses import ram_offset
+from hilp.code.symbolic import (
+    Computed,
+    Data,
+    Instruction,
+    Item,
+    Label,
+    Module,
+    Origin,
+    Space,
+    Symbol,
+    Value,
+)
 from hilp.linker.names import hex_text
 from hilp.linker.program import Program
 
 _BYTES_PER_ROW = 4
+_NOTE_COLUMN = 48
+
+
+class _Namer:
+    """Puts the names of a module's variables in the place of offsets into its RAM."""
+
+    def __init__(self, module: Module) -> None:
+        hidden = (replace(each, name=f"?T{n}") for n, each in enumerate(module.temporaries, 1))
+        starts = ((ram_offset(each.address), each) for each in (*module.variables, *hidden))
+        self._at = {start: each for start, each in starts if start is not None}
+        self._starts = sorted(self._at)
+        self._by_bit = {each.bit: each.name for each in module.variables}
+
+    def named(self, item: Item) -> Item:
+        owner = item.site.procedure
+        match item:
+            case Instruction(value=Symbol() | Computed() as value):
+                return replace(item, value=self._value(value, owner))
+            case Data(values):
+                return replace(item, values=tuple(self._value(value, owner) for value in values))
+        return item
+
+    def in_registers(self, instruction: Instruction) -> str:
+        record = instruction.site.whereabouts
+        held = sorted(record.registers.items(), key=lambda pair: pair[1]) if record else []
+        known = ((self._by_bit[bit], name) for bit, name in held if bit in self._by_bit)
+        return ", ".join(f"{printable(variable)} in {name}" for variable, name in known)
+
+    def _value(self, value: Value, owner: str) -> Value:
+        if isinstance(value, Computed):
+            return replace(value, operands=tuple(self._value(v, owner) for v in value.operands))
+        if (offset := ram_offset(value)) is None or not self._starts:
+            return value
+        start = self._starts[max(bisect_right(self._starts, offset) - 1, 0)]
+        variable = self._at[start]
+        is_near = variable.procedure in ("", owner) or variable.name.startswith("?")
+        name = variable.name if is_near else f"{variable.procedure}.{variable.name}"
+        return Symbol(name, offset - start)
 
 
 def listing(program: Program) -> str:
@@ -19,15 +71,21 @@ def listing(program: Program) -> str:
     for start, data in program.image.segments:
         memory[start : start + len(data)] = data
     lines = [_row("ADDR", "BYTES", "STATES", "")]
-    last = Position("")
-    for address, item, _ in program.placed:
+    last, is_new_line = Position(""), False
+    namers = [_Namer(module) for module in program.modules]
+    for address, item, module in program.placed:
+        rows = list(_rows(address, namers[module].named(item), memory))
         place = item.site.position
         if place and place.line and (place.file, place.line) != (last.file, last.line):
             if place.file != last.file:
                 lines += ["", f"; {printable(place.file)}"]
             lines.append(f"; {place.line:>4}  {printable(place.text.expandtabs().rstrip())}")
-            last = place
-        lines += _rows(address, item, memory)
+            last, is_new_line = place, True
+        if isinstance(item, Instruction) and is_new_line:
+            if held := namers[module].in_registers(item):
+                rows[0] = f"{rows[0]:<{_NOTE_COLUMN}}  ; {held}"
+            is_new_line = False
+        lines += rows
     return "\n".join(lines) + "\n"
 
 

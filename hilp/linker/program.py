@@ -15,6 +15,7 @@ from emu8080.host.errors import Diagnostic, InputError, Position
 from emu8080.host.files import StrPath
 from emu8080.image import COM_ORIGIN, Image, encode_image, format_of
 from hilp.code.symbolic import Data, Instruction, Item, Label, Module, Value
+from hilp.linker.absences import absences
 from hilp.linker.names import WORD, BadValueError, Names, hex_text, is_shown
 
 MAIN = "(main)"
@@ -92,7 +93,7 @@ class Program:
         for address, item, _ in self.placed:
             if isinstance(item, Label) and is_shown(item.name):
                 labels.setdefault(item.name.upper(), address & WORD)
-        return DebugInfo(self.symbols, labels, self._spans(), tuple(self._variables()))
+        return DebugInfo(self.symbols, labels, self._spans(), self._located_variables())
 
     def file_content(self, path: StrPath) -> bytes:
         """The image as a .hex, .bin or .com file, by the ending of the name."""
@@ -117,8 +118,9 @@ class Program:
         for address, item, _ in self.placed:
             if isinstance(item, Label):
                 yield item.name, address & WORD
-        for variable in self._variables():
-            yield variable.full_name, variable.address
+        for variable, _ in self._variables():
+            if variable.stored:
+                yield variable.full_name, variable.address
         for index, module in enumerate(self.modules):
             yield from self._evaluated(module.names, index)
 
@@ -127,20 +129,24 @@ class Program:
             with suppress(BadValueError):  # no code uses it, or the link would have failed
                 yield name, self.names.number(value, module) & WORD
 
-    def _variables(self) -> Iterator[Variable]:
-        lines_with_code = {(span.file, span.line) for span in self._spans() if span.code}
+    def _variables(self) -> Iterator[tuple[Variable, int]]:
+        """Each variable, and the bit that stands for it in the code's records."""
         for index, module in enumerate(self.modules):
             for each in module.variables:
                 if each.address is not None and is_shown(each.name):
                     address = self.names.number(each.address, index)
                     name, procedure = each.name.upper(), each.procedure.upper()
                     name = name.removeprefix(f"{procedure}.")
-                    # A parameter that is passed in a register is stored by its PROC line's code.
-                    at = each.position
-                    stored = not each.arrives_in or not at or (at.file, at.line) in lines_with_code
-                    yield Variable(
-                        name, address, each.type, each.count, procedure, each.arrives_in, stored
-                    )
+                    found = Variable(name, address, each.type, each.count, procedure, each.stored)
+                    yield found, each.bit
+
+    def _located_variables(self) -> tuple[Variable, ...]:
+        variables = list(self._variables())
+        code = sorted(((each.address, each.item) for each in self.placed), key=lambda pair: pair[0])
+        away = absences(code, sum(bit for _, bit in variables))
+        return tuple(
+            replace(variable, away=tuple(away.get(bit, ()))) for variable, bit in variables
+        )
 
     def _spans(self) -> tuple[Span, ...]:
         spans: list[Span] = []

@@ -80,7 +80,7 @@ class _Variables:
         self._at: dict[int, Datum] = {}
         for number, module in enumerate(modules):
             for variable in (*module.variables, *module.temporaries):
-                if variable.address is not None:
+                if variable.address is not None and variable.stored:
                     start = names.number(variable.address, number)
                     self._at.update(dict.fromkeys(range(start, start + variable.size), variable))
 

@@ -7,7 +7,10 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from emu8080.host.errors import InputError, Position
+from hilp.allocate.allocator import Allocator
+from hilp.allocate.plan import Action, registers_of
 from hilp.code.control import TRANSFER, Transfer
+from hilp.code.cost import Cost
 from hilp.code.liveness import live_after
 from hilp.code.registers import (
     BCDE,
@@ -38,9 +41,11 @@ from hilp.lower import branches, byte_code, calls, idioms, places, stores, word_
 from hilp.lower.analysis import Analysis, Reads, declared_results
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, CrowdedError, FlagClashError, Pointing
+from hilp.lower.free_registers import surroundings
 from hilp.lower.layout import Layout
 from hilp.lower.refusals import cannot_keep, refuse_lost_bank, refuse_lost_values
 from hilp.lower.usage import bare, defines, mirrored, mirrored_registers
+from hilp.lower.whereabouts import Locator, Trail
 
 
 @dataclass
@@ -48,6 +53,7 @@ class Lowered:
     lines: list[Line] = field(default_factory=list)
     callees: dict[Procedure, Reads] = field(default_factory=dict)  # and what is read after each
     pointed: list[tuple[steps.Step, Code]] = field(default_factory=list)  # steps that use pointers
+    trails: list[Trail] = field(default_factory=list)
 
 
 class Generator(Context):
@@ -61,7 +67,7 @@ class Generator(Context):
     ) -> None:
         super().__init__(layout, analysis, program.uses_interrupts)
         self._program, self._procedure = program, procedure
-        self._costs, self._entry_cost = costs.of_steps(procedure), costs.at(procedure)
+        self._costs = costs
         self._name = layout.name(procedure)
         self._owner = self._name if procedure.name else ""
         self._temporaries: dict[int, list[Variable]] = {1: [], 2: [], 4: []}
@@ -70,6 +76,7 @@ class Generator(Context):
         self._result = Lowered()
         self._index = 0  # of the step being lowered
         self._surely_live = NOTHING  # after that step
+        self._held = NOTHING  # the registers that hold variables after it
         self._epilogue = layout.new_label()
 
     # What the modules for each kind of expression call on one another.
@@ -141,7 +148,9 @@ class Generator(Context):
 
     # Procedures and their steps.
 
-    def lower(self, read_by_callers: Reads) -> Lowered:
+    def lower(
+        self, read_by_callers: Reads, allocator: Allocator | None, locator: Locator
+    ) -> Lowered:
         procedure = self._procedure
         self._result = Lowered()
         nodes = self.analysis.facts(procedure).nodes
@@ -152,20 +161,37 @@ class Generator(Context):
         refuse_lost_bank(self.analysis, procedure)
         lines: list[Line] = []
         changes = NOTHING
-        for index, step in enumerate(procedure.steps):
-            self.site = Site(step.at, self._owner, self._costs[index])
-            self._index, self._surely_live = index, sure[index]
-            code = self._keeping_flags_if_possible(step, live[index], nodes[index].reads)
+        costs = self._costs.of_steps(procedure)
+        around = surroundings(self.analysis, procedure, live, costs)
+        if allocator and not steps.has_escaped_label(procedure.steps):
+            actions = allocator.plan(procedure, around)
+        else:
+            actions = [Action(step, at, costs[at]) for at, step in enumerate(procedure.steps)]
+        for action in actions:
+            step, index = action.step, action.source
+            arrives = _arriving(procedure) if index == 0 and not action.is_added else {}
+            trail = Trail(step, [locator.record({**action.before, **arrives})], action.outdates)
+            self.site = Site(step.at, self._owner, action.cost, trail.records[0])
+            self._index, self._held = index, registers_of(action.after)
+            parked, self._surely_live, read = live[index], sure[index], nodes[index].reads
+            if action.is_added:
+                parked = self._surely_live = around.arriving[index]
+            read |= registers_of(action.before)
+            code = self._keeping_flags_if_possible(step, parked | self._held, read)
+            code = replace(code, lines=locator.follow(trail, code.lines))
+            self._result.trails.append(trail)
             lines += code.lines
             if code.pointed or isinstance(step, steps.Copy):
                 self._result.pointed.append((step, code))
             changes |= code.changes
-        self.site = Site(procedure.at, self._owner, self._entry_cost)
+        entry, label = locator.record({}), locator.record(_arriving(procedure))
+        self._result.trails[0].records.append(entry)
+        self.site = Site(procedure.at, self._owner, self._costs.at(procedure), entry)
         if procedure.interrupt is not None:
             lines = self._as_handler(lines, changes)
         elif not procedure.name:
             lines = self._with_stack(lines)
-        self._result.lines = [Label(self._name, self.site), *lines]
+        self._result.lines = [Label(self._name, replace(self.site, whereabouts=label)), *lines]
         self._forget_unused_callees()
         return self._result
 
@@ -175,6 +201,18 @@ class Generator(Context):
         callees = self._result.callees
         for callee in [each for each in callees if Symbol(self.layout.name(each)) not in named]:
             del callees[callee]
+
+    def on_trial(
+        self, step: steps.Step, parked: Registers, held: Registers, cost: Cost
+    ) -> Code | None:
+        """The code for one step by itself, if there is any that keeps all these registers."""
+        self.site, self._held = Site(step.at, self._owner, cost), held
+        self._in_use = dict.fromkeys(self._temporaries, 0)
+        self._generated.clear()
+        try:
+            return self._with_room(step, parked | held, NOTHING)
+        except (CrowdedError, FlagClashError):
+            return None
 
     def _keeping_flags_if_possible(
         self, step: steps.Step, live: Registers, read: Registers
@@ -210,7 +248,7 @@ class Generator(Context):
             if line.verbatim or TRANSFER[line.opcode.code] is not Transfer.NONE:
                 break
         first = self._procedure.steps[0].at
-        self.site = Site(first, self._owner)
+        self.site = replace(self.site, position=first)
         return [*self.op("LXI SP", Symbol(STACK_TOP)).lines, *body]
 
     def _with_room(self, step: steps.Step, live: Registers, read: Registers) -> Code:
@@ -330,7 +368,8 @@ class Generator(Context):
         if isinstance(callee, External):
             code = self.op("JMP" if step.leaves else "CALL", Symbol(self.layout.name(callee)))
             return replace(code, changes=EVERYTHING)
-        held = live & self.analysis.held_across(step)
+        live -= self._held  # the callee never sees these: they are saved here
+        held = live & self.analysis.held_across(self._procedure.steps[self._index]) | self._held
         keep = self._kept_across(callee, live) | held
         code = calls.pass_arguments(self, callee, step.arguments)
         if step.leaves and not keep:
@@ -383,3 +422,11 @@ def _is_inline(part: Expression) -> bool:
 
 def _results(callee: Procedure, live: Registers) -> Registers:
     return live & (declared_results(callee) or NOTHING)
+
+
+def _arriving(procedure: Procedure) -> dict[Variable, str]:
+    """The last parameter, and the register that it comes in."""
+    if not procedure.parameters:
+        return {}
+    last = procedure.parameters[-1]
+    return {last: "HL" if last.by_reference else last.type.accumulator}

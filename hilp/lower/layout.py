@@ -12,6 +12,7 @@ from hilp.code import symbolic as code
 from hilp.code.addresses import RAM, displaced, high_of, low_of, ram_offset
 from hilp.code.symbolic import Data, Site, Symbol, Value
 from hilp.ir import steps
+from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import UNDEFINED_BANK, External, Procedure, StepLabel, Variable
 from hilp.ir.types import Byte, Type, Wide, Word
 from hilp.lower.usage import bare, is_byte
@@ -39,7 +40,13 @@ class Layout:
         self._taken = {*exports, *externals}
         self._serial = count(1)
 
-    def reserve(self, variables: Iterable[Variable]) -> None:
+    @classmethod
+    def of(cls, program: WholeProgram) -> Layout:
+        layout = cls(program.exports, program.externals, program.bound)
+        layout._reserve(variable for variable in program.variables if variable not in program.bound)
+        return layout
+
+    def _reserve(self, variables: Iterable[Variable]) -> None:
         """Place small variables first, so that they share a page and L alone selects one."""
         for variable in sorted(variables, key=lambda variable: variable.size > _SMALL_ARRAY):
             if variable.name and (variable.table is None or variable.exported):
@@ -159,9 +166,7 @@ class Layout:
             if variable.count is None and (offset := ram_offset(address)) is not None
         }
 
-    def variables(self, procedures: Iterable[Procedure], *, named: bool) -> list[code.Datum]:
-        last_parameters = [each.parameters[-1] for each in procedures if each.parameters]
-        passed_in = {p: "HL" if p.by_reference else p.type.accumulator for p in last_parameters}
+    def variables(self, bits: Mapping[Variable, int], *, named: bool) -> list[code.Datum]:
         return [
             code.Datum(
                 variable.name,
@@ -171,7 +176,7 @@ class Layout:
                 variable.count,
                 variable.owner,
                 variable.at,
-                passed_in.get(variable, ""),
+                bits.get(variable, 0),
             )
             for variable, address in self._addresses.items()
             if bool(variable.name) == named and (named or variable.table is None)

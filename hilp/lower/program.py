@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from emu8080.host.errors import InputError
+from hilp.allocate.allocator import Allocator
 from hilp.code import symbolic as code
 from hilp.code.addresses import RAM
-from hilp.code.cost import Level
 from hilp.code.registers import BCDE, EVERYTHING, HL, NOTHING, SCRATCH, H, Registers
 from hilp.code.routines import Compiled, Interrupts, Routine
 from hilp.ir import steps
@@ -17,10 +17,10 @@ from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import UNDEFINED_BANK, Constant, Procedure, StepLabel, Variable
 from hilp.lower.accesses import Accesses
 from hilp.lower.analysis import Analysis, Reads, declared_results
-from hilp.lower.arrays import bind_arrays
 from hilp.lower.cells import describe_storage
 from hilp.lower.generator import Generator, Lowered
 from hilp.lower.layout import Layout
+from hilp.lower.whereabouts import Locator
 
 
 @dataclass
@@ -30,21 +30,21 @@ class LoweredProgram:
     from_library: list[Procedure]  # the library routines that the code includes
 
 
-def lower(program: WholeProgram, name: str, costs: Costs) -> LoweredProgram:
-    return _Lowering(program, costs).finish(name)
+def lower(
+    program: WholeProgram, name: str, costs: Costs, allocator: Allocator | None
+) -> LoweredProgram:
+    """Without an allocator, every variable stays in memory."""
+    return _Lowering(program, costs, allocator).finish(name)
 
 
 class _Lowering:
-    def __init__(self, program: WholeProgram, costs: Costs) -> None:
-        self._program, self._costs = program, costs
+    def __init__(self, program: WholeProgram, costs: Costs, allocator: Allocator | None) -> None:
+        self._program, self._costs, self._allocator = program, costs, allocator
         self._analysis = Analysis(program.procedures, linking=program.linking)
         self._exported = {s for s in program.exports.values() if isinstance(s, Procedure)}
         self._exported |= program.addressed
-        # A procedure that is always given the same array may address it directly.
-        closed = costs.level is not Level.PLAIN and program.linking
-        bound = bind_arrays(program.procedures, set(program.roots)) if closed else {}
-        self._layout = Layout(program.exports, program.externals, bound)
-        self._layout.reserve(v for v in program.variables if v not in bound)
+        self._layout = Layout.of(program)
+        self._locator = Locator()
         self._generators: dict[Procedure, Generator] = {}
         self._lowered: dict[Procedure, Lowered] = {}
         self._read_after: dict[Procedure, Reads] = {}
@@ -99,7 +99,8 @@ class _Lowering:
                 self._program, procedure, self._layout, self._analysis, self._costs
             )
             self._generators[procedure] = generator
-        self._lowered[procedure] = lowered = self._generators[procedure].lower(read_after)
+        lowered = self._generators[procedure].lower(read_after, self._allocator, self._locator)
+        self._lowered[procedure] = lowered
         for callee, mask in lowered.callees.items():
             self._want(callee, mask)
 
@@ -156,9 +157,13 @@ class _Lowering:
         module = code.Module(
             name, imports=layout.imports | program.open_names, exports=self._exports()
         )
+        self._locator.find_stale(
+            [(routine.name, p, self._lowered[p].trails) for p, routine in routines.items()],
+            anytime={p for p in routines if p.interrupt is not None or p in program.addressed},
+        )
         module.trace = self._trace(list(routines))
-        module.variables = layout.variables(routines, named=True)
-        module.temporaries = layout.variables(routines, named=False)
+        module.variables = layout.variables(self._locator.bits, named=True)
+        module.temporaries = layout.variables(self._locator.bits, named=False)
         module.warnings = list(program.warnings)
         module.assertions = {s.at for p in routines for s in p.steps if isinstance(s, steps.Fail)}
         module.for_cpm = program.for_cpm

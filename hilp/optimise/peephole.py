@@ -28,6 +28,7 @@ from hilp.code.symbolic import Instruction
 from hilp.optimise.knowledge import PAIRS, Lookup
 from hilp.optimise.lines import like, target_of
 from hilp.optimise.values import WITH_REGISTER
+from hilp.optimise.whereabouts import lose_rewritten_registers
 
 _WITH_CONSTANT = {register: constant for constant, register in WITH_REGISTER.items()}
 _LONGEST = 12
@@ -187,6 +188,8 @@ def apply_rules(
             span = slice(place, place + _LONGEST)
             window = Window(run[span], forms[span], live[index + place : index + span.stop], callee)
             count, replacement = next(filter(None, (r(window) for r in rules)), (1, [run[place]]))
+            if count > 1 or len(replacement) > 1:
+                lose_rewritten_registers(run[place : place + count], replacement)
             result += replacement
             place += count
         index += len(run)

@@ -24,6 +24,7 @@ from hilp.optimise.sharing import Sharing
 from hilp.optimise.stores import drop_unread_stores
 from hilp.optimise.tails import merge_tails
 from hilp.optimise.values import use_known_values
+from hilp.optimise.whereabouts import lose_dead_registers
 
 _MOST_ROUNDS = 8
 _SURE_SAVING = 24
@@ -101,11 +102,14 @@ def _improve_routines(compiled: Compiled, flow: Flow, *, hide_addresses: bool) -
                 if routine.frozen or seen.get((number, routine.name)) is flow.live(routine):
                     continue
                 seen[number, routine.name] = flow.live(routine)
+                lose_dead_registers(routine.lines, flow.live(routine))
                 if (lines := improve(routine)) != routine.lines:
                     routine.lines, changed = lines, True
         if not changed:
             break
     flow.update()
+    for routine in compiled.routines:
+        lose_dead_registers(routine.lines, flow.live(routine))
 
 
 class _Whole:

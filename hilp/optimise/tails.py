@@ -52,16 +52,24 @@ def merge_tails(
             continue
         destination = target_of(last) or (last.opcode.code, last.value)
         trie, saved, start, match = tries[destination], last.size - _JUMP_SIZE, end, end
+        twins = []
         for index, line in run_before(end, through_labels=False):
             found = trie.get((line.opcode.code, line.value))
             if not found or kept[index] or gone[found[0]] or index <= found[0] <= end:
                 break
             (match, trie), start = found, index
             saved += line.size
+            twins.append((lines[match].site.whereabouts, line.site.whereabouts))
         # A jump that only moves back into code which falls to its label takes no longer.
         slower = 0 if match in falling else _JUMP_STATES
         if start < end and last.site.cost.price(-saved, slower) < 0:
             kept[match] = True
+            if not is_ours(last, "JMP"):  # the return or the halt is shared too
+                twin = next(filter(ends_flow, lines[match : match + _LONGEST + 1]))
+                twins.append((twin.site.whereabouts, last.site.whereabouts))
+            for staying, going in twins:
+                if staying:
+                    staying.join(going)
             first = lines[start]
             assert isinstance(first, Instruction)
             label = labels.setdefault(match, next(names))

@@ -38,7 +38,7 @@ def test_a_debug_file_reads_back(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "version 2"),
+        ({"version": 3}, "version 3"),
         ({"format": "other"}, "not a debug file"),
         ({"symbols": {"X": 70000}}, "names to addresses"),
         ({"spans": [{"address": "0"}]}, 'no valid "address"'),

@@ -88,6 +88,6 @@ def test_a_parameter_that_is_never_stored_is_not_shown_as_current(tmp_path):
     program, lines = build(path), []
     monitor = Monitor(Cpu(program), lines.append, program.debug)
     monitor.run_script(["break SHOW if X == 9", "continue", "print X"], "script")
-    assert lines[-1] == "SHOW.X = 9 (09H)  u8"
+    assert lines[-1] == "SHOW.X = 9 (09H)  u8 in A"
     monitor.run_script(["next", "print X"], "script")
-    assert "may be out of date" in lines[-1]
+    assert lines[-1] == "SHOW.X has no value here"

@@ -82,7 +82,7 @@ def _find(scope: Scope, info: DebugInfo, name: str) -> _Followed:
     def overlaps(variable: Variable) -> bool:
         return variable.address - place.size < place.address < variable.address + variable.size
 
-    if place.may_be_stale:
+    if place.variable and not place.variable.stored:
         raise InputError(f"{name} is kept in a register, so it cannot be followed; build with -O0")
     sharers = [each for each in info.variables if overlaps(each)]
     owners = {each.procedure for each in sharers if place.name.startswith(each.full_name)}

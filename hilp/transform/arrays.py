@@ -1,12 +1,14 @@
-"""Finds the array parameters that are only ever given one array."""
+"""Array parameters. One that is only ever given one array needs no pointer to it."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 from hilp.ir import steps
 from hilp.ir.symbols import Procedure, Variable
+from hilp.ir.types import DOUBLE
 
 
 def bind_arrays(
@@ -35,3 +37,22 @@ def _whole_array(argument: steps.Expression) -> Variable | None:
         case steps.AddressOf(place=steps.Cell(variable=Variable() as array, index=None, page=None)):
             return array
     return None
+
+
+def spell_out_references(
+    procedure: Procedure, bound: Mapping[Variable, Variable]
+) -> list[steps.Step]:
+    """Each use of an array parameter names its one array, or else the pointer to it."""
+
+    def spelled(part: steps.Expression) -> steps.Expression:
+        part = steps.map_parts(part, spelled)
+        match part:
+            case steps.Cell(variable=Variable(by_reference=True) as name, index=steps.Expression()):
+                if name in bound:
+                    return replace(part, variable=bound[name])
+                return replace(part, pointer=steps.Cell(DOUBLE, name))
+        return part
+
+    if not any(variable.by_reference for variable in procedure.variables):
+        return procedure.steps
+    return [steps.map_parts(step, spelled) for step in procedure.steps]

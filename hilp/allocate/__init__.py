@@ -1,0 +1,1 @@
+"""Register allocation: variables stay in the registers that a program has not named."""

@@ -1,0 +1,52 @@
+"""Gives a procedure's variables their registers, or says what a piece of it would then cost."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from hilp.allocate.choice import Choice, Surroundings
+from hilp.allocate.plan import Action, Planner
+from hilp.allocate.prices import Prices, Quoter, works_in_library
+from hilp.allocate.stays import find_stays
+from hilp.code.registers import NOTHING
+from hilp.ir import steps
+from hilp.ir.costs import Costs
+from hilp.ir.effects import EVERY, Effects, Liveness, Touch
+from hilp.ir.frequency import runs_of_steps
+from hilp.ir.symbols import Procedure
+
+
+class Allocator:
+    def __init__(self, effects: Effects, costs: Costs, quoter: Quoter) -> None:
+        self.effects, self._costs = effects, costs
+        self._prices = Prices(quoter)
+
+    def plan(self, procedure: Procedure, around: Surroundings) -> list[Action]:
+        """The procedure's steps, with registers in the place of variables where that pays."""
+        live = self.effects.liveness(procedure.steps)
+        choice = self._choose(procedure, live, around)
+        return list(Planner(live.graph, choice, self._prices, around.costs).actions())
+
+    def price(
+        self, procedure: Procedure, piece: Sequence[steps.Step], live_after: int, runs: float
+    ) -> float:
+        """The price of steps that name no register, and are entered `runs` times in each call."""
+        costs = [self._costs.when_run(procedure, runs * times) for times in runs_of_steps(piece)]
+        free = [NOTHING] * len(piece)
+        live = self.effects.liveness(piece, live_after)
+        return self._choose(procedure, live, Surroundings(costs, free, free, free)).total()
+
+    def _choose(self, procedure: Procedure, live: Liveness, around: Surroundings) -> Choice:
+        choice = Choice(self._prices, procedure, live.graph.steps, around)
+        if not self._costs.is_for_speed(procedure):
+            live = live._replace(
+                touches=list(map(_sparing_shared_code, live.graph.steps, live.touches))
+            )
+        choice.choose(find_stays(self.effects, live, around.costs))
+        return choice
+
+
+def _sparing_shared_code(step: steps.Step, touch: Touch) -> Touch:
+    """Statements on reals are much alike, and end up in shared subroutines. Registers would save
+    next to none of their time, and make them differ. So all variables are in memory there."""
+    return touch._replace(pokes=EVERY) if works_in_library(step) else touch

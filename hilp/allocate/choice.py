@@ -1,0 +1,182 @@
+"""Chooses the stays to take and their registers, by the price of the code that results.
+
+The 8080's registers are few and unlike, so no rule of thumb serves. The search tries each stay in
+each register, moves aside those that are in the way, and keeps a change that lowers the price.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hilp.allocate.prices import IMPOSSIBLE, IN_MEMORY, Placing, Prices
+from hilp.allocate.stays import Stay, price_on_edges
+from hilp.code.cost import Cost
+from hilp.code.registers import MASKS, NOTHING, Registers
+from hilp.ir import steps
+from hilp.ir.symbols import Procedure, Variable
+
+_CHOICES = {1: ("B", "C", "D", "E"), 2: ("HL", "DE", "BC")}  # by size; the earlier wins a tie
+_BITS = {name: int(mask) for name, mask in MASKS.items()}
+_MOST_ROUNDS = 3
+_LEAST_GAIN = 0.01
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """For each step: its cost, and what the program itself does with the registers."""
+
+    costs: Sequence[Cost]
+    arriving: Sequence[Registers]  # live before it
+    parked: Sequence[Registers]  # live after it
+    barred: Sequence[Registers]  # others that may not hold a variable across it
+    named: Registers = NOTHING  # these hold no variable anywhere
+
+
+class Choice:
+    def __init__(
+        self, prices: Prices, procedure: Procedure, body: Sequence[steps.Step], around: Surroundings
+    ) -> None:
+        self.registers: dict[Stay, str] = {}
+        self._prices, self._procedure, self._body, self._around = prices, procedure, body, around
+        self._present: list[list[Stay]] = [[] for _ in body]
+        self._placings: list[Placing] = [IN_MEMORY] * len(body)
+        self._held = [0] * len(body)
+        self._step_prices: dict[int, float] = {}
+        self._moves: dict[Stay, dict[str, float]] = {}  # for each register that is worth a try
+        self._rivals: dict[Stay, list[Stay]] = {}  # the other stays that could take its place
+
+    def placing(self, index: int) -> Placing:
+        return self._placings[index]
+
+    def total(self) -> float:
+        moves = sum(self._moves[stay][register] for stay, register in self.registers.items())
+        return moves + sum(map(self._price_of_step, range(len(self._body))))
+
+    def choose(self, stays: Sequence[Stay]) -> None:
+        gains = {stay: self._gain_alone(stay) for stay in stays}
+        order = sorted((stay for stay in stays if self._moves[stay]), key=lambda s: -gains[s])
+        by_step: dict[tuple[Variable, int], list[Stay]] = defaultdict(list)
+        for stay in order:
+            for index in stay.uses:
+                by_step[stay.variable, index].append(stay)
+        for stay in order:
+            rivals = {rival for index in stay.uses for rival in by_step[stay.variable, index]}
+            self._rivals[stay] = sorted(rivals, key=lambda s: (-gains[s], s.steps))
+        unsettled = set(order)
+        for _ in range(_MOST_ROUNDS):
+            changed: set[int] = set()
+            for stay in (stay for stay in order if stay in unsettled):
+                for register in self._moves[stay]:
+                    if self.registers.get(stay) != register:
+                        changed.update(*(each.steps for each in self._try(stay, register)))
+            unsettled = {stay for stay in order if not changed.isdisjoint(stay.steps)}
+
+    def _gain_alone(self, stay: Stay) -> float:
+        """The most that the stay saves with no other about. Notes the registers to try."""
+        around, barred = self._around, self._around.named
+        for index in stay.before:
+            barred |= around.arriving[index]
+        for index in stay.after:
+            barred |= around.parked[index] | around.barred[index]
+        names = [name for name in _CHOICES[stay.variable.size] if not _BITS[name] & barred]
+        self._moves[stay] = moves = {}
+        gains = {}
+        for name in names[:1] if stay.variable.size == 1 else names:  # bytes are much alike
+            moves[name] = self._price_of_moves(stay, name)
+            gains[name] = -self._set(stay, name)
+            self._set(stay, "")
+        best = max(gains.values(), default=0.0)
+        if best < _LEAST_GAIN:
+            moves.clear()
+        elif stay.variable.size == 1:
+            moves.update(dict.fromkeys(names, moves[names[0]]))
+        return best
+
+    def _price_of_moves(self, stay: Stay, register: str) -> float:
+        move, costs = self._prices.move(stay.variable), self._around.costs
+        stores = [*stay.stores, *((index, index) for index in stay.last_uses)]
+        total = 0.0
+        for edges, placing in (
+            (stay.loads, ((), register)),
+            (stores, (((stay.variable, register),), "")),
+        ):
+            if edges:
+                stays_on = any(target in stay.before for _, target in edges)
+                held = _BITS[register] if stays_on else 0
+                quote = self._prices.quote(self._procedure, move, placing, 0, held, Cost())
+                total += price_on_edges(edges, costs, quote.size, quote.states)
+        return total
+
+    def _try(self, stay: Stay, register: str) -> list[Stay]:
+        """Put the stay in the register if that pays. Returns the stays that have changed."""
+        former = {stay: self.registers.get(stay, "")}
+        ousted = self._in_the_way(stay, register)
+        former |= {other: self.registers[other] for other in ousted}
+        change = sum(self._set(other, "") for other in former) + self._set(stay, register)
+        for rival in (rival for other in ousted for rival in self._rivals[other]):
+            if rival not in self.registers and change < IMPOSSIBLE / 2:
+                former.setdefault(rival, "")
+                change += self._settle(rival)
+        if change < -_LEAST_GAIN:
+            return list(former)
+        for other in former:
+            self._set(other, "")
+        for other, name in former.items():
+            self._set(other, name)
+        return []
+
+    def _settle(self, stay: Stay) -> float:
+        """Give the stay the best register that is free, if any pays."""
+        best, least = "", -_LEAST_GAIN
+        for register in self._moves[stay]:
+            if not self._in_the_way(stay, register):
+                if (change := self._set(stay, register)) < least:
+                    best, least = register, change
+                self._set(stay, "")
+        return self._set(stay, best)
+
+    def _in_the_way(self, stay: Stay, register: str) -> list[Stay]:
+        near = dict.fromkeys(other for index in stay.steps for other in self._present[index])
+        return [
+            other
+            for other in near
+            if other is not stay
+            if other.variable is stay.variable
+            or (_BITS[self.registers[other]] & _BITS[register] and stay.meets(other))
+        ]
+
+    def _set(self, stay: Stay, register: str) -> float:
+        """Move a stay from memory to a register, or with "" back. Returns the change in price."""
+        former = self.registers.get(stay, "")
+        if former == register:
+            return 0.0
+        change = self._moves[stay][register] if register else -self._moves[stay][former]
+        change -= sum(map(self._price_of_step, stay.steps))
+        placings, variable = self._placings, stay.variable
+        if register:
+            self.registers[stay] = register
+        else:
+            del self.registers[stay]
+        for index in stay.after:
+            self._held[index] ^= _BITS[register or former]
+        for index in stay.defines:
+            placings[index] = placings[index][0], register
+        for index in stay.uses:
+            sources, target = placings[index]
+            others = [source for source in sources if source[0] is not variable]
+            others += [(variable, register)] if register else []
+            placings[index] = tuple(sorted(others, key=lambda source: source[1])), target
+        for index in stay.steps:
+            (list.append if register else list.remove)(self._present[index], stay)
+            del self._step_prices[index]
+        return change + sum(map(self._price_of_step, stay.steps))
+
+    def _price_of_step(self, index: int) -> float:
+        if (price := self._step_prices.get(index)) is None:
+            cost, parked = self._around.costs[index], self._around.parked[index]
+            step, placing, held = self._body[index], self._placings[index], self._held[index]
+            quote = self._prices.quote(self._procedure, step, placing, parked, held, cost)
+            price = self._step_prices[index] = quote.size + cost.weight * quote.states
+        return price
