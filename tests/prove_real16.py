@@ -17,10 +17,10 @@ import hilp
 from emu8080 import Cpu
 from firmware.reference.formats import FORMATS
 from tests.support.reals import every_real16
+from tests.support.routines import VERSIONS
 
 REAL16 = FORMATS[16]
 OPERATIONS = {"FADD": REAL16.add, "FSUB": REAL16.sub, "FMULT": REAL16.mul, "FDIV": REAL16.div}
-VERSIONS = {"small": True, "fast": "speed"}  # the optimiser level that links each
 ROWS_AT_ONCE = 16
 
 

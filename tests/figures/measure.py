@@ -7,12 +7,15 @@ from firmware.reference import FORMATS
 from hilp.lab import run
 from hilp.lab.compare_built_in import compare_built_in
 from tests.benchmarks import codegen
-from tests.support.routines import Accumulator, library, mean_states
+from tests.support.routines import VERSIONS, Accumulator, library, linked_alone, mean_states
 
 PROGRAMS = (
     *("absolute-bias", "fletcher-reeves", "fletcher-reeves-short"),
     *("steepest-descent", "partan", "optimisers"),
 )
+REAL_OPERATIONS = ("ADD", "MUL", "DIV", "SQRT", "EXP")
+REAL_FUNCTIONS = ("LOG", "SIN", "COS", "ATAN2")
+INTEGER_ROUTINES = ("WORD_MUL", "WORD_DIV", "WORD_MOD", "SWORD_DIV", "BYTE_MUL", "BYTE_DIV")
 
 
 def programs():
@@ -32,9 +35,28 @@ def routines():
     operands = np.random.RandomState(1).normal(0, 3, (2, 2000))
     for bits, real in FORMATS.items():
         x, y = real.nearest([abs(operands[0]), operands[1]])
-        for name in ("ADD", "MUL", "DIV", "SQRT", "EXP"):
-            (states,) = Accumulator(bits).call(name, ["cycles"], x, y)
-            yield f"REAL{bits} {name}", round(states.mean())
+        for version, optimise in VERSIONS.items():
+            for names in (REAL_OPERATIONS, REAL_FUNCTIONS):
+                machine = Accumulator(bits, optimise, names)
+                for name in names:
+                    (states,) = machine.call(name, ["cycles"], x, y)
+                    yield f"REAL{bits} {version} {name}", round(states.mean())
+
+
+def integer_routines():
+    """Mean states for each size of operands, and bytes when linked alone."""
+    random = np.random.RandomState(2)
+    words = random.randint(0, 1 << 16, (2, 4000))
+    sizes = {"words": words, "word, byte": words >> [[0], [8]], "bytes": words >> 8}
+    for name in INTEGER_ROUTINES:
+        left, right = ("e", "a") if name.startswith("BYTE") else ("de", "hl")
+        for version, optimise in VERSIONS.items():
+            cpu = library(name, optimise=optimise)
+            for size, (x, y) in sizes.items():
+                if size == "bytes" or left == "de":
+                    (states,) = cpu.call_many(name, {left: x, right: y}, ["cycles"])
+                    yield f"{name} {version}, {size}", round(states.mean())
+            yield f"{name} {version}, ROM", linked_alone(name, optimise=optimise).size
 
 
 def comparisons():
@@ -57,6 +79,7 @@ def benchmarks():
 SECTIONS = {
     "program bytes": programs,
     "routine states": routines,
+    "integer routines": integer_routines,
     "compare bytes": comparisons,
     "benchmarks": benchmarks,
 }

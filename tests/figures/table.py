@@ -4,15 +4,24 @@ import re
 import tomllib
 from pathlib import Path
 
-from tests.figures.measure import PROGRAMS
+from tests.figures.measure import INTEGER_ROUTINES, PROGRAMS, REAL_FUNCTIONS, REAL_OPERATIONS
+from tests.support.routines import VERSIONS
 
 TABLE = Path(__file__).with_name("table.toml")
-
-_OPERATIONS = ("ADD", "MUL", "DIV", "SQRT", "EXP")
 
 
 def _row(title, *figures):
     return f"| {title} |" + "".join(f" <{figure}> |" for figure in figures)
+
+
+def _real_row(bits, version):
+    names = (f"REAL{bits} {version} {name}" for name in (*REAL_OPERATIONS, *REAL_FUNCTIONS))
+    return _row(f"REAL{bits}, {version}", *names)
+
+
+def _integer_row(name, version):
+    sizes = ("ROM", "bytes") if name.startswith("BYTE") else ("ROM", "bytes", "word, byte", "words")
+    return _row(f"`{name}`, {version}", *(f"{name} {version}, {size}" for size in sizes))
 
 
 def _compared(title, name, suffix=""):
@@ -33,7 +42,8 @@ QUOTES = {
         _row("`real16`", "real16"),
         *(_row(f"`{name}`", f"{name} REAL16", f"{name} REAL32") for name in PROGRAMS),
         _row("`FADD`, `FMULT`, `FDIV`", "FADD", "FMULT", "FDIV"),
-        *(_row(real, *(f"{real} {name}" for name in _OPERATIONS)) for real in ("REAL16", "REAL32")),
+        *(_real_row(bits, version) for bits in (16, 32) for version in VERSIONS),
+        *(_integer_row(name, version) for name in INTEGER_ROUTINES for version in VERSIONS),
         _compared("FORTRAN fragment", "FORTRAN fragment"),
         _compared("FLOAT and IFIX", "FLOAT and IFIX") + " <FLOAT and IFIX, HILP, register level> |",
         _compared("bubble sort", "Bubble sort") + " <Bubble sort, HILP, register level> |",

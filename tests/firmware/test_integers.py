@@ -58,6 +58,14 @@ SIGNED = {
     "FIXED_MUL": lambda a, b: limited(rounded(a * b, 256)),
     "FIXED_DIV": lambda a, b: limited(np.where(b == 0, a << 16, rounded(a * 256, b))),
 }
+KEPT = {
+    "BYTE_MUL": "bce",
+    "WORD_MUL_BYTE": "cde",
+    **dict.fromkeys(("BYTE_DIV", "BYTE_MOD"), "bc"),
+    **dict.fromkeys(("WORD_SHR", "SWORD_SHR"), "de"),
+    **dict.fromkeys(("WORD_TIMES_BYTE", "WORD_SHL"), "bcde"),
+    **dict.fromkeys(("WORD_MIN", "WORD_MAX", "SWORD_MIN", "SWORD_MAX"), "bc"),
+}
 OF_ONE_WORD = {
     "SWORD_ABS": ("hl", lambda x: abs(signed(x))),
     "FIXED_ABS": ("hl", lambda x: limited(abs(signed(x)))),
@@ -103,3 +111,18 @@ def test_shifts(cpu, places):
     for name, expected in exact.items():
         [got] = cpu.call_many(name, {"hl": words, "a": places}, ["hl"])
         np.testing.assert_array_equal(got, expected & 0xFFFF)
+
+
+def test_a_word_times_a_byte(cpu):
+    words, factors = word_pairs()
+    inputs = {"de": words, "a": factors & 0xFF}
+    high, low = cpu.call_many("WORD_TIMES_BYTE", inputs, ["a", "hl"])
+    np.testing.assert_array_equal(high.astype(int) << 16 | low, words * inputs["a"])
+    np.testing.assert_array_equal(cpu.call_many("WORD_MUL_BYTE", inputs, ["hl"])[0], low)
+
+
+@pytest.mark.parametrize("name", KEPT)
+def test_registers_are_kept_as_the_manual_says(cpu, name):
+    before = dict(zip("abcdehl", np.random.default_rng(1).integers(0, 256, (7, 3000)), strict=True))
+    after = cpu.call_many(name, before, list(KEPT[name]))
+    np.testing.assert_array_equal(after, [before[register] for register in KEPT[name]])

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import hilp
 from emu8080 import Cpu
-from tests.prove_real16 import OPERATIONS, VERSIONS, prove
+from tests.prove_real16 import OPERATIONS, prove
 from tests.support.reals import PATTERNS, REAL16_EDGES, every_real16, real16_pairs
-from tests.support.routines import assert_same, mean_states
+from tests.support.routines import VERSIONS, assert_same, mean_states
 
 NEAR = [(p, p + d) for p in (-119, 0, 118) for d in range(-10, 10)]
 

@@ -8,8 +8,9 @@ import pytest
 from hilp import Source, build
 from tests.support.hilp import results
 
-PAGE = (Path(__file__).parents[2] / "docs" / "language.md").read_text("utf-8")
-EXAMPLES = re.findall(r"```hilp\n(.*?)```", PAGE, re.DOTALL)
+PAGES = [Path(__file__).parents[2] / "docs" / page for page in ("language.md", "arithmetic.md")]
+TEXT = "".join(page.read_text("utf-8") for page in PAGES)
+EXAMPLES = re.findall(r"```hilp\n(.*?)```", TEXT, re.DOTALL)
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=range(len(EXAMPLES)))

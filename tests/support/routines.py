@@ -9,13 +9,19 @@ from emu8080 import Cpu
 from tests.support.reals import real16_pairs
 
 OPERAND = 0x9000
+VERSIONS = {"small": True, "fast": "speed"}  # the optimiser level that links each
+
+
+def linked_alone(*names, **options):
+    return hilp.build(
+        hilp.Source("routines.hilp", f"GLOBAL {','.join(names)}\nFINISH\n"), **options
+    )
 
 
 @cache
 def library(*names, real=16, optimise=True):
     """A CPU whose ROM holds the named routines and what they need."""
-    source = hilp.Source("routines.hilp", f"GLOBAL {','.join(names)}\nFINISH\n")
-    program = hilp.build(source, real=real, optimise=optimise)
+    program = linked_alone(*names, real=real, optimise=optimise)
     cpu = Cpu(program)
     cpu.memory.protect(0, program.size)
     return cpu
