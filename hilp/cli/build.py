@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -25,6 +26,17 @@ def _ram(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[
     return ADDRESS.convert(start, param, ctx), Integer(1, 0x10000).convert(size, param, ctx)
 
 
+def _placing(board: str | None, **given: Any) -> dict[str, Any]:
+    """What a board tells the build, unless an option says otherwise."""
+    if board is None:
+        return given
+    from emu8080.board import load_board
+
+    spec = load_board(board)
+    chosen = {name: value for name, value in given.items() if value is not None}
+    return spec.link_options() | {"facts": spec.facts} | chosen
+
+
 @click.command("build")
 @click.argument("sources", metavar="SRC...", nargs=-1, required=True)
 @click.option("-o", "--output", metavar="OUT", help="The image: .hex, .bin or .com.")
@@ -32,6 +44,7 @@ def _ram(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[
 @optimise_option
 @click.option("--rom", type=Integer(1, 0x10000), help="Refuse an image of more bytes than this.")
 @click.option("--ram", metavar="START:SIZE", callback=_ram, help="Where variables and stack go.")
+@click.option("--board", metavar="NAME|FILE", help="Build for this board's memory and devices.")
 @real_option
 @set_option
 @click.option("--listing", "listing_file", metavar="F", help="Write each line over its code.")
@@ -45,6 +58,7 @@ def command(
     optimise: Optimise,
     rom: int | None,
     ram: tuple[int, int] | None,
+    board: str | None,
     real: int,
     constants: dict[str, str],
     listing_file: str | None,
@@ -66,15 +80,13 @@ def command(
         )
     program = build(
         *sources,
-        origin=origin,
         optimise=optimise,
         real=real,
         constants=constants,
-        rom=rom,
-        ram=ram,
         cpm=ending == ".com",
+        **_placing(board, origin=origin, rom=rom, ram=ram),
     )
-    inputs: list[StrPath] = [*sources, *included_files(program)]
+    inputs: list[StrPath] = [*sources, *included_files(program), *([board] if board else [])]
     check_outputs([output, listing_file, map_file, debug_file], inputs)
     for warning in program.warnings:
         warn(warning)

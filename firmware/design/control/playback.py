@@ -6,28 +6,31 @@ import math
 
 import numpy as np
 
+from emu8080.board import BoardSpec
 from emu8080.host.errors import InputError, printable
 from emu8080.plants.plant import MAX_INPUTS
 from firmware.design.arrays import Array
 from firmware.design.control.grid import midpoints
 from firmware.design.control.simulation import Trajectory
 
-_TICK = 1e-4  # seconds in a unit of the timer's period
 _TABLE_WORDS = 800
 _MOST_SAMPLES = 400
 _FEWEST_SAMPLES = 10
 _LONGEST_PERIOD = 0xFFFF
 _LONGEST_DURATION = 1e8
-_TICKS_A_CONTROL = 5  # the handler's time for one DAC, with room to spare
+_STATES_A_CONTROL = 1000  # the handler's time for one DAC, with room to spare
 
 
 def playback_source(trajectory: Trajectory, name: str = "a problem") -> str:
-    """The program's text. The problem's unit of time is taken to be the second."""
+    """The program's text. The problem's unit of time is taken to be the second.
+
+    The samples are spaced to suit the default board, and the program fits itself to any other.
+    """
     controls = trajectory.controls.shape[1]
     if controls > MAX_INPUTS:
         raise InputError(f"the board has {MAX_INPUTS} DACs, too few for {controls} controls")
     duration = float(trajectory.times[-1])
-    samples, repeats, period = _timing(duration, controls)
+    samples = _sample_count(duration, controls, BoardSpec())
     means = _means(trajectory, samples)
     peak = float(np.max(np.abs(means)))
     rows = (",".join(f"SWORD({value:.6E}*UNIT)" for value in row) for row in means)
@@ -38,29 +41,28 @@ def playback_source(trajectory: Trajectory, name: str = "a problem") -> str:
         peak=peak,
         controls=controls,
         samples=samples,
-        repeats=repeats,
-        period=period,
+        handler=_STATES_A_CONTROL * (controls + 1),
         table=",\n  ".join(rows),
     )
 
 
-def _timing(duration: float, controls: int) -> tuple[int, int, int]:
-    """Samples, interrupts a sample, and the timer's period, that make up the duration best."""
-    ticks = duration / _TICK
-    shortest = _TICKS_A_CONTROL * (controls + 1)
+def _sample_count(duration: float, controls: int, board: BoardSpec) -> int:
+    """Nearly as many samples as fit, such that each lasts a whole number of timer counts."""
+    count = board.timer_unit / board.clock
+    ticks = duration / count
+    shortest = _STATES_A_CONTROL * (controls + 1) / board.timer_unit
     most = min(_MOST_SAMPLES, _TABLE_WORDS // controls, int(ticks / shortest))
     if most < _FEWEST_SAMPLES:
-        least = _FEWEST_SAMPLES * shortest * _TICK
+        least = _FEWEST_SAMPLES * shortest * count
         raise InputError(f"{duration:g} s is too short to play: the 8080 needs {least:g} s")
     if duration > _LONGEST_DURATION:
         raise InputError(f"{duration:g} s is too long to play: the limit is {_LONGEST_DURATION:g}")
 
-    def timing(samples: int) -> tuple[int, int, int]:
-        repeats = math.ceil(ticks / samples / _LONGEST_PERIOD)
-        return samples, repeats, round(ticks / samples / repeats)
+    def error(samples: int) -> float:
+        periods = samples * math.ceil(ticks / samples / _LONGEST_PERIOD)
+        return round(abs(periods * round(ticks / periods) / ticks - 1), 5)
 
-    choices = map(timing, range(most, most * 3 // 4, -1))
-    return min(choices, key=lambda choice: round(abs(math.prod(choice) / ticks - 1), 5))
+    return min(range(most, most * 3 // 4, -1), key=error)
 
 
 def _means(trajectory: Trajectory, samples: int) -> Array:
@@ -80,11 +82,24 @@ _PROGRAM = """\
 INCLUDE "board.hilp"
 
 CONST CONTROLS={controls}, SAMPLES={samples}
-CONST PERIOD={period}, REPEATS={repeats}  ; timer counts an interrupt, and interrupts a sample
+CONST SECONDS={duration:.12E}/SAMPLES  ; that a sample lasts
 CONST UNIT=32768.0/SPAN  ; codes in a unit of control
 CONST DAC_STEP=1 SHL (16-DAC_BITS)
 
-WORD SAMPLE,HELD
+; The DACs are set on each beat, which is REPEATS interrupts of PERIOD timer counts. A beat is one
+; sample if the board's timer can measure that out. If not, beats are shorter and are added up.
+CONST COUNTS=SECONDS*TIMER_RATE
+CONST WHOLE_REPEATS=WORD(COUNTS/65535.0+0.5001)
+CONST MISFIT=ABS(1.0*WHOLE_REPEATS*WORD(COUNTS/WHOLE_REPEATS)/COUNTS-1.0)
+CONST AFFORDABLE=WORD(MIN(SECONDS*CPU_MEGAHERTZ*1.0E6/{handler},16.0)-0.4999)
+CONST BEATS=IF MISFIT<2.0E-4 THEN 1 ELSE MAX(AFFORDABLE,1)
+CONST REPEATS=WORD(COUNTS/BEATS/65535.0+0.5001)
+CONST PERIOD=MAX(WORD(COUNTS/BEATS/REPEATS),1)
+CONST STRIDE=IF MISFIT<2.0E-4 THEN 1.0 ELSE 1.0*PERIOD*REPEATS/COUNTS  ; samples in a beat
+CONST WHOLE_STRIDE=WORD(STRIDE-0.499999)
+CONST PART_STRIDE=WORD(MAX(STRIDE-WHOLE_STRIDE,0.0)*65535.0)
+
+WORD SAMPLE,PHASE,HELD
 SWORD OWED[CONTROLS]
 
 ; A DAC drops a code's low bits. Carrying them over keeps the control's integral right.
@@ -98,14 +113,20 @@ PROC SET_DAC(BYTE DAC,SWORD CODE)
   OUTPUT(DAC_HIGH_PORT)=HIGH(CODE)
 ENDPROC
 
-PROC TICK INTERRUPT 7
+PROC TICK INTERRUPT TIMER_INTERRUPT
   BYTE DAC
   IF HELD=REPEATS THEN
     HELD=0
-    SAMPLE=SAMPLE+1
+    SAMPLE=SAMPLE+WHOLE_STRIDE
+    IF PART_STRIDE/=0 THEN
+      PHASE=PHASE+PART_STRIDE
+      IF PHASE<PART_STRIDE THEN
+        SAMPLE=SAMPLE+1
+      END
+    END
   END
   HELD=HELD+1
-  IF SAMPLE=SAMPLES THEN
+  IF SAMPLE>=SAMPLES THEN
     OUTPUT(TIMER_MODE_PORT)=TIMER_STOPPED
   ELSE
     FOR DAC=0 TO CONTROLS-1 DO
@@ -119,11 +140,14 @@ FOR I=0 TO CONTROLS-1 DO
   OWED[I]=DAC_STEP/2
 ENDFOR
 SAMPLE=0
+IF PART_STRIDE/=0 THEN
+  PHASE=PART_STRIDE/2
+END
 HELD=0
 OUTPUT(TIMER_LOW_PORT)=LOW(PERIOD)
 OUTPUT(TIMER_HIGH_PORT)=HIGH(PERIOD)
 OUTPUT(TIMER_MODE_PORT)=TIMER_PERIODIC
-.RST 7  ; the first sample is due now; TICK returns with interrupts on
+.RST TIMER_INTERRUPT  ; the first sample is due now; TICK returns with interrupts on
 WHILE SAMPLE<SAMPLES DO
   .HLT
 ENDWHILE

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from emu8080.board import BoardSpec
 from emu8080.host.errors import InputError
 from emu8080.plants import Plant
 from firmware.design import Trajectory, playback_source
@@ -42,6 +43,25 @@ def test_the_dacs_follow_the_control_in_time(tmp_path, duration, slopes, span, o
         due = (np.arange(len(times)) + 0.5) / len(times) * slope
         assert values == approx(due, abs=abs(slope) / 300 + span / 2000)
         assert np.mean(values) == approx(slope / 2, abs=span / 10_000)
+
+
+@pytest.mark.parametrize(
+    "board",
+    [
+        BoardSpec(clock=4_000_000, timer_interrupt=2, ports={"timer": 0x80, "dac": 0x90}),
+        BoardSpec(clock=1_789_773),
+        BoardSpec(clock=500_000, timer_unit=1),
+        BoardSpec(clock=3_000_000, timer_unit=3000),
+        BoardSpec(timer_unit=200_000),
+    ],
+    ids=["faster", "odd", "fine timer", "coarse timer", "timer slower than the samples"],
+)
+def test_the_control_keeps_its_time_on_any_board(tmp_path, board):
+    result = play(tmp_path, ramps(20, (1, -1)), 2, board=board)
+    assert (result.stop, list(result.warnings)) == ("halt", [])
+    assert result.seconds == approx(20, abs=0.01)
+    times, values = np.transpose([(t, x) for t, channel, x in result.writes if channel == 0])
+    assert values == approx(times / 20, abs=0.003)
 
 
 def test_a_control_beyond_the_span_saturates_and_does_not_wrap(tmp_path):
