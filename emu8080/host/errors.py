@@ -21,9 +21,35 @@ def clash(message: str, at: Position, note: str, other: Position) -> InputError:
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
-    """A suggestion of the nearest known name, to end a message with; empty if none is near."""
-    near = difflib.get_close_matches(name, sorted(known), n=1)
-    return f"; did you mean {near[0]}?" if near else ""
+    """A suggestion to end a message with: the known name that this is likely a slip for, if any."""
+    spellings = {each.lower(): each for each in sorted(known, reverse=True)}
+    for near in difflib.get_close_matches(name.lower(), spellings, n=5):
+        if _is_slip(name.lower(), near):
+            return f"; did you mean {spellings[near]}?"
+    return ""
+
+
+def _is_slip(typed: str, meant: str) -> bool:
+    """Short words differ by one letter all the time, as SIN and MIN do; long ones seldom by two."""
+    shorter = min(len(typed), len(meant))
+    if shorter < 3:
+        return typed == meant
+    if len(typed) == len(meant) == 3 and sorted(typed) != sorted(meant):
+        return False
+    return _edits(typed, meant) <= (1 if shorter < 6 else 2 if shorter < 12 else 3)
+
+
+def _edits(one: str, other: str) -> int:
+    """How many letters must be added, dropped, changed, or swapped with a neighbour."""
+    before, above = [0], list(range(len(other) + 1))
+    for i, letter in enumerate(one, 1):
+        row = [i]
+        for j, theirs in enumerate(other, 1):
+            row.append(min(above[j] + 1, row[-1] + 1, above[j - 1] + (letter != theirs)))
+            if i > 1 and j > 1 and (one[i - 2], letter) == (theirs, other[j - 2]):
+                row[-1] = min(row[-1], before[j - 2] + 1)
+        before, above = above, row
+    return above[-1]
 
 
 @dataclass(frozen=True, slots=True)
