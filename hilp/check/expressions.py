@@ -50,11 +50,11 @@ class Expressions:
         """Count the next step's pointers. Each moves L, so what was read through L is stashed."""
         self._pointers_ahead = sum(map(_count_pointers, expressions))
         # A stashed read runs early, so a call beside it keeps its turn only if all are stashed.
-        self._stashes_all = self._pointers_ahead > 1 and any(
-            isinstance(part, tree.Apply) and self._scope.is_function(part.function)
-            for expression in expressions
-            for part in tree.walk(expression)
-        )
+        parts = [part for expression in expressions for part in tree.walk(expression)]
+        calls = [part.function for part in parts if isinstance(part, tree.Apply)]
+        self._stashes_all = self._pointers_ahead > 1 and any(map(self._scope.is_function, calls))
+        if calls and any(map(self.places.is_found_early, parts)):
+            self._pointers_ahead, self._stashes_all = self._pointers_ahead + 1, True
 
     def stash(self, value: Expression, at: Position) -> Cell:
         """Work the value out now, into a variable of the compiler's own."""

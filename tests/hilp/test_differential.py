@@ -36,4 +36,14 @@ def test_the_programs_use_each_kind_of_linkage_and_loop():
         "TABLE WORD JUMPS",
     ]
     wanted += ["CALL DISPATCH", "CALL VIA", "[2*N", "-1]", "ENDFOR\nOUTPUT(3)=BYTE(N", "[]"]
+    wanted += [
+        "ENDCASE",
+        "PRINTLN",
+        "ASSERT",
+        "REF ITEM",
+        "REF BYTE",
+        "].ROW[",
+        "_GRID[",
+        "CALL SAY",
+    ]
     assert [words for words in wanted if words not in text] == []

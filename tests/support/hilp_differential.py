@@ -86,8 +86,8 @@ def _expect(case, interrupts):
     for _ in range(interrupts):
         case.handler.run(state)
     variables = {
-        name: [_value(case, type_, bits) for bits in state.variables[name]]
-        for name, (type_, _) in case.declared.items()
+        name: [_value(case, *cell) for cell in zip(types, state.variables[name], strict=True)]
+        for name, types in case.declared.items()
     }
     return _outcome("halt", state.outputs, state.inputs, state.page[POINTED.start :], variables)
 
@@ -122,20 +122,19 @@ def _observe(case, program):
     pointed = slice(256 * PAGE + POINTED.start, 256 * PAGE + POINTED.stop)
     cpu.memory[pointed] = bytes(start.page[POINTED.start :])
     cells, onward = {}, 256 * PAGE
-    for name, (type_, elements) in case.declared.items():
-        size, first = _size(case, type_), onward if case.paged else program.symbols[name]
-        onward = first + size * (elements or 1)
-        cells[name] = [slice(at, at + size) for at in range(first, onward, size)]
-        cpu.memory[first:onward] = b"".join(
-            b.to_bytes(size, "little") for b in start.variables[name]
-        )
-    for port in (2, 3, 4):
+    for name, types in case.declared.items():
+        cells[name], onward = [], onward if case.paged else program.symbols[name]
+        for type_, bits in zip(types, start.variables[name], strict=True):
+            at = slice(onward, onward := onward + _size(case, type_))
+            cpu.memory[at] = bits.to_bytes(at.stop - at.start, "little")
+            cells[name].append((type_, at))
+    for port in (0, 2, 3, 4):
         cpu.on_output(port, lambda value, port=port: outputs.append((port, value)))
     cpu.on_input(1, lambda: model.input_byte(next(reads)))
     interrupts = _keep_interrupting(cpu, case.seed) if case.handler else []
     stop = cpu.run(50_000_000)
     variables = {
-        name: [_value(case, type_, int.from_bytes(cpu.memory[at], "little")) for at in cells[name]]
-        for name, (type_, _) in case.declared.items()
+        name: [_value(case, type_, int.from_bytes(cpu.memory[at], "little")) for type_, at in own]
+        for name, own in cells.items()
     }
     return _outcome(stop, outputs, next(reads) - 1, cpu.memory[pointed], variables), len(interrupts)

@@ -157,15 +157,20 @@ class Expressions:
         entries, index = self.tables[name][1], self.subscript(depth, ARRAY_LENGTH)
         return Node(f"{name}[{index.text}]", lambda s: entries[index.run(s)].run(s))
 
+    def parameter(self):
+        """Its type, and whether it is an array."""
+        return self.random.choice(self.types), self.chance(30)
+
+    def argument(self, type_, is_array, depth):
+        """A node that evaluates to the cells that the parameter will stand for."""
+        if is_array:
+            name = self.array(type_)
+            return Node(name, lambda s: s.variables[name])
+        value = self.constant(type_) if self.chance(25) else self.sum(type_, depth)
+        return Node(value.text, lambda s: [value.run(s)])
+
     def call(self, function, depth):
-        arguments = []
-        for type_, is_array in function.parameters.values():
-            if is_array:
-                name = self.array(type_)
-                arguments.append(Node(name, lambda s, name=name: s.variables[name]))
-            else:
-                value = self.constant(type_) if self.chance(25) else self.sum(type_, depth)
-                arguments.append(Node(value.text, lambda s, value=value: [value.run(s)]))
+        arguments = [self.argument(*kind, depth) for kind in function.parameters.values()]
 
         def run(state):
             given = [argument.run(state) for argument in arguments]

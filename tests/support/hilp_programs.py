@@ -8,6 +8,7 @@ from tests.support.hilp_linkage import Linkage
 from tests.support.hilp_loops import Loops
 from tests.support.hilp_model import Node, State, sequence, wrap
 from tests.support.hilp_statements import PAGE, Statements
+from tests.support.hilp_structures import REFERENCE, Structures
 
 _OLD_TYPES = ("SINGLE", "SINGLE", "DOUBLE")
 _TYPE_SETS = (
@@ -36,7 +37,7 @@ class Case:
     handler: Node | None  # it touches none of the main program's variables
     seed: int  # of the moments at which interrupts come
     real_bits: int
-    declared: dict
+    declared: dict  # name: the type of each of its cells
     paged: bool  # its variables lie in PAGE in order, and have no symbols
     start: State
 
@@ -55,7 +56,7 @@ def generate(seed):
     return Programs(Random(seed)).case()
 
 
-class Programs(Linkage, Loops):
+class Programs(Structures, Linkage, Loops):
     def __init__(self, random):
         types = random.choice(_TYPE_SETS)
         super().__init__(random, types, heavy="FIXED" in types or random.randrange(3) == 0)
@@ -63,6 +64,7 @@ class Programs(Linkage, Loops):
         if "REAL" in types and self.bank:
             self.bank = None
         self.has_big_array = self.bank is None
+        self.has_structures = self.bank is None and self.chance(45)
         self.has_handler = self.bank is None and self.chance(35)
 
     def case(self):
@@ -89,10 +91,14 @@ class Programs(Linkage, Loops):
             handler=handler,
             seed=self.random.getrandbits(32),
             real_bits=real_bits,
-            declared=self.declared,
+            declared=self.cell_types(),
             paged=bool(self.bank),
             start=self.state(real_bits),
         )
+
+    def cell_types(self):
+        plain = {name: [type_] * (count or 1) for name, (type_, count) in self.declared.items()}
+        return plain | {name: types for name, (_, types) in self.structures.items()}
 
     def head(self):
         """Declarations and procedures, in the main program's unit or in one before it."""
@@ -101,10 +107,12 @@ class Programs(Linkage, Loops):
             lines.append(f"{type_} {name}" + (f"[{elements}]" if elements else ""))
         for name, (type_, entries) in self.tables.items():
             lines.append(f"TABLE {type_} {name}={','.join(entry.text for entry in entries)}")
+        lines += self.structure_lines()
         lines += [f"BYTE {name}" for name in self.MAILBOX if self.has_handler]
         shared, parted = set(self.globals), self.bank is None and self.chance(30)
         if parted:
             shared |= {*self.declared, *self.tables, *self.indirect}
+            shared |= {*self.structures, *self.STRUCTURE_NAMES} if self.has_structures else set()
             shared |= {callee.name for callee in self.functions + self.procedures}
             shared |= set(self.MAILBOX if self.has_handler else ())
         sharing = [f"GLOBAL {','.join(sorted(shared))}"] if shared else []
@@ -126,14 +134,14 @@ class Programs(Linkage, Loops):
         real = FORMATS[real_bits]
         values = Random(self.random.randrange(1 << 32))
         variables = {}
-        for name, (type_, elements) in self.declared.items():
+        for name, types in self.cell_types().items():
             cells = [
                 real.encode(values.choice((0, 1, -1, 100)) * values.uniform(0, 4))
                 if type_ == "REAL"
                 else wrap(
                     values.choice((0, 1, -1, 127, 128, 32768, *[values.getrandbits(16)] * 6)), type_
                 )
-                for _ in range(elements or 1)
+                for type_ in types
             ]
             variables[name] = [cells[0] & 3] if name.endswith("INDEX") else cells
         state = State(
@@ -153,9 +161,12 @@ class Programs(Linkage, Loops):
         heading, result_registers = f"PROC {name}", None
         if typed:
             for _ in range(self.random.randint(0, 3)):
-                self.parameters[self.fresh("Q")] = (self.random.choice(self.types), self.chance(30))
+                self.parameters[self.fresh("Q")] = self.parameter()
             self.result = self.random.choice(self.types) if self.chance(70) else None
-            listed = (f"{t} {n}{'[]' * is_array}" for n, (t, is_array) in self.parameters.items())
+            listed = (
+                f"REF {type_} {name}" if kind == REFERENCE else f"{type_} {name}{'[]' * kind}"
+                for name, (type_, kind) in self.parameters.items()
+            )
             heading += f"({','.join(listed)}) {self.result or ''}"
         elif named and self.chance(25):
             result_registers = self.random.choice(("DE", "B", "BC", "A"))
