@@ -18,7 +18,13 @@ class Routine:
     name: str
     lines: list[Line]  # the first is its label
     outside_reads: Registers | None = None  # None, or what unknown callers read after it returns
-    frozen: bool = False  # a label's address is taken, so the optimiser leaves it as it is
+    frozen: bool = False  # the optimiser leaves it as it is
+    entries: Set[str] = frozenset()  # its further labels that unknown code may jump to or call
+
+    @property
+    def is_open(self) -> bool:
+        """True if it may be entered elsewhere than at its start, and so may return anywhere."""
+        return self.frozen or bool(self.entries)
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,7 @@ class Instruction:
     value: Value | None = None
     site: Site = field(default=Site(), compare=False)
     verbatim: bool = False  # the optimiser must leave it as written
+    targets: tuple[str, ...] = ()  # for a PCHL that surely goes to one of these labels
 
     @property
     def size(self) -> int:

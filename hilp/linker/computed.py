@@ -44,6 +44,15 @@ def computed_targets(
     return targets
 
 
+def listed_targets(instructions: Mapping[int, Placed], names: Names) -> dict[int, list[int]]:
+    """Where each PCHL that has a table of its own may go, by its address."""
+    return {
+        address: [names.number(Symbol(name), module) for name in item.targets]
+        for address, item, module in instructions.values()
+        if isinstance(item, Instruction) and item.targets
+    }
+
+
 def _is_jump(instructions: Mapping[int, Placed], address: int) -> bool:
     item = instructions[address].item if address in instructions else None
     return isinstance(item, Instruction) and item.opcode.mnemonic == "JMP"

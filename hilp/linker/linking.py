@@ -23,7 +23,7 @@ from hilp.code.symbolic import (
     Value,
     opcode,
 )
-from hilp.linker.computed import computed_targets
+from hilp.linker.computed import computed_targets, listed_targets
 from hilp.linker.memory import DEFAULT_RAM, MEMORY, Plan, after_code, choose, fit, inside, overlap
 from hilp.linker.names import MAX_ERRORS, WORD, BadValueError, Names, as_byte, as_word, hex_text
 from hilp.linker.program import Placed, Program, procedure_sizes
@@ -351,6 +351,7 @@ class _Linker:
                 routines,
                 handlers,
                 computed,
+                listed_targets(self.instructions, self.names),
             )
         except UnknownDepthError as error:
             found = self.instructions.get(error.address)

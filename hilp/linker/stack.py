@@ -7,8 +7,9 @@ whose weight is not zero (recursion, or a loop that pushes) has no bound. The ti
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
+from types import MappingProxyType
 
 from emu8080.isa.control import CONTROL, Transfer
 from emu8080.isa.instructions import OPCODES
@@ -41,14 +42,15 @@ def measure(
     routines: Iterable[int] = (),
     handlers: Iterable[int] = (),
     computed: Set[int] = frozenset(),
+    listed: Mapping[int, Sequence[int]] = MappingProxyType({}),
 ) -> list[Stack]:
     """The stacks used from `entry`, or by calls of `routines`, with the deepest handler on top.
 
     `memory` holds the image's bytes, and `instructions` the addresses where instructions start.
-    `computed` holds the addresses that a PCHL may go to.
+    `computed` holds the addresses that a PCHL may go to, unless it has its own in `listed`.
     """
     routines, handlers = list(routines), list(handlers)
-    graph = _Graph(memory, instructions, computed)
+    graph = _Graph(memory, instructions, computed, listed)
     graph.explore([*([] if entry is None else [entry]), *routines, *handlers])
     peak, left = _longest_paths(graph.edges, graph.returns)
     for callee in graph.callees:
@@ -87,9 +89,13 @@ class _Graph:
     """The reachable code. What follows a call is reached only once the callee can return."""
 
     def __init__(
-        self, memory: Mapping[int, int], instructions: Set[int], computed: Set[int]
+        self,
+        memory: Mapping[int, int],
+        instructions: Set[int],
+        computed: Set[int],
+        listed: Mapping[int, Sequence[int]],
     ) -> None:
-        self._computed = sorted(computed)
+        self._computed, self._listed = sorted(computed), listed
         self.has_computed_jump = False
         self._memory, self._instructions = memory, instructions
         self.edges: dict[int, list[_Edge]] = {}
@@ -132,6 +138,9 @@ class _Graph:
         elif control.transfer is Transfer.RETURN:
             self.returns.add(address)
             self._newly_returning.append(address)
+        elif address in self._listed:
+            for each in self._listed[address]:
+                self._follow(address, each)
         elif control.computed and self._computed:
             self.has_computed_jump = True
             for each in self._computed:

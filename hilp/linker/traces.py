@@ -93,7 +93,9 @@ class Traces:
                 exits[entry].add(here.enabled)
                 pending += ((caller, _State(at, here.enabled)) for caller, at in callers[entry])
             elif control.transfer is Transfer.JUMP:
-                targets = self._taken if control.computed else [] if target is None else [target]
+                listed = [self._labels[module, name] for name in item.targets]
+                direct = [] if target is None else [target]
+                targets = (listed or self._taken) if control.computed else direct
                 pending += ((entry, _State(index, here.enabled)) for index in targets)
             if not control.leaves and (item.verbatim or control.transfer is not Transfer.HALT):
                 pending.append((entry, _State(after, _enabled_after(item, here.enabled))))

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
-from hilp.code.registers import FLAGS, MASKS, NOTHING, OPPOSITE, PSW, A, Registers
-from hilp.code.symbolic import Label, Symbol
+from hilp.code.registers import FLAGS, HL, MASKS, NOTHING, OPPOSITE, PSW, A, Registers
+from hilp.code.symbolic import Instruction, Label, Symbol, opcode
 from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import Cell, Expression, Half, Literal, Operation, has_effects, walk
 from hilp.ir.types import BYTE, REAL16, SINGLE, Kind
@@ -14,6 +15,7 @@ from hilp.lower import word_tests
 from hilp.lower.calls import is_addressable, load_accumulator, set_aside, with_operand
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code
+from hilp.lower.operands import spare_pair
 from hilp.lower.usage import COMPARE, bare, is_byte, quiet, register_name, unsigned_byte
 
 # Two conditions that take a pair of jumps: neither carry nor zero, and its opposite.
@@ -42,6 +44,33 @@ def branch(
     code = gen.op("PUSH PSW") + code + _jump(gen, _OPPOSITE[condition], onward) + gen.op("POP PSW")
     code += gen.op("JMP", Symbol(target)) + Code((Label(onward),)) + gen.op("POP PSW")
     return code.restoring(PSW)
+
+
+def through_table(gen: Context, index: Expression, targets: Sequence[str], keep: Registers) -> Code:
+    """Jump to the target that a byte chooses. If HL is kept, each way first takes it back."""
+    saves_hl = bool(keep & HL)
+    ways = {target: gen.layout.new_label() if saves_hl else target for target in targets}
+    table = gen.op("LXI H", gen.layout.jump_table(tuple(ways[t] for t in targets), gen.site))
+    inner = keep - HL - PSW
+
+    def by_pair() -> Code:
+        high, low = spare_pair(keep)[0], spare_pair(keep)[1]
+        code = gen.load_byte(low, quiet(index), inner - MASKS[low]) + gen.op(f"MVI {high}", 0)
+        return code + table + gen.op(f"DAD {high}") * 2
+
+    def by_a() -> Code | None:
+        code = gen.load_byte("A", quiet(index), inner) + table
+        code += gen.ops("ADD A", "ADD L", "MOV L,A", "ADC H", "SUB L", "MOV H,A")
+        return code if len(targets) <= 128 else None
+
+    code = gen.cheapest_guarded([by_pair, by_a], inner, HL)
+    code = gen.guard(code + gen.ops("MOV A,M", "INX H", "MOV H,M", "MOV L,A"), keep - HL, HL)
+    code += Code((Instruction(opcode("PCHL"), None, gen.site, True, tuple(ways.values())),))
+    if not saves_hl:
+        return code
+    for target, way in ways.items():
+        code += Code((Label(way),)) + gen.op("POP H") + gen.op("JMP", Symbol(target))
+    return (gen.op("PUSH H") + code).restoring(HL)
 
 
 def _jump(gen: Context, condition: str, target: str) -> Code:

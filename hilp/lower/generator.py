@@ -310,6 +310,8 @@ class Generator(Context):
             case steps.JumpOnRelation():
                 target = self._label(step.target)
                 return branches.branch(self, step.relation, step.left, step.right, target, live)
+            case steps.TableJump(operand=steps.Expression() as index):
+                return branches.through_table(self, index, [*map(self._label, step.targets)], live)
             case steps.Jump():
                 return self.op("JMP", Symbol(self._label(step.target)))
             case steps.Call():

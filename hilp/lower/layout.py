@@ -36,6 +36,7 @@ class Layout:
         self._unfilled: list[Variable] = []
         self._texts: dict[object, Variable] = {}  # each nameless table, by its contents
         self._constants: dict[tuple[int, int], Symbol] = {}
+        self._jump_tables: dict[tuple[str, ...], Symbol] = {}
         self._names: dict[object, str] = {symbol: name for name, symbol in exports.items()}
         self._taken = {*exports, *externals}
         self._serial = count(1)
@@ -108,6 +109,13 @@ class Layout:
             self._constants[key] = symbol = Symbol(self.new_label())
             self.data += [code.Label(symbol.name), _data([literal.bits], literal.type, Site())]
         return self._constants[key]
+
+    def jump_table(self, labels: tuple[str, ...], site: Site) -> Symbol:
+        """The address of a table of these labels in ROM."""
+        if labels not in self._jump_tables:
+            self._jump_tables[labels] = symbol = Symbol(self.new_label())
+            self.data += [code.Label(symbol.name), Data(tuple(map(Symbol, labels)), 2, site)]
+        return self._jump_tables[labels]
 
     def array(self, cell: steps.Cell) -> Variable | External:
         """The cell's variable; for a parameter that always gets the same array, that array."""

@@ -128,7 +128,9 @@ class _Lowering:
             written = self._analysis.facts(procedure).writes
             outside = self._read_after[procedure].perhaps | written & SCRATCH
         name, lines = self._layout.name(procedure), self._lowered[procedure].lines
-        return Routine(name, lines, outside, _is_frozen(procedure))
+        labels = (step.label for step in procedure.steps if isinstance(step, steps.Mark))
+        entries = {self._layout.name(label) for label in labels if label.escapes}
+        return Routine(name, lines, outside, bool(entries), entries)
 
     def finish(self, name: str) -> LoweredProgram:
         program, layout = self._program, self._layout

@@ -72,7 +72,7 @@ class Flow:
         for routine in reversed(routines):
             known = self._known[routine.name]
             at_exit = read_after[routine.name]
-            if routine.frozen or (known.callee and not known.callee.summary.balanced):
+            if routine.is_open or (known.callee and not known.callee.summary.balanced):
                 at_exit = EVERYTHING
             if known.live is None or known.at_exit != at_exit:
                 known.at_exit, known.live = at_exit, live_after(known.nodes, at_exit)
@@ -100,6 +100,8 @@ class Flow:
                     node.reach = _slots_pointed_at(lines[index - 1], line)
             elif transfer is Transfer.HALT:
                 node.reads = self._compiled.halt_reads
+            elif line.targets:
+                node.successors += tuple(places[name] for name in line.targets)
             elif transfer is Transfer.JUMP and target in places:
                 node.successors += (places[target],)
             elif transfer is not Transfer.RETURN:
@@ -115,7 +117,7 @@ class Flow:
                     calls.append((index, target))
         names = tuple(dict.fromkeys(name for _, name in calls))
         known = _Known(lines, tuple(map(self.callee, names)), names, nodes, calls)
-        if routine is not self._compiled.main and not routine.frozen:
+        if routine is not self._compiled.main and not routine.is_open:
             summary = summarise(nodes)
             if not summary.balanced:  # it may return to other code than its caller's
                 summary = replace(summary, reads=live_on_entry(nodes, EVERYTHING))

@@ -99,7 +99,9 @@ def _reachable(lines: list[Line], entries: Collection[str]) -> list[Line]:
         while index < len(lines) and not reached[index]:
             reached[index] = True
             line = lines[index]
-            if isinstance(line, Instruction) and not isinstance(line.value, int | None):
+            if isinstance(line, Instruction) and (
+                line.targets or not isinstance(line.value, int | None)
+            ):
                 value = line.value
                 for name in (value.name,) if isinstance(value, Symbol) else mentioned((line,)):
                     if name in places and name not in used:

@@ -6,7 +6,7 @@ places that hold the same token are equal.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -14,7 +14,7 @@ from emu8080.isa.effects import EFFECTS
 from hilp.code.addresses import displaced, from_halves, high_of, is_paged, low_of, ram_offset
 from hilp.code.control import PUSHES, TRANSFER, Transfer
 from hilp.code.registers import CY, MASKS, TESTS_A, WRITES, Registers, Z
-from hilp.code.routines import Compiled, Line
+from hilp.code.routines import Compiled, Routine
 from hilp.code.symbolic import Instruction, Label, Value
 from hilp.optimise.flow import Callee
 from hilp.optimise.lines import ends_flow, label_places, target_of
@@ -66,7 +66,7 @@ class Knowledge:
         reads_device = line.verbatim and EFFECTS[code].reads_memory  # it may be memory-mapped
         if reads_device or not self._moves(line, time):
             if EFFECTS[code].writes_memory and TRANSFER[code] is Transfer.NONE and not PUSHES[code]:
-                self._store(self.pair("HL") if "M" in line.opcode.registers else None, (time, "M"))
+                self._store_through("HL" if "M" in line.opcode.registers else "", line, (time, "M"))
             for name in _names_in(written):
                 held[name] = (time, name)
         mnemonic = line.opcode.mnemonic
@@ -84,17 +84,19 @@ class Knowledge:
         held, value = self.held, line.value
         match line.opcode.mnemonic, *line.opcode.registers:
             case ("MOV", "M", source):
-                self._store_through_hl(line, held[source])
+                self._store_through("HL", line, held[source])
             case ("MOV", target, "M"):
                 held[target] = self._load(self.pair("HL"), (time, target))
             case ("MOV", target, source):
                 held[target] = held[source]
             case ("MVI", "M"):
-                self._store_through_hl(line, value)
+                self._store_through("HL", line, value)
             case ("MVI", target):
                 held[target] = value
             case ("LXI", name) if name in PAIRS and value is not None:
                 self._set_pair(PAIRS[name], value)
+            case ("STAX", name):
+                self._store_through(PAIRS[name], line, held["A"])
             case ("LDA",):
                 held["A"] = self._load(value, (time, "A"))
             case ("STA",):
@@ -135,8 +137,8 @@ class Knowledge:
             return unknown
         return self.held.setdefault(address, unknown)
 
-    def _store_through_hl(self, line: Instruction, byte: Byte) -> None:
-        address = self.pair("HL")
+    def _store_through(self, pair: str, line: Instruction, byte: Byte) -> None:
+        address = self.pair(pair) if pair else None
         if address is None and line.site.position in self.program.storage.element_stores:
             self.held = {
                 place: held
@@ -163,11 +165,13 @@ class Knowledge:
         self.held, self.tested, self.carry_is_clear = dict(held), None, False
 
 
-def at_labels(lines: Sequence[Line], knowledge: Knowledge) -> dict[int, dict[Place, Byte]]:
+def at_labels(routine: Routine, knowledge: Knowledge) -> dict[int, dict[Place, Byte]]:
     """What holds at each label, whichever way it is reached."""
-    places = label_places(lines)
-    states: dict[int, dict[Place, Byte]] = {0: {name: (-1, name) for name in REGISTERS}}
-    pending = {0}
+    lines, places = routine.lines, label_places(routine.lines)
+    pending = {0, *(places[name] for name in routine.entries)}
+    states: dict[int, dict[Place, Byte]] = {
+        start: {name: (-1 - start, name) for name in REGISTERS} for start in pending
+    }
 
     def arrive(index: int) -> None:
         earlier = states.get(index)
@@ -189,6 +193,8 @@ def at_labels(lines: Sequence[Line], knowledge: Knowledge) -> dict[int, dict[Pla
                     break
                 if TRANSFER[line.opcode.code] is Transfer.JUMP and target_of(line) in places:
                     arrive(places[target_of(line) or ""])
+                for name in line.targets:
+                    arrive(places[name])
                 if ends_flow(line):
                     break
                 knowledge.run(line, index)

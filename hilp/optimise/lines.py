@@ -48,12 +48,13 @@ def size_of(lines: Iterable[Line | Data]) -> int:
 def mentioned(lines: Iterable[Line | Data]) -> list[str]:
     """Every name in an operand, once for each use."""
     values: list[Value | None] = []
+    names: list[str] = []
     for line in lines:
         if isinstance(line, Instruction):
             values.append(line.value)
+            names += line.targets
         elif isinstance(line, Data):
             values += line.values
-    names = []
     for value in values:
         if isinstance(value, Symbol):
             names.append(value.name)

@@ -14,8 +14,10 @@ from hilp.code.routines import Compiled, Line, Routine
 from hilp.code.symbolic import STACK_TOP, Data, Instruction, Item, Label, Symbol
 from hilp.optimise import peephole, vectors
 from hilp.optimise.dead import remove_dead
+from hilp.optimise.duplication import copy_jump_targets
 from hilp.optimise.flow import Flow
 from hilp.optimise.inlining import drop_unused, inline_routines
+from hilp.optimise.jump_tables import thaw
 from hilp.optimise.jumps import tail_calls, tidy_jumps
 from hilp.optimise.knowledge import Knowledge
 from hilp.optimise.lines import mentioned, size_of, transfer_of
@@ -58,10 +60,11 @@ def optimised(
     if foreign_handlers:
         compiled = replace(compiled, interrupts=replace(compiled.interrupts, volatile=True))
     names = _new_names()
+    thaw(compiled)
     flow = Flow(compiled)
     for routine in compiled.routines:
         if not routine.frozen:
-            routine.lines = tidy_jumps(routine.lines, [routine.name])
+            routine.lines = tidy_jumps(routine.lines, [routine.name, *routine.entries])
     flow.update()
     inline_routines(compiled, flow, names)
     drop_unused(compiled)
@@ -70,6 +73,7 @@ def optimised(
         _improve_routines(compiled, flow, hide_addresses=False)
         unstored = drop_unread_stores(compiled)
     _improve_routines(compiled, flow, hide_addresses=True)
+    _shorten_hot_paths(compiled, flow, names)
     return Optimised(_Whole(compiled, flow, names).shrink(at_zero, restarts), unstored)
 
 
@@ -85,11 +89,11 @@ def _in_order(compiled: Compiled) -> list[Routine]:
 def _improve_routines(compiled: Compiled, flow: Flow, *, hide_addresses: bool) -> None:
     known = Knowledge(flow.callee, compiled)
     passes: tuple[Callable[[Routine], list[Line]], ...] = (
-        lambda routine: tidy_jumps(routine.lines, [routine.name]),
+        lambda routine: tidy_jumps(routine.lines, [routine.name, *routine.entries]),
         lambda routine: remove_dead(routine.lines, flow.live(routine)),
         lambda routine: peephole.apply_rules(routine.lines, flow.live(routine), flow.callee),
         lambda routine: use_known_values(
-            routine.lines, flow.live(routine), known, hide_addresses=hide_addresses
+            routine, flow.live(routine), known, hide_addresses=hide_addresses
         ),
     )
     # A pass has nothing to add to a routine whose lines and liveness it has seen before.
@@ -112,6 +116,19 @@ def _improve_routines(compiled: Compiled, flow: Flow, *, hide_addresses: bool) -
         lose_dead_registers(routine.lines, flow.live(routine))
 
 
+def _shorten_hot_paths(compiled: Compiled, flow: Flow, names: Iterator[str]) -> None:
+    """This waits until the code to be copied is as short as it will get."""
+    changed = False
+    for routine in compiled.routines:
+        if (
+            not routine.frozen
+            and (lines := copy_jump_targets(routine.lines, names)) != routine.lines
+        ):
+            routine.lines, changed = lines, True
+    if changed:
+        _improve_routines(compiled, flow, hide_addresses=True)
+
+
 class _Whole:
     """The passes that let routines share code, after which liveness is no longer known."""
 
@@ -123,6 +140,7 @@ class _Whole:
         if compiled.first and compiled.first.frozen and compiled.main:
             self._lines[:0] = [Label("?START"), vectors.jump_to(compiled.first.name)]
         self._entries = {r.name for r in routines if r.outside_reads is not None} | {"?START"}
+        self._entries.update(name for routine in routines for name in routine.entries)
         self._entries.update(name for lines in self._frozen for name in mentioned(lines))
         self._balanced = {r.name for r in routines if flow.callee(r.name).summary.balanced}
         self._balanced.update(name for name, found in compiled.outside.items() if found.balanced)
@@ -175,7 +193,8 @@ class _Whole:
             lines, [EVERYTHING] * len(lines), self._flow.callee, [peephole.pair_loads]
         )
         lines = self._merged(lines, sharing.balanced, set(sharing.restarts))
-        if not self._frozen and not self._compiled.interrupts.enabled:
+        is_open = any(routine.is_open for routine in self._compiled.routines)
+        if not is_open and not self._compiled.interrupts.enabled:
             lines = _without_unused_stack(lines)
         code = chain_pieces(lines, {*handlers.values(), *sharing.restarts})
         called = dict(zip(free, vectors.longest_last(sharing.restarts, code), strict=False))

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from hilp.code.addresses import displaced, high_of, low_of, ram_offset
 from hilp.code.registers import AC, CY, FLAGS, P, Registers, S, Z
-from hilp.code.routines import Line
+from hilp.code.routines import Line, Routine
 from hilp.code.symbolic import Computed, Instruction, Label, Value
 from hilp.optimise.knowledge import PAIRS, Byte, Knowledge, at_labels
 from hilp.optimise.lines import like, size_of
@@ -28,10 +28,10 @@ WITH_REGISTER = {
 
 
 def use_known_values(
-    lines: list[Line], live: Sequence[Registers], known: Knowledge, *, hide_addresses: bool
+    routine: Routine, live: Sequence[Registers], known: Knowledge, *, hide_addresses: bool
 ) -> list[Line]:
     """With `hide_addresses`, a variable may be reached through whatever HL happens to hold."""
-    states = at_labels(lines, known)
+    lines, states = routine.lines, at_labels(routine, known)
     result: list[Line] = []
     reached = False
     for index, line in enumerate(lines):

@@ -17,9 +17,9 @@ from hilp.ir.views import low_byte, retype
 
 # Bytes and states, by the size of the value: to compare it and jump, and to jump through a table.
 _TEST = {1: (5, 17), 2: (10, 45)}
-_TABLE = {1: (19, 96), 2: (28, 145)}
+_TABLE = {1: (19, 96), 2: (26, 135)}
 _JUMP = (3, 10)
-_MOST_ENTRIES = 0
+_MOST_ENTRIES = 256
 _MOST_SEARCHED = 64  # among more cases than this, a split is only tried in the middle
 
 Cases = Sequence[tuple[range, StepLabel]]

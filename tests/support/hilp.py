@@ -1,4 +1,4 @@
-"""Compiles a few lines of HILP and runs them, plainly and optimised."""
+"""Compiles a few lines of HILP and runs them, at each level."""
 
 from dataclasses import dataclass
 from textwrap import dedent
@@ -46,10 +46,10 @@ def run(text, *others, **options):
 
 
 def results(text, *names, others=(), **options):
-    """The named variables at the end, or else what port 1 got; the same with either optimiser."""
-    runs = [run(text, *others, optimise=optimise, **options) for optimise in (False, True)]
-    plain, optimised = ([ran[name] for name in names] if names else ran.outputs for ran in runs)
-    assert plain == optimised
+    """The named variables at the end, or else what port 1 got; the same at every level."""
+    runs = [run(text, *others, optimise=optimise, **options) for optimise in (False, True, "speed")]
+    plain, small, fast = ([ran[name] for name in names] if names else ran.outputs for ran in runs)
+    assert plain == small == fast
     return plain[0] if len(names) == 1 else plain
 
 

@@ -1,0 +1,68 @@
+"""What each level, FAST and a ROM's size do to a program's bytes and states."""
+
+import pytest
+
+from hilp import InputError, build
+from tests.benchmarks import codegen
+from tests.support.hilp import faults, run, source
+
+TWO_LOOPS = """
+    WORD I,J,SUM | REAL X
+    PROC HOT {} | FOR I=1 TO 300 DO | SUM=SUM+50000/I*I | ENDFOR | ENDPROC
+    PROC COLD | X=REAL(SUM)*X/3.7+X | ENDPROC
+    SUM=0 | X=1 | CALL HOT | CALL COLD
+    OUTPUT(1)=LOW(SUM) | OUTPUT(1)=LOW(WORD(X))
+"""
+TOTAL = sum(50000 // n * n for n in range(1, 301)) % 65536
+ANSWER = [TOTAL % 256, round(TOTAL / 3.7 + 1) % 256]
+
+
+def figures(attribute="", **options):
+    ran = run(TWO_LOOPS.format(attribute), real=32, **options)
+    assert ran.outputs == ANSWER
+    return codegen.Figures(ran.program.size, ran.cpu.cycles)
+
+
+@pytest.mark.parametrize("group", [codegen.own_benchmarks, codegen.shared_benchmarks])
+def test_the_benchmarks_stay_small_and_fast(group):
+    if not (benchmarks := group()):
+        pytest.skip("../shared is not here")
+    plain, small, fast = (
+        [codegen.measure(each, level) for each in benchmarks] for level in codegen.LEVELS
+    )
+    for benchmark, *row in zip(benchmarks, plain, small, fast, strict=True):
+        assert row[0].states >= row[1].states, benchmark.path.stem
+        assert row[2].states < (benchmark.best_peer or row[0].states), benchmark.path.stem
+    size, states = codegen.mean_ratios(benchmarks, small)
+    assert size <= 0.85 and states <= 0.75
+    size, states = codegen.mean_ratios(benchmarks, fast)
+    assert size <= 1.1 and states <= 0.5
+
+
+def test_fast_buys_the_speed_of_one_procedure_without_the_bytes_of_all():
+    small, mixed, fast = figures(), figures("FAST"), figures(optimise="speed")
+    assert small.bytes < mixed.bytes < (small.bytes + fast.bytes) / 2
+    assert mixed.states - fast.states < (small.states - fast.states) / 4
+
+
+def test_fast_changes_nothing_in_plain_code():
+    assert figures("FAST", optimise=False) == figures(optimise=False)
+
+
+def test_speed_gives_way_in_the_coldest_places_until_it_fits():
+    small, fast = figures(), figures(optimise="speed")
+    assert figures(optimise="speed", rom=fast.bytes) == fast
+    squeezed = figures(optimise="speed", rom=(small.bytes + fast.bytes) // 2)
+    assert squeezed.bytes <= (small.bytes + fast.bytes) // 2
+    assert squeezed.states - fast.states < (small.states - fast.states) / 4
+    assert figures(optimise="speed", rom=small.bytes).bytes <= small.bytes
+
+
+def test_a_rom_too_small_for_any_level_is_refused_with_the_least_size():
+    [fault] = faults(TWO_LOOPS.format(""), real=32, optimise="speed", rom=100)
+    assert f"takes {figures().bytes:,} bytes" in fault.message
+
+
+def test_a_level_must_be_one_that_exists():
+    with pytest.raises(InputError, match="not 'fast'"):
+        build(source("B=1"), optimise="fast")
