@@ -78,6 +78,26 @@ def channels_of(setting: str, table: Any, most: int) -> tuple[Channel, ...]:
     return tuple(channels)
 
 
+def with_noise(sensors: tuple[Channel, ...], noise: Any) -> tuple[Channel, ...]:
+    """The sensors with the deviations of a dictionary by name, or of a list in their order."""
+    names = [each.name for each in sensors]
+    if not isinstance(noise, Mapping):
+        if len(noise) != len(names):
+            raise SettingError("noise", f"needs one value, or one for each of {', '.join(names)}")
+        noise = dict(zip(names, noise, strict=True))
+    for name in noise:
+        _check_is_output("noise", name, names)
+    return tuple(
+        c._replace(noise=not_negative("noise", noise.get(c.name, c.noise))) for c in sensors
+    )
+
+
+def _check_is_output(setting: str, name: Any, outputs: list[str]) -> None:
+    if _name(setting, name) not in outputs:
+        complaint = f"names {name}, which is not an output{did_you_mean(name, outputs)}"
+        raise SettingError(setting, complaint, name)
+
+
 def disturbances_of(table: Any) -> tuple[Disturbance, ...]:
     """Disturbances from `{name: signal}` or `{name: (signal, unit)}`."""
     found = []
@@ -96,9 +116,7 @@ def signals_of(setting: str, table: Any, outputs: list[str]) -> dict[str, Signal
     """A signal for some of the outputs, from `{output: signal}`."""
     signals = {}
     for name, entry in _entries(setting, table, None, f'{{"{outputs[0]}": 1.0}}'):
-        if name not in outputs:
-            complaint = f"names {name}, which is not an output{did_you_mean(name, outputs)}"
-            raise SettingError(setting, complaint, name)
+        _check_is_output(setting, name, outputs)
         signals[name] = _signal(setting, name, entry)
     return signals
 

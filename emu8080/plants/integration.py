@@ -3,7 +3,8 @@
 A Runge-Kutta-Merson step with error control serves most plants, and costs little to start, which
 matters because firmware interrupts the solution at every conversion. Where it would take too many
 steps the plant is stiff, and scipy's implicit methods take over. Where those stall too, the rates
-jump to and fro, as dry friction's do. Steps then get a least length, and the run says so.
+jump to and fro, as dry friction's do. Short implicit Euler steps then carry on unchecked, and
+the run says so.
 """
 
 from __future__ import annotations
@@ -71,10 +72,10 @@ class Integrator:
                 trial, error = self._merson(y, inputs, time, length)
             except (InputError, ArithmeticError, ValueError):
                 # A step that is too long may leave the region where the rates are defined.
-                if length <= least:
-                    raise
                 trial, error = y, math.inf
             if error <= 1 or length <= least:
+                if not error <= 1:
+                    trial = self._implicit_euler(y, inputs(time), time, length)
                 y, time = trial, end if length == end - time else time + length
                 if not math.isfinite(sum(y)):
                     return y, end
@@ -99,6 +100,24 @@ class Integrator:
             error += abs(2 * a[i] - 9 * c[i] + 8 * d[i] - e[i]) / scales[i]
         moved = tuple([y[i] + h / 6 * (a[i] + 4 * d[i] + e[i]) for i in each])
         return moved, error * h / (30 * _TOLERANCE)
+
+    def _implicit_euler(self, y: Point, x: Point, time: float, h: float) -> Point:
+        """A step of the first order, which is stable however stiff the plant is."""
+        import numpy as np
+
+        rates = np.array(self.rates(y, x, time))
+        slopes = np.empty((len(y), len(y)))
+        with np.errstate(all="ignore"):
+            for i, scale in enumerate(self.scales):
+                nudge = math.copysign(_TOLERANCE * scale, y[i])  # away from the usual jump, at 0
+                nudged = self.rates((*y[:i], y[i] + nudge, *y[i + 1 :]), x, time)
+                slopes[:, i] = (nudged - rates) / nudge
+            # Only decay is treated implicitly, so that growth is never turned back.
+            np.fill_diagonal(slopes, np.minimum(slopes.diagonal(), 0))
+            try:
+                return tuple((y + np.linalg.solve(np.eye(len(y)) - h * slopes, h * rates)).tolist())
+            except np.linalg.LinAlgError:
+                return (math.nan,) * len(y)
 
     def _note_sizes(self, state: Point) -> None:
         self.scales = list(map(max, self.scales, map(abs, state)))

@@ -18,6 +18,7 @@ from emu8080.plants.channels import (
     lines_of,
     set_point_name,
     signals_of,
+    with_noise,
 )
 from emu8080.plants.checks import (
     LARGEST,
@@ -144,6 +145,9 @@ class Plant:
     def _check_outputs(self) -> None:
         sensors = channels_of("outputs", self.sensors, MAX_OUTPUTS)
         names = [each.name for each in sensors] or [SOLE_OUTPUT]
+        if sensors and isinstance(self.noise, Mapping | tuple | list):
+            sensors = with_noise(sensors, self.noise)
+            store(self, noise=0.0)
         store(
             self,
             sensors=sensors,

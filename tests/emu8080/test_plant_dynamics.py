@@ -73,6 +73,16 @@ def test_dry_friction_is_integrated_and_owned_up_to():
     assert process.integrator.unchecked_from == pytest.approx(0.5, abs=0.01)
 
 
+def test_a_stiff_motor_sticks_and_then_slips():
+    def rates(s, x, t):
+        current, speed = s
+        return (x[0] * (t > 0.02) + 0.1 - current) / 1e-6, current - 0.3 * np.sign(speed)
+
+    assert step_response(plant_of(rates, (0.0, 0.0)), [0.02, 0.1]) == pytest.approx(
+        np.array([[0.1, 0], [1.1, 0.8 * 0.08]]), abs=1e-3
+    )
+
+
 def test_each_input_has_its_dead_time_and_is_at_its_start_until_then():
     plant = Plant("sum", sum, (0.25, 0), [(0, 2), (-2, 2)], 8, dead_time=(1.0, 0.25))
     process = Process(plant)

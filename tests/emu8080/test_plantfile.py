@@ -173,6 +173,11 @@ def test_a_file_with_a_loss_keeps_the_newer_names_for_itself(read):
     assert remark.position.line == 7 and "DEAD_TIME has no effect" in remark.message
 
 
+@pytest.mark.parametrize("noise", ["0.5", "0.01, 0.5", "{'spill': 0.5}"])
+def test_noise_is_given_for_all_in_order_or_by_name(read, noise):
+    assert [each.noise for each in read(f"{NAMED}NOISE = {noise}").channels] == [0.01, 0.5]
+
+
 def test_a_misspelt_setting_is_pointed_out(read):
     [remark] = read(NAMED + "DEADTIME = 2\nMASS = 3\n").remarks
     assert (remark.position.line, remark.message[-10:]) == (8, "DEAD_TIME?")

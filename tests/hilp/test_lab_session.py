@@ -145,6 +145,15 @@ def test_following_shows_each_whole_value_and_changes_nothing(motor):
     assert (plain.as_dict(), plain.writes) == (motor.as_dict(), motor.writes)
 
 
+@pytest.mark.parametrize("optimise", [False, True, "speed"])
+def test_a_variable_is_followed_into_registers(optimise):
+    text = "BYTE N\nWORD SUM\nSUM=0\nFOR N=1 TO 5 DO\nSUM=SUM+INPUT(32H)\nOUTPUT(0)=N\nENDFOR\n"
+    source = Source("sum.hilp", text + "OUTPUT(0)=HIGH(SUM)\nFINISH\n")
+    result = run(source, switch=100, follow=["SUM", "N"], optimise=optimise)
+    assert list(dict.fromkeys(result.signals["SUM"].values)) == [0, 100, 200, 300, 400, 500]
+    assert list(dict.fromkeys(result.signals["N"].values))[:6] == [0, 1, 2, 3, 4, 5]
+
+
 @pytest.mark.parametrize(
     ("name", "cause"), [("DRIV", "mean DRIVE"), ("PAIR", "an array"), ("GAIN", "GAIN")]
 )

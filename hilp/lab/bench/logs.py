@@ -70,13 +70,13 @@ def _held(series: Series, times: Iterable[float], until: float = math.inf) -> It
 
 def conversions_csv(run: RunRecord) -> str:
     """The log of a plant with one output. Its set point and any variables are further columns."""
-    assert run.plant
+    dacs = run.plant.dacs if run.plant else ()
     more = [each for each in run.signals.values() if each.kind not in ("input", "output")]
     times = [each.time for each in run.conversions]
     return csv_text(
         [
             "seconds",
-            *(label(each.name, each.unit) for each in run.plant.dacs),
+            *(label(each.name, each.unit) for each in dacs),
             *("loss", "measured", "reading", "gain", "saturated"),
             *(label(each.name, each.unit) for each in more),
         ],

@@ -47,7 +47,7 @@ class Run(RunRecord):
 
     def csv(self) -> str:
         """One row for each conversion, or with named outputs for each sample of them."""
-        if self.plant and not self.plant.sensors:
+        if not (self.plant.sensors if self.plant else self.signals):
             return logs.conversions_csv(self)
         return logs.signals_csv(self)
 

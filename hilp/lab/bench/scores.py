@@ -52,7 +52,7 @@ class Scorer:
         if error * was >= 0:
             self._area += (time - self._time) * abs(error + was) / 2
         else:  # two triangles, as the error changed sign
-            self._area += (time - self._time) * (error**2 + was**2) / (2 * abs(error - was))
+            self._area += (time - self._time) * (error * error + was * was) / (2 * abs(error - was))
         if target == self._target:
             step.is_held |= time > self._time
         elif step.is_held:

@@ -142,16 +142,16 @@ class Session:
         return None
 
     def _run_to(self, limit: int | None) -> Stop:
-        """Run the board, and go on after each write to a followed variable."""
+        """Run the board, and go on after each look at the followed variables."""
         board, follower = self.board, self._follower
         while True:
             stop = board.run(None if limit is None else max(0, limit - board.cpu.cycles))
-            if stop is not Stop.WATCH or not follower or not follower.take_hit():
+            if not follower or not follower.look(stop):
                 return stop
             # The board counts its default limit from each call, so here it is applied to the whole.
             waited = board.evaluations * self.plant.measure_time if self.plant else 0
             busy = board.cpu.cycles - waited * board.spec.clock
-            if limit is None and (busy > DEFAULT_MAX_CYCLES or follower.stores > MAX_ENTRIES):
+            if limit is None and (busy > DEFAULT_MAX_CYCLES or follower.stops > MAX_ENTRIES):
                 return Stop.LIMIT
 
     # Looking.

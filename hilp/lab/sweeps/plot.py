@@ -62,13 +62,16 @@ def _draw_boxes(axes: Axes, groups: Sequence[_Group], measure: str) -> None:
     extremes: list[float] = []
     for row, (_, colour, cases) in enumerate(groups):
         if not (found := spread([value for case in cases for value in samples(case, measure)])):
-            axes.text(0.02, row, "no result", color=GREY, transform=axes.get_yaxis_transform())
+            text = "not settled" if measure.endswith("settling_time") else "no result"
+            axes.text(0.02, row, text, color=GREY, transform=axes.get_yaxis_transform())
             continue
         extremes += found.values()
         axes.hlines(row, found["min"], found["max"], color=colour, linewidth=1)
         axes.hlines(row, found["q1"], found["q3"], color=colour, linewidth=8, alpha=0.75)
         axes.plot(found["median"], row, "o", color="white", markeredgecolor=colour, mew=1.5, ms=6)
     positive = [value for value in extremes if value > 0]
+    if measure.endswith("overshoot"):  # tiny percentages are not worth telling apart
+        return
     if positive and min(extremes) >= 0 and max(positive) > 20 * min(positive):
         if min(extremes) > 0:
             axes.set_xscale("log")
