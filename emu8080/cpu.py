@@ -277,6 +277,11 @@ class Cpu:
     def interrupt_request(self) -> int | None:
         return self._request
 
+    @property
+    def may_be_interrupted(self) -> bool:
+        """True if interrupts are enabled, and one is requested or an event could request one."""
+        return bool(self._state.INTE and (self._events or self._request is not None))
+
     def watch_return(self, address: int | None) -> bool:
         """Tell the controller of each return to an address, in place of the last one given.
         It costs the engines nothing, but cannot be done during a `call`: then this is False."""

@@ -70,6 +70,7 @@ class SerialPort(Device):
 
     def attach(self) -> None:
         self.terminal = self.slot.bus.console if self.is_console else Console()
+        self._cpu = self.slot.bus.cpu
         self.terminal.listeners.append(self.update)
         self._alarm = self.slot.alarm(self._on_alarm)
         self.connect()
@@ -125,17 +126,17 @@ class SerialPort(Device):
 
     @property
     def can_send(self) -> bool:
-        return self.slot.now >= self._buffer_free
+        return self._cpu.cycles >= self._buffer_free
 
     @property
     def has_sent(self) -> bool:
-        return self.slot.now >= self._line_free
+        return self._cpu.cycles >= self._line_free
 
     def write_data(self, value: int) -> None:
         if not (self.sends and self.can_send):
             self.sent_early += 1
         if self.can_send:
-            self._buffer_free = max(self.slot.now, self._line_free)
+            self._buffer_free = max(self._cpu.cycles, self._line_free)
             self._line_free = self._buffer_free + self.character_states
         self._polls = 0
         self.terminal.write(value & (1 << min(self.data_bits, 8 - self.seven_bits)) - 1)
@@ -161,7 +162,7 @@ class SerialPort(Device):
 
     def poll(self) -> None:
         """The firmware looks for a key, unless it is waiting for the transmitter."""
-        now = self.slot.now
+        now = self._cpu.cycles
         if now - self._last_poll > _STATES_BETWEEN_POLLS or now < self._buffer_free:
             self._polls = 0
         if not self._polls:
@@ -172,16 +173,16 @@ class SerialPort(Device):
             self._polls = 0
             self.update()
         elif now - self._first_poll > _ENDLESS_WAIT and self._is_waiting_in_vain():
-            self.slot.bus.cpu.stop(Stop.NO_INPUT)
+            self._cpu.stop(Stop.NO_INPUT)
 
     def _is_waiting_in_vain(self) -> bool:
         terminal = self.terminal
         more = self.has_key or terminal.has_untimed_keys or terminal.timed
-        return terminal.ends_run and not more
+        return terminal.ends_run and not (more or self._cpu.may_be_interrupted)
 
     def _receive(self, ready: bool, idle: bool = False) -> bool:
         """Take in the keys that have come by now. While the firmware is idle, the host may be."""
-        now, terminal, received = self.slot.now, self.terminal, False
+        now, terminal, received = self._cpu.cycles, self.terminal, False
         while terminal.timed and (due := self._timed_arrival()) <= now:
             if self.has_key and not self.baud:  # without a line, keys wait their turn
                 return received
@@ -232,8 +233,8 @@ class SerialPort(Device):
                 times.append(self._timed_arrival())
             if self.terminal.has_untimed_keys:
                 times.append(self._untimed_arrival())
-        self._alarm.set(max(min(times), self.slot.now) if times else None)
+        self._alarm.set(max(min(times), self._cpu.cycles) if times else None)
 
     def _on_alarm(self, due: int) -> None:
-        self._receive(ready=self.interrupts_on_key, idle=self.slot.bus.cpu.halted)
+        self._receive(ready=self.interrupts_on_key, idle=self._cpu.halted)
         self.update(due)

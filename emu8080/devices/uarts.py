@@ -32,6 +32,9 @@ class ConsolePort(SerialPort):
         self.update()
 
     def _read_key(self) -> int:
+        terminal = self.terminal
+        if not (self.has_key or terminal.has_untimed_keys or terminal.timed or terminal.ends_run):
+            return 0
         self.poll()
         return self.read_data() if self.has_key else 0
 

@@ -9,10 +9,12 @@ from typing import Any
 
 import click
 
+from emu8080.devices import read_key_script
 from emu8080.host.commandline import INPUT_FAULT, Integer, json_option, print_json, warn
-from emu8080.host.errors import InputError, printable
+from emu8080.host.errors import InputError
 from emu8080.host.files import StrPath, check_outputs, write_files
 from hilp.cli.bench import bench_options, check_plot_and_outputs, files_read
+from hilp.cli.console import Terminal
 from hilp.lab.bench.experiment import Experiment
 from hilp.lab.bench.recordings import dac_number, recording
 from hilp.lab.bench.report import Run
@@ -24,7 +26,8 @@ from hilp.toolchain import included_files
 @click.argument("sources", metavar="SRC...", nargs=-1, required=True)
 @bench_options
 @click.option("--seed", type=Integer(0), default=1, help="For the seed ports and the noise.")
-@click.option("--input", "keys", metavar="TEXT", default="", help="What the console port reads.")
+@click.option("--input", "keys", metavar="TEXT", help="What the console reads, not standard input.")
+@click.option("--keys", "key_script", metavar="FILE", help="Type on the console by a timed script.")
 @click.option("--plot", metavar="FILE", help="Draw the run, as .png or .svg.")
 @click.option("--csv", metavar="FILE", help="Log the plant's signals.")
 @click.option("--vcd", metavar="FILE", help="Log the ports for a waveform viewer.")
@@ -47,7 +50,8 @@ from hilp.toolchain import included_files
 def command(
     sources: tuple[str, ...],
     seed: int,
-    keys: str,
+    keys: str | None,
+    key_script: str | None,
     plot: str | None,
     csv: str | None,
     vcd: str | None,
@@ -64,7 +68,7 @@ def command(
     SRC is a .hilp, .asm or .plm file, a built-in program such as fletcher-reeves or
     absolute-bias, or one .hex or .bin image.
     """
-    inputs = [*sources, settings["plant"], settings["board"], settings["score"], script]
+    inputs = [*sources, settings["plant"], settings["board"], settings["score"], script, key_script]
     recorded = [_dac_and_file(text) for text in record]
     logs = [csv, vcd, *(path for _, path in recorded)]
     variables = [name.strip() for text in follow for name in text.split(",") if name.strip()]
@@ -76,7 +80,7 @@ def command(
         raise InputError("--follow cannot be used with the debugger, which has its own watches")
     # A plant file may print, and JSON must stand alone.
     with redirect_stdout(sys.stderr if as_json else sys.stdout):
-        experiment = Experiment.prepare(sources, settings | {"keys": os.fsencode(keys)})
+        experiment = Experiment.prepare(sources, settings | {"keys": os.fsencode(keys or "")})
         for dac, path in recorded:
             dac_number(experiment.plant, dac, path)
         session = Session(
@@ -89,15 +93,21 @@ def command(
         )
         included = included_files(session.program) if session.program else ()
         check_outputs([plot, *logs], [*included, *files_read(experiment.plant)])
-        run = session.finish(_debug(session, script) if debug else session.advance())
+        console, is_timed = session.board.console, experiment.seconds or experiment.max_cycles
+        with Terminal(console, shows_output=not as_json, may_end_run=not is_timed) as terminal:
+            if key_script is not None:
+                console.follow(read_key_script(key_script))
+            elif keys is None and not debug:
+                console.listen(terminal)
+            run = session.finish(_debug(session, script) if debug else session.advance())
         result = run.as_dict()
         files = _files(run, plot, csv, vcd)
         write_files(files | {path: recording(run, path, dac) for dac, path in recorded})
     if as_json:
         print_json(result | ({"profile": run.profile().as_json()} if profile else {}))
     else:
-        if run.console and not debug:  # the debugger has shown it already
-            click.echo(_terminal_text(run.console))
+        if not debug:  # the debugger has shown it already
+            terminal.show_the_rest()
         click.echo(f"{run}\n\n{run.profile().report()}" if profile else str(run))
     for warning in run.warnings:
         warn(warning)
@@ -146,10 +156,3 @@ def _files(
     if vcd:
         files[vcd] = run.vcd()
     return files
-
-
-def _terminal_text(console: str) -> str:
-    """The program's output with its lines and tabs, and other control characters escaped."""
-    text = console.encode("latin-1").decode(errors="backslashreplace").replace("\r\n", "\n")
-    lines = text.removesuffix("\n").split("\n")
-    return "\n".join(printable(line.expandtabs()) for line in lines)

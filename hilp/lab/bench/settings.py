@@ -76,7 +76,7 @@ class Settings(TypedDict, total=False):
     plant: Annotated[Plant | StrPath | None, Setting("experiment", Option(
         None, "NAME|FILE", f"{', '.join(BUILT_IN)}, or a Python file."))]
     board: Annotated[BoardSpec | StrPath | None, Setting("experiment", Option(
-        None, "FILE", "A TOML file that describes the board."), varies=False)]
+        None, "NAME|FILE", "altair, imsai, or a board file."), varies=False)]
     real: Annotated[int | None, Setting("experiment")]
     constants: Annotated[Mapping[str, float | str] | None, Setting("experiment", varies=False)]
     optimise: Annotated[Optimise | None, Setting("experiment", varies=False)]
