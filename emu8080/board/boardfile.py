@@ -184,6 +184,9 @@ class _Reader:
 
     def _type(self, given: object, key: str) -> str | DeviceFile | None:
         text = given if isinstance(given, str) else show(given)  # 8251 needs no quotes
+        if text.endswith(".py"):
+            self._fault(f"name the class too, as in {text[:60]}:CLASS", key)
+            return None
         file, _, name = text.rpartition(":")
         if not file.endswith(".py"):
             return text.lower()

@@ -139,9 +139,10 @@ class BoardSpec:
         parts: list[DeviceSpec] = []
         for device in self.devices:
             taken = {each.name for each in (*self.devices, *parts)}
-            numbered = (f"{device.usual_name}{n if n > 1 else ''}" for n in itertools.count(1))
-            part = replace(device, name=device.name or next(n for n in numbered if n not in taken))
             is_first = all(each.type != device.type for each in parts)
+            suffixes = itertools.chain([""] * is_first, itertools.count(2))
+            numbered = (f"{device.usual_name}{suffix}" for suffix in suffixes)
+            part = replace(device, name=device.name or next(n for n in numbered if n not in taken))
             parts.append(self._completed(part) if is_first else part)
         return tuple(_with_parallel_port(parts))
 

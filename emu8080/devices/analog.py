@@ -153,7 +153,8 @@ class MultiplexedAdc(Converter):
     def constants(self) -> dict[str, float]:
         low, high = self.slot.port, self.slot.port + 1
         ports = {"LOW_PORT": low, "HIGH_PORT": high, "GAIN_PORT": low, "CHANNEL_PORT": high}
-        return self.named(**ports, BITS=self.bits)
+        settling = math.ceil(self.settling * self.slot.clock)
+        return self.named(**ports, BITS=self.bits, SETTLING_STATES=settling)
 
     def _selector(self, register: int) -> Latch:
         latch = self.slot.latch("out", register)

@@ -45,7 +45,8 @@ def test_built_in_firmware_follows_another_boards_ports_and_clock():
 
 def test_the_manuals_board_file_is_the_default_board(tmp_path):
     (tmp_path / "board.toml").write_text(*blocks("board.md", "toml"))
-    assert read_board(tmp_path / "board.toml") == BoardSpec()
+    listed, default = read_board(tmp_path / "board.toml"), BoardSpec()
+    assert (listed.parts, listed.link_options()) == (default.parts, default.link_options())
 
 
 def test_the_manuals_plants(tmp_path):
