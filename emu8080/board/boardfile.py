@@ -105,6 +105,7 @@ class _Reader:
 
     def _base(self) -> BoardSpec:
         name, known = self._document.pop("base", "default"), built_in_boards()
+        name = name.lower() if isinstance(name, str) else name
         if name not in known:
             self._fault(f"base must be one of {', '.join(known)}, not {show(name)}", "base")
         return _built_in(name if name in known else "default")

@@ -164,6 +164,7 @@ class BoardSpec:
         first = {part.role: part for part in reversed(self.parts)}
         known = [replace(part, name=role) for role, part in first.items() if role]
         found: dict[str, float] = {"CPU_MEGAHERTZ": self.clock / 1e6}
+        found["HIGHEST_PORT"] = max([PORTS - 1, *(part.span[-1] for part in self.parts)])
         for part in (*self.parts, *known):
             device = part.make(self.clock)
             found |= device.slot.call(lambda each: dict(each.constants()), device)

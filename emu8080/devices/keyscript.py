@@ -30,6 +30,8 @@ def read_key_script(path: StrPath) -> list[tuple[float, bytes]]:
             fault = f"before the {last:g} s of the line above" if time < last else "too far off"
             raise InputError(f"{time:g} s is {fault}", place)
         script.append((time, _keys(found[3], place)))
+    if not script:
+        raise InputError("this key script has no keys", Position(os.fspath(path)))
     return script
 
 

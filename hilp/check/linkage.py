@@ -136,6 +136,8 @@ class Linkage:
             return found
         if name.name == "ASSERTIONS":
             return Constant(self._override(name.name, 1), name.at)
+        if name.name == "HIGHEST_PORT":  # above 0FFH on a board with devices in memory
+            return Constant(self._setting.facts.get(name.name, 0xFF), name.at)
         if name.name == "FOR_CPM":
             return Constant(int(self._setting.for_cpm), name.at)
         return None if name.name in self._setting.foreign else self.from_library(name.name)

@@ -112,7 +112,7 @@ def _operand(gen: Context, value: Expression, keep: Registers) -> Code:
         case Operation() | Rotate():
             return chain(gen, value, keep - FLAGS)
         case Input():
-            return gen.op("IN", value.port, verbatim=True)
+            return gen.op("IN" if value.port <= 0xFF else "LDA", value.port, verbatim=True)
         case Shift():
             return chain(gen, quiet(value.operand), keep - FLAGS) + shift_byte(gen, value.places)
         case Scaled():

@@ -302,7 +302,7 @@ class Generator(Context):
                 return self.guard(calls.library_call(self, step), live)
             case steps.Output():
                 code = self.load_byte("A", step.value, live - A)
-                code += self.op("OUT", step.port, verbatim=True)
+                code += self.op("OUT" if step.port <= 0xFF else "STA", step.port, verbatim=True)
                 return self.guard(code, live - defines(step.value), live & defines(step.value))
             case steps.JumpOnFlag():
                 condition = CONDITIONS[Registers(step.flag)][step.wanted]

@@ -23,7 +23,7 @@ SEARCHES = (
 )
 SEEDS = range(1, 11)
 ROUNDS = 9
-MOTOR = ("docs/examples/motor.hilp", "motor")
+MOTOR = ("motor-pi", "motor")
 
 
 def whole_run(experiment, image, seed):

@@ -88,8 +88,8 @@ def test_a_change_of_the_lines_interrupts(plant):
     assert 0.01 <= board.time < 0.0111
 
 
-BUSY = """ JMP MAIN ! ORG 38H ! PUSH PSW ! MVI A,2 ! OUT 21H ! IN 20H ! IN 21H ! OUT 50H ! CMA ! OUT 12H
-        IN 80H ! RRC ! JNC DONE ! IN 81H ! OUT 81H
+BUSY = """ JMP MAIN ! ORG 38H ! PUSH PSW ! MVI A,2 ! OUT 21H ! IN 20H ! IN 21H
+        OUT 50H ! CMA ! OUT 12H ! IN 80H ! RRC ! JNC DONE ! IN 81H ! OUT 81H
 DONE:   POP PSW ! EI ! RET
 MAIN:   LXI SP,0C00H ! MVI A,3 ! OUT 40H ! MVI A,1 ! OUT 42H ! EI
 IDLE:   HLT ! JMP IDLE"""

@@ -68,7 +68,9 @@ def test_each_device_names_its_constants():
 
 
 def test_a_users_device_in_memory_interrupts_and_is_in_the_snapshot():
-    spec = read("[[device]]|type = 'watchdog.py:Watchdog'|address = 0xE000|interrupt = 2|seconds = 3")
+    spec = read(
+        "[[device]]|type = 'watchdog.py:Watchdog'|address = 0xE000|interrupt = 2|seconds = 3"
+    )
     text = " LXI SP,0C00H ! STA 0E000H ! EI ! HLT ! ORG 10H ! LDA 0E000H ! HLT"
     board = Board(rom(text).image, spec=pickle.loads(pickle.dumps(spec)))
     board.run(100)

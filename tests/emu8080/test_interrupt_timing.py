@@ -102,8 +102,10 @@ def test_a_run_without_interrupts_has_no_report():
 def test_the_device_listed_first_is_served_first(order, expected):
     timers = [DeviceSpec("timer", 0x40, 1, "fast"), DeviceSpec("timer", 0x44, 2, "slow")]
     spec = BoardSpec(devices=(DeviceSpec("console"), *(timers[n] for n in order)))
-    text = f""" JMP MAIN ! ORG 8 ! MVI A,'1' ! OUT 0 ! EI ! RET ! ORG 16 ! MVI A,'2' ! OUT 0 ! EI ! RET
-MAIN:   {START} ! MVI A,8 ! OUT 44H ! MVI A,1 ! OUT 46H ! EI ! HLT ! DI ! {delay(70)} ! EI ! NOP ! NOP
+    text = f""" JMP MAIN ! ORG 8 ! MVI A,'1' ! OUT 0 ! EI ! RET
+        ORG 16 ! MVI A,'2' ! OUT 0 ! EI ! RET
+MAIN:   {START} ! MVI A,8 ! OUT 44H ! MVI A,1 ! OUT 46H
+        EI ! HLT ! DI ! {delay(70)} ! EI ! NOP ! NOP
         DI ! {delay(80)} ! EI ! NOP ! NOP ! DI ! HLT"""
     board = Board(rom(text).image, spec=spec)
     board.run()

@@ -9,8 +9,8 @@ from tests.support.bench import rom
 
 # Its set-up, the wait for a key, the wait to send, its data port, and how to interrupt on a key.
 CHIPS = {
-    "6850": ("MVI A,3 ! OUT 10H ! MVI A,15H ! OUT 10H", "IN 10H ! ANI 1 ! JZ", "IN 10H ! ANI 2 ! JZ",
-             "11H", "MVI A,95H ! OUT 10H"),
+    "6850": ("MVI A,3 ! OUT 10H ! MVI A,15H ! OUT 10H", "IN 10H ! ANI 1 ! JZ",
+             "IN 10H ! ANI 2 ! JZ", "11H", "MVI A,95H ! OUT 10H"),
     "8251": ("XRA A ! OUT 11H ! OUT 11H ! OUT 11H ! MVI A,40H ! OUT 11H ! "
              "MVI A,4EH ! OUT 11H ! MVI A,37H ! OUT 11H", "IN 11H ! ANI 2 ! JZ",
              "IN 11H ! ANI 1 ! JZ", "10H", "NOP"),
@@ -42,7 +42,11 @@ def data_times(board, chip, direction):
 @pytest.mark.parametrize("waits", [False, True])
 def test_a_polling_echo_gets_every_key_at_the_lines_speed(chip, waits):
     board = board_with(chip, echo(chip), b"\0\xffecho.", wait_for_prompt=waits)
-    assert (board.run(10**5), board.console.output, board.warnings()) == ("halt", b"\0\xffecho.", [])
+    assert (board.run(10**5), board.console.output, board.warnings()) == (
+        "halt",
+        b"\0\xffecho.",
+        [],
+    )
     assert 7 * CHARACTER < board.cpu.cycles < 8 * CHARACTER
 
 
@@ -71,7 +75,10 @@ def test_the_word_format_decides_a_characters_time(chip, setup, bits, sent):
     board = board_with(chip, text, baud=1000)
     board.run(10**5)
     times = data_times(board, chip, "out")
-    assert (times[3] - times[2], board.console.output[0]) == (pytest.approx(bits * 2000, abs=30), sent)
+    assert (times[3] - times[2], board.console.output[0]) == (
+        pytest.approx(bits * 2000, abs=30),
+        sent,
+    )
 
 
 @each_chip
@@ -140,7 +147,7 @@ def test_a_port_that_is_not_the_console_has_a_terminal_of_its_own():
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_a_key_script(tmp_path, encoding):
-    lines = ["# start", "", r'0,5 "A \"b\"\r"  # said', r'+1e-1	“\x03\\é”', ' 2 "#"']
+    lines = ["# start", "", r'0,5 "A \"b\"\r"  # said', r"+1e-1	“\x03\\é”", ' 2 "#"']
     (tmp_path / "keys").write_text("\r\n".join(lines), encoding)
     assert read_key_script(tmp_path / "keys") == [(0.5, b'A "b"\r'), (0.6, b"\3\\\xe9"), (2, b"#")]
 

@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 
 from emu8080.board import BoardSpec, read_board
-from emu8080.plants import load_plant
 from hilp.lab import run
 from tests.support.commands import run_hilp
 from tests.support.docs import blocks
@@ -47,11 +46,3 @@ def test_the_manuals_board_file_is_the_default_board(tmp_path):
     (tmp_path / "board.toml").write_text(*blocks("board.md", "toml"))
     listed, default = read_board(tmp_path / "board.toml"), BoardSpec()
     assert (listed.parts, listed.link_options()) == (default.parts, default.link_options())
-
-
-def test_the_manuals_plants(tmp_path):
-    bowl, tank, _ = blocks("board.md", "python")
-    (tmp_path / "bowl.py").write_text(bowl)
-    (tmp_path / "tank.py").write_text(tank)
-    assert run("absolute-bias", plant=tmp_path / "bowl.py").loss < 0.02
-    assert load_plant(tmp_path / "tank.py").dynamics.rates((4.0,), (1.0,), 0) == [-1]

@@ -28,6 +28,7 @@ _STOPS = {
     "limit": "had not halted at the cycle limit",
     "debugger": "was left in the debugger",
     "feed": "ran to the end of its feed",
+    "no input": "was waiting for a key after the input had ended",
     "paused": "was paused",
 }
 
