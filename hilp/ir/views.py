@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from hilp.ir.nodes import Expression
+from hilp.ir.operations import Action, Family
 from hilp.ir.steps import (
     Half,
     Literal,
     Operation,
     Retype,
     Rotate,
+    Runtime,
     Scaled,
     Shift,
     Widen,
@@ -42,6 +44,10 @@ def low_byte(value: Expression) -> Expression:
             return Shift(SINGLE, low_byte(value.operand), value.places)
         case Shift() if value.places >= 8 and not has_effects(value):
             return Literal(SINGLE, 0)
+        case Runtime(routine=(Family.WORD, Action.MUL), operands=(word, Literal(bits=bits))) if (
+            bits & 0xFF
+        ):
+            return scaled(low_byte(word), bits & 0xFF)
         case Scaled():
             return Scaled(SINGLE, low_byte(value.operand), value.factor)
         case Operation() if _ignores_carry(value):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from hilp.code.addresses import high_of, low_of
 from hilp.code.registers import BC, DE, HL, MASKS, NOTHING, Registers
 from hilp.code.symbolic import Value
-from hilp.ir.steps import Cell, Expression, Register, Widen, has_effects
+from hilp.ir.steps import Cell, Expression, Register, Shift, Widen, has_effects
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, Emitter, Way
 from hilp.lower.usage import (
@@ -68,6 +68,8 @@ def source_of(gen: Context, value: Expression) -> Source | None:
         case Widen(operand=byte) if not byte.type.is_signed and register_name(byte) != "A":
             name = register_name(byte)
             return Source(0, name) if name else None
+        case Shift(operand=word, places=8) if whole := source_of(gen, word):
+            return Source(whole.low, 0)
     fixed = gen.layout.fixed(value)
     return None if fixed is None else Source(high_of(fixed), low_of(fixed))
 
@@ -229,6 +231,8 @@ def bytewise(
             low + load_part(gen, "A", left.high) + apply(gen, _FOR_HIGH_BYTE[operator], right.high)
         )
     to_high, to_low = str(target.high), str(target.low)
+    if to_low != "M" and to_low in (left.high, right.high):
+        return None  # it would be overwritten before it is read
     if operator in _IDENTITY and not carry_out:
         low = _logical(gen, to_low, operator, left.low, right.low)
         return low + onward + _logical(gen, to_high, operator, left.high, right.high)

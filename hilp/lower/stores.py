@@ -12,7 +12,7 @@ from hilp.ir.types import REAL16, SINGLE, Byte, Wide, Word
 from hilp.lower.byte_code import step_of
 from hilp.lower.calls import load_accumulator
 from hilp.lower.context import Context
-from hilp.lower.emitter import Code, Pointing, Way
+from hilp.lower.emitter import Code, Pointing, Way, free_register
 from hilp.lower.operands import IN_MEMORY, Source, bytewise, load_part, source_of, spare_pair
 from hilp.lower.places import next_byte, pointing_pair
 from hilp.lower.usage import (
@@ -84,6 +84,7 @@ class _Store:
             self.byte_then_address,
             self.address_then_byte,
             self.byte_through_pair,
+            self.byte_by_way_of_register,
         ]
 
     def byte_as_it_stands(self) -> Code | None:
@@ -139,6 +140,14 @@ class _Store:
         return (
             code + self.gen.load_byte("A", self.value, self.need - A | HL) + self.gen.op("MOV M,A")
         )
+
+    def byte_by_way_of_register(self) -> Code | None:
+        """The value waits in a free register, as the address may need A."""
+        holder = free_register(self.keep | reads(self.target), "EDCB")
+        if holder is None or not self.point(NOTHING).changes & A:
+            return None
+        code = self.gen.load_byte(holder, self.value, self.need - A - HL | reads(self.target))
+        return code + self.point(MASKS[holder] | self.flags_out) + self.gen.op(f"MOV M,{holder}")
 
     def byte_through_pair(self) -> Code | None:
         if not (pointing := pointing_pair(self.gen, self.target, writes=True)):

@@ -5,9 +5,10 @@ No rule reads a register that the original did not, so liveness stays safe to us
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+from emu8080.isa.instructions import OPCODES
 from hilp.code.addresses import from_halves
 from hilp.code.control import HANDLES_SP, PUSHES, TRANSFER, Transfer
 from hilp.code.registers import (
@@ -18,13 +19,15 @@ from hilp.code.registers import (
     HL,
     MASKS,
     NOTHING,
+    PSW,
+    READS,
     STACKED,
     WRITES,
     A,
     Registers,
 )
 from hilp.code.routines import Line
-from hilp.code.symbolic import Instruction
+from hilp.code.symbolic import Instruction, Label
 from hilp.optimise.knowledge import PAIRS, Lookup
 from hilp.optimise.lines import like, target_of
 from hilp.optimise.values import WITH_REGISTER
@@ -42,6 +45,7 @@ class Window:
     forms: list[tuple[str, ...]]  # each one's mnemonic and registers
     live: Sequence[Registers]
     callee: Lookup
+    next_label: str  # the label at which their whole run ends, if any
 
     def is_dead(self, registers: Registers, count: int) -> bool:
         """Whether the registers are dead after the first `count` instructions."""
@@ -67,8 +71,74 @@ def exchanges(window: Window) -> Rewrite | None:
             return 2, [like(first, "XCHG")]
         case [("MOV", "D", "H"), ("MOV", "E", "L"), *_] if window.is_dead(HL, 2):
             return 2, [like(first, "XCHG")]
-        case [("XCHG",), ("MOV", "A", "H" | "L" as half), *_] if window.is_dead(DE | HL, 2):
-            return 2, [like(window.lines[1], f"MOV A,{'D' if half == 'H' else 'E'}")]
+        case [("XCHG",), ("MOV", "D", "H"), ("MOV", "E", "L"), *_]:
+            return 3, [like(first, "MOV H,D"), like(first, "MOV L,E")]
+        case [("XCHG",), ("MOV", "H", "D"), ("MOV", "L", "E"), *_]:
+            return 3, [like(first, "MOV D,H"), like(first, "MOV E,L")]
+        case [("XCHG",), *_]:
+            return _delayed_exchange(window)
+    return None
+
+
+def _delayed_exchange(window: Window) -> Rewrite | None:
+    """An XCHG moves on past what works on either pair, until it meets another or is dead."""
+    moved: list[Instruction] = []
+    for count, (line, form) in enumerate(zip(window.lines[1:], window.forms[1:], strict=True), 2):
+        if form == ("XCHG",):
+            return count, moved
+        if (text := _MIRRORED.get(form)) is None:
+            return None
+        moved.append(like(line, text, line.value))
+        if window.is_dead(DE | HL, count):
+            return count, moved
+    return None
+
+
+def _mirrored_forms() -> dict[tuple[str, ...], str]:
+    """For each instruction that has one, its twin with DE and HL exchanged."""
+    twins: dict[tuple[str, ...], str] = {("MOV", "A", "M"): "LDAX D", ("MOV", "M", "A"): "STAX D"}
+    twins |= {("LDAX", "D"): "MOV A,M", ("STAX", "D"): "MOV M,A"}
+    mirror = str.maketrans("DEHL", "HLDE")
+    for each in OPCODES:
+        names_all = "M" not in each.registers and each.mnemonic not in _TIED_TO_A_PAIR
+        if names_all and TRANSFER[each.code] is Transfer.NONE:
+            text = f"{each.mnemonic} {','.join(each.registers).translate(mirror)}"
+            twins[each.mnemonic, *each.registers] = text.strip()
+    return twins
+
+
+_TIED_TO_A_PAIR = ("DAD", "LHLD", "SHLD", "XTHL", "SPHL", "XCHG", "LDAX", "STAX")
+_MIRRORED = _mirrored_forms()
+
+
+def opposite_steps(window: Window) -> Rewrite | None:
+    """INX and DCX cancel, if nothing between them uses the pair."""
+    way, name = window.forms[0]
+    if name not in PAIRS:
+        return None
+    for count, line in enumerate(window.lines[1:], 2):
+        if window.forms[count - 1] == ("DCX" if way == "INX" else "INX", name):
+            return count, window.lines[1 : count - 1]
+        code = line.opcode.code
+        if (READS[code] | WRITES[code]) & STACKED[name] or TRANSFER[code] is not Transfer.NONE:
+            break
+    return None
+
+
+def range_tests(window: Window) -> Rewrite | None:
+    """Two comparisons of one byte become one, with the lower bound taken off first."""
+    lines = window.lines
+    match window.forms:
+        case [_, ("CPI",), ("JC",), _, ("CPI",), ("JNC" | "JC" as last,), *_]:
+            low, high = lines[1].value, lines[4].value
+            ends_here = window.next_label if len(lines) == 6 else None
+            outside = target_of(lines[5]) if last == "JNC" else ends_here
+            is_pair = lines[0] == lines[3] and target_of(lines[2]) == outside
+            loads = WRITES[lines[0].opcode.code] == A and not READS[lines[0].opcode.code] & A
+            is_free = window.is_dead(PSW, 3) and window.is_dead(PSW, 6)
+            if is_pair and loads and is_free and isinstance(low, int) and isinstance(high, int):
+                tests = [like(lines[1], "SUI", low), like(lines[4], "CPI", max(0, high - low))]
+                return 6, [lines[0], *tests, lines[5]]
     return None
 
 
@@ -103,6 +173,10 @@ def direct_addressing(window: Window) -> Rewrite | None:
             return 2, [like(first, "LDA", first.value)]
         case [("LXI", "H"), ("MOV", "M", "A"), *_] if window.is_dead(HL, 2):
             return 2, [like(first, "STA", first.value)]
+        case [("MOV", "H", "B" | "D" as high), ("MOV", "L", low), ("MOV", *both), *_] if (
+            high + low in PAIRS.values() and sorted(both) == ["A", "M"] and window.is_dead(HL, 3)
+        ):
+            return 3, [like(window.lines[2], f"{'LDAX' if both[0] == 'A' else 'STAX'} {high}")]
     return None
 
 
@@ -156,19 +230,27 @@ def _needless_save(window: Window, name: str) -> Rewrite | None:
     return None
 
 
-RULES: tuple[Rule, ...] = (
-    exchanges,
-    needless_middle_register,
-    stepping_in_place,
-    direct_addressing,
-    pair_loads,
-    special_constants,
-    needless_saves,
-)
+RULES: Mapping[str, Sequence[Rule]] = {
+    "XCHG": (exchanges,),
+    "LXI": (exchanges, direct_addressing),
+    "MOV": (exchanges, range_tests, needless_middle_register, stepping_in_place, direct_addressing),
+    "MVI": (needless_middle_register, pair_loads),
+    "LDA": (range_tests,),
+    "CPI": (special_constants,),
+    "XRI": (special_constants,),
+    "INX": (opposite_steps,),
+    "DCX": (opposite_steps,),
+    "PUSH": (needless_saves,),
+    "POP": (needless_saves,),
+}
+"""The rules to try, by the first instruction's mnemonic."""
 
 
 def apply_rules(
-    lines: list[Line], live: Sequence[Registers], callee: Lookup, rules: Sequence[Rule] = RULES
+    lines: list[Line],
+    live: Sequence[Registers],
+    callee: Lookup,
+    rules: Mapping[str, Sequence[Rule]] = RULES,
 ) -> list[Line]:
     result: list[Line] = []
     index = 0
@@ -183,11 +265,18 @@ def apply_rules(
             index += 1
             continue
         forms = [(line.opcode.mnemonic, *line.opcode.registers) for line in run]
+        following = lines[index + len(run) : index + len(run) + 1]
+        label = following[0].name if following and isinstance(following[0], Label) else ""
         place = 0
         while place < len(run):
+            if not (to_try := rules.get(forms[place][0])):
+                result.append(run[place])
+                place += 1
+                continue
             span = slice(place, place + _LONGEST)
-            window = Window(run[span], forms[span], live[index + place : index + span.stop], callee)
-            count, replacement = next(filter(None, (r(window) for r in rules)), (1, [run[place]]))
+            after = live[index + place : index + span.stop]
+            window = Window(run[span], forms[span], after, callee, label)
+            count, replacement = next(filter(None, (r(window) for r in to_try)), (1, [run[place]]))
             if count > 1 or len(replacement) > 1:
                 lose_rewritten_registers(run[place : place + count], replacement)
             result += replacement

@@ -190,7 +190,7 @@ class _Whole:
     ) -> list[Line | Data]:
         lines = sharing.lines
         lines = peephole.apply_rules(
-            lines, [EVERYTHING] * len(lines), self._flow.callee, [peephole.pair_loads]
+            lines, [EVERYTHING] * len(lines), self._flow.callee, {"MVI": [peephole.pair_loads]}
         )
         lines = self._merged(lines, sharing.balanced, set(sharing.restarts))
         is_open = any(routine.is_open for routine in self._compiled.routines)

@@ -57,9 +57,11 @@ def _hides_address(line: Instruction, better: list[Instruction]) -> bool:
 def _rewrite(line: Instruction, known: Knowledge, live: Registers) -> list[Instruction] | None:
     held, value = known.held, line.value
     match line.opcode.mnemonic, *line.opcode.registers:
-        case ("MOV", "M", _) | ("MVI", "M"):
-            holder = None if value is None else known.holder(value)
-            return [like(line, f"MOV M,{holder}")] if holder else None
+        case ("MOV", "M", source):  # a store from A may become STA
+            is_copy = source != "A" and held[source] == held["A"]
+            return [like(line, "MOV M,A")] if is_copy else None
+        case ("MVI", "M"):
+            return [like(line, f"MOV M,{holder}")] if (holder := known.holder(value)) else None
         case ("MOV", target, source):
             byte = known.peek(source)
             if byte == held[target]:

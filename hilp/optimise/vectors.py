@@ -5,9 +5,10 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
+from hilp.code.control import Transfer
 from hilp.code.routines import Line
 from hilp.code.symbolic import Data, Instruction, Label, Site, Symbol, opcode
-from hilp.optimise.lines import is_ours, like, size_of, target_of
+from hilp.optimise.lines import is_ours, like, size_of, target_of, transfer_of
 from hilp.optimise.placement import first_labels
 
 SLOTS = range(1, 8)
@@ -15,6 +16,7 @@ SLOTS = range(1, 8)
 _OWN_SITE = Site(procedure="(vectors)")
 _SLOT_SIZE = 8
 _JUMP_SIZE = 3
+_LONGEST_LOOP = 40  # lines; in a longer one, a jump hardly counts
 
 Piece = Sequence[Line | Data]
 
@@ -71,13 +73,14 @@ def jump_to(name: str, site: Site = _OWN_SITE) -> Instruction:
 
 
 def _cut(piece: list[Line], room: int, names: Iterator[str]) -> tuple[list[Line], list[Line]]:
-    """Cut a piece to fit, with a jump to the rest. Inline instructions stay together."""
+    """Cut a piece to fit, with a jump to the rest. Inline instructions stay together, and
+    no loop gains a jump."""
     if size_of(piece) <= room:
         return piece, []
     cut = used = 0
     for index, line in enumerate(piece):
         used += line.size
-        if used > room - _JUMP_SIZE:
+        if used > room - _JUMP_SIZE or _starts_loop(piece, index):
             break
         if isinstance(line, Instruction) and not (
             line.verbatim and _is_verbatim(piece[index + 1 :])
@@ -86,6 +89,14 @@ def _cut(piece: list[Line], room: int, names: Iterator[str]) -> tuple[list[Line]
     name = next(names)
     site = piece[cut - 1].site if cut else _OWN_SITE
     return [*piece[:cut], jump_to(name, site)], [Label(name), *piece[cut:]]
+
+
+def _starts_loop(piece: list[Line], index: int) -> bool:
+    line = piece[index]
+    return isinstance(line, Label) and any(
+        transfer_of(later) is Transfer.JUMP and target_of(later) == line.name
+        for later in piece[index : index + _LONGEST_LOOP]
+    )
 
 
 def _is_verbatim(lines: list[Line]) -> bool:
