@@ -75,7 +75,7 @@ class FixedPoint(NumberFormat):
         return (_signed(bits, 8 * self.size) if self.signed else bits) * self.step
 
     def _round(self, value: Fraction) -> Fraction:
-        return _round_away(value / self.step) * self.step
+        return round_away(value / self.step) * self.step
 
     def _pattern(self, value: Fraction) -> int:
         return int(value / self.step) % (1 << 8 * self.size)
@@ -104,7 +104,7 @@ class Real16(NumberFormat):
 
     def _round(self, value: Fraction) -> Fraction:
         step = _TWO ** (_exponent(value) - 6)
-        rounded = _round_away(value / step) * step
+        rounded = round_away(value / step) * step
         return rounded if _exponent(rounded) >= -129 else Fraction(0)
 
     def _pattern(self, value: Fraction) -> int:
@@ -158,7 +158,7 @@ def _signed(bits: int, width: int) -> int:
     return bits - (bits >> width - 1 << width)
 
 
-def _round_away(value: Fraction) -> int:
+def round_away(value: Fraction) -> int:
     magnitude = math.floor(abs(value) + Fraction(1, 2))
     return -magnitude if value < 0 else magnitude
 

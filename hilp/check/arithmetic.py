@@ -17,21 +17,27 @@ from hilp.ir.steps import (
     Runtime,
     Shift,
     Widen,
+    WordHalf,
     has_effects,
 )
-from hilp.ir.types import BYTE, DOUBLE, SBYTE, SINGLE, SWORD, WORD, Byte, Kind, Type, Wide, Word
+from hilp.ir.types import (
+    BYTE,
+    DOUBLE,
+    LONG,
+    SBYTE,
+    SINGLE,
+    SLONG,
+    SWORD,
+    WORD,
+    Byte,
+    Kind,
+    Type,
+    Wide,
+    Word,
+)
 from hilp.ir.views import low_byte, retype
 
 CHAIN_OPERATORS = frozenset(("+", "-", ".ADDC", ".SUBB", ".AND", ".OR", ".XOR"))
-_ACTIONS = {
-    "+": Action.ADD,
-    "-": Action.SUB,
-    "*": Action.MUL,
-    "/": Action.DIV,
-    "MOD": Action.MOD,
-    "SHL": Action.SHL,
-    "SHR": Action.SHR,
-}
 _TO_INTEGER = {
     SINGLE: Action.TO_BYTE,
     BYTE: Action.TO_BYTE,
@@ -39,24 +45,62 @@ _TO_INTEGER = {
     DOUBLE: Action.TO_WORD,
     WORD: Action.TO_WORD,
     SWORD: Action.TO_SWORD,
+    LONG: Action.TO_LONG,
+    SLONG: Action.TO_SLONG,
 }
-_FROM_INTEGER = {WORD: Action.FROM_WORD, SWORD: Action.FROM_SWORD}
+_FROM_INTEGER = {
+    WORD: Action.FROM_WORD,
+    SWORD: Action.FROM_SWORD,
+    LONG: Action.FROM_LONG,
+    SLONG: Action.FROM_SLONG,
+}
 
 _LONGEST_INLINE_SHIFT = 5
 
 
 def resize(value: Expression, type_: Type) -> Expression:
-    """An integer as another integer type: extended by its own sign, or cut to its low byte."""
+    """An integer as another integer type: extended by its own sign, or cut to its low bytes."""
     if value.type.size == type_.size:
         return value if value.type == type_ else retype(value, type_)
     if isinstance(value, Literal):
         return Literal(type_, wrapped(value.bits, value.type) & type_.mask)
     match value.type.representation, type_.representation:
-        case Byte(), Word():
+        case (Byte(), Word()) | (Word(), Wide()):
             return Widen(type_, value)
         case Word(), Byte():
             return retype(low_byte(value), type_)
+        case Byte(), Wide():
+            return Widen(type_, resize(value, value.type.with_size(2)))
+        case Wide(), Byte() | Word():
+            return resize(half(value, high=False), type_)
     raise NotImplementedError(f"no conversion from {value.type.name} to {type_.name}")
+
+
+def narrowest(value: Expression) -> Expression:
+    """A 32-bit integer as the word that it was made from, if there is one."""
+    match value:
+        case Widen() if value.type.is_long:
+            return value.operand
+        case Retype(operand=Widen() as widened):
+            return narrowest(widened) if widened.type.is_long else value
+        case Literal():
+            number = wrapped(value.bits, value.type)
+            word = next((t for t in (WORD, SWORD) if number in t.values), None)
+            return Literal(word, number & word.mask) if word else value
+    return value
+
+
+def half(value: Expression, *, high: bool) -> Expression:
+    """One word of a 32-bit value."""
+    if isinstance(value, Literal):
+        return Literal(WORD, value.bits >> 16 * high & WORD.mask)
+    if not high and (word := narrowest(value)) is not value:
+        return retype(word, WORD)
+    return WordHalf(WORD, retype(value, value.type), high)
+
+
+def library_call(type_: Type, family: Family, action: Action, *operands: Expression) -> Expression:
+    return Runtime(type_, LibraryOperation(family, action), operands)
 
 
 def binary(operator: str, left: Expression, right: Expression) -> Expression:
@@ -64,18 +108,36 @@ def binary(operator: str, left: Expression, right: Expression) -> Expression:
     type_ = left.type
     if type_.is_integer and operator in CHAIN_OPERATORS:
         return Operation(type_, operator, left, right)
+    if operator == "*" and type_.is_long and (product := _product_of_words(left, right)):
+        return product
     if operator == "*" and isinstance(left, Literal):
         left, right = right, left
     if isinstance(right, Literal) and (cheaper := _with_literal(operator, left, right)):
         return cheaper
-    return routine(_ACTIONS[operator], left, right)
+    return routine(Action.of(operator), left, right)
+
+
+def _product_of_words(left: Expression, right: Expression) -> Expression | None:
+    """A 32-bit product by a 16-bit multiplication, if its operands are no more than words."""
+    first, second = narrowest(left), narrowest(right)
+    if isinstance(second, Literal):  # the first is the multiplier, whose bits decide the time
+        first, second = second, first
+    if first.type.is_long or second.type.is_long:
+        return None
+    if isinstance(first, Literal) and first.bits.bit_count() == 1 and not first.type.is_signed:
+        return None  # a shift is quicker
+    family = Family.SWORD if first.type.is_signed else Family.WORD
+    alike = first.type.is_signed == second.type.is_signed
+    return library_call(
+        left.type, family, Action.PRODUCT if alike else Action.MIXED_PRODUCT, first, second
+    )
 
 
 def routine(action: Action, *operands: Expression) -> Expression:
     """A call of a library routine. Bytes are widened where there is only one for words."""
     type_ = operands[0].type
     operation = LibraryOperation(_family(type_, action), action)
-    if not type_.is_integer or operation.family is Family.BYTE:
+    if not type_.is_integer or type_.is_long or operation.family is Family.BYTE:
         return Runtime(type_, operation, operands)
     wide = type_.with_size(2)
     words = tuple(resize(operand, wide) for operand in operands)
@@ -86,8 +148,8 @@ def _family(type_: Type, action: Action) -> Family:
     match type_.kind:
         case Kind.REAL:
             return Family.REAL
-        case Kind.FIXED:  # its values stand in the same order as the integers that store them
-            return Family.SWORD if action in (Action.MIN, Action.MAX) else Family.FIXED
+        case Kind.FIXED:
+            return Family.FIXED
         case Kind.PLAIN | Kind.UNSIGNED | Kind.SIGNED:
             return _integer_family(type_, action)
         case _:
@@ -101,8 +163,8 @@ def _integer_family(type_: Type, action: Action) -> Family:
             return Family.BYTE
         case Byte() | Word():
             return Family.SWORD if sign_matters else Family.WORD
-        case Wide(family=family):
-            return family
+        case Wide():
+            return Family.SLONG if sign_matters else Family.LONG
         case _:
             assert_never(type_.representation)
 
@@ -137,8 +199,8 @@ def shift(operator: str, value: Expression, count: Expression) -> Expression:
         inline = _inline_shift(value, count.bits if operator == "SHL" else -count.bits)
         if inline:
             return inline
-    wide = type_.with_size(2)
-    operation = LibraryOperation(_family(wide, _ACTIONS[operator]), _ACTIONS[operator])
+    wide = type_.with_size(max(type_.size, 2))
+    operation = LibraryOperation(_family(wide, Action.of(operator)), Action.of(operator))
     return resize(Runtime(wide, operation, (resize(value, wide), count)), type_)
 
 
@@ -178,20 +240,30 @@ def real_literal(value: Fraction, type_: Type) -> Literal:
 
 
 def convert(value: Expression, type_: Type) -> Expression:
-    """An explicit conversion. From REAL and FIXED it rounds to nearest and saturates."""
+    """A conversion between integers, to or from REAL, or between FIXED and bytes or words.
+
+    Unless both types are integers, it rounds to nearest and saturates.
+    """
     source = value.type
     if source == type_ or (source.is_integer and type_.is_integer):
         return retype(resize(value, type_), type_)
     if source.is_integer:
-        word = SWORD if source.is_signed else WORD
-        action = _FROM_INTEGER[word]
-        operation = LibraryOperation(_family(type_, action), action)
-        return Runtime(type_, operation, (resize(value, word),))
+        integer = (SWORD if source.is_signed else WORD).with_size(max(source.size, 2))
+        action = _FROM_INTEGER[integer]
+        return library_call(type_, _family(type_, action), action, resize(value, integer))
     if type_.is_integer:
         action = _TO_INTEGER[type_]
-        return Runtime(type_, LibraryOperation(_family(source, action), action), (value,))
+        return library_call(type_, _family(source, action), action, value)
     if type_.kind is Kind.FIXED:
         scaled = binary("*", value, real_literal(Fraction(type_.scale), source))
-        return retype(convert(scaled, SWORD), type_)
-    whole = convert(retype(value, SWORD), type_)
-    return binary("*", whole, real_literal(Fraction(1, source.scale), type_))
+        return retype(convert(scaled, SWORD.with_size(type_.size)), type_)
+    return scaled_real(bits_of(value), source.fraction_bits, type_)
+
+
+def bits_of(value: Expression) -> Expression:
+    """The integer that a fixed-point value is stored as."""
+    return retype(value, SWORD.with_size(value.type.size))
+
+
+def scaled_real(integer: Expression, places: int, real: Type) -> Expression:
+    return binary("*", convert(integer, real), real_literal(Fraction(2) ** -places, real))

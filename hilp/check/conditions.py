@@ -116,8 +116,11 @@ class Conditions:
         ]
         self._expressions.check_constants(type_, *varying)
         self._expressions.begin(relation)
-        left = self._expressions.value(relation.left, type_, chain=True)
-        right = self._expressions.value(relation.right, type_, chain=True)
+        if type_.kind is Kind.FIXED:
+            left, right = self._expressions.formulas.compared(relation, type_)
+        else:
+            left = self._expressions.value(relation.left, type_, chain=True)
+            right = self._expressions.value(relation.right, type_, chain=True)
         # Lowering may read the sides in either order, so a call or a port needs the left first.
         both_vary = not isinstance(left, steps.Literal) and not isinstance(right, steps.Literal)
         if both_vary and (steps.has_effects(left) or steps.has_effects(right)):

@@ -14,7 +14,7 @@ from hilp.check.scope import Report, Scope
 from hilp.check.shapes import measure
 from hilp.ir.steps import Literal
 from hilp.ir.symbols import Constant, Procedure, Variable
-from hilp.ir.types import DOUBLE, Kind, Type
+from hilp.ir.types import DOUBLE, SWORD, Kind, Type
 from hilp.syntax import tree
 
 Number = int | Fraction
@@ -95,6 +95,9 @@ def literal(value: Number, type_: Type, at: Position, report: Report, fits: rang
         bits = format_.encode(value)
         became = format_.decode(bits)
         lost = not format_.fits(value) or bool(value and not became)
+        if type_.kind is Kind.FIXED:
+            warn_if_changed(value, became, f"in a {type_.name}", at, report)
+            lost = False
     elif isinstance(value, int):
         bits = value
         became = wrapped(value, type_)
@@ -106,6 +109,14 @@ def literal(value: Number, type_: Type, at: Position, report: Report, fits: rang
         message = f"{shown(value)} does not fit in a {type_.name}; it becomes {shown(became)}"
         report.warn(message, at)
     return Literal(type_, bits & type_.mask)
+
+
+def warn_if_changed(
+    value: Number, became: Number, where: str, at: Position, report: Report
+) -> None:
+    """Warn of a fixed-point constant that has changed by more than 1%."""
+    if value and abs(Fraction(became) / value - 1) > Fraction(1, 100):
+        report.warn(f"{shown(value)} does not fit {where}; it becomes {shown(became)}", at)
 
 
 def wrapped(value: int, type_: Type) -> int:
@@ -176,24 +187,62 @@ def _bounded(value: Number, at: Position) -> Number:
     return value
 
 
-def _has_real(expression: tree.Expression, scope: Scope) -> bool:
+def has_real(expression: tree.Expression, scope: Scope) -> bool:
     """Whether a real number takes part, other than inside a conversion to an integer."""
     match expression:
         case tree.Number() | tree.Name():
             return isinstance(_fold(expression, scope, False), Fraction)
         case tree.Apply(function=tree.Name(name=name)) if name not in ("ABS", "MIN", "MAX"):
             return name in REAL_FUNCTIONS or (
-                name in scope.types and not scope.types[name].is_integer
+                name == "FROM_BITS" or (name in scope.types and not scope.types[name].is_integer)
             )
         case tree.Apply():
-            return any(_has_real(argument, scope) for argument in expression.arguments)
-    return any(_has_real(part, scope) for part in tree.parts(expression))
+            return any(has_real(argument, scope) for argument in expression.arguments)
+    return any(has_real(part, scope) for part in tree.parts(expression))
+
+
+def bit_patterns(size: int) -> range:
+    """The whole numbers that so many bytes hold, as signed or as unsigned ones."""
+    return range(-1 << 8 * size - 1, 1 << 8 * size)
+
+
+def _written_type(expression: tree.Expression, scope: Scope) -> Type:
+    """The type that a constant is converted to, or the widest within it. DOUBLE if it has none."""
+    if not isinstance(expression, tree.Apply) or expression.function.name in ("ABS", "MIN", "MAX"):
+        parts = (_written_type(part, scope) for part in tree.parts(expression))
+        return max(parts, key=lambda type_: (type_ != DOUBLE, type_.size), default=DOUBLE)
+    match expression.function.name, expression.arguments:
+        case "FROM_BITS", [tree.Name(name=name), _]:
+            return scope.types.get(name, DOUBLE)
+        case "BITS", [argument]:
+            return SWORD.with_size(_written_type(argument, scope).size)
+    return scope.types.get(expression.function.name, DOUBLE)
+
+
+def _fold_bits(call: tree.Apply, scope: Scope) -> Number | None:
+    """BITS, FROM_BITS, or a half of a 32-bit constant."""
+    name, argument = call.function.name, call.arguments[-1]
+    type_ = _written_type(call if name == "FROM_BITS" else argument, scope)
+    value = fold(argument, scope, real=name != "FROM_BITS" and not type_.is_integer)
+    if value is None or not (
+        type_.kind is Kind.FIXED or (type_.is_long and name in ("HIGH", "LOW"))
+    ):
+        return None
+    if name == "FROM_BITS":
+        integer = SWORD.with_size(type_.size)
+        bits = literal(value, integer, argument.at, scope.report, bit_patterns(type_.size)).bits
+        return FORMATS[type_.code].decode(bits)
+    bits = int(value) & type_.mask if type_.is_integer else FORMATS[type_.code].encode(value)
+    if name == "BITS":
+        return wrapped(bits, type_)
+    return bits >> 16 if name == "HIGH" else bits & 0xFFFF
 
 
 def _warn_of_conversion(call: tree.Apply, value: int, scope: Scope) -> None:
     argument, type_ = call.arguments[0], scope.types.get(call.function.name, DOUBLE)
-    if type_.is_integer:  # a conversion may wrap a word, but no variable holds more than that
-        literal(value, type_, argument.at, scope.report, DOUBLE.values)
+    if type_.is_integer:  # a conversion may wrap a word, or what is written as a 32-bit value
+        is_long = type_.is_long or _written_type(argument, scope).is_long
+        literal(value, type_, argument.at, scope.report, bit_patterns(4 if is_long else 2))
         return
     match argument:
         case tree.Binary(
@@ -217,12 +266,20 @@ def _apply(expression: tree.Apply, scope: Scope, real: bool) -> Number | None:
     if name in _TABLE_NAMES and isinstance(own, Variable) and own.count:
         message = f"{name} is an array here, not the function; an element is written {name}[...]"
         raise InputError(message, expression.at)
+    if (name, len(arguments)) in (("BITS", 1), ("FROM_BITS", 2)):
+        return _fold_bits(expression, scope)
+    if (
+        name in ("HIGH", "LOW")
+        and len(arguments) == 1
+        and _written_type(arguments[0], scope).is_long
+    ):
+        return _fold_bits(expression, scope)
     function = _FUNCTIONS.get((name, len(arguments)))
     converts = len(arguments) == 1 and (name in scope.types or name in ("HIGH", "LOW"))
     if not (function or converts):
         return None
     if converts:  # its argument means what it would by itself, so REAL(7/2) is 3
-        real = _has_real(arguments[0], scope)
+        real = has_real(arguments[0], scope)
     real |= name in REAL_FUNCTIONS
     values = [_fold(argument, scope, real) for argument in arguments]
     known = [value for value in values if value is not None]
@@ -245,7 +302,8 @@ def _apply(expression: tree.Apply, scope: Scope, real: bool) -> Number | None:
             format_ = FORMATS[type_.code]
             return (format_.fits(value) and format_.nearest(value)) or Fraction(value)
         case Kind.FIXED:
-            return FORMATS[type_.code].nearest(value)
+            bits = literal(value, type_, arguments[0].at, scope.report, type_.values).bits
+            return FORMATS[type_.code].decode(bits)
         case Kind.PLAIN | Kind.UNSIGNED | Kind.SIGNED:
             return wrapped(value, type_) if isinstance(value, int) else saturated(value, type_)
         case _:

@@ -9,8 +9,19 @@ from fractions import Fraction
 from emu8080.host.errors import InputError, Position
 from hilp.check import arithmetic, signs
 from hilp.check.arithmetic import CHAIN_OPERATORS
-from hilp.check.constants import REAL_FUNCTIONS, Number, fold, literal, saturated, whole_constant
-from hilp.check.inference import bind_offsets, own_type
+from hilp.check.constants import (
+    REAL_FUNCTIONS,
+    Number,
+    bit_patterns,
+    fold,
+    has_real,
+    literal,
+    saturated,
+    whole_constant,
+)
+from hilp.check.fixed.buffers import Buffers
+from hilp.check.fixed.formulas import Formulas
+from hilp.check.inference import bind_offsets, own_type, unmixable
 from hilp.check.places import Places
 from hilp.check.scope import Scope
 from hilp.check.shapes import check_enumeration, scalar_type, shape_of
@@ -26,7 +37,7 @@ from hilp.ir.symbols import (
     Procedure,
     Variable,
 )
-from hilp.ir.types import BYTE, DOUBLE, SINGLE, SWORD, WORD, Kind, Type, Wide
+from hilp.ir.types import BYTE, DOUBLE, FIXED, SINGLE, SLONG, SWORD, WORD, Kind, Type, Wide
 from hilp.ir.views import low_byte, retype
 from hilp.syntax import tree
 
@@ -45,9 +56,12 @@ class Expressions:
         self._pointers_ahead = 0
         self._stashes_all = False
         self.places = Places(scope, procedure, emit, self.subscript)
+        self._buffers = Buffers(procedure)
+        self.formulas = Formulas(scope, self._buffers, self._formula_operand)
 
     def begin(self, *expressions: tree.Expression) -> None:
         """Count the next step's pointers. Each moves L, so what was read through L is stashed."""
+        self._buffers.release()
         self._pointers_ahead = sum(map(_count_pointers, expressions))
         # A stashed read runs early, so a call beside it keeps its turn only if all are stashed.
         parts = [part for expression in expressions for part in tree.walk(expression)]
@@ -87,15 +101,36 @@ class Expressions:
             working = signs.working_type(expression, own, target.size, self._scope)
             signs.warn_of_lost_sign(expression, working, target, self._scope)
             return self.value(expression, working, chain=chain, warn=False)
-        if own == target:
-            return self.value(expression, own)
+        if own == target or (target.kind is Kind.FIXED and self._is_formula(expression, own)):
+            return self.value(expression, target)
         if bits and own.size == target.size and DOUBLE in (own, target):
             return retype(self.value(expression, own), target)
         advice = f"convert it with {target.name}(...)"
         if own.is_integer and target.is_integer:
-            advice = "take LOW(...) or HIGH(...) of it"
+            self._refuse_mixed_signs(expression)
+            advice = advice if own.is_long else "take LOW(...) or HIGH(...) of it"
         message = f"this is a {own.name} value, but a {target.name} is needed; {advice}"
         raise InputError(message, expression.at)
+
+    def _is_formula(self, expression: tree.Expression, own: Type) -> bool:
+        """Whether it is fixed point, or is integers scaled by a real constant."""
+        return own.kind is Kind.FIXED or (own.is_integer and has_real(expression, self._scope))
+
+    def _refuse_mixed_signs(self, expression: tree.Expression) -> None:
+        """A WORD and a signed type meet in 32 bits, which a narrower target cannot take."""
+        operands = signs.operands(expression, self._scope)
+        for operand in operands:
+            self._refuse_mixed_signs(operand)
+        types = [own for each in operands if (own := own_type(each, self._scope))]
+        if own_type(expression, self._scope) == SLONG and len(types) == 2 and SLONG not in types:
+            raise unmixable(types[0], types[1], expression.at)
+
+    def _formula_operand(self, expression: tree.Expression, own: Type) -> Expression:
+        if not own.is_integer:
+            return self._varying(expression, own, chain=False)
+        if signs.operands(expression, self._scope):
+            return self._integer_for(expression, own, FIXED)
+        return self.value(expression, own)
 
     def value(
         self, expression: tree.Expression, type_: Type, *, chain: bool = False, warn: bool = True
@@ -108,6 +143,8 @@ class Expressions:
         if isinstance(expression, tree.Group):
             return self.value(expression.inner, type_, chain=chain, warn=warn)
         constant = fold(expression, self._scope, real=not type_.is_integer)
+        if constant is None and type_.kind is Kind.FIXED:
+            return self.formulas.stored(expression, type_)
         if constant is None:
             return self._varying(expression, type_, chain)
         found = self._literal(constant, type_, expression, warn)
@@ -122,8 +159,7 @@ class Expressions:
     def _literal(self, value: Number, type_: Type, source: tree.Expression, warn: bool) -> Literal:
         if type_.is_integer and isinstance(value, int) and not warn:
             return Literal(type_, value & type_.mask)
-        fits = (SINGLE if type_.size == 1 else DOUBLE).values
-        return literal(value, type_, source.at, self._scope.report, fits)
+        return literal(value, type_, source.at, self._scope.report, bit_patterns(type_.size))
 
     def _varying(self, expression: tree.Expression, type_: Type, chain: bool) -> Expression:
         if isinstance(expression, tree.Unary | tree.Binary):
@@ -224,7 +260,8 @@ class Expressions:
         if own is None or (own == SINGLE and (count or 0) <= 256):  # it wraps, as in 1976
             return steps.Widen(WORD, self.value(element.index, SINGLE))
         working = signs.working_type(element.index, own, WORD.size, self._scope)
-        return self.value(element.index, working)
+        index = self.value(element.index, working)
+        return arithmetic.resize(index, WORD) if working.is_long else index
 
     def for_shape(self, expression: tree.Expression, shape: Shape, *, chain: bool) -> Expression:
         """A value for a parameter or a result, which may be a STRING or an enumeration."""
@@ -287,21 +324,49 @@ class Expressions:
                 return arithmetic.routine(Action[name], *reals)
             case "HIGH" | "LOW":
                 return self._half(first, name == "HIGH")
-        wanted = self._scope.types[name]
-        own = own_type(first, self._scope) or (wanted if wanted.is_integer else SWORD)
-        if own.is_integer:
-            size = max(own.size, wanted.size) if wanted.is_integer else WORD.size
-            own = signs.working_type(first, own, size, self._scope)
-            signs.warn_of_lost_sign(first, own, wanted, self._scope)
-            if not wanted.is_integer:
-                self.check_constants(own, first)
-        return arithmetic.convert(self.value(first, own), wanted)
+            case "BITS":
+                return arithmetic.bits_of(self.value(first, own_type(first, self._scope) or FIXED))
+            case "FROM_BITS":
+                return retype(
+                    self.for_target(call.arguments[1], SWORD.with_size(type_.size)), type_
+                )
+        return self._converted(first, self._scope.types[name])
 
-    def _half(self, word: tree.Expression, high: bool) -> Expression:
-        own = own_type(word, self._scope) or DOUBLE
-        if isinstance(own.representation, Wide):
-            raise InputError("HIGH and LOW take a word, and this REAL has four bytes", word.at)
-        value = self.value(word, signs.working_type(word, own, WORD.size, self._scope))
+    def _converted(self, expression: tree.Expression, wanted: Type) -> Expression:
+        own = own_type(expression, self._scope)
+        own = own or (wanted if wanted.is_integer else SLONG if wanted.is_long else SWORD)
+        if own.kind is Kind.FIXED or (
+            wanted.kind is Kind.FIXED and self._is_formula(expression, own)
+        ):
+            return self.formulas.stored(expression, wanted)
+        if not own.is_integer:
+            return arithmetic.convert(self.value(expression, own), wanted)
+        value = self._integer_for(expression, own, wanted)
+        if wanted.kind is Kind.FIXED and (wanted != FIXED or value.type.is_long):
+            return self.formulas.converted(value, wanted)
+        return arithmetic.convert(value, wanted)
+
+    def _integer_for(self, expression: tree.Expression, own: Type, wanted: Type) -> Expression:
+        """An integer that is to be converted. For a REAL or fixed point it is at least a word."""
+        size = wanted.size if wanted.is_integer or wanted.is_long else WORD.size
+        working = signs.working_type(expression, own, size, self._scope)
+        if not signs.operands(expression, self._scope) and wanted.is_long and own.size <= WORD.size:
+            working = own.with_size(WORD.size)
+        signs.warn_of_lost_sign(expression, working, wanted, self._scope)
+        if not wanted.is_integer:
+            self.check_constants(working, expression)
+        return self.value(expression, working)
+
+    def _half(self, whole: tree.Expression, high: bool) -> Expression:
+        own = own_type(whole, self._scope) or DOUBLE
+        if own.kind is Kind.REAL and isinstance(own.representation, Wide):
+            raise InputError("HIGH and LOW take a word, and this REAL has four bytes", whole.at)
+        working = signs.working_type(whole, own, WORD.size, self._scope) if own.is_integer else own
+        value = self.value(whole, working)
+        if own.is_long:
+            return arithmetic.half(value, high=high)
+        if value.type.size == 1:
+            value = arithmetic.resize(arithmetic.bits_of(value), SWORD)
         half = steps.Half(BYTE, value, True) if high else low_byte(value)
         return retype(half, BYTE)
 

@@ -9,14 +9,38 @@ from hilp.check.constants import REAL_FUNCTIONS, fold
 from hilp.check.scope import Scope
 from hilp.check.shapes import scalar_type, shape_of
 from hilp.ir.symbols import PAIRS, REGISTERS, Constant, External, Procedure, Variable
-from hilp.ir.types import BYTE, DOUBLE, SINGLE, Type, common_type
+from hilp.ir.types import (
+    BYTE,
+    DOUBLE,
+    SINGLE,
+    SLONG,
+    SWORD,
+    WORD,
+    Kind,
+    Type,
+    common_format,
+    common_type,
+)
 from hilp.syntax import tree
 
 RELATIONS = frozenset(("=", "/=", "<", "<=", ">", ">="))
 
+FIXED_FUNCTIONS = ("SQRT", "SIN", "COS", "ATAN2")
 BUILT_IN_ARGUMENTS = dict.fromkeys(
-    ("ABS", *REAL_FUNCTIONS, "HIGH", "LOW", "LENGTH", "SIZE", "DEFINED", "ADDRESS", "INPUT"), 1
-) | dict.fromkeys(("MIN", "MAX", "ATAN2"), 2)
+    (
+        "ABS",
+        *REAL_FUNCTIONS,
+        "HIGH",
+        "LOW",
+        "BITS",
+        "LENGTH",
+        "SIZE",
+        "DEFINED",
+        "ADDRESS",
+        "INPUT",
+    ),
+    1,
+) | dict.fromkeys(("MIN", "MAX", "ATAN2", "FROM_BITS"), 2)
 
 
 def own_type(expression: tree.Expression, scope: Scope) -> Type | None:
@@ -47,6 +71,8 @@ def own_type(expression: tree.Expression, scope: Scope) -> Type | None:
             return own_type(expression.left, scope)
         case tree.Binary() if expression.operator not in (*RELATIONS, "AND", "OR"):
             left, right = own_type(expression.left, scope), own_type(expression.right, scope)
+            if expression.operator in "*/" and left and right and _scales(left, right):
+                return common_format(left, right)
             return joined(left, right, expression.at)
         case tree.Binary(operator="AND" | "OR" as word):
             raise InputError(f"{word} joins conditions; for bits write .{word}", expression.at)
@@ -61,9 +87,20 @@ def joined(left: Type | None, right: Type | None, at: Position) -> Type | None:
         return left or right
     if common := common_type(left, right):
         return common
+    if left.is_integer and right.is_integer and not (left.is_long or right.is_long):
+        return SLONG  # a WORD and a signed type
+    raise unmixable(left, right, at)
+
+
+def _scales(one: Type, other: Type) -> bool:
+    """Whether one is an integer, which may be a factor of the other, as that is fixed point."""
+    return (one.is_integer or other.is_integer) and Kind.FIXED in (one.kind, other.kind)
+
+
+def unmixable(left: Type, right: Type, at: Position) -> InputError:
     wanted = right if left.is_integer and not right.is_integer else left
     message = f"{left.name} and {right.name} cannot be mixed"
-    raise InputError(f"{message}; convert one, as in {wanted.name}(...)", at)
+    return InputError(f"{message}; convert one, as in {wanted.name}(...)", at)
 
 
 def _number_type(expression: tree.Expression, scope: Scope) -> Type | None:
@@ -98,8 +135,16 @@ def _result_type(call: tree.Apply, scope: Scope) -> Type | None:
         return joined(types[0], types[-1], call.at)
     if name in scope.types:
         return scope.types[name]
+    if name in ("BITS", "FROM_BITS"):
+        return _bits_type(call, scope)
+    if name in ("HIGH", "LOW") and (whole := own_type(call.arguments[0], scope)) and whole.is_long:
+        return WORD
     if fold(call, scope) is not None:
         return None
+    if name in FIXED_FUNCTIONS:
+        types = [own_type(argument, scope) for argument in call.arguments]
+        if any(type_ and type_.kind is Kind.FIXED for type_ in types):
+            return joined(types[0], types[-1], call.at)
     if name == "DEFINED":
         raise InputError("DEFINED needs a name, as in DEFINED(FVALUE)", call.at)
     if name == "LENGTH":
@@ -109,6 +154,18 @@ def _result_type(call: tree.Apply, scope: Scope) -> Type | None:
     if name in REAL_FUNCTIONS:
         return scope.types["REAL"]
     return {"ADDRESS": DOUBLE, "INPUT": SINGLE}.get(name, BYTE)
+
+
+def _bits_type(call: tree.Apply, scope: Scope) -> Type:
+    first = call.arguments[0]
+    if call.function.name == "BITS":
+        if (format_ := own_type(first, scope)) and format_.kind is Kind.FIXED:
+            return SWORD.with_size(format_.size)
+        raise InputError("BITS takes a fixed-point value, as in BITS(Q1.15(0.5))", first.at)
+    format_ = scope.types.get(first.name) if isinstance(first, tree.Name) else None
+    if format_ and format_.kind is Kind.FIXED:
+        return format_
+    raise InputError("FROM_BITS takes a format first, as in FROM_BITS(Q1.15,N)", first.at)
 
 
 def _not_a_function(call: tree.Apply, scope: Scope) -> InputError:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import assert_never
 
 from hilp.ir import steps
-from hilp.ir.operations import Action, Family, LibraryOperation
+from hilp.ir.operations import Action, Family, LibraryOperation, long_comparison
 from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import Procedure
 from hilp.ir.types import Byte, Kind, Wide, Word
@@ -26,8 +26,12 @@ def library_needs(step: steps.Step) -> Iterator[LibraryOperation]:
         case steps.JumpOnRelation() if step.left.type.kind is Kind.REAL:
             yield LibraryOperation(Family.REAL, Action.CMP)
             yield LibraryOperation(Family.REAL, Action.SIGN)
+        case steps.JumpOnRelation() if step.left.type.is_long:
+            yield long_comparison(signed=step.left.type.is_signed)
     for part in steps.walk(step):
-        if isinstance(part, steps.Runtime):
+        if isinstance(part, steps.Operation | steps.Rotate) and part.type.is_long:
+            yield LibraryOperation(Family.LONG, Action.of(part.operator))
+        if isinstance(part, steps.Runtime | steps.BufferCall):
             yield part.routine
             if part.routine == (Family.WORD, Action.MUL):
                 yield LibraryOperation(Family.WORD, Action.MUL_BYTE)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from hilp.check.constants import fold
 from hilp.check.inference import own_type
 from hilp.check.scope import Scope
-from hilp.ir.types import BYTE, SWORD, Type
+from hilp.ir.types import SWORD, Kind, Type
 from hilp.syntax import tree
 
 _ORDERINGS = {">": (False, 1), ">=": (False, 0), "<": (True, 1), "<=": (True, 0)}
@@ -28,12 +28,12 @@ def operands(expression: tree.Expression, scope: Scope) -> tuple[tree.Expression
             return (expression.left,)
         case tree.Binary():
             return expression.left, expression.right
-        case tree.Apply() if _operator(expression, scope) in ("ABS", "MIN", "MAX"):
+        case tree.Apply() if operator_of(expression, scope) in ("ABS", "MIN", "MAX"):
             return tuple(expression.arguments)
     return ()
 
 
-def _operator(expression: tree.Expression, scope: Scope) -> str:
+def operator_of(expression: tree.Expression, scope: Scope) -> str:
     """The operator or built-in function at the top of the expression. A bracket is "("."""
     match expression:
         case tree.Group():
@@ -48,7 +48,7 @@ def _operator(expression: tree.Expression, scope: Scope) -> str:
 def read_as_numbers(expression: tree.Expression, scope: Scope) -> Iterator[tree.Expression]:
     """The operands, at any depth, of the operations that depend on their operands' signs."""
     if (inner := operands(expression, scope)) and fold(expression, scope) is None:
-        if _operator(expression, scope) in ("/", "MOD", "SHR", "ABS", "MIN", "MAX"):
+        if operator_of(expression, scope) in ("/", "MOD", "SHR", "ABS", "MIN", "MAX"):
             yield from inner
         for operand in inner:
             yield from read_as_numbers(operand, scope)
@@ -58,7 +58,7 @@ def constant_terms(
     expression: tree.Expression, scope: Scope, joined_by: str = ""
 ) -> Iterator[tuple[int, tree.Expression, str]]:
     """The constants of a sum or product: each one's value, its node and the operator beside it."""
-    value, operator = fold(expression, scope), _operator(expression, scope)
+    value, operator = fold(expression, scope), operator_of(expression, scope)
     if isinstance(value, int):
         yield value, expression, joined_by
     elif value is None and operator in ("(", "+", "-", "*", "SHL"):
@@ -71,10 +71,11 @@ def working_type(expression: tree.Expression, own: Type, size: int, scope: Scope
 
     A negative constant that is divided or compared counts as a signed variable would.
     """
-    if own == BYTE and size == SWORD.size:
+    size = max(size, own.size)
+    if own.kind is Kind.UNSIGNED and size > own.size:
         values = (fold(operand, scope) for operand in read_as_numbers(expression, scope))
         if any(value is not None and value < 0 for value in values):
-            return SWORD
+            return SWORD.with_size(size)
     return own.with_size(size)
 
 
@@ -90,7 +91,8 @@ def warn_of_lost_sign(
     for suspect in suspects:
         if fold(suspect, scope) is None and _bounds(suspect, working, scope)[0] < 0:
             message = f"this is worked out as a {working.name}, so below zero it becomes large"
-            advice = "to keep its sign, write SWORD(...) around it"
+            signed = SWORD.with_size(max(working.size, SWORD.size))
+            advice = f"to keep its sign, write {signed.name}(...) around it"
             scope.report.warn(f"{message}; {advice}", suspect.at)
             return
 
@@ -104,7 +106,7 @@ def _bounds(expression: tree.Expression, working: Type, scope: Scope) -> Bounds:
         return _leaf_bounds(expression, working, scope)
     found = [_bounds(operand, working, scope) for operand in inner]
     (low, high), (other_low, other_high) = found[0], found[-1]
-    match _operator(expression, scope):
+    match operator_of(expression, scope):
         case "(":
             return low, high
         case "+":
@@ -149,8 +151,8 @@ def _leaf_bounds(leaf: tree.Expression, working: Type, scope: Scope) -> Bounds:
 
 def _is_ordered(left: tree.Expression, right: tree.Expression, *, scope: Scope) -> bool:
     """Whether `left` is known to be at least `right`."""
-    larger = operands(left, scope) if _operator(left, scope) == "MAX" else (left,)
-    smaller = operands(right, scope) if _operator(right, scope) == "MIN" else (right,)
+    larger = operands(left, scope) if operator_of(left, scope) == "MAX" else (left,)
+    smaller = operands(right, scope) if operator_of(right, scope) == "MIN" else (right,)
     return any(_same(one, other) for one in larger for other in smaller) or any(
         _same(left, greater) and _same(right, lesser) for greater, lesser, _ in _known_orders(scope)
     )

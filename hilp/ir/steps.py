@@ -131,6 +131,16 @@ class Half(Expression):
 
 
 @dataclass(frozen=True)
+class WordHalf(Expression):
+    """The low or the high word of a 32-bit value."""
+
+    operand: Expression
+    high: bool = False
+
+    PARTS = ("operand",)
+
+
+@dataclass(frozen=True)
 class Retype(Expression):
     """The operand's bits as another type. A chain inside it leaves the flags as they were."""
 
@@ -147,6 +157,24 @@ class Runtime(Expression):
     operands: tuple[Expression, ...]
 
     PARTS = ("operands",)
+
+
+@dataclass(frozen=True)
+class BufferCall(Expression):
+    """A library routine's work on a number of many bytes, which lies in a hidden variable.
+
+    After the `earlier` calls, `value` goes to BCDE, the addresses `other` and `buffer` to DE and
+    HL, and each of the `counts` to its register. A call changes its buffer, so it has an effect.
+    """
+
+    routine: LibraryOperation
+    buffer: Expression
+    value: Expression | None = None
+    other: Expression | None = None
+    counts: tuple[tuple[str, int], ...] = ()
+    earlier: tuple[Expression, ...] = ()
+
+    PARTS = ("earlier", "value", "other", "buffer")
 
 
 @dataclass(frozen=True)
@@ -294,7 +322,7 @@ def opposite(jump: Jump, target: StepLabel) -> Jump:
 
 
 def has_effects(expression: Expression) -> bool:
-    return any(isinstance(part, Function | Input) for part in walk(expression))
+    return any(isinstance(part, Function | Input | BufferCall) for part in walk(expression))
 
 
 def calls(step: Step) -> Iterator[tuple[Procedure, tuple[Expression, ...]]]:

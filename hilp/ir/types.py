@@ -71,6 +71,11 @@ class Type:
         return self.kind not in (Kind.FIXED, Kind.REAL)
 
     @property
+    def is_long(self) -> bool:
+        """True if it is stored as a 32-bit integer."""
+        return isinstance(held := self.representation, Wide) and held.family is Family.LONG
+
+    @property
     def is_signed(self) -> bool:
         return self.kind in (Kind.SIGNED, Kind.FIXED)
 
@@ -96,7 +101,9 @@ class Type:
         return self.representation.accumulator
 
     def with_size(self, size: int) -> Type:
-        return self if size == self.size else _INTEGERS[self.kind, size]
+        if size == self.size:
+            return self
+        return LONG if (self.kind, size) == (Kind.PLAIN, 4) else _INTEGERS[self.kind, size]
 
 
 SINGLE = Type("SINGLE", Kind.PLAIN, Byte(), "u8")
@@ -133,6 +140,8 @@ def common_type(one: Type, other: Type) -> Type | None:
     """The narrowest type that holds every value of both, if there is one."""
     if one == other:
         return one
+    if one.kind is other.kind is Kind.FIXED:
+        return common_format(one, other)
     if not (one.is_integer and other.is_integer):
         return None
     narrow, wide = sorted((one, other), key=lambda t: (t.size, t.kind is not Kind.PLAIN))
@@ -140,7 +149,16 @@ def common_type(one: Type, other: Type) -> Type | None:
         return wide
     if wide.kind in (Kind.PLAIN, narrow.kind):
         return narrow.with_size(wide.size)
-    return SWORD if BYTE in (one, other) else None
+    if wide == SLONG and narrow != LONG:
+        return SLONG
+    return SWORD if BYTE in (one, other) and not wide.is_long else None
+
+
+def common_format(one: Type, other: Type) -> Type:
+    """The narrowest fixed-point type that holds both. Beyond 32 bits, the fraction gives way."""
+    whole = max(8 * t.size - t.fraction_bits + (not t.is_signed) for t in (one, other))
+    places = max(0, min(max(one.fraction_bits, other.fraction_bits), 32 - whole))
+    return fixed_type(next((size for size in (1, 2) if whole + places <= 8 * size), 4), places)
 
 
 def narrowest_type(value: int) -> Type | None:

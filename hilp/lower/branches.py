@@ -7,9 +7,9 @@ from functools import partial
 
 from hilp.code.registers import FLAGS, HL, MASKS, NOTHING, OPPOSITE, PSW, A, Registers
 from hilp.code.symbolic import Instruction, Label, Symbol, opcode
-from hilp.ir.operations import Action, Family, LibraryOperation
-from hilp.ir.steps import Cell, Expression, Half, Literal, Operation, has_effects, walk
-from hilp.ir.types import BYTE, REAL16, SINGLE, Kind
+from hilp.ir.operations import Action, Family, LibraryOperation, long_comparison
+from hilp.ir.steps import Cell, Expression, Half, Literal, Operation, Runtime, has_effects, walk
+from hilp.ir.types import BYTE, REAL16, SBYTE, SINGLE, Kind
 from hilp.ir.views import low_byte, retype
 from hilp.lower import word_tests
 from hilp.lower.calls import is_addressable, load_accumulator, set_aside, with_operand
@@ -95,7 +95,13 @@ def _signs(gen: Context, byte: Expression, keep: Registers) -> Code:
 
 
 def _narrowed(left: Expression, right: Expression) -> tuple[Expression, Expression]:
-    """Words that are only widened BYTEs or small constants compare as BYTEs."""
+    """Words that are only widened BYTEs or small constants compare as BYTEs.
+
+    For 32 bits, the library gives a byte to compare with zero.
+    """
+    if left.type.is_long:
+        order = Runtime(SBYTE, long_comparison(signed=left.type.is_signed), (left, right))
+        return order, Literal(SBYTE, 0)
     if left.type.is_integer and left.type.size == 2:
         one, other = unsigned_byte(left), unsigned_byte(right)
         if one and other:

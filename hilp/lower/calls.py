@@ -11,6 +11,7 @@ from typing import assert_never
 from hilp.code.registers import DE, MASKS, NOTHING, Registers
 from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import (
+    BufferCall,
     Cell,
     Copy,
     Expression,
@@ -19,11 +20,13 @@ from hilp.ir.steps import (
     Literal,
     Register,
     Runtime,
+    WordHalf,
     has_effects,
     walk,
 )
 from hilp.ir.symbols import Procedure, Variable
-from hilp.ir.types import DOUBLE, REAL16, Byte, Kind, Representation, Wide, Word
+from hilp.ir.types import DOUBLE, LONG, REAL16, Byte, Kind, Representation, Wide, Word
+from hilp.lower import wide_code
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code
 from hilp.lower.usage import bare, quiet, reads, unsigned_byte
@@ -32,6 +35,7 @@ _OPERAND_REGISTERS: dict[tuple[Representation, Representation], tuple[str, str]]
     (Byte(), Byte()): ("E", "A"),
     (Word(), Byte()): ("HL", "A"),
     (Word(), Word()): ("DE", "HL"),
+    (LONG.representation, Byte()): ("BCDE", "A"),
 }
 
 
@@ -39,6 +43,10 @@ def invoke(gen: Context, value: Expression) -> Code:
     """A function's or a library routine's result, in its type's accumulator."""
     if isinstance(value, Function):
         return pass_arguments(gen, value.procedure, value.arguments) + gen.call(value.procedure)
+    if isinstance(value, BufferCall):
+        return wide_code.buffer_call(gen, value)
+    if isinstance(value, WordHalf):
+        return wide_code.word_half(gen, value)
     assert isinstance(value, Runtime)
     first, *others = value.operands
     if not others:
@@ -51,6 +59,8 @@ def invoke(gen: Context, value: Expression) -> Code:
     second = others[0]
     if first.type.kind is Kind.REAL:
         return _real_operation(gen, value.routine, first, second)
+    if second.type.is_long:
+        return wide_code.operate(gen, value.routine, quiet(first), quiet(second))
     routine = value.routine
     any_order = not (has_effects(first) or has_effects(second))
     homes = _OPERAND_REGISTERS[first.type.representation, second.type.representation]
@@ -104,21 +114,9 @@ def load_accumulator(gen: Context, value: Expression, keep: Registers) -> Code:
         case Word():
             return gen.load_pair(held.accumulator, quiet(value), keep)
         case Wide():
-            return gen.guard(_load_wide(gen, bare(value), held), keep, MASKS[held.accumulator])
+            return wide_code.load(gen, quiet(value), keep)
         case _:
             assert_never(held)
-
-
-def _load_wide(gen: Context, value: Expression, held: Wide) -> Code:
-    match value:
-        case Cell() | Literal():
-            load = LibraryOperation(held.family, Action.LOAD)
-            return gen.address(value, NOTHING) + gen.runtime(load)
-        case Function() | Runtime():
-            return invoke(gen, value)
-        case Register(name=held.accumulator):
-            return Code()
-    raise NotImplementedError(f"{type(value).__name__} has no code for {value.type.name}")
 
 
 def is_addressable(value: Expression) -> bool:

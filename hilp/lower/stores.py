@@ -9,8 +9,8 @@ from hilp.code.registers import CY, DE, HL, MASKS, NOTHING, A, Registers
 from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import Cell, Expression, Half, Literal, Operation, Register, Runtime, has_effects
 from hilp.ir.types import REAL16, SINGLE, Byte, Wide, Word
+from hilp.lower import wide_code
 from hilp.lower.byte_code import step_of
-from hilp.lower.calls import load_accumulator
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, Pointing, Way, free_register
 from hilp.lower.operands import IN_MEMORY, Source, bytewise, load_part, source_of, spare_pair
@@ -41,7 +41,7 @@ def assign(gen: Context, target: Expression, value: Expression, need: Registers)
         case Word():
             ways = store.word_ways()
         case Wide():
-            return gen.guard(store.wide(representation), need)
+            return wide_code.store(gen, target, value, need)
         case _:
             assert_never(representation)
     return gen.cheapest_guarded(ways, store.keep, store.flags_out)
@@ -54,7 +54,7 @@ def _load(gen: Context, target: Register, value: Expression, need: Registers) ->
         case Word():
             return gen.load_pair(target.name, value, need)
         case Wide():
-            return load_accumulator(gen, value, need)
+            return wide_code.load(gen, value, need)
         case _:
             assert_never(representation)
 
@@ -210,11 +210,3 @@ class _Store:
             code = gen.load_pair(pair, self.value, self.need - mask - HL | reads(self.target))
         code += self.point(mask | self.flags_out) + gen.op(f"MOV M,{pair[1]}")
         return code + next_byte(gen, self.target) + gen.op(f"MOV M,{pair[0]}")
-
-    def wide(self, held: Wide) -> Code:
-        gen, accumulator = self.gen, MASKS[held.accumulator]
-        code = load_accumulator(gen, self.value, reads(self.target))
-        code += gen.address(self.target, accumulator, writes=True)
-        return code + gen.runtime(LibraryOperation(held.family, Action.STORE)).restoring(
-            accumulator
-        )

@@ -52,7 +52,7 @@ def reads(expression: Expression) -> Registers:
 def defines(expression: Expression) -> Registers:
     """The flags that the expression's last operators set. It leaves the others unchanged."""
     if isinstance(expression, Operation):
-        return FLAGS if is_byte(expression.type) else CY
+        return FLAGS if isinstance(expression.type.representation, Byte) else CY
     return CY | defines(expression.operand) if isinstance(expression, Rotate) else NOTHING
 
 

@@ -96,8 +96,11 @@ class LineBuilder:
     def apply(self, function: tree.Name, given: tuple[tree.Expression, ...]) -> tree.Apply:
         return tree.Apply(function.at, function, given)
 
+    def format_name(self, format_: Token) -> tree.Name:
+        return tree.Name(self._at(format_), self._type(format_))
+
     def conversion(self, format_: Token, given: tuple[tree.Expression, ...]) -> tree.Apply:
-        return self.apply(tree.Name(self._at(format_), self._type(format_)), given)
+        return self.apply(self.format_name(format_), given)
 
     def pointer(
         self,

@@ -6,6 +6,7 @@ from textwrap import dedent
 import pytest
 
 from emu8080 import Cpu
+from emu8080.formats import FORMATS as STORED
 from firmware.reference.formats import FORMATS
 from hilp import InputError, Program, Source, build
 
@@ -25,7 +26,7 @@ class Ran:
     def __getitem__(self, name):
         """A variable's value, or the list of an array's."""
         found = next(v for v in self.program.debug.variables if v.name == name)
-        size = {"u8": 1, "s8": 1, "real32": 4}.get(found.type, 2)
+        size = STORED[found.type].size
         values = []
         for at in range(found.address, found.address + size * (found.count or 1), size):
             signed = found.type[0] in "sq"
@@ -33,7 +34,7 @@ class Ran:
             if found.type.startswith("real"):
                 values.append(float(FORMATS[8 * size].decode(bits)))
             else:
-                values.append(bits / 256 if found.type == "q8.8" else bits)
+                values.append(STORED[found.type].to_number(bits % 256**size))
         return values if found.count else values[0]
 
 

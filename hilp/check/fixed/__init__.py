@@ -1,0 +1,1 @@
+"""Fixed-point expressions: from syntax to exact integers, and from those to library calls."""

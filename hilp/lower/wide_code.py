@@ -1,0 +1,155 @@
+"""Values of 32 bits, worked out in BCDE; and the longer ones that lie in buffers."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from hilp.code.registers import BCDE, NOTHING, Registers
+from hilp.ir.operations import Action, LibraryOperation
+from hilp.ir.steps import (
+    BufferCall,
+    Cell,
+    Expression,
+    Function,
+    Literal,
+    Operation,
+    Register,
+    Rotate,
+    Runtime,
+    Widen,
+    WordHalf,
+    has_effects,
+)
+from hilp.ir.types import Wide
+from hilp.lower.context import Context
+from hilp.lower.emitter import Code
+from hilp.lower.usage import MNEMONICS, bare, carry_for, defines, quiet, reads
+
+_FOR_UPPER_BYTES = {"+": ".ADDC", "-": ".SUBB"}
+
+
+def load(gen: Context, value: Expression, need: Registers) -> Code:
+    """Put the value in BCDE. The carry changes only if the value's operators define it."""
+    keep, carry_out = need - defines(value), need & defines(value)
+    return gen.guard(_load(gen, bare(value)), keep, BCDE | carry_out)
+
+
+def store(gen: Context, target: Expression, value: Expression, need: Registers) -> Code:
+    keep, carry_out = need - defines(value), need & defines(value)
+    code = load(gen, value if carry_out else quiet(value), reads(target) | carry_out)
+    code += gen.address(target, BCDE | carry_out, writes=True)
+    code += gen.runtime(_routine(target, Action.STORE)).restoring(BCDE)
+    return gen.guard(code, keep, carry_out)
+
+
+def _routine(value: Expression, action: Action) -> LibraryOperation:
+    held = value.type.representation
+    assert isinstance(held, Wide)
+    return LibraryOperation(held.family, action)
+
+
+def _load(gen: Context, value: Expression) -> Code:
+    match value:
+        case Literal() if value.type.is_long:
+            return gen.op("LXI B", value.bits >> 16) + gen.op("LXI D", value.bits & 0xFFFF)
+        case Cell() | Literal():
+            return gen.address(value, NOTHING) + gen.runtime(_routine(value, Action.LOAD))
+        case Function() | Runtime() | BufferCall():
+            return gen.invoke(value, NOTHING)
+        case Register(name="BCDE"):
+            return Code()
+        case Widen(operand=word):
+            code = gen.load_pair("DE", quiet(word), NOTHING)
+            if word.type.is_signed:
+                return code + gen.ops("MOV A,D", "ADD A", "SBB A", "MOV B,A", "MOV C,A")
+            return code + gen.op("LXI B", 0)
+        case Rotate():
+            code = load(gen, value.operand, carry_for(value.operator))
+            return code + gen.runtime(_routine(value, Action.of(value.operator)))
+        case Operation():
+            routine = _routine(value, Action.of(value.operator))
+            return gen.cheapest(
+                partial(operate, gen, routine, value.left, value.right, carry_for(value.operator)),
+                partial(_through_stack, gen, value),
+            )
+    raise NotImplementedError(f"{type(value).__name__} has no code for {value.type.name}")
+
+
+def operate(
+    gen: Context,
+    routine: LibraryOperation,
+    left: Expression,
+    right: Expression,
+    carry: Registers = NOTHING,
+) -> Code:
+    """Call a routine that takes `left` in BCDE, `right` at HL, and perhaps the carry."""
+    code = Code()
+    if not _is_addressable(right) and routine.action.commutes and not carry:
+        code, left = _set_aside(gen, left, right, NOTHING)
+        left, right = quiet(right), left
+    elif not _is_addressable(right):
+        if has_effects(left) or has_effects(right):
+            code, left = _set_aside(gen, left, right, carry)
+        spare = gen.temporary(right.type)
+        code += gen.assign(spare, quiet(right), reads(left) | carry)
+        right = spare
+    code += load(gen, left, reads(right) | carry)
+    return code + gen.address(right, BCDE | carry) + gen.runtime(routine)
+
+
+def _is_addressable(value: Expression) -> bool:
+    return isinstance(bare(value), Cell | Literal)
+
+
+def _set_aside(
+    gen: Context, first: Expression, second: Expression, carry: Registers
+) -> tuple[Code, Expression]:
+    """Make `first` addressable, with the value that it has before `second` is worked out."""
+    stays = isinstance(first, Literal) or not (has_effects(first) or has_effects(second))
+    if _is_addressable(first) and stays:
+        return Code(), first
+    spare = gen.temporary(first.type)
+    return gen.assign(spare, first, reads(second) | carry), spare
+
+
+def _through_stack(gen: Context, value: Operation) -> Code | None:
+    """The left operand waits on the stack, and the operation is inline."""
+    operator, right = value.operator, quiet(value.right)
+    if _is_addressable(right) or reads(right) or carry_for(operator):
+        return None
+    code = load(gen, value.left, NOTHING) + gen.ops("PUSH B", "PUSH D") + load(gen, right, NOTHING)
+    first = MNEMONICS[operator][0]
+    upper = MNEMONICS[_FOR_UPPER_BYTES.get(operator, operator)][0]
+    if operator == "+":
+        code += gen.ops("POP H", "DAD D", "XCHG")
+    else:
+        code += gen.ops("POP H", "MOV A,L", f"{first} E", "MOV E,A")
+        code += gen.ops("MOV A,H", f"{upper} D", "MOV D,A")
+    code += gen.ops("POP H", "MOV A,L", f"{upper} C", "MOV C,A")
+    return code + gen.ops("MOV A,H", f"{upper} B", "MOV B,A")
+
+
+def word_half(gen: Context, half: WordHalf) -> Code:
+    """Put one word of a 32-bit value in HL."""
+    code = load(gen, quiet(half.operand), NOTHING)
+    return code + (gen.move("HL", "BC") if half.high else gen.op("XCHG"))
+
+
+def buffer_call(gen: Context, call: BufferCall) -> Code:
+    """Make the earlier calls and then this one. Each keeps the registers that later ones read."""
+    code, later = _one_call(gen, call), reads(call.value) if call.value else NOTHING
+    for earlier in reversed(call.earlier):
+        assert isinstance(earlier, BufferCall)
+        code = gen.guard(_one_call(gen, earlier), later) + code
+        later |= reads(earlier)
+    return code
+
+
+def _one_call(gen: Context, call: BufferCall) -> Code:
+    code = load(gen, quiet(call.value), NOTHING) if call.value else Code()
+    if call.other:
+        code += gen.op("LXI D", gen.layout.fixed(call.other))
+    code += gen.op("LXI H", gen.layout.fixed(call.buffer))
+    for register, count in call.counts:
+        code += gen.op(f"{'LXI' if len(register) == 2 else 'MVI'} {register[0]}", count)
+    return code + gen.runtime(call.routine)

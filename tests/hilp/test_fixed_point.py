@@ -1,0 +1,273 @@
+"""Compiled fixed-point arithmetic, against exact fractions and APyTypes."""
+
+import itertools
+import random
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from apytypes import APyFixedArray, OverflowMode, QuantizationMode
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.support.hilp import faults, results, warnings
+from tests.support.numbers import LEVELS, Format, Formula, formula, operands, round_away
+
+HUGE = 2**200
+
+
+def quotient(x, y):
+    return x / y if y else HUGE * x
+
+
+EXACT = {
+    "X+Y": lambda x, y: x + y,
+    "X-Y": lambda x, y: x - y,
+    "X*Y": lambda x, y: x * y,
+    "X/Y": quotient,
+    "MIN(X,Y)": min,
+    "MAX(X,-Y)": lambda x, y: max(x, -y),
+    "ABS(X)": lambda x, y: abs(x),
+    "-Y": lambda x, y: -y,
+}
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize("optimise", LEVELS)
+@pytest.mark.parametrize("operator", "+-*/")
+@pytest.mark.parametrize(
+    "types",
+    [
+        ("Q4.4", "Q1.7", "Q3.5"),
+        *(slow((f"Q{8 - n}.{n}",) * 3) for n in range(8)),
+    ],
+)
+def test_every_pair_of_bytes_agrees_with_apytypes(types, operator, optimise):
+    compiled = Formula(f"X{operator}Y", *types, optimise=optimise)
+    rows = [
+        (x, y) for x, y in itertools.product(range(-128, 128), repeat=2) if y or operator != "/"
+    ]
+    x, y = (
+        APyFixedArray((column % 256).tolist(), bits=8, frac_bits=each.places)
+        for each, column in zip(compiled.formats, np.array(rows).T, strict=True)
+    )
+    x = x.cast(
+        bits=32, frac_bits=x.frac_bits + 24
+    )  # APyTypes cuts a quotient off, so go far beyond
+    exact = {"+": x.__add__, "-": x.__sub__, "*": x.__mul__, "/": x.__truediv__}[operator](y)
+    places = compiled.result.places
+    expected = exact.cast(8 - places, places, QuantizationMode.TIES_AWAY, OverflowMode.SAT)
+    assert compiled.run(rows) == (expected.to_numpy() * 2**places).tolist()
+
+
+TRIPLES = [
+    ("FIXED", "FIXED", "FIXED"),
+    ("Q1.15", "Q1.15", "Q1.15"),
+    ("Q3.29", "Q2.14", "Q1.15"),
+    ("Q16.16", "Q16.16", "Q16.16"),
+    ("Q4.12", "Q1.31", "Q24.8"),
+    ("Q2.6", "Q16.0", "Q2.30"),
+]
+
+
+@pytest.mark.parametrize("text", EXACT)
+@pytest.mark.parametrize("types", TRIPLES, ids="-".join)
+def test_one_operation_at_the_edges(types, text):
+    for optimise in LEVELS:
+        compiled = formula(text, *types, optimise=optimise)
+        stepwise = types[0] == "FIXED" and text == "MAX(X,-Y)"
+        model = (lambda x, y: max(x, min(-y, 128))) if stepwise else EXACT[text]
+        compiled.check(model, operands(compiled.formats, 100))
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.sampled_from(TRIPLES), st.sampled_from("+-*/"), st.sampled_from(LEVELS), st.data())
+def test_one_operation_on_any_operands(types, operator, optimise, data):
+    compiled = formula(f"X{operator}Y", *types, optimise=optimise)
+    row = st.tuples(*(st.integers(each.low, each.high) for each in compiled.formats))
+    compiled.check(EXACT[f"X{operator}Y"], data.draw(st.lists(row, min_size=1, max_size=20)))
+
+
+def any_format(rng):
+    bits = rng.choice((8, 16, 16, 32))
+    places = rng.randrange(bits)
+    return f"Q{bits - places}.{places}"
+
+
+def any_formula(rng, depth):
+    """Text that means the same in HILP and in Python."""
+    if not depth or rng.random() < 0.15:
+        return rng.choice("XYZ")
+    left, right = any_formula(rng, depth - 1), any_formula(rng, depth - 1)
+    constant = rng.choice(("3", "200", "0.375", "-1", "0.5", "-40000", "100000", "1024"))
+    whole = rng.choice(("1", "-3", "1000"))
+    return rng.choice(
+        (
+            *(f"({left}{operator}{right})" for operator in "++--**"),
+            *(f"{left}*U", f"{constant}*{left}", f"({left}+{whole})", f"(-{left})"),
+            *(f"ABS({left})", f"MIN({left},{right})", f"MAX({whole},{right})"),
+        )
+    )
+
+
+def as_python(text):
+    code = text.lower().replace("0.375", "Fraction(3,8)").replace("0.5", "Fraction(1,2)")
+    return eval(f"lambda x,y,z,u: {code}", {"Fraction": Fraction})
+
+
+@pytest.mark.parametrize("seed", [*range(45), *map(slow, range(45, 1500))])
+def test_any_expression_is_exact_and_rounded_once(seed):
+    rng = random.Random(seed)
+    integers = ("BYTE", "SBYTE", "WORD", "SWORD", "LONG", "SLONG")
+    types = (any_format(rng), any_format(rng), "Q4.12", rng.choice(integers))
+    target = rng.choice(integers) if seed % 4 == 0 else any_format(rng)
+    text, other = any_formula(rng, rng.randint(1, 2)), any_formula(rng, 1)
+    model, second = as_python(text), as_python(other)
+    if "Z" not in text and "Q8.8" in types:
+        types = ("Q7.9", "Q9.7", *types[2:])  # FIXED by itself rounds every step
+    if seed % 5 == 0:
+        statement, target = f"R=0 | IF {text}<{other} THEN | R=1 | END", "BYTE"
+        expected = lambda *row: int(model(*row) < second(*row))  # noqa: E731
+    elif seed % 5 == 1:
+        statement = f"{target}({text}/({other}))"
+        expected = lambda *row: quotient(model(*row), second(*row))  # noqa: E731
+    else:
+        statement, expected = f"{target}({text})", model
+    compiled = Formula(statement, target, *types, optimise=LEVELS[seed % 3])
+    compiled.check(expected, operands(compiled.formats, 50))
+
+
+@pytest.mark.parametrize("optimise", LEVELS)
+def test_only_the_total_of_a_sum_of_products_can_saturate(optimise):
+    types = ("Q2.14", "Q1.15") * 3
+    compiled = Formula("X*Y+Z*U+X*U-V*W-V*Y", "Q3.29", *types, optimise=optimise)
+    compiled.check(lambda x, y, z, u, v, w: x * y + z * u + x * u - v * w - v * y)
+
+
+def test_fixed_by_itself_rounds_and_saturates_every_step():
+    fixed = Format("FIXED")
+
+    def step(value):
+        return fixed.value(fixed.store(value))
+
+    types = ("FIXED",) * 3
+    Formula("X*Y+Z*3-X", "FIXED", *types).check(lambda x, y, z: step(step(x * y) + step(z * 3)) - x)
+    Formula("SWORD(X*Y/Z)", "SWORD", *types).check(lambda x, y, z: step(quotient(step(x * y), z)))
+    Formula("X*Y+Z", "Q16.16", *types).check(lambda x, y, z: x * y + z)
+
+
+def test_a_quotient_that_is_used_further_is_rounded_to_the_finest_format():
+    def model(x, y, z):
+        return Fraction(round_away(x / y * 2**14), 2**14) * 3 + z if y else None
+
+    Formula("X/Y*3+Z", "FIXED", "Q4.12", "FIXED", "Q2.14").check(model)
+
+
+@pytest.mark.parametrize("type_", ["Q4.4", "FIXED", "Q1.15", "Q16.16"])
+@pytest.mark.parametrize("factor", ["*200", "*0.0025", "*(-0.7)", "/0.3", "/3", "/1000", "/0.01"])
+def test_a_constant_factor_keeps_its_own_precision(type_, factor):
+    compiled = Formula(f"X{factor}", type_, type_)
+    scale = Fraction(factor[1:].strip("()")) ** (1 if factor[0] == "*" else -1)
+    rows, target = operands(compiled.formats, 100), compiled.result
+    for (x,), got in zip(rows, compiled.run(rows), strict=True):
+        assert abs(got - min(max(x * scale, target.low), target.high)) <= 1
+        assert got == target.store(target.value(x) * scale) or factor not in ("*200", "/3", "/1000")
+    assert not compiled.program.warnings
+
+
+@pytest.mark.parametrize("real", [16, 32])
+@pytest.mark.parametrize("type_", ["Q2.6", "Q1.15", "Q16.16", "Q1.31", "LONG", "SLONG"])
+def test_to_real_and_back(type_, real):
+    def nearest_real(x):
+        if real == 32:
+            return Fraction(float(np.float32(float(x))))
+        step = Fraction(2) ** (int(np.frexp(float(x))[1]) - 7)
+        return round_away(x / step) * step
+
+    text = f"{type_}(REAL(X)*REAL(Y))"
+    for power in (Fraction(1), Fraction(-1), Fraction(1, 4), Fraction(64)):
+        compiled = formula(text, type_, type_, "FIXED", real=real)
+        rows = [(x, int(power * 256)) for (x,) in operands(compiled.formats[:1], 100)]
+        compiled.check(lambda x, y: nearest_real(x) * y, rows)
+
+
+@pytest.mark.parametrize("target", ["Q4.4", "FIXED", "Q12.4", "Q16.16", "Q32.0"])
+@pytest.mark.parametrize("integer", ["SBYTE", "WORD", "LONG", "SLONG"])
+def test_an_integer_converts_with_saturation(integer, target):
+    Formula(f"{target}(X)", target, integer).check(lambda x: x)
+
+
+def test_integers_may_be_scaled_by_a_real_constant():
+    Formula("(X-128)/128.0", "Q1.15", "SBYTE").check(lambda x: (x - 128) / 128)
+
+
+@pytest.mark.parametrize(
+    ("type_", "integer"), [("Q1.7", "SBYTE"), ("FIXED", "SWORD"), ("Q3.29", "SLONG")]
+)
+def test_bits_and_from_bits_give_and_take_the_stored_integer(type_, integer):
+    scale = 1 << Format(type_).places
+    Formula("BITS(X)", integer, type_).check(lambda x: x * scale)
+    Formula(f"FROM_BITS({type_},X)", type_, integer).check(lambda x: x / scale)
+
+
+def test_bits_of_constants_are_constants():
+    text = """
+        CONST HALF=BITS(Q1.15(-0.5))
+        TABLE Q2.14 K=FROM_BITS(Q2.14,0C000H),FROM_BITS(Q2.14,3)
+        SWORD X,Y,Z
+        X=HALF | Y=BITS(K[0]) | Z=BITS(K[1])
+    """
+    assert results(text, "X", "Y", "Z") == [-16384, -16384, 3]
+
+
+def test_a_constant_beyond_the_format_compares_and_adds_as_itself():
+    text = "Q1.15 X,Y | X=1.0 | Y=1.0-X | IF X<1.0 THEN | OUTPUT(1)=LOW(BITS(Y)) | END"
+    assert results(text) == [1]
+
+
+@pytest.mark.parametrize(
+    ("statement", "warning"),
+    [
+        ("F=0.0025", "0.0025 does not fit in a FIXED; it becomes 0.00390625"),
+        ("F=F+0.01", "0.01 does not fit with 8 bits after the point; it becomes 0.01171875"),
+        ("F=F*FIXED(0.01)", "0.01 does not fit in a FIXED; it becomes 0.01171875"),
+        ("X=1.02", "1.02 does not fit in a Q1.15; it becomes 0.999969482421875"),
+        ("X=1.0", None),
+        ("F=0.7+F*0.0025", None),
+        ("X=F+0.01", None),
+    ],
+)
+def test_a_constant_that_changes_by_over_a_percent_is_warned_of(statement, warning):
+    found = warnings(f"FIXED F | Q1.15 X | F=1 | {statement}")
+    assert found == ([(4, warning)] if warning else [])
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("Q3.4 Y", "Q3.4 is not a type"),
+        ("X=Q0.16(X)", "Q0.16 is not a type"),
+        ("X=X+N", "Q1.15 and BYTE cannot be mixed"),
+        ("N=X", "convert it with BYTE(...)"),
+        ("X=N", "convert it with Q1.15(...)"),
+        ("X=X SHR 1", "SHR works on integers"),
+        ("N=BITS(N)", "BITS takes a fixed-point value"),
+        ("X=FROM_BITS(N,N)", "FROM_BITS takes a format first"),
+        ("X=" + "*".join("X" * 17), "round a part of it"),
+    ],
+)
+def test_faults_are_explained(line, message):
+    (fault,) = faults(f"Q1.15 X | BYTE N | {line}")
+    assert message in fault.message
+    assert fault.position.line == 3
+
+
+def test_no_word_has_become_reserved():
+    text = """
+        BYTE Q1,LONG,SLONG[2],BITS,FROM_BITS
+        Q1=23 | LONG=Q1.AND 15 | SLONG[1]=LONG | BITS=SLONG[1] | FROM_BITS=BITS | OUTPUT(1)=FROM_BITS
+    """
+    assert results(text) == [7]
