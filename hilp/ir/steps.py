@@ -168,11 +168,11 @@ class BufferCall(Expression):
     """
 
     routine: LibraryOperation
+    earlier: tuple[Expression, ...]
+    value: Expression | None
+    other: Expression | None
     buffer: Expression
-    value: Expression | None = None
-    other: Expression | None = None
-    counts: tuple[tuple[str, int], ...] = ()
-    earlier: tuple[Expression, ...] = ()
+    counts: tuple[tuple[str, int], ...]
 
     PARTS = ("earlier", "value", "other", "buffer")
 

@@ -54,7 +54,7 @@ class LineBuilder:
 
     def _type(self, token: Token) -> str:
         name = _word(token)
-        if token.type == "TYPE" and name.startswith("Q") and name.lower() not in FORMATS:
+        if "." in name and name.lower() not in FORMATS:
             rule = "in Qm.n, m counts the sign, and m and n add up to 8, 16 or 32"
             self._faults.append(Diagnostic(f"{name} is not a type: {rule}", self._at(token)))
             return "FIXED"

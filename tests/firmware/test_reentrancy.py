@@ -46,6 +46,8 @@ def operands(name, bits, random, data, sign=1):
     registers = {"a": random.randint(1, 15), "f": 2, "bc": bc, "de": de, "hl": data}
     if name.startswith("COPY"):
         registers |= {"bc": 256 * random.randint(1, 2) + random.randint(1, 9), "de": data + AREA}
+    if name.startswith("EXACT"):  # these take their operands' sizes
+        registers |= {"a": 4, "bc": 0x0206 if "_TO_" in name else 0x0404, "de": data + AREA}
     return registers, y.to_bytes(real.size, "little") + random.randbytes(2 * AREA - real.size)
 
 

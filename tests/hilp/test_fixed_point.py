@@ -268,6 +268,7 @@ def test_faults_are_explained(line, message):
 def test_no_word_has_become_reserved():
     text = """
         BYTE Q1,LONG,SLONG[2],BITS,FROM_BITS
-        Q1=23 | LONG=Q1.AND 15 | SLONG[1]=LONG | BITS=SLONG[1] | FROM_BITS=BITS | OUTPUT(1)=FROM_BITS
+        Q1=23 | LONG=Q1.AND 15 | SLONG[1]=LONG | BITS=SLONG[1] | FROM_BITS=BITS
+        OUTPUT(1)=FROM_BITS
     """
     assert results(text) == [7]

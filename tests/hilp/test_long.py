@@ -120,7 +120,10 @@ def test_tables_arrays_parameters_and_results():
 
 
 def test_registers_are_kept_and_may_be_operands():
-    text = "LONG X | B=3 | DE=1000 | X=DE*DE*B+B | OUTPUT(1)=B | OUTPUT(1)=E | OUTPUT(1)=BYTE(X SHR 16)"
+    text = """
+        LONG X | B=3 | DE=1000 | X=DE*DE*B+B
+        OUTPUT(1)=B | OUTPUT(1)=E | OUTPUT(1)=BYTE(X SHR 16)
+    """
     assert results(text) == [3, 1000 % 256, 3000003 >> 16]
 
 

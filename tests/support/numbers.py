@@ -68,7 +68,8 @@ class Formula:
         self.result, self.formats = Format(result), [Format(name) for name in types]
         self._names = "XYZUVW"[: len(types)]
         body = text.replace(" | ", "\n") if "R=" in text else f"R={text}"
-        lines = [f"{type_} {name}" for type_, name in zip((*types, result), f"{self._names}R")]
+        declared = zip((*types, result), f"{self._names}R", strict=True)
+        lines = [f"{type_} {name}" for type_, name in declared]
         lines += [f"GLOBAL RUN,R,{','.join(self._names)}", "PROC RUN()", body, "ENDPROC", "FINISH"]
         self.program = build(Source("formula.hilp", "\n".join(lines)), optimise=optimise, real=real)
         self._cpu = Cpu(self.program)

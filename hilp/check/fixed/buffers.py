@@ -92,7 +92,7 @@ class Buffer:
         counts: dict[str, int],
     ) -> BufferCall:
         routine = LibraryOperation(family, action)
-        return BufferCall(type_, routine, self._address(), value, counts=tuple(counts.items()))
+        return BufferCall(type_, routine, (), value, None, self._address(), tuple(counts.items()))
 
     def _address(self, offset: int = 0) -> Expression:
         return AddressOf(DOUBLE, Cell(BYTE, self._variable, Literal(WORD, offset)))

@@ -98,7 +98,7 @@ class _Formula:
         return None if value is None else Fraction(value)
 
     def _operator(self, expression: tree.Expression) -> str:
-        """The operator or function at the top, if it is part of the formula and no operand of it."""
+        """The operator or function at the top, unless the expression is a mere operand."""
         name = signs.operator_of(expression, self._scope)
         own = own_type(expression, self._scope)
         if own and own.is_integer and not has_real(expression, self._scope):
