@@ -92,6 +92,7 @@ class Analysis:
         self._facts: dict[Procedure, Facts] = {}
         self._reach: dict[Procedure, set[Procedure]] = {}
         self._written: dict[Procedure, Registers] = {}
+        self._passed_through: dict[Procedure, Registers] = {}
         self._unbalanced = {p for p in self._own if not is_balanced(_stack_nodes(p))}
         self._placed: dict[Procedure, list[Registers]] = {}
         self._leading_out = set(self._unbalanced)  # these may pass control to unknown code
@@ -153,6 +154,18 @@ class Analysis:
         if isinstance(callee := callee_of(step), Procedure):
             mask |= self._changes(callee) - self.held_across(step)
         return mask | (EVERYTHING if leaves_for_unknown_code(step) else NOTHING)
+
+    def passed_through(self, routine: Procedure) -> Registers:
+        """Those of B, C, D and E that a routine's RESULT line names and nothing in it assigns."""
+        if routine not in self._passed_through:
+            kept = NOTHING if routine.is_typed else BCDE & (declared_results(routine) or NOTHING)
+            for step in routine.steps:
+                if isinstance(callee := callee_of(step), Procedure):
+                    kept &= self.passed_through(callee)
+                else:
+                    kept -= self.writes(step)
+            self._passed_through[routine] = kept
+        return self._passed_through[routine]
 
     def _changes(self, procedure: Procedure) -> Registers:
         if (results := declared_results(procedure)) is not None:

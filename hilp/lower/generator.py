@@ -133,7 +133,9 @@ class Generator(Context):
         return replace(self.op(mnemonic, Symbol(self.layout.name(callee))), changes=EVERYTHING)
 
     def runtime(self, operation: LibraryOperation) -> Code:
-        return self.call(self._program.library[operation])
+        routine = self._program.library[operation]
+        changes = EVERYTHING - self.analysis.passed_through(routine)
+        return replace(self.call(routine), changes=changes)
 
     def temporary(self, type_: Type) -> Cell:
         pool, index = self._temporaries[type_.size], self._in_use[type_.size]

@@ -37,3 +37,11 @@ def test_any_mixture_gives_the_same_results(bits, monkeypatch):
     for other in (*mixed, fast):
         assert [other[name] for name in "RWK"] == [small[name] for name in "RWK"]
     assert all(fast.cpu.cycles < other.cpu.cycles for other in (small, *mixed))
+
+
+@pytest.mark.parametrize("optimise", [False, True, "speed"])
+def test_a_register_that_a_routine_keeps_is_not_saved_round_it(optimise):
+    text = "BYTE M,N | M=INPUT(2) | N=INPUT(3) | BC=1234H | M=M*N | OUTPUT(1)=B | OUTPUT(1)=C"
+    ran = run(f"{text} | OUTPUT(1)=M", optimise=optimise)
+    assert ran.outputs[:2] == [0x12, 0x34]
+    assert ran.program.stack_depth <= 2  # the return address alone
