@@ -35,7 +35,9 @@ from emu8080.machine.registers import (
 from emu8080.machine.snapshot import INTERRUPT_OPCODES, Snapshot
 from emu8080.machine.state import (
     FLOATING_BUS,
+    GUARDED,
     HOST_ADDRESS,
+    MARKS,
     NOWHERE,
     REGISTERS,
     allocate,
@@ -54,7 +56,11 @@ DEFAULT_MAX_CYCLES = 100_000_000
 
 _PORT_ACCESS = ENCODINGS["OUT", ()]
 _OUTPUT, _INPUT, _ENABLE = map(int, (Signal.OUTPUT, Signal.INPUT, Signal.ENABLE))
-_HALT, _RETURN, _DEVICE = map(int, (Signal.HALT, Signal.RETURN, Signal.DEVICE))
+_NONE, _HALT, _RETURN, _DEVICE = map(int, (Signal.NONE, Signal.HALT, Signal.RETURN, Signal.DEVICE))
+# For each opcode that an interrupt may supply: where it leads, and its states.
+_ACKNOWLEDGES = {
+    code: (code & 0x38 if code else None, OPCODES[code].states) for code in INTERRUPT_OPCODES
+}
 
 
 class Event(NamedTuple):
@@ -75,10 +81,10 @@ class Program(Protocol):
 
 
 class InterruptController(Protocol):
-    def acknowledged(self, handler: bool) -> None:
-        """The CPU has taken the request, and has entered a handler unless it was a NOP."""
+    def acknowledged(self, address: int | None, sp: int) -> None:
+        """The CPU has taken the request. Unless it was a NOP, it has pushed a return address."""
 
-    def returned(self) -> None:
+    def returned(self, sp: int) -> None:
         """The CPU has come to the address that was given to `Cpu.watch_return`."""
 
 
@@ -101,7 +107,7 @@ class Cpu:
         self._engine = Engine(engine, self._buffer, self._state, self.memory)
         self._outputs: Direction[OutputHandler] = Direction(self._buffer, "output")
         self._inputs: Direction[InputHandler] = Direction(self._buffer, "input")
-        self._mapped = MappedDevices(self._state, self.memory)
+        self._mapped = MappedDevices(self._state, self.memory, self.probes)
         self.controller: InterruptController | None = None
         self._other_input: Callable[[int], int] | None = None
         self._other_output: Callable[[int, int], object] | None = None
@@ -217,14 +223,12 @@ class Cpu:
         such devices runs on the interpreter that serves breakpoints."""
         self._mapped.claim(address)
         self._mapped.writers[address] = handler
-        self._disturbed = True
 
     def on_read(self, address: int, handler: InputHandler) -> None:
         """As `on_write`: a load from the address reads `handler()`, which sees the CPU as
         it was before the instruction. Fetching code and `memory[address]` give FFH."""
         self._mapped.claim(address)
         self._mapped.readers[address] = handler
-        self._disturbed = True
 
     def latch_output(self, port: int) -> memoryview:
         """Make a port a plain register, which costs native code far less than a handler.
@@ -314,12 +318,14 @@ class Cpu:
         self._disturbed = True
 
     def _run(self, limit: float) -> Stop:
-        state = self._state
+        state, probes = self._state, self.probes
+        probing, changes = probes._in_use(), probes._changes
         while True:
             while self._events and self._events[0].cycle <= self.cycles:
                 heapq.heappop(self._events).action()
             self._disturbed = False
-            probing = self.probes._in_use() or bool(self._mapped.addresses)
+            if probes._changes != changes:
+                probing, changes = probes._in_use(), probes._changes
             if self._stop:
                 return self._stop
             interrupting = self._request is not None and state.INTE
@@ -332,15 +338,18 @@ class Cpu:
             if interrupting and (self.halted or not self._just_enabled):
                 self._acknowledge()
             elif self.halted:
-                self.probes._charge((state.PC - 1) & 0xFFFF, int(horizon) - self.cycles)
-                self.halted_cycles += int(horizon) - self.cycles
-                self.cycles = int(horizon)
+                waited = int(horizon) - self.cycles
+                if probing:
+                    self.probes._charge((state.PC - 1) & 0xFFFF, waited)
+                self.halted_cycles += waited
+                self.cycles += waited
             else:
                 self._execute(1 if interrupting else horizon - self.cycles, probing)
-            if state.device_write_count:
+            if probing and state.device_write_count:
                 self._mapped.deliver_writes()
 
-            probing = self.probes._in_use()  # a port handler may have set the first probe
+            if probes._changes != changes:  # a port handler may have set the first probe
+                probing, changes = probes._in_use(), probes._changes
             if probing and self.probes._note_memory():
                 self._stop = Stop.WATCH
             elif probing and not self.halted and state.PC in self.probes._breakpoints:
@@ -356,6 +365,9 @@ class Cpu:
         self._just_enabled = False
         while True:
             outcome = run(fuel)
+            if probing and outcome & 0xFF == _DEVICE:
+                budget -= (outcome >> 16) - 1
+                outcome, fuel = self._read_device(run, fuel, outcome), 1
             left, signal, port = outcome >> 16, outcome & 0xFF, outcome >> 8 & 0xFF
             self.cycles = now = self.cycles + fuel - left
             fuel = left
@@ -370,6 +382,11 @@ class Cpu:
                         state.A = inputs[port]()
                     else:
                         state.A = self._other_input(port) if self._other_input else FLOATING_BUS
+                elif signal == _RETURN and self.controller and state.trap != HOST_ADDRESS:
+                    self.controller.returned(state.SP)
+                    signal = _NONE
+                    if probing:
+                        break
                 elif signal != _ENABLE or probing or self._request is not None:
                     break
             except BaseException:
@@ -388,44 +405,44 @@ class Cpu:
             if memory._fixed is not fixed or probes._changes != changes:
                 break  # a handler has changed the ROM or set a probe, so another engine may be due
         self._engine.account(budget - fuel)
-        if signal == _DEVICE:
-            signal = self._read_device(run, size=port)
         if signal == _HALT:
             self.halted = True
         elif signal == _ENABLE:
             self._just_enabled = True
         elif signal == _RETURN:
-            if self.controller and state.trap != HOST_ADDRESS:
-                self.controller.returned()
-            else:
-                self._stop = Stop.EXIT
+            self._stop = Stop.EXIT
 
-    def _read_device(self, run: Callable[[int], int], size: int) -> int:
-        """Run the instruction that reads a device in memory, and return its signal."""
-        before = self.cycles
-        supplied = self._mapped.read_devices(size)
+    def _read_device(self, run: Callable[[int], int], fuel: int, outcome: int) -> int:
+        """Run the instruction that reads a device in memory. The result is that of `run(1)`."""
+        self.cycles = before = self.cycles + fuel - (outcome >> 16)
+        supplied = self._mapped.read_devices(size=outcome >> 8 & 0xFF)
         self.probes._charge(self._state.PC, self.cycles - before)
-        outcome = self._mapped.run_reader(run, supplied)
-        self.cycles += 1 - (outcome >> 16)
-        return outcome & 0xFF
+        return self._mapped.run_reader(run, supplied)
 
     def _acknowledge(self) -> None:
-        opcode = OPCODES[self._request or 0]
-        self.interrupt(None)
-        self._state.INTE = self.halted = self._just_enabled = False
-        if opcode.mnemonic == "RST":
-            self._enter(8 * int(opcode.registers[0]), self._state.PC)
-        self.cycles += opcode.states
-        self.probes._charge(self._state.PC, opcode.states)
+        state, (restart, states) = self._state, _ACKNOWLEDGES[self._request or 0]
+        self._request, address = None, None if restart is None else state.PC
+        state.waiting = state.INTE = self.halted = self._just_enabled = False
+        if restart is not None:
+            self._enter(restart, state.PC)
+        self.cycles += states
+        if state.records:
+            self.probes._charge(state.PC, states)
         if self.controller:
-            self.controller.acknowledged(handler=opcode.mnemonic == "RST")
+            self.controller.acknowledged(address, state.SP)
 
     def _enter(self, routine: int, return_address: int) -> None:
         state = self._state
-        state.SP -= 2
-        state.lowest = min(state.lowest, state.SP)
-        guarded_store(state, state.PC, state.SP, return_address & 0xFF)
-        guarded_store(state, state.PC, (state.SP + 1) & 0xFFFF, return_address >> 8)
+        pc, sp = state.PC, (state.SP - 2) & 0xFFFF
+        state.SP = sp
+        if sp < state.lowest:
+            state.lowest = sp
+        buffer = self._buffer
+        if (buffer[MARKS + sp] | buffer[MARKS + sp + 1]) & GUARDED:
+            guarded_store(state, pc, sp, return_address & 0xFF)
+            guarded_store(state, pc, (sp + 1) & 0xFFFF, return_address >> 8)
+        else:
+            buffer[sp], buffer[sp + 1] = return_address & 0xFF, return_address >> 8
         state.PC = routine
 
     # Routines

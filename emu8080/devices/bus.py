@@ -130,10 +130,10 @@ class Alarm:
             if self._event:
                 self._cpu.cancel(self._event)
             self.due = due
-            self._event = None if due is None else self._cpu.schedule(due, partial(self._ring, due))
+            self._event = None if due is None else self._cpu.schedule(due, self._ring)
 
-    def _ring(self, due: int) -> None:
-        self.due = self._event = None
+    def _ring(self) -> None:
+        due, self.due, self._event = self.due or 0, None, None
         self._action(due)
 
 

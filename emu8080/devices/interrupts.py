@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import asdict, astuple, dataclass, replace
+from typing import Any
 
 from emu8080.cpu import Cpu
 
@@ -33,7 +33,8 @@ class Source:
     missed: int = 0  # ticks that came while one was waiting; lost, unless they are withdrawn
 
 
-class _Frame(NamedTuple):
+@dataclass(slots=True)
+class _Frame:
     """A handler that has not yet returned."""
 
     source: str
@@ -107,13 +108,15 @@ class Interrupts:
     def __init__(self, cpu: Cpu) -> None:
         self._cpu = cpu
         self._sources: dict[str, Source] = {}
+        self._ranks: dict[str, int] = {}
+        self._asking: list[str] = []
         self._presented: str | None = None
         self._frames: list[_Frame] = []
         self._handler_states = 0
         cpu.controller = self
 
     def add(self, name: str) -> None:
-        self._sources[name] = Source()
+        self._sources[name], self._ranks[name] = Source(), len(self._ranks)
 
     def tick(
         self, name: str, opcode: int, due: int, period: int | None = None, count: int = 1
@@ -125,6 +128,7 @@ class Interrupts:
         if source.opcode is None:
             source.opcode, source.since, source.held = opcode, due, False
             source.missed -= 1
+            self._asking.append(name)
             self._present()
 
     def hold(self, name: str, opcode: int, due: int) -> None:
@@ -132,6 +136,7 @@ class Interrupts:
         source = self._sources[name]
         if source.opcode is None:
             source.opcode, source.since, source.held = opcode, due, True
+            self._asking.append(name)
             self._present()
 
     def withdraw(self, name: str) -> None:
@@ -140,6 +145,7 @@ class Interrupts:
             if self._running_handler():
                 source.lost += source.missed
             source.opcode, source.missed = None, 0
+            self._asking.remove(name)
             self._present()
 
     def excuse(self, name: str) -> None:
@@ -148,50 +154,47 @@ class Interrupts:
             source.missed = 0
 
     def _present(self) -> None:
-        for name, source in self._sources.items():
-            if source.opcode is not None:
-                self._presented = name
-                self._cpu.interrupt(source.opcode)
-                return
-        if self._presented:
+        """Give the CPU the request of the first source that is asking."""
+        if asking := self._asking:
+            self._presented = min(asking, key=self._ranks.__getitem__) if asking[1:] else asking[0]
+            self._cpu.interrupt(self._sources[self._presented].opcode)
+        elif self._presented:
             self._presented = None
             self._cpu.interrupt(None)
 
     # The CPU calls these two.
 
-    def acknowledged(self, handler: bool) -> None:
+    def acknowledged(self, address: int | None, sp: int) -> None:
         if (name := self._presented) is None:  # the request came straight from `Cpu.interrupt`
             return
-        source, now = self._sources[name], self._cpu.cycles
+        source, now, frames = self._sources[name], self._cpu.cycles, self._frames
         source.served += 1
         source.lost += source.missed
-        source.worst_latency = max(source.worst_latency, now - source.since)
-        source.missed, source.since = 0, now
+        if now - source.since > source.worst_latency:
+            source.worst_latency = now - source.since
+        source.missed, source.since, self._presented = 0, now, None
         if not source.held:
             source.opcode = None
-        self._presented = None
-        self._present()
-        if handler:
-            self._enter(name, now)
+            self._asking.remove(name)
+        if self._asking:
+            self._present()
+        if address is not None:
+            while frames and frames[-1].sp <= sp:  # that handler dropped its return address
+                frames.pop()
+            if len(frames) < _DEEPEST_NESTING and self._cpu.watch_return(address):
+                frames.append(_Frame(name, address, sp, now))
 
-    def returned(self) -> None:
+    def returned(self, sp: int) -> None:
         frames = self._frames
         # The handler may itself call the routine that it interrupted, deeper in the stack.
-        if frames and self._cpu.sp == (frames[-1].sp + 2) & 0xFFFF:
+        if frames and sp == (frames[-1].sp + 2) & 0xFFFF:
             frame = frames.pop()
             source, states = self._sources[frame.source], self._cpu.cycles - frame.start
-            source.worst_states = max(source.worst_states, states)
+            if states > source.worst_states:
+                source.worst_states = states
             if not frames:
                 self._handler_states += _ACKNOWLEDGE_STATES + states
             self._cpu.watch_return(frames[-1].address if frames else None)
-
-    def _enter(self, name: str, now: int) -> None:
-        sp, frames = self._cpu.sp, self._frames
-        while frames and frames[-1].sp <= sp:  # that handler dropped its return address
-            frames.pop()
-        address = self._cpu.memory.word(sp)
-        if len(frames) < _DEEPEST_NESTING and self._cpu.watch_return(address):
-            frames.append(_Frame(name, address, sp, now))
 
     def _running_handler(self) -> _Frame | None:
         if self._frames and not self._cpu.interrupts_enabled:
@@ -219,13 +222,14 @@ class Interrupts:
     def save(self) -> dict[str, Any]:
         return {
             "sources": {name: asdict(source) for name, source in self._sources.items()},
-            "frames": [list(frame) for frame in self._frames],
+            "frames": [astuple(frame) for frame in self._frames],
             "handler_states": self._handler_states,
             "halted_states": self._cpu.halted_cycles,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self._sources = {name: Source(**state["sources"][name]) for name in self._sources}
+        self._asking = [name for name, each in self._sources.items() if each.opcode is not None]
         self._frames = [_Frame(*frame) for frame in state["frames"]]
         self._handler_states = state["handler_states"]
         self._cpu.halted_cycles = state["halted_states"]

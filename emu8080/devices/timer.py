@@ -18,6 +18,9 @@ class Mode(IntEnum):
     POLLED = 3  # only counts
 
 
+_PERIODIC = Mode.PERIODIC  # an enum's member is slow to look up
+
+
 class Timer:
     """A timer whose ticks are computed from the time, so it costs nothing between interrupts."""
 
@@ -96,7 +99,7 @@ class IntervalTimer(Device):
 
     def _tick(self, due: int) -> None:
         bus, interval = self.slot.bus, self._timer.interval
-        if self._timer.mode is Mode.PERIODIC:
+        if self._timer.mode is _PERIODIC:
             # A slow conversion may have held the CPU for many periods.
             ticks = 1 + (bus.cpu.cycles - due) // interval
             self.slot.tick(due, interval, ticks)

@@ -82,8 +82,12 @@ class _Upgrade(Generic[_Code]):
         self.states = 0
         self._load, self._due, self._compile_at = load, look_at, compile_at
 
+    @property
+    def is_due(self) -> bool:
+        return self.code is None and self.states >= self._due
+
     def get(self, now: bool) -> _Code | None:
-        if self.code is None and (now or self.states >= self._due):
+        if self.is_due or (now and self.code is None):
             with _compiling:
                 if self.code is None and (native := _native()):
                     self.code = self._load(native, now or self.states >= self._compile_at)
@@ -131,6 +135,8 @@ class Engine:
         if choice not in ENGINES:
             raise ValueError(f"{choice!r} is not an engine: choose from {', '.join(ENGINES)}")
         self.choice = choice
+        self._prepared: tuple[Callable[[int], int], int] | None = None
+        self._reasons: object = None  # what that choice rests on
         self.server: PortServer | None = None
         self._buffer, self._state, self._memory = buffer, state, memory
         self._fixed: Fixed | None = None
@@ -140,6 +146,19 @@ class Engine:
 
     def prepare(self, probing: bool) -> tuple[Callable[[int], int], int]:
         """The engine, and the most fuel that it should be given at once."""
+        wanted = self._wanted
+        if (
+            self._prepared
+            and self._reasons == (probing, self.server, wanted and wanted.code)
+            and self._memory._fixed is self._fixed
+            and not (wanted and wanted.is_due)
+        ):
+            return self._prepared
+        self._prepared = self._choose(probing)
+        self._reasons = probing, self.server, self._wanted and self._wanted.code
+        return self._prepared
+
+    def _choose(self, probing: bool) -> tuple[Callable[[int], int], int]:
         if core := self.native(probing):
             run: Callable[[int], int] = partial(core.enter, ctypes.byref(self._state))
             if self.server and not probing:
@@ -151,6 +170,7 @@ class Engine:
     def native(self, probing: bool, routine: int | None = None) -> Core | None:
         """The native core, if it is time for it. Also puts the translation, of one routine
         or of the whole ROM, in place if it is time for that."""
+        self._prepared = None
         if self.choice == "python":
             return None
         self._wanted = _PROBING if probing else _PLAIN

@@ -10,22 +10,22 @@ from collections.abc import Callable
 
 from emu8080.machine.memory import Memory
 from emu8080.machine.ports import InputHandler, OutputHandler
+from emu8080.machine.probes import Probes
 from emu8080.machine.state import DEVICE, FLOATING_BUS, MIRROR_SIZE, State, split_access
 
 
 class MappedDevices:
-    def __init__(self, state: State, memory: Memory) -> None:
+    def __init__(self, state: State, memory: Memory, probes: Probes) -> None:
         self.readers: dict[int, InputHandler] = {}
         self.writers: dict[int, OutputHandler] = {}
-        self.addresses: set[int] = set()
-        self._state, self._memory = state, memory
+        self._state, self._memory, self._probes = state, memory, probes
 
     def claim(self, address: int) -> None:
         if address < MIRROR_SIZE:
             raise ValueError(f"a device cannot lie at {address:04X}H, where the CPU starts")
         self._memory.unmap(address, address + 1)
         self._memory._mark(address, address + 1, DEVICE)
-        self.addresses.add(address)
+        self._probes._use_always()
 
     def read_devices(self, size: int) -> list[int]:
         """Fetch the bytes that the engine stopped for, and return where they were put."""

@@ -37,7 +37,8 @@ class Probes:
         self._watched: set[int] = set()
         self._ports: set[tuple[str, int]] = set()
         self._records: Records | None = None
-        self._changes = 0  # lets a running CPU notice that a probe was set
+        self._always = False
+        self._changes = 0  # lets a running CPU notice that a probe was set or removed
 
     @property
     def breakpoints(self) -> frozenset[int]:
@@ -52,6 +53,7 @@ class Probes:
     def remove_breakpoint(self, address: int) -> None:
         self._memory._mark(address, address + 1, 0, clear=BREAKPOINT)
         self._breakpoints.discard(address)
+        self._changes += 1
 
     def watch_memory(
         self, start: int, end: int | None = None, *, read: bool = False, write: bool = True
@@ -97,7 +99,13 @@ class Probes:
     # The rest serves the CPU.
 
     def _in_use(self) -> bool:
-        return bool(self._breakpoints or self._watched or self._ports or self._state.records)
+        watching = self._breakpoints or self._watched or self._ports
+        return bool(watching or self._state.records or self._always)
+
+    def _use_always(self) -> None:
+        """Keep to the probing engines, which alone serve devices in memory."""
+        self._always = True
+        self._changes += 1
 
     def _charge(self, address: int, states: int) -> None:
         if self._records and self.recording:
