@@ -24,6 +24,7 @@ from emu8080.image import COM_ORIGIN, format_of, read_image
 
 if TYPE_CHECKING:
     from emu8080.board import Board
+    from emu8080.debug import DebugInfo
 
 # Without --max-cycles, each of these ends a program that never halts within seconds.
 _NATIVE_LIMIT = 2_000_000_000
@@ -96,7 +97,7 @@ class _Screen:
 @click.option("--cpm", is_flag=True, help="Give a .hex or .bin file the CP/M console too.")
 @board_options
 @click.option("--trace", metavar="FILE", help="Write one line an instruction; - is the screen.")
-@click.option("--debug-info", metavar="FILE", help="Labels for the trace, from `hilp build`.")
+@click.option("--debug-info", metavar="FILE", help="From `hilp build`: for ASSERT and the trace.")
 @json_option
 def command(
     image: str,
@@ -114,11 +115,10 @@ def command(
     check_board_options(**on_board, rom=rom, cpm=cpm)
     if trace == "-" and as_json:
         raise click.UsageError("--trace - and --json cannot share standard output")
-    if debug_info is not None and trace is None:
-        raise click.UsageError("--debug-info gives labels to a trace; add --trace FILE")
     check_outputs(
         [] if trace == "-" else [trace], [image, debug_info, on_board["board"], on_board["keys"]]
     )
+    info = None if debug_info is None else _read_info(debug_info)
     screen = _Screen(keep=as_json)
     max_calls = _CONSOLE_CALLS if max_cycles is None else None
     with StandardInput(screen.flush) as keyboard:
@@ -132,7 +132,7 @@ def command(
             cpu = board.cpu
         if trace:
             limit = _TRACE_LIMIT if max_cycles is None else max_cycles
-            stop = _run_traced(cpu, trace, limit, debug_info)
+            stop = _run_traced(cpu, trace, limit, info)
         elif max_cycles is None and not (board and board.console.keyboard and keyboard.is_live):
             stop = _run_to_default_limit(cpu, engine, cpm)
         else:
@@ -152,6 +152,9 @@ def command(
         summary += f"\ninterrupts: {timing}" if timing else ""
         # Under CP/M and on a board, standard output is the program's.
         click.echo(summary, err=cpm or board is not None)
+    if info and stop == Stop.HALT and (failure := info.failed_assertion(cpu.pc)):
+        click.echo(str(failure), err=True)
+        sys.exit(INPUT_FAULT)
     if stop == Stop.LIMIT:
         which = "the default cycle limit" if max_cycles is None else "its cycle limit"
         if cpm and max_calls:
@@ -172,10 +175,15 @@ def _run_to_default_limit(cpu: Cpu, engine: str, cpm: bool) -> Stop:
     return stop
 
 
-def _run_traced(cpu: Cpu, path: str, max_cycles: int, debug_info: str | None) -> Stop:
-    from emu8080.debug import read_debug_info, trace
+def _read_info(path: str) -> DebugInfo:
+    from emu8080.debug import read_debug_info
 
-    info = None if debug_info is None else read_debug_info(debug_info)
+    return read_debug_info(path)
+
+
+def _run_traced(cpu: Cpu, path: str, max_cycles: int, info: DebugInfo | None) -> Stop:
+    from emu8080.debug import trace
+
     if path == "-":
         return trace(cpu, sys.stdout, max_cycles, info)
     with writing(path), open(path, "w", encoding="utf-8") as file:

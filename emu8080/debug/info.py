@@ -11,9 +11,10 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from emu8080.formats import FORMATS
-from emu8080.host.errors import InputError, Position
+from emu8080.host.errors import Diagnostic, InputError, Position
 from emu8080.host.files import StrPath, read_text
 from emu8080.image import ADDRESS_SPACE
+from emu8080.layouts import Layout, read_layout
 
 WIDTHS = {name: each.size for name, each in FORMATS.items()}
 """The bytes in one element of each type."""
@@ -59,6 +60,7 @@ class Variable:
     procedure: str = ""  # where it is local; empty at the outer level
     stored: bool = True  # False if it never reaches memory
     away: tuple[Absence, ...] = ()  # in order of address
+    layout: Layout | None = None  # for a record, an enumeration, a matrix or a reference
 
     @property
     def size(self) -> int:
@@ -84,6 +86,7 @@ class DebugInfo:
     labels: Mapping[str, int] = field(default_factory=dict)  # the names of places in the code
     spans: tuple[Span, ...] = ()
     variables: tuple[Variable, ...] = ()
+    assertions: tuple[int, ...] = ()  # the address of the HLT at which each ASSERT stops a run
 
     def span_at(self, address: int) -> Span | None:
         """The source line and procedure that the byte at this address comes from."""
@@ -91,6 +94,14 @@ class DebugInfo:
         if index >= 0 and address < self.spans[index].address + self.spans[index].size:
             return self.spans[index]
         return None
+
+    def failed_assertion(self, pc: int) -> Diagnostic | None:
+        """The ASSERT that stopped the run, given the PC of a processor that has halted."""
+        span = self.span_at(pc - 1) if pc - 1 in self.assertions else None
+        if span is None:
+            return None
+        column = max(span.text.upper().find("ASSERT"), 0) + 1
+        return Diagnostic("ASSERT failed", Position(span.file, span.line, column, span.text))
 
     def describe(self, address: int) -> str:
         """An address in the code as `LABEL` or `LABEL+3`; empty when no label covers it."""
@@ -120,6 +131,7 @@ class DebugInfo:
             "labels": dict(self.labels),
             "spans": [asdict(span) for span in self.spans],
             "variables": [asdict(variable) for variable in self.variables],
+            "assertions": self.assertions,
         }
         return json.dumps(document, indent=1) + "\n"
 
@@ -150,7 +162,7 @@ def _from_document(document: dict[str, Any]) -> DebugInfo:
     spans = sorted(_records(Span, document, "spans"), key=lambda span: span.address)
     symbols, labels = _addresses(document, "symbols"), _addresses(document, "labels")
     variables = [
-        replace(variable, away=_absences(entry, labels))
+        replace(variable, away=_absences(entry, labels), layout=_layout(entry, variable))
         for variable, entry in zip(
             _records(Variable, document, "variables"), document["variables"], strict=True
         )
@@ -164,7 +176,17 @@ def _from_document(document: dict[str, Any]) -> DebugInfo:
     records: list[Span | Variable] = [*spans, *variables]
     if not all(0 <= each.address <= each.address + each.size <= ADDRESS_SPACE for each in records):
         raise ValueError("a span or a variable lies outside memory")
-    return DebugInfo(symbols, labels, tuple(spans), tuple(variables))
+    assertions = document.get("assertions", [])
+    if not isinstance(assertions, list) or not all(type(each) is int for each in assertions):
+        raise ValueError('"assertions" must be a list of addresses')
+    return DebugInfo(symbols, labels, tuple(spans), tuple(variables), tuple(assertions))
+
+
+def _layout(entry: dict[str, Any], variable: Variable) -> Layout | None:
+    layout = read_layout(entry["layout"]) if entry.get("layout") else None
+    if layout and variable.type in WIDTHS and layout.size != variable.size:
+        raise ValueError(f"the layout of {variable.full_name} has the wrong size")
+    return layout
 
 
 def _absences(entry: dict[str, Any], labels: Mapping[str, int]) -> tuple[Absence, ...]:
@@ -193,7 +215,7 @@ def _records(kind: type[_Record], document: dict[str, Any], key: str) -> list[_R
     entries = document.get(key)
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise ValueError(f'"{key}" must be a list of objects')
-    plain = (each for each in fields(kind) if each.name != "away")
+    plain = (each for each in fields(kind) if each.name not in ("away", "layout"))
     types: dict[str, Any] = {each.name: _JSON_TYPES[str(each.type)] for each in plain}
     entries = [_LATER_FIELDS | entry for entry in entries]
     for number, entry in enumerate(entries, 1):

@@ -243,7 +243,9 @@ class Monitor:
         if place.variable and not count and (place.variable.away or not place.variable.stored):
             return place
         place = replace(place, register="", stored=True, variable=None)
-        return replace(place, count=self._scope.count(count, ADDRESS_SPACE)) if count else place
+        if count:
+            return replace(place, count=self._scope.count(count, ADDRESS_SPACE), layout=None)
+        return place
 
     def _point(self, number: int) -> str:
         point = self._debugger.points[number]
@@ -264,7 +266,7 @@ class Monitor:
     # Looking and changing
 
     def _print(self, text: str) -> None:
-        for each in text.split(","):
+        for each in re.split(r",(?![^\[]*\])", text):  # a comma in G[I,J] parts nothing
             found = self._scope.evaluate(each)
             if isinstance(found, Place):
                 self._show(found)
@@ -279,7 +281,7 @@ class Monitor:
             return
         where = f" in {place.register}" if place.register else f" at {hex_number(place.address, 4)}"
         value = self._scope.show(place)
-        self._say(f"{place.name} = {value}  {place.type}{where if place.has_address else ''}")
+        self._say(f"{place.name} = {value}  {place.type_name}{where if place.has_address else ''}")
 
     def _variables(self, _: str) -> None:
         visible = ("", *self._scope.procedures())

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import json
 import operator
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 from pathlib import PurePath
 
 from emu8080.cpu import Cpu
@@ -14,6 +16,7 @@ from emu8080.debug.values import decode_value, encode_value, show_value
 from emu8080.host.commandline import parse_integer
 from emu8080.host.errors import InputError, did_you_mean
 from emu8080.image import ADDRESS_SPACE
+from emu8080.layouts import STRING, Layout
 from emu8080.machine.registers import WIDTHS as REGISTER_BITS
 
 _MAX_TOKENS = 100
@@ -49,6 +52,29 @@ class Place:
     is_label: bool = False  # in a sum it stands for its address
     stored: bool = True  # False for a variable whose memory does not hold its value just now
     variable: Variable | None = None  # set if it is a whole variable
+    layout: Layout | None = None  # if it is more than a number or a plain array
+
+    @classmethod
+    def laid_out(cls, name: str, address: int, layout: Layout) -> Place:
+        """An array or a record counts as its bytes, wherever its layout is not asked for."""
+        count = None if layout.type else layout.size
+        return cls(name, layout.type or "u8", address % ADDRESS_SPACE, count, layout=layout)
+
+    @property
+    def type_name(self) -> str:
+        return self.layout.name if self.layout else self.type
+
+    @property
+    def length(self) -> int | None:
+        """How many elements it has, if it is an array of known length."""
+        return self.layout.count if self.layout else self.count
+
+    @property
+    def fields(self) -> dict[str, Place]:
+        return {
+            name: Place.laid_out(f"{self.name}.{name}", self.address + offset, layout)
+            for name, offset, layout in (self.layout.placed_fields() if self.layout else ())
+        }
 
     @property
     def size(self) -> int:
@@ -64,6 +90,9 @@ class Place:
         return self.stored or bool(self.register)
 
     def element(self, index: int) -> Place:
+        if self.layout and (element := self.layout.element):
+            address = self.address + index * element.size
+            return Place.laid_out(f"{self.name}[{index}]", address, element)
         address = self.address + index * WIDTHS[self.type]
         return Place(f"{self.name}[{index}]", self.type, address % ADDRESS_SPACE)
 
@@ -73,6 +102,8 @@ class Scope:
         """`active` gives the addresses of the code that is running, innermost first."""
         self._cpu, self._info, self._active = cpu, info, active
         self._variables = {variable.full_name.upper(): variable for variable in info.variables}
+        layouts = (part for each in info.variables if each.layout for part in each.layout.walk())
+        self._members = {name: value for layout in layouts for name, value in layout.members}
         self._locals: dict[str, list[str]] = {}  # I -> F.I, G.I
         for name in sorted({*self._variables, *info.labels}):
             if "." in name:
@@ -80,7 +111,7 @@ class Scope:
 
     @property
     def names(self) -> list[str]:
-        return sorted({*self._info.symbols, *self._variables, *self._locals})
+        return sorted({*self._info.symbols, *self._variables, *self._locals, *self._members})
 
     def procedures(self) -> list[str]:
         spans = map(self._info.span_at, self._active())
@@ -92,7 +123,18 @@ class Scope:
         """Where the variable is now. A halted processor's PC has already passed the HLT."""
         now = variable.whereabouts(self._cpu.pc - self._cpu.halted)
         place = Place(variable.full_name, variable.type, variable.address, variable.count)
-        return replace(place, register=now.register, stored=now.stored, variable=variable)
+        place = replace(place, register=now.register, stored=now.stored, variable=variable)
+        place = replace(place, layout=variable.layout)
+        target = variable.layout and variable.layout.target
+        is_whole = target and (target.count or not target.element)
+        return self._target(place) if is_whole and place.has_value else place
+
+    def _target(self, place: Place) -> Place:
+        """What a reference refers to. Any other place stands for itself."""
+        if not (place.layout and place.layout.target):
+            return place
+        address = int.from_bytes(self.read(place), "little")
+        return Place.laid_out(place.name, address, place.layout.target)
 
     def read(self, place: Place) -> bytes:
         if not place.has_value:
@@ -120,12 +162,23 @@ class Scope:
             for offset, byte in enumerate(data):
                 self._cpu.memory[(place.address + offset) % ADDRESS_SPACE] = byte
 
-    def show(self, place: Place) -> str:
-        if place.count is None:
-            return show_value(place.type, self.read(place))
-        elements = map(place.element, range(min(place.count, _MAX_ELEMENTS_SHOWN)))
-        texts = [show_value(each.type, self.read(each), bits=False) for each in elements]
-        return "[" + ", ".join(texts + ["..."] * (place.count > _MAX_ELEMENTS_SHOWN)) + "]"
+    def show(self, place: Place, *, bits: bool = True) -> str:
+        if fields := place.fields:
+            texts = [f"{name}={self.show(each, bits=False)}" for name, each in fields.items()]
+            return f"({', '.join(texts)})"
+        if (length := place.length) is not None:
+            elements = map(place.element, range(min(length, _MAX_ELEMENTS_SHOWN)))
+            texts = [self.show(each, bits=False) for each in elements]
+            return "[" + ", ".join(texts + ["..."] * (length > _MAX_ELEMENTS_SHOWN)) + "]"
+        if place.type_name == STRING:
+            start = replace(self._target(place), count=_MAX_ELEMENTS_SHOWN)
+            text, end, _ = self.read(start).partition(b"\0")
+            return json.dumps(text.decode("latin-1")) + ("" if end else "...")
+        data = self.read(place)
+        for name, value in place.layout.members if place.layout else ():
+            if value == int.from_bytes(data, "little"):
+                return f"{name} ({value})" if bits else name
+        return show_value(place.type, data, bits)
 
     # Expressions
 
@@ -181,17 +234,39 @@ class Scope:
         if token == "[":
             address = self._subscript(tokens, ADDRESS_SPACE - 1, "an address")
             return Place(f"[{address:04X}H]", "u8", address)
-        term = _literal(token) if token[0].isdigit() else self._named(token)
-        if tokens[-1:] != ["["]:
-            return term
-        tokens.pop()
-        if not isinstance(term, Place) or (term.count is None and not term.is_label):
-            raise InputError(f"{token} is not an array")
-        last = ADDRESS_SPACE - 1 if term.count is None else term.count - 1
-        return term.element(self._subscript(tokens, last, f"an index of {term.name}"))
+        term = _literal(token) if token[0].isdigit() else self._with_fields(token)
+        while tokens and tokens[-1][0] in "[.":
+            selector = tokens.pop()
+            if selector == "[":
+                term = self._element(term, token, tokens)
+            else:
+                term = reduce(_field, selector[1:].split("."), term)
+        return term
+
+    def _element(self, array: Place | float, name: str, tokens: list[str]) -> Place:
+        if isinstance(array, Place):
+            array, name = self._target(array), array.name
+        is_array = isinstance(array, Place) and (array.count or array.is_label) and not array.fields
+        if not (isinstance(array, Place) and is_array):
+            raise InputError(f"{name} is not an array")
+        last = (array.length or ADDRESS_SPACE) - 1
+        return array.element(self._subscript(tokens, last, f"an index of {array.name}"))
+
+    def _with_fields(self, path: str) -> Place | float:
+        """In `F.R.X` the name may be F.R, a procedure's variable, or F."""
+        parts = path.split(".")
+        for length in range(len(parts), 0, -1):
+            name = ".".join(parts[:length])
+            if name in self._variables or name in self._locals:
+                return reduce(_field, parts[length:], self._named(name))
+            if name in self._info.symbols or name in self._info.labels:
+                break
+        return self._named(path)
 
     def _subscript(self, tokens: list[str], last: int, what: str) -> int:
         number = self._number(self._sum(tokens, addresses=False), addresses=False)
+        if tokens[-1:] == [","]:  # G[I,J] is G[I][J]
+            tokens[-1:] = "[", "]"
         if not tokens or tokens.pop() != "]":
             raise InputError("a ] is missing")
         return _whole(number, 0, last, what)
@@ -206,6 +281,8 @@ class Scope:
         symbols = self._info.symbols
         if name in symbols and all(symbols.get(each) != symbols[name] for each in elsewhere):
             return symbols[name]
+        if name in self._members:
+            return self._members[name]
         if place := _register(name.removeprefix("$")):
             return place
         if len(elsewhere) == 1 and (place := self._declared(elsewhere[0])):
@@ -293,7 +370,19 @@ def _whole(number: float, least: int, most: int, what: str) -> int:
     return int(number)
 
 
+def _field(record: Place | float, name: str) -> Place:
+    fields = record.fields if isinstance(record, Place) else {}
+    if not (isinstance(record, Place) and fields):
+        raise InputError(f"only a record has fields, so .{name} cannot stand here")
+    if name not in fields:
+        hint = did_you_mean(name, fields) or f"; it has {', '.join(fields)}"
+        raise InputError(f"{record.name} has no field {name}{hint}")
+    return fields[name]
+
+
 def _scalar(place: Place) -> Place:
+    if first := next(iter(place.fields.values()), None):
+        raise InputError(f"{place.name} is a record; name a field, such as {first.name}")
     if place.count is not None:
         raise InputError(f"{place.name} is an array; name an element, such as {place.name}[0]")
     return place
@@ -307,4 +396,4 @@ def _retyped(term: Place | float, kind: str) -> Place:
         raise InputError("only memory and registers have a type; write [ADDRESS] for memory")
     if term.register and term.size != WIDTHS[kind]:
         raise InputError(f"{term.name} and {kind} differ in size")
-    return replace(term, type=kind, count=None, is_label=False)
+    return replace(term, type=kind, count=None, is_label=False, layout=None)

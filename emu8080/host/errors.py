@@ -34,7 +34,9 @@ def _is_slip(typed: str, meant: str) -> bool:
     shorter = min(len(typed), len(meant))
     if shorter < 3:
         return typed == meant
-    if len(typed) == len(meant) == 3 and sorted(typed) != sorted(meant):
+    if sorted(typed) == sorted(meant):
+        return _edits(typed, meant) <= 2
+    if len(typed) == len(meant) == 3:
         return False
     return _edits(typed, meant) <= (1 if shorter < 6 else 2 if shorter < 12 else 3)
 

@@ -100,7 +100,7 @@ def command(
             elif keys is None and not debug:
                 console.listen(terminal)
             run = session.finish(_debug(session, script) if debug else session.advance())
-        result = run.as_dict()
+        result, failure = run.as_dict(), run.failed_assertion
         files = _files(run, plot, csv, vcd)
         write_files(files | {path: recording(run, path, dac) for dac, path in recorded})
     if as_json:
@@ -111,6 +111,9 @@ def command(
         click.echo(f"{run}\n\n{run.profile().report()}" if profile else str(run))
     for warning in run.warnings:
         warn(warning)
+    if failure:
+        click.echo(str(failure), err=True)
+        sys.exit(INPUT_FAULT)
     if run.stop == "limit":
         click.echo(
             f"error: the program had not halted at the limit, after {run.cycles:,} states; "

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from emu8080.host.errors import Diagnostic, Position
 from emu8080.isa.instructions import ENCODINGS, OPCODES, Opcode
+from emu8080.layouts import Layout
 from hilp.code.cost import Cost
 from hilp.code.whereabouts import Whereabouts
 
@@ -135,6 +136,7 @@ class Datum:
     position: Position | None = None
     bit: int = 0  # what stands for it in `Whereabouts`, if it ever leaves memory
     stored: bool = True  # False if it never reaches memory at all
+    layout: Layout | None = None  # unless `type` and `count` say it all
 
 
 @dataclass(frozen=True, slots=True)
@@ -146,6 +148,7 @@ class Access:
     writes: bool
     atomic: bool  # one instruction does it, so no interrupt can come halfway
     position: Position | None
+    extent: int = 1  # it touches the fields that lie in this many bytes from `address`
 
 
 @dataclass(slots=True)

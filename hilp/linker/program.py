@@ -93,7 +93,13 @@ class Program:
         for address, item, _ in self.placed:
             if isinstance(item, Label) and is_shown(item.name):
                 labels.setdefault(item.name.upper(), address & WORD)
-        return DebugInfo(self.symbols, labels, self._spans(), self._located_variables())
+        assertions = tuple(
+            address
+            for address, item, module in self.placed
+            if isinstance(item, Instruction) and item.opcode.mnemonic == "HLT"
+            if item.verbatim and item.site.position in self.modules[module].assertions
+        )
+        return DebugInfo(self.symbols, labels, self._spans(), self._located_variables(), assertions)
 
     def file_content(self, path: StrPath) -> bytes:
         """The image as a .hex, .bin or .com file, by the ending of the name."""
@@ -138,7 +144,7 @@ class Program:
                     name, procedure = each.name.upper(), each.procedure.upper()
                     name = name.removeprefix(f"{procedure}.")
                     found = Variable(name, address, each.type, each.count, procedure, each.stored)
-                    yield found, each.bit
+                    yield replace(found, layout=each.layout), each.bit
 
     def _located_variables(self) -> tuple[Variable, ...]:
         variables = list(self._variables())

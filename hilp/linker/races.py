@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 from emu8080.host.errors import Diagnostic, Position
@@ -82,19 +83,36 @@ class _Variables:
             for variable in (*module.variables, *module.temporaries):
                 if variable.address is not None and variable.stored:
                     start = names.number(variable.address, number)
-                    self._at.update(dict.fromkeys(range(start, start + variable.size), variable))
+                    for part, cells in _parts(variable, start):
+                        self._at.update(dict.fromkeys(cells, part))
 
     def uses(self, reached: Iterable[Reached]) -> _Uses:
         uses: _Uses = defaultdict(list)
         for access, module, _ in reached:
             with suppress(BadValueError):  # only code that was dropped can name what is not there
                 start = self._names.number(access.address, module)
-                if variable := self._at.get(start):
-                    cells = range(start, start + access.size)
+                cells, touched = (
+                    range(start, start + access.size),
+                    range(start, start + access.extent),
+                )
+                for variable in dict.fromkeys(filter(None, map(self._at.get, touched))):
                     uses[variable].append(
                         _Use(cells, access.writes, access.atomic, access.position)
                     )
         return uses
+
+
+def _parts(variable: Datum, start: int) -> Iterator[tuple[Datum, range]]:
+    """A record's field counts as a variable of its own, and as one array in an array of records."""
+    if variable.layout is None:
+        yield variable, range(start, start + variable.size)
+        return
+    fields: dict[str, Datum] = {}
+    for path, cells in variable.layout.numbers(start):
+        if path not in fields:
+            name = variable.name + path
+            fields[path] = replace(variable, name=name, size=len(cells), count=None, layout=None)
+        yield fields[path], cells
 
 
 def _between(handler: _Thread, victim: _Thread, exported: set[str]) -> Iterator[Diagnostic]:
@@ -102,7 +120,7 @@ def _between(handler: _Thread, victim: _Thread, exported: set[str]) -> Iterator[
         theirs = handler.uses.get(variable, [])
         if all(use.writes for use in (*victim.uses[variable], *theirs)) and variable.procedure:
             continue  # an argument that is stored and never read
-        is_local = variable.procedure and variable.name not in exported
+        is_local = variable.procedure and variable.name.split(".")[0] not in exported
         if is_local and any(_conflict(use, other) for use in exposed for other in theirs):
             message = (
                 f"this and {victim.title} both use {variable.procedure}, which has static"

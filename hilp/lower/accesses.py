@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
+from hilp.code.addresses import displaced
 from hilp.code.routines import Line
 from hilp.code.symbolic import Access, Instruction
 from hilp.ir import steps
@@ -14,16 +16,24 @@ from hilp.lower.layout import Layout
 from hilp.lower.usage import bare
 
 
+class _Start(NamedTuple):
+    """Where a place lies when each subscript that varies is 0. That is in the right field."""
+
+    variable: Variable
+    offset: int
+    varies: bool
+
+
 class Accesses:
     def __init__(self, procedures: Sequence[Procedure], layout: Layout) -> None:
         """`procedures` has callees before their callers."""
         self._layout = layout
-        self._given: dict[Variable, dict[Variable, None]] = defaultdict(dict)  # by array parameter
+        self._given: dict[Variable, dict[_Start, None]] = defaultdict(dict)  # by reference
         for procedure in reversed(procedures):
             for callee, arguments in (c for step in procedure.steps for c in steps.calls(step)):
                 for parameter, argument in zip(callee.parameters or (), arguments, strict=False):
                     if parameter.by_reference and isinstance(argument, steps.AddressOf):
-                        self._given[parameter] |= dict.fromkeys(self._variables(argument.place))
+                        self._given[parameter] |= dict.fromkeys(self._starts(argument.place))
 
     def marked(
         self, lines: Iterable[Line], pointed: Iterable[tuple[steps.Step, Code]]
@@ -51,16 +61,27 @@ class Accesses:
             if (address := self._layout.fixed_address(place)) is not None:
                 yield Access(address, place.type.size, writes, atomic, step.at)
                 continue
+            size, half = place.type.size, 0
             if isinstance(place, steps.Half):
+                half = place.high
                 place = bare(place.operand)
+            if isinstance(place, steps.AddressOf) and isinstance(step, steps.Copy):
+                size = step.size
             whole = place.place if isinstance(place, steps.AddressOf) else place
-            for array in self._variables(whole):
-                if array.table is None:
-                    yield Access(self._layout.address(array), array.size, writes, atomic, step.at)
+            for variable, offset, varies in self._starts(whole):
+                if variable.table is None:
+                    start = displaced(self._layout.address(variable), offset + half)
+                    room = max(variable.size - offset - half, 1)
+                    extent = min(size, room)
+                    yield Access(start, room if varies else extent, writes, atomic, step.at, extent)
 
-    def _variables(self, place: object) -> list[Variable]:
-        """The variables that the place may lie in."""
+    def _starts(self, place: object) -> list[_Start]:
+        """Each place that the cell may be, in any call of its procedure."""
         match place:
-            case steps.Cell(variable=Variable() as variable, page=None):
-                return list(self._given[variable]) if variable.by_reference else [variable]
+            case steps.Cell(variable=Variable() as variable, page=None, index=index) as cell:
+                known = index.bits if isinstance(index, steps.Literal) else 0
+                offset = cell.offset + known * cell.step
+                varies = not isinstance(index, steps.Literal | None)
+                given = self._given[variable] if variable.by_reference else [(variable, 0, False)]
+                return [_Start(v, start + offset, varies or moves) for v, start, moves in given]
         return []

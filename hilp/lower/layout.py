@@ -15,6 +15,7 @@ from hilp.ir import steps
 from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import UNDEFINED_BANK, External, Procedure, StepLabel, Variable
 from hilp.ir.types import Byte, Type, Wide, Word
+from hilp.lower.described import layout_of
 from hilp.lower.usage import bare, is_byte
 
 _SMALL_ARRAY = 32
@@ -185,6 +186,7 @@ class Layout:
                 variable.owner,
                 variable.at,
                 bits.get(variable, 0),
+                layout=layout_of(variable),
             )
             for variable, address in self._addresses.items()
             if bool(variable.name) == named and (named or variable.table is None)

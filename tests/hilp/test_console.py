@@ -83,7 +83,7 @@ def test_fractions_get_no_more_digits_than_they_need():
         FOR I=0 TO LENGTH(R)-1 DO
           PRINT R[I]," "
         ENDFOR
-        F=-0.1
+        F=FIXED(-0.1)
         PRINT F
     """
     assert printed(text, real=32) == "0.0 1.0 -1.5 0.1 12345.678 0.001 1.0E-7 2.0E10 0.99999 -0.1"

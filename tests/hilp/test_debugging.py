@@ -9,7 +9,7 @@ import hilp
 from emu8080 import Cpu
 from emu8080.board import Board
 from emu8080.cpm import Console
-from emu8080.debug import Monitor, profile
+from emu8080.debug import Monitor, profile, read_debug_info
 from emu8080.plants import load_plant
 from tests.support.docs import blocks
 
@@ -88,3 +88,47 @@ def test_of_two_files_with_one_name_a_breakpoint_takes_the_one_that_has_the_line
     Monitor(Cpu(program), lines.append, program.debug).execute("break absolute_bias.hilp:40")
     address = int(re.search(r"([0-9A-F]{4})H", lines[0])[1], 16)
     assert Path(program.debug.span_at(address).file).parent.name == "methods"
+
+
+MOTORS = """\
+ENUM MODE=OFF,RUN
+RECORD MOTOR
+  MODE MODE
+  SWORD SPEED
+  FIXED GAIN[2]
+  STRING NAME
+ENDRECORD
+TABLE MOTOR START=(OFF,-5,(0.5,2),"left"),(RUN,300,(1,-1),"right")
+TABLE BYTE GRID=(1,2,3),(4,5,6)
+MOTOR M[2],SPARE
+PROC STEP(MOTOR ONE,REF SWORD CHANGE,BYTE ROW[])
+  ONE.SPEED=ONE.SPEED+CHANGE+ROW[1]
+ENDPROC
+M=START
+SPARE=M[0]
+CALL STEP(M[1],SPARE.SPEED,GRID[1])
+FINISH
+"""
+
+
+@pytest.mark.parametrize(
+    ("commands", "shown"),
+    [
+        ("print M[1].SPEED", "M[1].SPEED = 300 (012CH)  s16 at "),
+        ("print SPARE", 'SPARE = (MODE=OFF, SPEED=-5, GAIN=[0.5, 2.0], NAME="left")  MOTOR at'),
+        ("print SPARE.GAIN[1]", "SPARE.GAIN[1] = 2.0"),
+        ("print M[M[1].MODE].NAME[0]", "M[1].NAME[0] = 114"),
+        ("print GRID,GRID[1,2]", "GRID[1][2] = 6"),
+        ("print GRID", "GRID = [[1, 2, 3], [4, 5, 6]]"),
+        ("print ONE.MODE", "STEP.ONE.MODE = RUN (1)  MODE at"),
+        ("print STEP.ONE.SPEED+CHANGE+ROW[1]", "= 300"),
+        ("set SPARE.MODE=RUN | print SPARE.MODE", "= RUN (1)"),
+        ("watch M[1].SPEED | continue | continue | print M[1].SPEED", "watch 2: "),
+    ],
+)
+def test_the_debugger_knows_records_references_and_strings(commands, shown, tmp_path):
+    program, lines = hilp.build(hilp.Source("m.hilp", MOTORS), optimise=False), []
+    (tmp_path / "m.json").write_text(program.debug.to_json())
+    monitor = Monitor(Cpu(program), lines.append, read_debug_info(tmp_path / "m.json"))
+    monitor.run_script(["break m.hilp:12", "continue", *commands.split(" | ")], "script")
+    assert shown in "\n".join(lines)

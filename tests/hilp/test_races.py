@@ -98,3 +98,32 @@ def test_a_register_saved_in_a_hidden_cell_is_shared():
     crowded = "PROC P | H=8 | L=I | A=↑L.OR ↑L | OUTPUT(1)=A"
     [message] = racing("CALL P", "ENABLE | CALL P", f"{crowded} | ENDPROC | ")
     assert "both use P" in message
+
+
+RECORDS = (
+    "RECORD AXIS | BYTE FLAG,MODE | WORD SPEED,GOAL | ENDRECORD | AXIS ONE,TWO,ALL[3] | "
+    "PROC GET(REF WORD X) | V=X | ENDPROC | PROC AIM(AXIS X) | X.GOAL=V | ENDPROC | "
+)
+
+
+@pytest.mark.parametrize(
+    ("handler", "main", "torn"),
+    [
+        ("ONE.SPEED=W", "V=ONE.SPEED", None),
+        ("ONE.FLAG=1 | ONE.MODE=1", "I=ONE.FLAG+ONE.MODE", None),
+        ("ONE.SPEED=W", "ONE.SPEED=ONE.SPEED+1", "ONE.SPEED is read and then written back"),
+        ("ALL[J].SPEED=W", "V=ALL[I].SPEED", "ALL.SPEED is read a byte at a time"),
+        ("ALL[J].SPEED=W | ALL[J].FLAG=1", "V=ALL[I].GOAL+ALL[I].FLAG", None),
+        ("ALL[J].SPEED=W", "FOR I=0 TO 2 DO | ALL[I].GOAL=ALL[I].FLAG | ENDFOR", None),
+        ("ALL[J].GOAL=W", "FOR I=0 TO 2 DO | V=V+ALL[I].GOAL | ENDFOR", "ALL.GOAL is read"),
+        ("ONE.GOAL=W", "TWO=ONE", "ONE.GOAL is read a byte at a time"),
+        ("ALL[0].GOAL=W", "TWO=ALL[1]", None),
+        ("W=W+1", "CALL GET(W) | CALL GET(V)", "W is read a byte at a time"),
+        ("ONE.SPEED=W", "CALL GET(ONE.GOAL) | CALL GET(V)", None),
+        ("W=ALL[1].GOAL", "CALL AIM(ALL[I])", "ALL.GOAL is written a byte at a time"),
+        ("W=ALL[1].SPEED", "CALL AIM(ALL[I])", None),
+    ],
+)
+def test_each_field_races_by_itself(handler, main, torn):
+    found = racing(handler, f"ONE.FLAG=0 | ALL[0].FLAG=0 | ENABLE | {main}", RECORDS)
+    assert [message[: len(torn or message)] for message in found] == ([torn] if torn else [])

@@ -67,6 +67,13 @@ class RunRecord:
         return self.cycles / self.board.spec.clock
 
     @property
+    def failed_assertion(self) -> Diagnostic | None:
+        """The ASSERT that stopped the run, if one did."""
+        if not self.program or self.stop != "halt":
+            return None
+        return self.program.debug.failed_assertion(self.board.cpu.pc)
+
+    @property
     def writes(self) -> Entries[Write]:
         return self.board.log.writes
 

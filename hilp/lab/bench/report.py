@@ -40,6 +40,7 @@ class Run(RunRecord):
             "scores": {name: each._asdict() for name, each in self.scores.items()},
             "score": self.score,
             "interrupts": (timing := self.board.timing()) and timing.as_dict(),
+            "assertion": (failure := self.failed_assertion) and str(failure.position),
             "stack": self.stack,
             "console": self.console,
             "warnings": [warning.message for warning in self.warnings],
