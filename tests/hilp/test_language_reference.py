@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from hilp import Source, build
-from tests.support.hilp import results
+from tests.support.hilp import printed, results
 
 PAGES = [Path(__file__).parents[2] / "docs" / page for page in ("language.md", "arithmetic.md")]
 TEXT = "".join(page.read_text("utf-8") for page in PAGES)
@@ -19,3 +19,6 @@ def test_example(example):
     program, says, shown = example.partition("; port 1:")
     if says:
         assert results(program) == [int(value) for value in shown.split()]
+    program, says, shown = example.partition("; prints: ")
+    if says:
+        assert printed(program) == shown.rstrip()
