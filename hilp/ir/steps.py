@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from emu8080.isa.instructions import Opcode
 from hilp.code.control import LEAVES, TRANSFER, Transfer
@@ -45,6 +45,8 @@ class Cell(Expression):
     offset: int = 0
     stride: int = 0  # 0 stands for the size of the cell's type
     pointer: Expression | None = None
+    # If a pointer has replaced its subscripts: its offset where they are 0, which tells its field.
+    first_offset: int | None = field(default=None, compare=False)
 
     PARTS = ("index", "page", "pointer")
 

@@ -82,6 +82,8 @@ class Accesses:
                 known = index.bits if isinstance(index, steps.Literal) else 0
                 offset = cell.offset + known * cell.step
                 varies = not isinstance(index, steps.Literal | None)
+                if cell.first_offset is not None:
+                    offset, varies = cell.first_offset, True
                 given = self._given[variable] if variable.by_reference else [(variable, 0, False)]
                 return [_Start(v, start + offset, varies or moves) for v, start, moves in given]
         return []

@@ -73,4 +73,4 @@ def test_a_com_files_memory_follows_its_code():
     assert program.stack_depth is not None
     assert program.image.start == 0x100
     assert 0 <= program.symbols["X"] - program.image.end < 256
-    assert 64 <= program.stack_top - program.symbols["X"] - 3000 - program.stack_depth < 64 + 256
+    assert 64 <= program.stack_top - program.symbols["X"] - 3000 < 64 + 256

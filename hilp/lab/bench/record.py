@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from emu8080.board import Board
 from emu8080.devices.log import MAX_ENTRIES, Conversion, Entries, Write
-from emu8080.host.errors import InputError, printable
+from emu8080.host.errors import Diagnostic, InputError, printable
 from emu8080.plants import Plant, mean_loss
 from emu8080.plants.channels import set_point_name
 from emu8080.plants.checks import real
