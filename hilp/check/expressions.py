@@ -13,6 +13,7 @@ from hilp.check.constants import (
     REAL_FUNCTIONS,
     Number,
     bit_patterns,
+    constant,
     fold,
     has_real,
     literal,
@@ -300,7 +301,8 @@ class Expressions:
     def port(self, call: tree.Apply) -> int:
         if len(call.arguments) != 1:
             raise InputError(f"{call.function.name} takes one port number", call.at)
-        return whole_constant(call.arguments[0], self._scope, "a port", range(256))
+        highest = constant(tree.Name(call.at, "HIGHEST_PORT"), self._scope, "HIGHEST_PORT")
+        return whole_constant(call.arguments[0], self._scope, "a port", range(int(highest) + 1))
 
     def _apply(self, call: tree.Apply, type_: Type) -> Expression:
         name = call.function.name
