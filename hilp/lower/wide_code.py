@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from functools import partial
 
+from hilp.code.addresses import displaced
 from hilp.code.registers import BCDE, NOTHING, Registers
+from hilp.code.symbolic import Value
 from hilp.ir.operations import Action, LibraryOperation
 from hilp.ir.steps import (
     BufferCall,
@@ -22,10 +24,11 @@ from hilp.ir.steps import (
 )
 from hilp.ir.types import Wide
 from hilp.lower.context import Context
-from hilp.lower.emitter import Code
+from hilp.lower.emitter import Code, Pointing
 from hilp.lower.usage import MNEMONICS, bare, carry_for, defines, quiet, reads
 
 _FOR_UPPER_BYTES = {"+": ".ADDC", "-": ".SUBB"}
+_STATES_OF_A_MOVE = 53  # inside the library's routines that load and store four bytes
 
 
 def load(gen: Context, value: Expression, need: Registers) -> Code:
@@ -37,9 +40,33 @@ def load(gen: Context, value: Expression, need: Registers) -> Code:
 def store(gen: Context, target: Expression, value: Expression, need: Registers) -> Code:
     keep, carry_out = need - defines(value), need & defines(value)
     code = load(gen, value if carry_out else quiet(value), reads(target) | carry_out)
-    code += gen.address(target, BCDE | carry_out, writes=True)
-    code += gen.runtime(_routine(target, Action.STORE)).restoring(BCDE)
-    return gen.guard(code, keep, carry_out)
+    routine = _routine(target, Action.STORE)
+    last = gen.address(target, BCDE | carry_out, writes=True) + gen.runtime(routine).restoring(BCDE)
+    if (low := _direct_address(gen, target)) is not None:
+        inline = gen.op("XCHG") + gen.op("SHLD", low) + gen.move("HL", "BC")
+        inline += gen.op("SHLD", displaced(low, 2)) + Code(pointed=(Pointing(target, writes=True),))
+        last = _inline_if_cheaper(gen, inline, last)
+    return gen.guard(code + last, keep, carry_out)
+
+
+def _from_memory(gen: Context, value: Expression) -> Code:
+    routine = _routine(value, Action.LOAD)
+    call = gen.address(value, NOTHING) + gen.runtime(routine)
+    if (low := _direct_address(gen, value)) is None:
+        return call
+    inline = gen.op("LHLD", displaced(low, 2)) + gen.move("BC", "HL") + gen.op("LHLD", low)
+    inline += gen.op("XCHG") + Code(pointed=(Pointing(value, writes=False),))
+    return _inline_if_cheaper(gen, inline, call)
+
+
+def _direct_address(gen: Context, place: Expression) -> Value | None:
+    """Where a 32-bit integer lies, if the linker can tell. A REAL's loads are shared instead."""
+    return gen.layout.fixed_address(place) if place.type.is_long else None
+
+
+def _inline_if_cheaper(gen: Context, inline: Code, call: Code) -> Code:
+    called = gen.cost.of(call.lines) + gen.cost.price(0, _STATES_OF_A_MOVE)
+    return inline if gen.cost.of(inline.lines) < called else call
 
 
 def _routine(value: Expression, action: Action) -> LibraryOperation:
@@ -53,7 +80,7 @@ def _load(gen: Context, value: Expression) -> Code:
         case Literal() if value.type.is_long:
             return gen.op("LXI B", value.bits >> 16) + gen.op("LXI D", value.bits & 0xFFFF)
         case Cell() | Literal():
-            return gen.address(value, NOTHING) + gen.runtime(_routine(value, Action.LOAD))
+            return _from_memory(gen, value)
         case Function() | Runtime() | BufferCall():
             return gen.invoke(value, NOTHING)
         case Register(name="BCDE"):

@@ -1,11 +1,22 @@
 """Random HILP expressions and conditions, as nodes of the model."""
 
 from fractions import Fraction
+from math import prod
 
 from tests.support import hilp_model as model
-from tests.support.hilp_model import BYTES, SIGNED, WORDS, Node, exact, number, operate, wrap
+from tests.support.hilp_model import (
+    BYTES,
+    INTEGERS,
+    LONGS,
+    WORDS,
+    Node,
+    exact,
+    is_signed,
+    number,
+    operate,
+    wrap,
+)
 
-INTEGERS = BYTES + WORDS
 ARRAY_LENGTH = 8
 BIG_LENGTH = 140
 
@@ -14,6 +25,8 @@ _NARROWER = {
     "DOUBLE": ("SINGLE",),
     "WORD": ("BYTE", "SINGLE", "DOUBLE"),
     "SWORD": ("SBYTE", "BYTE", "SINGLE"),
+    "LONG": ("BYTE", "SINGLE", "WORD", "DOUBLE"),
+    "SLONG": ("SBYTE", "BYTE", "SWORD", "WORD"),
 }
 _EDGES = (0, 1, 1, 2, 3, 4, 8, 127, 128, 254, 255, 256, 257, 32767, 32768, 65534, 65535)
 _DECIMALS = ("0.0", "1.0", "2.0", "0.5", "0.1", "3.25", "100.0", "7", "0.004", "-1.5", "-64.0")
@@ -43,6 +56,8 @@ class Expressions:
 
     def bits(self, type_):
         edge = self.random.choice(_EDGES) if self.chance(60) else self.random.randrange(65536)
+        if type_ in LONGS and self.chance(60):
+            edge += self.bits("WORD") << 16
         return wrap(edge, type_)
 
     def constant(self, type_):
@@ -55,16 +70,15 @@ class Expressions:
             )
         text = self.random.choice(_DECIMALS)
         value = Fraction(text)
-        return Node(
-            f"({text})" if value < 0 else text,
-            lambda s: (
-                s.real.encode(value) if type_ == "REAL" else model.saturate(value * 256, type_)
-            ),
-        )
+        if type_ == "REAL":
+            return Node(f"({text})" if value < 0 else text, lambda s: s.real.encode(value))
+        # A factor would keep its own precision, so it is first made a value of the type.
+        return Node(f"{type_}({text})", lambda _: model.saturate(value, type_))
 
     def declare(self, name, type_, elements=None):
-        self.declared[self.prefix + name] = (type_, elements)
-        return self.prefix + name
+        name = self.prefix + model.as_name(name)
+        self.declared[name] = (type_, elements)
+        return name
 
     def array(self, type_):
         names = [name for name, kind in self.parameters.items() if kind == (type_, True)]
@@ -151,7 +165,7 @@ class Expressions:
         return Node(place.text, lambda s: _fetch(*place.run(s)))
 
     def table_element(self, type_, depth):
-        name = f"{self.prefix}{type_}_TABLE"
+        name = f"{self.prefix}{model.as_name(type_)}_TABLE"
         if name not in self.tables:
             self.tables[name] = (type_, [self.constant(type_) for _ in range(ARRAY_LENGTH)])
         entries, index = self.tables[name][1], self.subscript(depth, ARRAY_LENGTH)
@@ -201,9 +215,28 @@ class Expressions:
         text = f"{name}({left.text},{right.text})" if name in ("MIN", "MAX") else None
         gap = " " if name[-1].isalpha() else ""
         return Node(
-            text or f"{left.text}{gap}{name}{gap}{right.text}",
+            _rounded(text or f"{left.text}{gap}{name}{gap}{right.text}", type_),
             lambda s: operate(s, name, left.run(s), right.run(s), type_),
         )
+
+    def formula(self, type_, depth):
+        """A sum of products over any formats and integers, which is exact until it is stored."""
+        formats = [each for each in self.types if each.startswith("Q")]
+        factors = [each for each in self.types if each != "REAL"]
+        terms = []
+        for _ in range(self.random.randint(1, 3)):
+            types = [self.random.choice(formats), *self.random.sample(factors, self.chance(70))]
+            terms.append((self.random.choice("+-"), [(self.leaf(t, depth), t) for t in types]))
+
+        def run(state):
+            products = (
+                prod(exact(state, leaf.run(state), own) for leaf, own in leaves) * int(f"{sign}1")
+                for sign, leaves in terms
+            )
+            return model.saturate(sum(products), type_)
+
+        text = "".join(sign + "*".join(leaf.text for leaf, _ in leaves) for sign, leaves in terms)
+        return Node(f"{type_}({text})", run)
 
     def sum(self, type_, depth):
         """Additions that set no flags."""
@@ -218,6 +251,8 @@ class Expressions:
         if depth <= 0 or not self.chance(45):
             return self.leaf(type_, depth)
         kind = self.random.choice(("convert", "shift", "product", "product", "function"))
+        if type_ != "REAL" and any(t.startswith("Q") for t in self.types) and self.chance(30):
+            return self.formula(type_, depth - 1)
         if kind == "convert":
             return self.conversion(type_, depth - 1)
         inner = self.sum(type_, depth - 1)
@@ -232,12 +267,13 @@ class Expressions:
         name = self.random.choice(("MIN", "MAX", "ABS", "SQRT" if type_ == "REAL" else "ABS"))
         if name in ("MIN", "MAX"):
             return self.binary(name, inner, self.operand(type_, depth - 1), type_)
-        return Node(f"{name}({inner.text})", lambda s: _unary(s, name, inner.run(s), type_))
+        text = _rounded(f"{name}({inner.text})", type_)
+        return Node(text, lambda s: _unary(s, name, inner.run(s), type_))
 
     def by_constant(self, left, type_):
         """The products, quotients and masks that an optimiser has idioms for."""
-        value = self.random.choice(_FACTORS + (_WORD_FACTORS if type_ in WORDS else ()))
-        if type_ in SIGNED and self.chance(20):
+        value = self.random.choice(_FACTORS + (() if type_ in BYTES else _WORD_FACTORS))
+        if is_signed(type_) and self.chance(20):
             value = -value
         right = Node(f"({value})", lambda _: wrap(value, type_))
         result = self.binary(self.random.choice(("*", "/", "MOD", ".AND")), left, right, type_)
@@ -245,7 +281,9 @@ class Expressions:
         return Node(f"{type_ if '.AND' in result.text else ''}({result.text})", result.run)
 
     def shift(self, value, type_, depth):
-        name = self.random.choice(("SHL", "SHR") if self.heavy or type_ not in SIGNED else ("SHL",))
+        name = self.random.choice(
+            ("SHL", "SHR") if self.heavy or not is_signed(type_) else ("SHL",)
+        )
         places = self.random.choice(
             (0, 1, 1, 2, 3, 5, 6, 7, 8, 9, 15, 16) if self.heavy else (1, 8)
         )
@@ -266,8 +304,19 @@ class Expressions:
             word, high = self.sum(source, depth), self.chance(50)
             text = f"{'HIGH' if high else 'LOW'}({word.text})"
             return Node(text, lambda s: word.run(s) >> 8 * high & 255)
-        # A sum of bytes would be worked out in the wider type, so only a leaf is widened.
+        if type_ == "WORD" and source in LONGS and self.chance(50):
+            long, high = self.sum(source, depth), self.chance(50)
+            text = f"{'HIGH' if high else 'LOW'}({long.text})"
+            return Node(text, lambda s: long.run(s) >> 16 * high & 65535)
+        if model.is_fixed(source) and type_ == _stored_as(source) and self.chance(50):
+            value = self.sum(source, depth)
+            return Node(f"BITS({value.text})", value.run)
+        if model.is_fixed(type_) and source == _stored_as(type_) and self.chance(50):
+            value = self.sum(source, depth)
+            return Node(f"FROM_BITS({type_},{value.text})", value.run)
+        # A sum would be worked out in the wider or newer type, so only a leaf is widened.
         widens = source in BYTES and type_ not in BYTES
+        widens |= source != "REAL" and (model.width(type_) == 32 or type_.startswith("Q"))
         inner = self.leaf(source, depth) if widens else self.sum(source, depth)
         return Node(
             f"{type_}({inner.text})", lambda s: model.convert(s, inner.run(s), source, type_)
@@ -287,7 +336,7 @@ class Expressions:
             head = Node(
                 f"-{inner.text}", lambda s: model.chain_step(s, "-", 0, inner.run(s), type_)
             )
-        elif head is None and self.chance(20) and (type_ not in SIGNED or not links):
+        elif head is None and self.chance(20) and (not is_signed(type_) or not links):
             head, links = self.constant(type_), min(links, 1)
         value = head or self.term(type_, depth)
         carries = (".ADDC", ".SUBB", *_ROTATES) if self.registers else (".RLC", ".RRC")
@@ -348,7 +397,16 @@ def _unary(state, name, bits, type_):
         return int(getattr(state.real, {"-": "neg"}.get(name, name.lower()))(bits))
     value = exact(state, bits, type_)
     value = -value if name == "-" else abs(value)
-    return model.saturate(value * 256, type_) if type_ == "FIXED" else wrap(value, type_)
+    return model.saturate(value, type_) if model.is_fixed(type_) else wrap(value, type_)
+
+
+def _rounded(text, type_):
+    """The model rounds each operation, which only FIXED does unless it is told to."""
+    return f"{type_}({text})" if type_.startswith("Q") else text
+
+
+def _stored_as(type_):
+    return {8: "SBYTE", 16: "SWORD", 32: "SLONG"}[model.width(type_)]
 
 
 def _linked(left, name, right, type_):

@@ -1,8 +1,7 @@
 """Random HILP loops, with the shapes that a loop optimiser is likely to get wrong."""
 
 from tests.support import hilp_model as model
-from tests.support.hilp_expressions import INTEGERS
-from tests.support.hilp_model import Node, catching, sequence, wrap
+from tests.support.hilp_model import INTEGERS, Node, catching, sequence, wrap
 from tests.support.hilp_statements import Statements
 
 
@@ -113,8 +112,8 @@ class Loops(Statements):
 
     def counted(self, depth):
         (name, type_), step = self.counter(), self.random.choice((1, 1, 1, 2, 3))
-        top = 1 << model.width(type_) - (type_ in model.SIGNED)
-        low = self.random.choice((0, 0, top - 4, -top if type_ in model.SIGNED else 124))
+        top = 1 << model.width(type_) - model.is_signed(type_)
+        low = self.random.choice((0, 0, top - 4, -top if model.is_signed(type_) else 124))
 
         def bound():
             if self.chance(60):

@@ -8,7 +8,8 @@ from fractions import Fraction
 
 BYTES = ("SINGLE", "BYTE", "SBYTE")
 WORDS = ("DOUBLE", "WORD", "SWORD")
-SIGNED = ("SBYTE", "SWORD", "FIXED")
+LONGS = ("LONG", "SLONG")
+INTEGERS = BYTES + WORDS + LONGS
 FLAG_BITS = {"SIGN": 0x80, "ZERO": 0x40, "AC": 0x10, "PARITY": 0x04, "CARRY": 0x01}
 RELATIONS = {
     "=": operator.eq,
@@ -67,14 +68,34 @@ def input_byte(count):
     return (count * 89 + 201) % 256
 
 
+def as_name(text):
+    """A type's name as part of a variable's."""
+    return text.replace(".", "_")
+
+
+def is_fixed(type_):
+    return type_ == "FIXED" or type_.startswith("Q")
+
+
+def is_signed(type_):
+    return is_fixed(type_) or type_ in ("SBYTE", "SWORD", "SLONG")
+
+
+def scale(type_):
+    """The stored integer that stands for 1."""
+    return 1 << (int(type_.split(".")[1]) if "." in type_ else 8 * (type_ == "FIXED"))
+
+
 def width(type_):
-    return 8 if type_ in BYTES else 16
+    if type_.startswith("Q"):
+        return sum(map(int, type_[1:].split(".")))
+    return 8 if type_ in BYTES else 32 if type_ in LONGS else 16
 
 
 def number(bits, type_):
     """The whole number that a bit pattern stands for."""
     top = 1 << width(type_) - 1
-    return (bits ^ top) - top if type_ in SIGNED else bits
+    return (bits ^ top) - top if is_signed(type_) else bits
 
 
 def wrap(value, type_):
@@ -82,7 +103,8 @@ def wrap(value, type_):
 
 
 def saturate(value, type_):
-    low = -(1 << width(type_) - 1) if type_ in SIGNED else 0
+    value *= scale(type_)
+    low = -(1 << width(type_) - 1) if is_signed(type_) else 0
     rounded = int(abs(Fraction(value)) + Fraction(1, 2)) * (1 if value > 0 else -1)
     return wrap(min(max(rounded, low), low + (1 << width(type_)) - 1), type_)
 
@@ -90,16 +112,18 @@ def saturate(value, type_):
 def exact(state, bits, type_):
     if type_ == "REAL":
         return state.real.decode(bits)
-    return Fraction(number(bits, type_), 256) if type_ == "FIXED" else number(bits, type_)
+    return Fraction(number(bits, type_), scale(type_)) if is_fixed(type_) else number(bits, type_)
 
 
 def convert(state, bits, source, target):
     value = exact(state, bits, source)
     if target == "REAL":
         return state.real.encode(value)
-    if target == "FIXED":
-        return saturate(value * 256, target)
-    return wrap(value, target) if source in BYTES + WORDS else saturate(value, target)
+    return (
+        wrap(value, target)
+        if source in INTEGERS and target in INTEGERS
+        else saturate(value, target)
+    )
 
 
 def operate(state, name, left, right, type_):
@@ -111,10 +135,10 @@ def operate(state, name, left, right, type_):
         method = {"+": "add", "-": "sub", "*": "mul", "/": "div"}[name]
         return int(getattr(state.real, method)(left, right))
     a, b = exact(state, left, type_), exact(state, right, type_)
-    if type_ == "FIXED":
+    if is_fixed(type_):
         if name == "/":
-            return saturate(a / b * 256 if b else a * 2**30, type_)
-        return saturate({"+": a + b, "-": a - b, "*": a * b}[name] * 256, type_)
+            return saturate(a / b if b else a * 2**70, type_)
+        return saturate({"+": a + b, "-": a - b, "*": a * b}[name], type_)
     quotient = int(Fraction(a, b)) if b else 0
     results = {"+": a + b, "-": a - b, "*": a * b, "/": quotient, "MOD": a - b * quotient}
     return wrap((results | {".AND": a & b, ".OR": a | b, ".XOR": a ^ b})[name], type_)

@@ -6,7 +6,7 @@ from random import Random
 from firmware.reference.formats import FORMATS
 from tests.support.hilp_linkage import Linkage
 from tests.support.hilp_loops import Loops
-from tests.support.hilp_model import Node, State, sequence, wrap
+from tests.support.hilp_model import Node, State, is_fixed, sequence, width, wrap
 from tests.support.hilp_statements import PAGE, Statements
 from tests.support.hilp_structures import REFERENCE, Structures
 
@@ -17,6 +17,9 @@ _TYPE_SETS = (
     *[("SINGLE", "BYTE", "SBYTE", "WORD", "SWORD")] * 3,
     ("BYTE", "SBYTE", "SWORD", "WORD", "FIXED", "FIXED"),
     ("BYTE", "SINGLE", "SWORD", "WORD", "FIXED", "REAL", "REAL", "REAL", "REAL"),
+    ("SINGLE", "BYTE", "DOUBLE", "WORD", "SWORD", "LONG", "LONG", "SLONG", "SLONG"),
+    ("BYTE", "SBYTE", "SWORD", "SLONG", "FIXED", "Q", "Q", "Q"),
+    ("SINGLE", "SBYTE", "WORD", "LONG", "REAL", "Q", "Q"),
 )
 
 
@@ -58,10 +61,11 @@ def generate(seed):
 
 class Programs(Structures, Linkage, Loops):
     def __init__(self, random):
-        types = random.choice(_TYPE_SETS)
-        super().__init__(random, types, heavy="FIXED" in types or random.randrange(3) == 0)
+        types = tuple(_any_format(random) if t == "Q" else t for t in random.choice(_TYPE_SETS))
+        heavy = any(map(is_fixed, types)) or "LONG" in types or random.randrange(3) == 0
+        super().__init__(random, types, heavy)
         self.bank = random.choice((None, None, None, None, str(PAGE), "UNDEFINED"))
-        if "REAL" in types and self.bank:
+        if self.bank and ("REAL" in types or any(width(type_) == 32 for type_ in types)):
             self.bank = None
         self.has_big_array = self.bank is None
         self.has_structures = self.bank is None and self.chance(45)
@@ -138,9 +142,7 @@ class Programs(Structures, Linkage, Loops):
             cells = [
                 real.encode(values.choice((0, 1, -1, 100)) * values.uniform(0, 4))
                 if type_ == "REAL"
-                else wrap(
-                    values.choice((0, 1, -1, 127, 128, 32768, *[values.getrandbits(16)] * 6)), type_
-                )
+                else _any_bits(values, type_)
                 for type_ in types
             ]
             variables[name] = [cells[0] & 3] if name.endswith("INDEX") else cells
@@ -179,6 +181,18 @@ class Programs(Structures, Linkage, Loops):
         (self.functions if typed else self.procedures).append(procedure)
         self.result = None
         return "\n".join([heading, *self.jump_tables, body.text, "ENDPROC"])
+
+
+def _any_format(random):
+    bits = random.choice((8, 16, 16, 32))
+    places = random.choice([n for n in range(bits) if (bits, n) != (16, 8)])
+    return f"Q{bits - places}.{places}"
+
+
+def _any_bits(random, type_):
+    bits = max(16, width(type_))
+    edges = (0, 1, -1, 127, 128, 1 << bits - 1)
+    return wrap(random.choice((*edges, *[random.getrandbits(bits)] * 6)), type_)
 
 
 def _showing(name):

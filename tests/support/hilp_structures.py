@@ -44,7 +44,7 @@ class Structures(Statements):
     def structure_lines(self):
         if not self.has_structures:
             return []
-        fields = [f"  {type_} F_{type_}" for type_ in self.fields]
+        fields = [f"  {type_} F_{model.as_name(type_)}" for type_ in self.fields]
         lines = ["RECORD PART", *fields, "ENDRECORD", "RECORD ITEM", *fields, "  PART PART"]
         lines += [f"  {self.row_type} ROW[{ARRAY_LENGTH}]", "ENDRECORD"]
         lines += [
@@ -83,7 +83,7 @@ class Structures(Statements):
         if type_ == self.row_type and self.chance(60):
             record = self.record(depth)
             return Node(f"{record.text}.ROW", lambda s: View(record.run(s), 2 * len(self.fields)))
-        name, columns = f"{type_}_GRID", ARRAY_LENGTH + len(type_) % 3
+        name, columns = f"{model.as_name(type_)}_GRID", ARRAY_LENGTH + len(type_) % 3
         self.structures[name] = (
             f"{type_} {name}[{RECORDS},{columns}]",
             [type_] * RECORDS * columns,
@@ -107,7 +107,8 @@ class Structures(Statements):
         record, nested = self.record(depth), self.chance(30)
         position = self.fields.index(type_) + nested * len(self.fields)
         return Node(
-            f"{record.text}{'.PART' * nested}.F_{type_}", lambda s: (record.run(s), position)
+            f"{record.text}{'.PART' * nested}.F_{model.as_name(type_)}",
+            lambda s: (record.run(s), position),
         )
 
     def leaf(self, type_, depth):
@@ -173,7 +174,7 @@ class Structures(Statements):
     def selection(self, depth):
         """A CASE whose values are dense or sparse, round those that its selector takes."""
         type_ = self.random.choice([t for t in self.types if t in BYTES + WORDS])
-        least = self.random.choice((0, 0, 100, -7 if type_ in model.SIGNED else 1))
+        least = self.random.choice((0, 0, 100, -7 if model.is_signed(type_) else 1))
         leaf, masked = self.leaf(type_, depth), self.chance(80)
         text = f"{leaf.text}.AND 15+({least})" if masked else leaf.text
         bodies = [self.block(depth) for _ in range(self.random.randint(1, 3))]

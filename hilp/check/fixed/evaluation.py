@@ -26,7 +26,8 @@ class Evaluation:
     def store(self, node: Exact, target: Type) -> Expression:
         """The value rounded and saturated to an integer or fixed-point type."""
         dropped = node.places - target.fraction_bits
-        if dropped <= 0 and (whole := exact.with_places(node, target.fraction_bits)).fits(target):
+        whole = exact.with_places(node, target.fraction_bits) if dropped <= 0 else None
+        if whole and whole.fits(target) and _working_type(whole):
             return retype(self.in_registers(whole, _integer(target)), target)
         if target.is_signed and (value := self._saturating(node, target, dropped)):
             return retype(value, target)
