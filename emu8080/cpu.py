@@ -125,12 +125,12 @@ class Cpu:
 
     def load(self, program: Loadable) -> None:
         """Copy a program into memory, and go to its entry. Plain bytes are placed at 0."""
-        if isinstance(program, bytes | bytearray):
+        if isinstance(program, Image):
+            image = program
+        elif isinstance(program, bytes | bytearray):
             image = Image.from_bytes(bytes(program))
         elif isinstance(program, str | os.PathLike):
             image = read_image(program)
-        elif isinstance(program, Image):
-            image = program
         else:
             image = program.image
             self.symbols.update(program.symbols)

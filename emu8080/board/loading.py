@@ -5,30 +5,33 @@ from __future__ import annotations
 from emu8080.board.spec import BoardSpec, joined, show_span
 from emu8080.cpu import Cpu
 from emu8080.host.errors import InputError
-from emu8080.image import ADDRESS_SPACE, Image, Segment
+from emu8080.image import Image, Segment
 
 
 def load(cpu: Cpu, spec: BoardSpec, image: Image) -> list[Segment]:
     """Returns the data that a program in ROM holds for RAM, such as PL/M's INITIAL values."""
-    roms, rams = joined(spec.roms), joined(spec.rams)
-    memory = joined([*roms, *rams])
-    starts_in_ram = any(image.entry in span for span in rams)
-    # Only a board that comes out of reset in RAM is made to have programs loaded into it.
-    if starts_in_ram and any(0 in span or spec.program_space.start in span for span in rams):
-        preloaded, outside = [], [each for each in image.segments if not _fits(each, memory)]
-    else:
-        preloaded = [each for each in image.segments if _fits(each, rams) and not starts_in_ram]
-        outside = [each for each in image.segments if not (each in preloaded or _fits(each, roms))]
-    if outside:
-        raise _misfit(Image([each for each in image.segments if each not in preloaded]), spec)
+    preloaded = _check_fit(image, spec)
     for each in (*spec.contents, image):
         cpu.load(each)
-    ends = [0, *(edge for span in memory for edge in (span.start, span.stop)), ADDRESS_SPACE]
-    for start, stop in zip(ends[::2], ends[1::2], strict=True):
-        if start < stop:
-            cpu.memory.unmap(start, stop)
-    for span in roms:
+    for gap in spec.memory_map.gaps:
+        cpu.memory.unmap(gap.start, gap.stop)
+    for span in spec.memory_map.rom:
         cpu.memory.protect(span.start, span.stop)
+    return preloaded
+
+
+def _check_fit(image: Image, spec: BoardSpec) -> list[Segment]:
+    rom, ram, _ = spec.memory_map
+    if not any(image.entry in span for span in ram):
+        preloaded = [each for each in image.segments if _fits(each, ram)]
+        allowed = rom
+    else:
+        # Only a board that comes out of reset in RAM is made to have programs loaded into it.
+        loads = any(0 in span or spec.program_space.start in span for span in ram)
+        preloaded, allowed = [], joined([*rom, *ram]) if loads else rom
+    program = [each for each in image.segments if each not in preloaded]
+    if not all(_fits(each, allowed) for each in program):
+        raise _misfit(Image(program), spec)
     return preloaded
 
 
@@ -45,8 +48,8 @@ def _misfit(image: Image, spec: BoardSpec) -> InputError:
         else f"link it at {space.start:04X}H, or describe its board in a board file"
     )
     in_rom = any(space.start in span for span in spec.roms)
-    name, spans = ("ROM", spec.roms) if in_rom else ("RAM", spec.rams)
+    name, spans = ("ROM", spec.memory_map.rom) if in_rom else ("RAM", spec.memory_map.ram)
     return InputError(
         f"the image lies at {show_span(range(image.start, image.end))} and the board's {name} at "
-        f"{', '.join(map(show_span, joined(spans)))}: {remedy}"
+        f"{', '.join(map(show_span, spans))}: {remedy}"
     )

@@ -6,6 +6,7 @@ import inspect
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 from emu8080.devices.bus import PORTS, Slot
@@ -65,18 +66,13 @@ class DeviceSpec:
     def span(self) -> range:
         return range(self.port or 0, (self.port or 0) + self.kind.registers)
 
-    @property
-    def in_memory(self) -> bool:
-        return self.span.start >= PORTS
-
     def keys(self, *names: str) -> list[str]:
         return [*(f"{self.key}.{name}" for name in names), self.key] if self.key else []
 
     def make(self, clock: int) -> Device:
-        place = self.name, self.span.start, self.interrupt, clock
+        place = self.name, self.port or 0, self.interrupt, clock
         slot = GuardedSlot(self.type, *place) if isinstance(self.type, DeviceFile) else Slot(*place)
-        kind = self.kind
-        device = slot.call(lambda: kind(**self.settings))
+        device = slot.call(partial(self.kind, **self.settings))
         device.slot = slot
         return device
 

@@ -54,6 +54,14 @@ class Faults(InputError):
         self.faults = faults
 
 
+class MemoryMap(NamedTuple):
+    """Each list is in order, with regions that touch made one."""
+
+    rom: list[range]
+    ram: list[range]
+    gaps: list[range]
+
+
 class _Claim(NamedTuple):
     name: str
     span: range
@@ -124,11 +132,18 @@ class BoardSpec:
     def rams(self) -> list[range]:
         return [span for span in (self.ram, *self.more_ram) if span]
 
+    @cached_property
+    def memory_map(self) -> MemoryMap:
+        memory = joined([*self.roms, *self.rams])
+        starts = [0, *(span.stop for span in memory)]
+        gaps = map(range, starts, [*(span.start for span in memory), ADDRESS_SPACE])
+        return MemoryMap(joined(self.roms), joined(self.rams), [gap for gap in gaps if gap])
+
     @property
     def program_space(self) -> range:
         """Where a program is linked: from the origin to the end of the memory that it is in."""
         start = [*self.roms, *self.rams][0].start if self.origin is None else self.origin
-        spans = [*joined(self.roms), *joined(self.rams)]
+        spans = [*self.memory_map.rom, *self.memory_map.ram]
         return next((range(start, span.stop) for span in spans if start in span), range(0))
 
     # Devices
@@ -179,7 +194,7 @@ class BoardSpec:
 
     def link_options(self) -> dict[str, Any]:
         """The arguments with which `hilp.build` places a program in this board's memory."""
-        space, ram = self.program_space, joined(self.rams)
+        space, ram = self.program_space, self.memory_map.ram
         variables = next((span for span in ram if self.rams[0].start in span), range(0))
         return {
             "origin": space.start or None,

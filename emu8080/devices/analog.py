@@ -131,7 +131,7 @@ class MultiplexedAdc(Converter):
     def start(self) -> None:
         bus = self.slot.bus
         process, bank = bus.process, bus.find(DacBank)
-        if not (process and process.is_plain and bank and not process.plant.measure_time):
+        if not (process and process.is_plain and bank and bank.dacs) or process.plant.measure_time:
             return
         if all(each.is_ideal and bus.is_native(each.slot.port) for each in (bank, self)):
             dac_port, adc_port = bank.slot.port, self.slot.port

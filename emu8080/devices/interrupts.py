@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import asdict, astuple, dataclass, replace
 from typing import Any
 
@@ -107,7 +108,7 @@ class Interrupts:
 
     def __init__(self, cpu: Cpu) -> None:
         self._cpu = cpu
-        self._sources: dict[str, Source] = {}
+        self._sources: defaultdict[str, Source] = defaultdict(Source)
         self._ranks: dict[str, int] = {}
         self._asking: list[str] = []
         self._presented: str | None = None
@@ -116,7 +117,7 @@ class Interrupts:
         cpu.controller = self
 
     def add(self, name: str) -> None:
-        self._sources[name], self._ranks[name] = Source(), len(self._ranks)
+        self._ranks[name] = len(self._ranks)
 
     def tick(
         self, name: str, opcode: int, due: int, period: int | None = None, count: int = 1
@@ -140,8 +141,8 @@ class Interrupts:
             self._present()
 
     def withdraw(self, name: str) -> None:
-        source = self._sources[name]
-        if source.opcode is not None:
+        if name in self._asking:
+            source = self._sources[name]
             if self._running_handler():
                 source.lost += source.missed
             source.opcode, source.missed = None, 0
@@ -205,7 +206,7 @@ class Interrupts:
     def report(self) -> Timing | None:
         """The figures so far; None if no device has interrupted or lost a tick."""
         cpu, handler_states = self._cpu, self._handler_states
-        sources = {name: replace(source) for name, source in self._sources.items()}
+        sources = {n: replace(self._sources[n]) for n in self._ranks if n in self._sources}
         # A program that has disabled interrupts and then ended wanted no more ticks.
         if not cpu.halted:
             for source in sources.values():
@@ -228,7 +229,8 @@ class Interrupts:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._sources = {name: Source(**state["sources"][name]) for name in self._sources}
+        self._sources.clear()
+        self._sources.update((name, Source(**each)) for name, each in state["sources"].items())
         self._asking = [name for name, each in self._sources.items() if each.opcode is not None]
         self._frames = [_Frame(*frame) for frame in state["frames"]]
         self._handler_states = state["handler_states"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 from functools import cache
 from itertools import pairwise
 from typing import NamedTuple, overload
@@ -18,6 +19,8 @@ from emu8080.machine.state import (
     State,
     split_access,
 )
+
+_NO_MARKS = memoryview(bytes(ADDRESS_SPACE))
 
 
 class StrayWrite(NamedTuple):
@@ -107,7 +110,8 @@ class Memory:
     def unmap(self, start: int, end: int) -> None:
         """Remove memory: these addresses read as FFH, and writes to them are ignored."""
         self._add_region(Region(start, end, UNMAPPED))
-        self[start:end] = bytes([FLOATING_BUS]) * (end - start)
+        self._fill(start, end - start, FLOATING_BUS)
+        self._mirror()
 
     def is_ram(self, address: int) -> bool:
         return not self._buffer[MARKS + check_span(address, address + 1).start] & PROTECTED
@@ -128,7 +132,7 @@ class Memory:
         if region.start < region.end and next(reversed(self._map), None) != region:
             # A region hides any earlier one with the same bounds, so that one is dropped.
             for mark in (ROM, UNMAPPED):
-                self._map.pop(region._replace(mark=mark), None)
+                self._map.pop(Region(region.start, region.end, mark), None)
             self._map[region] = None
             self._fixed = None
 
@@ -141,11 +145,13 @@ class Memory:
     def _mark(self, start: int, end: int, mark: int, clear: int = 0) -> None:
         size = len(check_span(start, end))
         where = slice(MARKS + start, MARKS + end)
-        marks = self._buffer[where]
-        plain = marks == bytes(size)  # much quicker than translating
-        self._buffer[where] = (
-            bytes([mark]) * size if plain else marks.translate(_remark(mark, clear))
-        )
+        if self._buffer.startswith(_NO_MARKS[:size], where.start):  # much quicker than translating
+            self._fill(where.start, size, mark)
+        else:
+            self._buffer[where] = self._buffer[where].translate(_remark(mark, clear))
+
+    def _fill(self, offset: int, size: int, value: int) -> None:
+        ctypes.memset(ctypes.addressof(self._state) + offset, value, size)
 
     def _mirror(self) -> None:
         self._buffer[ADDRESS_SPACE : ADDRESS_SPACE + MIRROR_SIZE] = self._buffer[:MIRROR_SIZE]

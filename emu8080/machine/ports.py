@@ -24,10 +24,9 @@ class Direction(Generic[_Handler]):
 
     def __init__(self, buffer: bytearray, name: str) -> None:
         self.handlers: dict[int, _Handler] = {}
-        self._served, self._latches = (
-            memoryview(buffer)[field(f"{name}_{table}").offset :][:256]
-            for table in ("served", "latches")
-        )
+        view = memoryview(buffer)
+        served, latches = field(f"{name}_served").offset, field(f"{name}_latches").offset
+        self._served, self._latches = view[served : served + 256], view[latches : latches + 256]
 
     def connect(self, port: int, handler: _Handler | None) -> _Handler | None:
         previous = self.handlers.pop(check_port(port), None)

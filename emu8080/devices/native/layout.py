@@ -28,8 +28,8 @@ class Converters(ctypes.Structure):
     """The journals hold entries as `log.Log` packs them."""
 
     _fields_ = (
+        ("x", c_double * MAX_INPUTS),  # first, so that Python reads it with no offset
         ("loss", c_double),
-        ("x", c_double * MAX_INPUTS),
         ("centres", c_double * MAX_INPUTS),
         ("scales", c_double * MAX_INPUTS),  # the value of one count of a code
         *((name, c_double) for name in ("clock", "adc_low", "adc_width")),

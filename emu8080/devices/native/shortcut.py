@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache, lru_cache
 from struct import Struct
 from typing import Any
 
@@ -20,7 +20,9 @@ from emu8080.isa.instructions import ENCODINGS
 from emu8080.plants import Process
 
 _IN = ENCODINGS["IN", ()]
-_WRITES, _CONVERSIONS = (getattr(Converters, name).offset for name in ("writes", "conversions"))
+_LOSS, _WRITES, _CONVERSIONS = (
+    getattr(Converters, name).offset for name in ("loss", "writes", "conversions")
+)
 
 
 @cache
@@ -40,6 +42,17 @@ def _functions() -> tuple[Any, Any, object]:
     return run, resume, code
 
 
+@lru_cache(maxsize=16)
+def _settings(clock: int, dacs: tuple[Dac, ...], dac_port: int, adc: Adc, adc_port: int) -> bytes:
+    """A new `Converters`. A sweep makes many boards alike, and copying one is quicker."""
+    own = Converters(clock=clock, inputs=len(dacs), dac_port=dac_port, adc_port=adc_port)
+    own.dac_mask = 0xFFFF & -(0x10000 >> dacs[0].bits)
+    own.centres[: len(dacs)] = [dac.value(0) for dac in dacs]
+    own.scales[: len(dacs)] = [(dac.high - dac.low) / 0x10000 for dac in dacs]
+    own.adc_bits, own.adc_low, own.adc_width = adc.bits, adc.offset, adc.full_scale
+    return bytes(own)
+
+
 class Shortcut:
     """`dac_port` and `adc_port` are first ports, whose handlers are connected already."""
 
@@ -48,24 +61,15 @@ class Shortcut:
     ) -> None:
         self.conversions = 0
         self._bus, self._process = bus, process
-        self._dacs, self._dac_port, self._adc, self._adc_port = dacs, dac_port, adc, adc_port
+        self._dac_port, self._adc_port = dac_port, adc_port
         self._handlers = self._handlers_now()
-        self._point = Struct(f"=8x{len(dacs)}d")  # `x`, which follows `loss`
+        self._buffer = bytearray(_settings(bus.clock, tuple(dacs), dac_port, adc, adc_port))
+        self._own = Converters.from_buffer(self._buffer)
+        self._point = Struct(f"={len(dacs)}d")
 
     def _handlers_now(self) -> tuple[object, object]:
         cpu = self._bus.cpu
         return cpu.output_handler(self._dac_port + 2), cpu.input_handler(self._adc_port)
-
-    @cached_property
-    def _own(self) -> Converters:
-        own, dacs, adc = Converters(), self._dacs, self._adc
-        own.clock, own.inputs = self._bus.clock, len(dacs)
-        own.dac_port, own.dac_mask = self._dac_port, 0xFFFF & -(0x10000 >> dacs[0].bits)
-        own.centres[: len(dacs)] = [dac.value(0) for dac in dacs]
-        own.scales[: len(dacs)] = [(dac.high - dac.low) / 0x10000 for dac in dacs]
-        own.adc_port, own.adc_bits = self._adc_port, adc.bits
-        own.adc_low, own.adc_width = adc.offset, adc.full_scale
-        return own
 
     def run(self, entry: NativeEntry, engine: Callable[[int], int], fuel: int) -> int:
         process, cpu = self._process, self._bus.cpu
@@ -73,11 +77,11 @@ class Shortcut:
             return engine(fuel)
         run, resume, _ = _functions()
         own, loss, point = self._own, process.plant.loss, self._point.unpack_from
-        view, pointer = memoryview(own).cast("B"), ctypes.byref(own)
-        result = view[:8].cast("d")
+        view, pointer = memoryview(self._buffer), ctypes.byref(own)
+        result = view[_LOSS : _LOSS + 8].cast("d")
         own.engine, own.machine = entry
         own.end = cpu.cycles + fuel
-        own.x[: len(process.inputs)] = process.inputs
+        self._point.pack_into(view, 0, *process.inputs)
         outcome: int = run(pointer, fuel)
         try:
             while outcome & 0xFFFF == SAMPLE:
