@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from fractions import Fraction
 
 from emu8080.host.errors import InputError, Position
@@ -78,13 +77,6 @@ class Expressions:
         cell = Cell(value.type, hidden)
         self._emit(steps.Assign(at, cell, retype(value, value.type)))
         return cell
-
-    def settled(self, address: steps.AddressOf, at: Position) -> steps.AddressOf:
-        """The same address, with any subscript that varies worked out now."""
-        cell = address.place
-        if isinstance(cell, Cell) and cell.index and not isinstance(cell.index, Literal):
-            return replace(address, place=replace(cell, index=self.stash(cell.index, at)))
-        return address
 
     def for_target(
         self, expression: tree.Expression, target: Type, *, chain: bool = False, bits: bool = False

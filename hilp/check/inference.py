@@ -170,6 +170,8 @@ def _bits_type(call: tree.Apply, scope: Scope) -> Type:
 
 def _not_a_function(call: tree.Apply, scope: Scope) -> InputError:
     name = call.function.name
+    if not scope.find(call.function) and name in ("CHAR", "HEX"):
+        return InputError(f"{name}(...) can only be an item of PRINT", call.at)
     if not scope.find(call.function) and (hint := did_you_mean(name, BUILT_IN_ARGUMENTS)):
         return InputError(f"{name} is not declared{hint}", call.at)
     if isinstance(scope.lookup(call.function), Procedure | External):

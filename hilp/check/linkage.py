@@ -152,7 +152,7 @@ class Linkage:
             if neighbour:
                 return neighbour
             found = self.from_library(name.name)
-            typed = isinstance(found, Procedure) and found.is_typed
+            typed = isinstance(found, Procedure) and found.is_typed and not _is_console(found)
             if found and (self._setting.linking or typed):
                 return found
             if self._setting.linking:
@@ -185,6 +185,11 @@ class Linkage:
         self.constant_names.add(name)
         given = self._setting.constants.get(name, self._setting.facts.get(name, value))
         return Fraction(given) if isinstance(value, Fraction) else given
+
+
+def _is_console(routine: Procedure) -> bool:
+    """A module that imports a name such as READ_LINE most likely means its program's own."""
+    return Path(routine.at.file).stem in ("console", "text")
 
 
 def _are_equal_constants(one: Symbol, other: Symbol) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -17,11 +18,15 @@ from hilp.ir import steps
 from hilp.ir.shapes import Array, Enumeration, String
 from hilp.ir.steps import Expression, Literal
 from hilp.ir.symbols import Procedure
-from hilp.ir.types import BYTE, DOUBLE, LONG, SINGLE, SWORD, WORD, Kind, Type
+from hilp.ir.types import BYTE, DOUBLE, LONG, SINGLE, SWORD, WORD, Kind, Type, fixed_type
 from hilp.ir.views import retype
 from hilp.syntax import tree
 
 _LINE_END = b"\r\n"
+_BASIC_LIST = re.compile(
+    r"""(?:"[^"]*"|'[^']*'|[^;"'])*(?<=\S);(?:\s*"|[A-Za-z]\w*\s*(?:[;,\[(]|$))"""
+)
+_WIDE_FIXED = fixed_type(4, 16)
 
 
 def check_print(
@@ -29,7 +34,8 @@ def check_print(
 ) -> None:
     printer = _Printer(line.at, scope, expressions)
     text = b""  # neighbours that are known now are printed as one
-    for item in line.items:
+    _warn_of_semicolon(line, scope)
+    for item in map(_ungrouped, line.items):
         if (known := _known_text(item, scope)) is not None:
             text += known
             continue
@@ -40,6 +46,25 @@ def check_print(
         emit(printer.item(item))
     for step in printer.literal(text, ends_line=line.ends_line):
         emit(step)
+
+
+def _ungrouped(item: tree.Expression) -> tree.Expression:
+    return _ungrouped(item.inner) if isinstance(item, tree.Group) else item
+
+
+def _warn_of_semicolon(line: tree.Print, scope: Scope) -> None:
+    """In BASIC a semicolon parts the items. Here it would silently drop the rest."""
+    if line.items and _BASIC_LIST.match(line.items[-1].at.text):
+        message = "a semicolon starts a comment; put commas between the items"
+        scope.report.warn(message, line.items[-1].at)
+
+
+def _operators(item: tree.Expression) -> set[str]:
+    """Those that work out the item's own value, and not a subscript or an argument."""
+    if not isinstance(item, tree.Group | tree.Unary | tree.Binary):
+        return set()
+    own = set() if isinstance(item, tree.Group) else {item.operator}
+    return own.union(*map(_operators, tree.parts(item)))
 
 
 def failure_report(line: tree.Assert) -> tree.Print:
@@ -128,8 +153,12 @@ class _Printer:
         return next((type_ for type_ in (SINGLE, DOUBLE) if known in type_.values), LONG)
 
     def _decimal(self, item: tree.Expression) -> steps.Step:
-        """Bytes are worked out in 16 bits, as they are for a word's assignment."""
-        type_, expressions = self._type_of(item), self._expressions
+        """An expression has no target here, so a narrow one is given room."""
+        type_, expressions, operators = self._type_of(item), self._expressions, _operators(item)
+        if type_.kind is Kind.FIXED and operators and type_.size < _WIDE_FIXED.size:
+            type_ = _WIDE_FIXED
+        elif type_.is_integer and type_.size == 1 and "-" in operators:
+            type_ = type_ if operators & {"*", "SHL"} else SWORD
         if type_.kind is Kind.REAL:
             return self._call("REAL", **{type_.accumulator: expressions.for_target(item, type_)})
         whole = (SWORD if type_.is_signed else WORD).with_size(max(type_.size, WORD.size))

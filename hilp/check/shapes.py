@@ -105,6 +105,8 @@ def scalar_type(shape: Shape, place: tree.Expression) -> Type:
 
 def measure(function: str, argument: tree.Expression, scope: Scope) -> int | None:
     """LENGTH or SIZE of a place, or of a type if no variable has that name."""
+    if isinstance(argument, tree.Text) and function == "LENGTH":
+        return len(argument.value)
     shape = shape_of(argument, scope)
     if isinstance(argument, tree.Name) and not isinstance(scope.find(argument), Variable):
         shape = find_shape(argument.name, scope)

@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from emu8080.host.errors import InputError, Position, clash, did_you_mean
+from hilp.check.assignments import Assignments
 from hilp.check.cases import switch
 from hilp.check.conditions import Conditions
 from hilp.check.constants import constant, whole_constant
@@ -17,15 +18,14 @@ from hilp.check.expressions import Expressions
 from hilp.check.inline import check_inline
 from hilp.check.printing import check_print, failure_report
 from hilp.check.scope import Scope
-from hilp.check.shapes import check_enumeration, copied_size, passed_by_reference, shape_of
+from hilp.check.shapes import passed_by_reference
 from hilp.code.control import LEAVES, TRANSFER, Transfer
 from hilp.code.symbolic import opcode
 from hilp.ir import steps
-from hilp.ir.shapes import Array, Record, String
 from hilp.ir.steps import Cell, Literal, Register
-from hilp.ir.symbols import PAIRS, REGISTERS, External, Procedure, RegisterLoop, StepLabel, Variable
+from hilp.ir.symbols import REGISTERS, External, Procedure, RegisterLoop, StepLabel, Variable
 from hilp.ir.types import DOUBLE, SINGLE
-from hilp.ir.views import low_byte, retype
+from hilp.ir.views import low_byte
 from hilp.syntax import tree
 
 
@@ -73,7 +73,7 @@ class _Body:
         self._expressions = Expressions(scope, procedure, self._emit)
         self._conditions = Conditions(scope, self._expressions, self._emit)
         self._exits: list[StepLabel] = []
-        self._counters: dict[steps.Expression, Position] = {}
+        self._assignments = Assignments(scope, self._expressions, self._emit)
 
     @cached_property
     def _private(self) -> set[Variable]:
@@ -146,7 +146,7 @@ class _Body:
             case tree.LabelLine():
                 self._emit(steps.Mark(line.at, self._scope.labels[line.name]))
             case tree.Assign():
-                self._assign(line.target, line.value, line.width, line.at)
+                self._assignments.check(line)
             case tree.If():
                 self._if(line)
             case tree.Case():
@@ -185,66 +185,6 @@ class _Body:
             # Only a computed address can reach it, as in a table of jumps.
             self._emit(steps.Mark(line.at, StepLabel(escapes=True)))
         self._emit(check_inline(line, self._scope, self._expressions))
-
-    def _assign(
-        self, target: tree.Expression, value: tree.Expression, width: str | None, at: Position
-    ) -> None:
-        expressions = self._expressions
-        expressions.begin(target, value)
-        if isinstance(target, tree.Apply):
-            name = target.function.name
-            if name != "OUTPUT":
-                raise InputError(f"an element of an array is written {name}[...]", target.at)
-            port = expressions.port(target)
-            self._emit(steps.Output(at, port, expressions.for_target(value, SINGLE, chain=True)))
-            return
-        shape = shape_of(target, self._scope) if isinstance(target, tree.Place) else None
-        if not width and isinstance(shape, Array | Record) and self._has_parts(value):
-            self._copy(target, value, at)
-            return
-        if isinstance(shape, String):
-            text = expressions.string(value)
-            holder = expressions.places.holder_of_text(target)
-            self._check_writable(holder, target.at)
-            self._emit(steps.Assign(at, holder, retype(text, holder.type)))
-            return
-        check_enumeration(value, shape, self._scope)
-        wide = width in ("DX", "DREG")
-        type_ = expressions.type_of_place(target, DOUBLE if wide else SINGLE)
-        if width and type_.size != (2 if wide else 1):
-            advice = "leave it out" if wide else "write DREG"
-            needs = f"{width} assigns a {'word' if wide else 'byte'}"
-            raise InputError(f"{needs}, but this is a {type_.name}; {advice}", target.at)
-        in_pair = any(isinstance(e, tree.Name) and e.name in PAIRS for e in (target, value))
-        checked = expressions.for_target(value, type_, chain=True, bits=wide or in_pair)
-        place = expressions.place(target, type_)
-        self._check_writable(place, target.at)
-        self._emit(steps.Assign(at, place, checked))
-
-    def _has_parts(self, value: tree.Expression) -> bool:
-        return isinstance(shape_of(value, self._scope), Array | Record)
-
-    def _copy(self, target: tree.Expression, source: tree.Expression, at: Position) -> None:
-        places = self._expressions.places
-        from_ = places.locate(source).address()
-        if any(
-            isinstance(part, tree.Apply) for side in (target, source) for part in tree.walk(side)
-        ):
-            from_ = self._expressions.settled(from_, at)  # a target's subscript comes last
-        into = places.locate(target)
-        self._check_writable(into.cell(SINGLE), at)
-        self._emit(steps.Copy(at, into.address(), from_, copied_size(target, source, self._scope)))
-
-    def _check_writable(self, place: steps.Expression, at: Position) -> None:
-        variable = place.variable if isinstance(place, Cell) else None
-        if isinstance(variable, Variable) and variable.table is not None:
-            raise InputError(f"{variable.name} is a TABLE in ROM, and cannot be changed", at)
-        is_text = isinstance(variable, Variable) and variable.shape == String()
-        if is_text and place.type.size == 1:
-            raise InputError("a STRING's text may lie in ROM, so it cannot be changed", at)
-        if place in self._counters:
-            message = "a FOR loop's counter cannot be changed inside the loop"
-            raise clash(message, at, "the loop starts here", self._counters[place])
 
     def _jump(
         self, condition: tree.Expression | None, when: bool, to: StepLabel, at: Position
@@ -314,9 +254,9 @@ class _Body:
                 counted = CountedLoop(
                     block, self._private, self._scope, self._expressions, self._emit
                 )
-                self._check_writable(counted.counter, block.counter.at)
+                self._assignments.check_writable(counted.counter, block.counter.at)
                 counted.enter(top)
-                self._counters[counted.counter] = block.at
+                self._assignments.counters[counted.counter] = block.at
         self._emit(steps.Mark(block.at, top))
         if isinstance(block, tree.While):
             self._jump(block.condition, False, end, block.at)
@@ -326,7 +266,7 @@ class _Body:
         self._exits.pop()
         last = len(self._steps)
         if counted:
-            self._counters.pop(counted.counter, None)
+            self._assignments.counters.pop(counted.counter, None)
             self._note_counter(counted.counter, self._steps[first:])
             counted.repeat(top)
             if isinstance(counted.counter, Register):
@@ -361,7 +301,7 @@ class _Body:
         for argument in line.arguments:
             match argument:
                 case tree.Binary(operator="=", left=target) if isinstance(target, tree.Place):
-                    self._assign(target, argument.right, None, target.at)
+                    self._assignments.check(tree.Assign(target.at, None, target, argument.right))
                 case tree.LowAddress(register=tree.Name(name=name)) if name in REGISTERS:
                     low = low_byte(self._expressions.places.address(argument.place))
                     self._emit(steps.Assign(argument.at, Register(SINGLE, name), low))

@@ -55,15 +55,21 @@ _HABITS = {
 }
 # Each pattern is matched against the line, with § where the parser stopped.
 _MISTAKES = {
+    r"^\s*WHEN\b.*THEN\s*§\w": "THEN ends its line; put the statement on the next",
     r"\bTHEN\s*§\w": "THEN ends its line; put the statement on the next, and close with END",
     r"\bELSE\s*§IF\b": "write ELSEIF, as one word",
     r"\bEND\s*§(IF|WHILE|FOR|LOOP|PROC)\b": "write END, ENDWHILE, ENDFOR, ENDLOOP or ENDPROC",
     r"\bFOR\b.*§STEP\b": "a step is written BY",
-    r"^\s*(SINGLE|DOUBLE|S?BYTE|S?WORD|S?LONG|FIXED|REAL|Q\d+\.\d+)\b.*§=": (
+    r"^\s*(SINGLE|DOUBLE|S?BYTE|S?WORD|S?LONG|FIXED|REAL|STRING|Q\d+\.\d+)\b.*§=": (
         "a variable starts unset; assign it in a statement, or use CONST or TABLE"
     ),
     r"\bEND\s*§(CASE|RECORD)\b": "write ENDCASE or ENDRECORD, as one word",
     r"^\s*WHEN\b.*§[:.]": "write WHEN 1,2 THEN, or for a range WHEN 1 TO 5 THEN",
+    r"^\s*§(\d\w*|'.')\s*[:,]": "a part of a CASE starts with WHEN 1,2 THEN",
+    r"^\s*ENUM\s+\w+\s*§": "an enumeration is written ENUM NAME=FIRST,SECOND",
+    r"^\s*FOR\s+\w+\s*§[.\[]": "a FOR loop counts in a plain variable or a register",
+    r"^\s*PROC\b.*\b(VAR|BYREF|INOUT|OUT)\s+\w+\s*§\w": "a reference is marked REF",
+    r"\]\s*§\[": "the lengths of two dimensions are written [2,3]",
     r"^\s*PRINT(LN)?\s*\(.*§,": "PRINT takes its list without brackets",
     r"§\.(LT|LE|GT|GE|EQ|NE)\.": "the relations are written = /= < <= > >=",
     r"§\.NOT\b": "NOT turns a condition round; for bits write .XOR with all ones",

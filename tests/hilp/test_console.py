@@ -7,8 +7,8 @@ import pytest
 
 from emu8080 import Cpu
 from firmware.reference.formats import FORMATS
-from hilp import build
-from tests.support.hilp import faults, printed, source
+from hilp import build, compile_modules
+from tests.support.hilp import faults, printed, source, warnings
 
 
 def each_printed(type_, size, patterns, **options):
@@ -102,6 +102,22 @@ def test_text_characters_and_line_ends():
         PRINT A,B
     """
     assert printed(text) == "x=200 400 C800C8dabcd -5 0.25\r\n\r\n97"
+
+
+def test_an_expression_gets_room_for_its_value():
+    text = 'BYTE U,V | Q1.15 X | U=1 | V=200 | X=0.5 | PRINT U-V," ",V*V-U," ",X*200,(" "),(X+X+X)'
+    assert printed(text) == "-199 39999 100.0 1.5"
+
+
+def test_a_semicolon_between_items_gets_a_warning():
+    assert [line for line, _ in warnings('PRINT "a;b";B | PRINT B ; so; C | PRINT B;"c"')] == [1, 3]
+
+
+def test_a_programs_own_routines_may_have_the_librarys_names():
+    text = "PROC PRINT_WORD | B=7 | ENDPROC | CALL PRINT_WORD | PRINT B"
+    assert printed(text) == "7"
+    [module] = compile_modules(source("GLOBAL READ_LINE | CALL READ_LINE(HL=0)"))
+    assert "READ_LINE" in module.imports
 
 
 def test_only_what_is_printed_is_linked():

@@ -2,7 +2,9 @@
 
 import pytest
 
-from tests.support.hilp import faults, printed, results, warnings
+from hilp import build
+from hilp.linker.listing import listing
+from tests.support.hilp import faults, printed, results, source, warnings
 
 MOTOR = """
 RECORD GAINS
@@ -158,6 +160,39 @@ def test_strings_are_passed_kept_and_returned():
     assert printed(text) == "<xy>z<><it's><maybe>maybeno"
 
 
+def test_an_array_of_bytes_takes_text():
+    assert printed('BYTE T[5] | T="four" | PRINT T | T="a" | PRINT T,LENGTH("abc")') == "foura3"
+
+
+def test_records_may_lie_in_a_bank_that_is_chosen_at_run_time():
+    text = """
+        BANK UNDEFINED
+        RECORD PAIR
+          BYTE X
+          WORD Y
+        ENDRECORD
+        PAIR V[3]
+        BYTE I
+        SET BANK 9
+        I=2
+        V[I].Y=500
+        V[1].X=3
+        V[0]=V[I]
+        PRINT V[0].Y,V[1].X
+    """
+    assert printed(text) == "5003"
+
+
+def test_a_dense_case_jumps_through_a_table_and_keeps_its_stack_depth():
+    whens = " | ".join(f"WHEN {n} THEN | OUTPUT({n})=A" for n in range(12))
+    dense, sparse = (
+        build(source(f"CASE INPUT(1) OF | {parts} | ENDCASE"))
+        for parts in (whens, "WHEN 1,100,200 THEN | OUTPUT(1)=A")
+    )
+    assert "PCHL" in listing(dense) and "PCHL" not in listing(sparse)
+    assert dense.stack_depth is not None
+
+
 CASES = {
     "BYTE": [(0, 0), (1, 1), (2, 4), (6, 6), (7, 7), (8, 8), (9, 9), (11, 11), (200, 255)],
     "SBYTE": [(-128, -100), *((n, n) for n in range(-6, 9)), (127, 127)],
@@ -273,6 +308,11 @@ POINT = "RECORD POINT | BYTE X,SPEED | ENDRECORD | POINT P,Q[2] | "
         ("STRING S | S=1", (2, 3), "expected text"),
         ('STRING S | IF S="x" THEN | END', (2, 4), "SAME_TEXT"),
         ("CASE B OF | WHEN 1 TO 5 THEN | WHEN 5 THEN | ENDCASE", (3, 6), "has 5 twice"),
+        ('BYTE T[4] | T="four"', (2, 3), "takes 5 bytes, and T has 4"),
+        ("BYTE G[2][3]", (1, 10), "written [2,3]"),
+        ("PROC P(VAR BYTE X) | ENDPROC", (1, 17), "marked REF"),
+        ("B=CHAR(3)", (1, 3), "an item of PRINT"),
+        ("CASE B OF | 1: B=2 | ENDCASE", (2, 1), "starts with WHEN"),
         ("CASE B OF | WHEN 256 THEN | ENDCASE", (2, 6), "from 0 to 255"),
         ("CASE B OF | WHEN 5 TO 1 THEN | ENDCASE", (2, 6), "least first"),
         ("CASE B OF | B=1 | WHEN 1 THEN | ENDCASE", (2, 1), "starts with a WHEN"),
