@@ -169,7 +169,7 @@ def private_variables(procedure: Procedure, block: tree.Block) -> set[Variable]:
         variable
         for variable in procedure.variables
         if procedure.name and variable.name not in pointed_at and variable.bank is None
-        if not (variable.exported or variable.is_array)
+        if not (variable.exported or variable.is_indexed)
     }
 
 

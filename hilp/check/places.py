@@ -34,7 +34,7 @@ class Place:
         base = self.base
         in_page = isinstance(base, Variable) and base.bank == UNDEFINED_BANK
         page = Register(SINGLE, "H") if in_page else None
-        if not (self.is_part or (isinstance(base, Variable) and base.is_array)):
+        if not (self.is_part or (isinstance(base, Variable) and base.is_indexed)):
             return Cell(type_, base, None, page)
         if not self.subscripts:
             elements, rest = divmod(self.offset, type_.size)

@@ -51,7 +51,7 @@ def unset_reads(
                 for variable in (*own, *never)
                 if variable.name and variable.table is None and not variable.exported
                 if variable not in unseen and variable not in (procedure.parameters or ())
-                if not (variable.is_array and variable in ever_set)
+                if not (variable.is_indexed and variable in ever_set)
             }
             warnings += _search(procedure, watched, sets)
     return warnings

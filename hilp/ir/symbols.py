@@ -51,7 +51,7 @@ class Variable:
         return self.shape.size // self.type.size if has_parts else None
 
     @property
-    def is_array(self) -> bool:
+    def is_indexed(self) -> bool:
         """True if an index reaches its cells: it is an array, a record or a reference."""
         return self.by_reference or self.count is not None
 
