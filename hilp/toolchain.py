@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
@@ -46,6 +46,12 @@ class Source:
 
     name: str
     text: str
+    # An editor's texts of files that the source may INCLUDE, by their real paths.
+    unsaved: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
+
+    @property
+    def language(self) -> str:
+        return _LANGUAGES.get(Path(self.name).suffix.lower(), "hilp")
 
 
 class _Read(NamedTuple):
@@ -231,9 +237,7 @@ def _has(module: Module, mnemonic: str) -> bool:
 
 
 def _read(source: Source | StrPath, real: int, origin: int | None) -> Parsed | Module:
-    if isinstance(source, Source):
-        name, text = source.name, source.text
-    else:
+    if not isinstance(source, Source):
         name, programs = os.fspath(source), built_in_programs()
         if isinstance(source, str) and name in programs and not os.path.isfile(name):
             return parse_shipped(programs[name], real)
@@ -242,8 +246,9 @@ def _read(source: Source | StrPath, real: int, origin: int | None) -> Parsed | M
             raise InputError(f"this is neither a file nor a built-in program{hint}", Position(name))
         if Path(name).suffix.lower() in _IMAGES:
             raise InputError("this is an image, not a .hilp, .asm or .plm source", Position(name))
-        text = read_text(name, MAX_SOURCE_BYTES)
-    match _LANGUAGES.get(Path(name).suffix.lower(), "hilp"):
+        source = Source(name, read_text(name, MAX_SOURCE_BYTES))
+    name, text = source.name, source.text
+    match source.language:
         case "asm":
             from hilp.assembler import assemble
 
@@ -252,7 +257,7 @@ def _read(source: Source | StrPath, real: int, origin: int | None) -> Parsed | M
             from hilp.plm import compile_plm
 
             return compile_plm(text, name)
-    return parse(text, name, include_folders(real))
+    return parse(text, name, include_folders(real), source.unsaved)
 
 
 def _numbers(constants: Constants) -> dict[str, Number]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -28,9 +28,14 @@ class Parsed:
     included: list[Path] = field(default_factory=list)
 
 
-def parse(text: str, name: str, include_folders: Sequence[Path] = ()) -> Parsed:
+def parse(
+    text: str,
+    name: str,
+    include_folders: Sequence[Path] = (),
+    unsaved: Mapping[str, str] | None = None,
+) -> Parsed:
     """Parse a source and what it includes. Raises InputError when no sound tree remains."""
-    reader = _Reader(include_folders)
+    reader = _Reader(include_folders, unsaved or {})
     text = clean_text(text)
     try:
         statements = list(reader.statements(text, [name]))
@@ -44,8 +49,19 @@ def parse(text: str, name: str, include_folders: Sequence[Path] = ()) -> Parsed:
     return reader.parsed
 
 
+def included_path(name: str, includer: str, folders: Sequence[Path]) -> Path | None:
+    candidates = (folder / name for folder in (Path(includer).parent, *folders))
+    return next(filter(os.path.isfile, candidates), None)
+
+
+def included_text(path: Path, unsaved: Mapping[str, str]) -> str:
+    text = unsaved.get(os.path.realpath(path))
+    return read_text(path, MAX_SOURCE_BYTES) if text is None else clean_text(text)
+
+
 class _Reader:
-    def __init__(self, include_folders: Sequence[Path]) -> None:
+    def __init__(self, include_folders: Sequence[Path], unsaved: Mapping[str, str]) -> None:
+        self._unsaved = unsaved
         self.parsed = Parsed()
         self.shape_is_lost = False
         self._folders = include_folders
@@ -75,8 +91,7 @@ class _Reader:
                     yield statement
 
     def _include(self, include: tree.Include, files: list[str]) -> Iterator[tree.Statement]:
-        candidates = [folder / include.file for folder in (Path(files[-1]).parent, *self._folders)]
-        path = next(filter(os.path.isfile, candidates), None)
+        path = included_path(include.file, files[-1], self._folders)
         if path is None:
             message = f"there is no file {include.file} beside this source or in the library"
             raise InputError(message, include.at)
@@ -85,4 +100,4 @@ class _Reader:
         if len(files) > MAX_INCLUDE_DEPTH:
             raise InputError(f"INCLUDE may nest at most {MAX_INCLUDE_DEPTH} deep", include.at)
         self.parsed.included.append(path)
-        yield from self.statements(read_text(path, MAX_SOURCE_BYTES), [*files, str(path)])
+        yield from self.statements(included_text(path, self._unsaved), [*files, str(path)])
