@@ -28,6 +28,7 @@ class Script:
     """
 
     def __init__(self, name: str, text: str, kind: str) -> None:
+        text = _with_plain_spaces(text)
         self.name, self.text, self.kind = name, text, kind
         try:
             self._tree = ast.parse(text, name)
@@ -132,6 +133,16 @@ class Script:
                 returns = [n for n in ast.walk(node) if isinstance(n, ast.Return)]
                 return self.place(returns[0].lineno if len(returns) == 1 else node.lineno)
         return self.definition(name)
+
+
+def _with_plain_spaces(text: str) -> str:
+    """Code that was copied from a page may have no-break spaces, which Python refuses."""
+    if (plain := text.replace("\N{NO-BREAK SPACE}", " ")) != text:
+        try:
+            ast.parse(text)
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            return plain
+    return text
 
 
 def _binds(node: ast.AST, name: str) -> bool:

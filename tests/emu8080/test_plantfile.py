@@ -37,6 +37,10 @@ def test_a_file_reads_the_same_however_it_is_saved(read, encoding, newline):
     assert plant.loss((3.0, 4.0)) == 25
 
 
+def test_no_break_spaces_count_as_spaces(read):
+    assert read(BOWL.replace(" ", "\xa0")).loss((3.0, 4.0)) == 25
+
+
 def test_optional_settings(read):
     plant = read(
         BOWL.replace("SPAN = 2", "RANGES = [[0, 4], (-3, 1)]")

@@ -3,7 +3,6 @@
 import csv
 import io
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -178,13 +177,13 @@ def test_a_session_in_slices_equals_a_run(source, settings):
             session.signals(0.01)
         else:
             break
-    sliced = replace(session.finish(), end=whole.end)
+    sliced = session.finish()
     assert (sliced.scores, sliced.cycles, sliced.writes) == (
         whole.scores,
         whole.cycles,
         whole.writes,
     )
-    assert sliced.outputs == whole.outputs and sliced.csv() == whole.csv()
+    assert sliced.as_dict() == whole.as_dict() and sliced.csv() == whole.csv()
 
 
 def test_a_session_is_changed_while_it_runs():

@@ -112,13 +112,12 @@ class Session:
     def advance(self, seconds: float | None = None) -> str | None:
         """Run for so long, or to the end. Returns None, or why it could not go on.
 
-        That is `stop`, or else a cause that leaves the run open, such as "breakpoint".
+        That is `stop`, or else a cause that leaves the run open, such as "breakpoint". The
+        slice in which the CPU halts ends there, and further slices run the plant on.
         """
         until = None if seconds is None else self.time + seconds
         if self.stop is None:
-            paused = self._drive(until)
-            if paused:
-                return paused
+            return self._drive(until) or self.stop
         if self.stop == "halt" and until is not None:
             self._coasted = min(until, self.experiment.seconds or math.inf)
         return self.stop
