@@ -98,3 +98,14 @@ def test_the_motor_obeys_its_command_line(level):
     shown = re.search(r"RUNNING, NO_FAULT .* SPEED (\S+) rad/s", run["console"])
     assert float(shown[1]) == approx(-60, abs=1)
     assert "out of range" in run["console"] and "no such command" in run["console"]
+
+
+@pytest.mark.parametrize("set_point", [80, 100])
+def test_a_fixed_point_controller_holds_the_identified_kiln(set_point):
+    found = json.loads(hilp("identify kiln.csv --columns 1,2,3 --order 2 --model kiln.py --json"))
+    figures = [found["gain"], *found["time_constants"], found["delay"]]
+    assert figures == approx([2.4, 45, 12, 6], rel=0.02)
+    run = f"run kiln.hilp --plant kiln.py --seconds 300 --set SETPOINT={set_point} --json"
+    report = json.loads(hilp(run))
+    assert report["outputs"] == {"Temperature": approx(set_point, abs=0.1)}
+    assert report["warnings"] == []
