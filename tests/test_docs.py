@@ -20,6 +20,7 @@ ENVIRONMENT = {"PATH": os.pathsep.join([os.path.dirname(sys.executable), os.envi
 # The files that a page shows in a block, by the block's language.
 SHOWN_FILES = {
     "assembler.md": {"asm": "hello.asm"},
+    "fixed-point.md": {"hilp": "biquad.hilp"},
     "plm.md": {"plm": "sum.plm", "hilp": "sum.hilp"},
 }
 

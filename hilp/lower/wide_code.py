@@ -179,4 +179,5 @@ def _one_call(gen: Context, call: BufferCall) -> Code:
     code += gen.op("LXI H", gen.layout.fixed(call.buffer))
     for register, count in call.counts:
         code += gen.op(f"{'LXI' if len(register) == 2 else 'MVI'} {register[0]}", count)
-    return code + gen.runtime(call.routine)
+    accesses = Pointing(call.buffer, writes=False), Pointing(call.buffer, writes=True)
+    return code + gen.runtime(call.routine) + Code(pointed=accesses)

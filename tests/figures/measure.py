@@ -7,6 +7,8 @@ from firmware.reference import FORMATS
 from hilp.lab import run
 from hilp.lab.compare_built_in import compare_built_in
 from tests.benchmarks import codegen
+from tests.support import biquad
+from tests.support.numbers import Formula, operands
 from tests.support.routines import VERSIONS, Accumulator, library, linked_alone, mean_states
 
 PROGRAMS = (
@@ -16,6 +18,17 @@ PROGRAMS = (
 REAL_OPERATIONS = ("ADD", "MUL", "DIV", "SQRT", "EXP")
 REAL_FUNCTIONS = ("LOG", "SIN", "COS", "ATAN2")
 INTEGER_ROUTINES = ("WORD_MUL", "WORD_DIV", "WORD_MOD", "SWORD_DIV", "BYTE_MUL", "BYTE_DIV")
+FORMULAS = {
+    "`FIXED` multiply": ("X*Y", *["FIXED"] * 3),
+    "`Q2.14` by `Q1.15` into `Q3.29`": ("X*Y", "Q3.29", "Q2.14", "Q1.15"),
+    **{f"`{t}` multiply": ("X*Y", t, t, t) for t in ("Q1.15", "Q16.16", "LONG")},
+    **{f"`{t}` divide": ("X/Y", t, t, t) for t in ("FIXED", "Q1.15", "Q16.16", "LONG")},
+    **{
+        f"`{t}` {text.partition('(')[0]}": (text, t, t, t)
+        for text in ("SQRT(ABS(X))", "SIN(X)", "ATAN2(X,Y)")
+        for t in ("Q3.13", "Q16.16")
+    },
+}
 
 
 def programs():
@@ -32,9 +45,9 @@ def routines():
     for name, distances in (("FADD", range(-9, 10)), ("FMULT", [0]), ("FDIV", [0])):
         yield name, round(mean_states(cpu, name, distances))
     # numpy promises that this generator's stream never changes.
-    operands = np.random.RandomState(1).normal(0, 3, (2, 2000))
+    normals = np.random.RandomState(1).normal(0, 3, (2, 2000))
     for bits, real in FORMATS.items():
-        x, y = real.nearest([abs(operands[0]), operands[1]])
+        x, y = real.nearest([abs(normals[0]), normals[1]])
         for version, optimise in VERSIONS.items():
             for names in (REAL_OPERATIONS, REAL_FUNCTIONS):
                 machine = Accumulator(bits, optimise, names)
@@ -59,6 +72,20 @@ def integer_routines():
             yield f"{name} {version}, ROM", linked_alone(name, optimise=optimise).size
 
 
+def fixed_point():
+    """Bytes, and the mean and the most states, at -O2."""
+    timed = {name: biquad.Biquad(source) for name, source in biquad.SOURCES.items()}
+    for filter_ in timed.values():
+        filter_.run(biquad.noise(2000))
+    for name, (text, *types) in FORMULAS.items():
+        timed[name] = compiled = Formula(text, *types, optimise="speed")
+        compiled.run(operands(compiled.formats))
+    for name, each in timed.items():
+        yield f"{name}, bytes", each.program.size
+        yield f"{name}, mean", round(np.mean(each.states))
+        yield f"{name}, most", int(max(each.states))
+
+
 def comparisons():
     """Bytes of each build in `hilp compare`, without and with the run-time routines."""
     for comparison in compare_built_in().comparisons:
@@ -80,6 +107,7 @@ SECTIONS = {
     "program bytes": programs,
     "routine states": routines,
     "integer routines": integer_routines,
+    "fixed point": fixed_point,
     "compare bytes": comparisons,
     "benchmarks": benchmarks,
 }

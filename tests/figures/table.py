@@ -4,7 +4,14 @@ import re
 import tomllib
 from pathlib import Path
 
-from tests.figures.measure import INTEGER_ROUTINES, PROGRAMS, REAL_FUNCTIONS, REAL_OPERATIONS
+from tests.figures.measure import (
+    FORMULAS,
+    INTEGER_ROUTINES,
+    PROGRAMS,
+    REAL_FUNCTIONS,
+    REAL_OPERATIONS,
+)
+from tests.support import biquad
 from tests.support.routines import VERSIONS
 
 TABLE = Path(__file__).with_name("table.toml")
@@ -44,6 +51,7 @@ QUOTES = {
         _row("`FADD`, `FMULT`, `FDIV`", "FADD", "FMULT", "FDIV"),
         *(_real_row(bits, version) for bits in (16, 32) for version in VERSIONS),
         *(_integer_row(name, version) for name in INTEGER_ROUTINES for version in VERSIONS),
+        *(_row(n, f"{n}, bytes", f"{n}, mean", f"{n}, most") for n in (*biquad.SOURCES, *FORMULAS)),
         _compared("FORTRAN fragment", "FORTRAN fragment"),
         _compared("FLOAT and IFIX", "FLOAT and IFIX") + " <FLOAT and IFIX, HILP, register level> |",
         _compared("bubble sort", "Bubble sort") + " <Bubble sort, HILP, register level> |",

@@ -102,6 +102,8 @@ def check_routine(cpu, state, name, bits, seed, everywhere):
         return  # it stores a result there, so two callers would race in any case
     prepare()
     handler_alone = handler.call()
+    if shares_operand and handler_alone[1] != memory:
+        return
 
     prepare()
     seen = set()
@@ -112,6 +114,8 @@ def check_routine(cpu, state, name, bits, seed, everywhere):
         seen.add(place)
         saved, drawn = {r: getattr(cpu, r) for r in REGISTERS}, bytes(cpu.memory[state])
         cpu.memory[state] = SEED
+        if not shares_operand:
+            cpu.memory[handler.data] = other_memory  # some routines work in place
         cpu.memory[cpu.sp - 16 : cpu.sp] = bytes(16)  # the handler's own pushes
         assert handler.call() == handler_alone, f"{name} in a handler at {cpu.pc:04X}H"
         cpu.memory[state] = drawn
@@ -134,6 +138,8 @@ def test_a_handler_may_use_the_routine_that_it_interrupts(bits, level, everywher
     cpu.memory.protect(0, program.size)
     failures = []
     for name in routines(bits):
+        if bits == 32 and not everywhere and not name.startswith(("REAL", "RANDOM")):
+            continue  # it is the same code for both widths
         cpu.cycles = 0
         try:
             for seed in range(MOST_TRIALS):

@@ -132,3 +132,14 @@ def test_the_debugger_knows_records_references_and_strings(commands, shown, tmp_
     monitor = Monitor(Cpu(program), lines.append, read_debug_info(tmp_path / "m.json"))
     monitor.run_script(["break m.hilp:12", "continue", *commands.split(" | ")], "script")
     assert shown in "\n".join(lines)
+
+
+def test_the_debugger_prints_longs_and_fixed_point():
+    text = "LONG U\nSLONG S\nQ1.7 X\nQ16.16 Y[2]\n"
+    text += "U=4000000000\nS=-70000\nX=-0.5\nY[1]=300.25\nFINISH"
+    program, lines = hilp.build(hilp.Source("numbers.hilp", text)), []
+    monitor = Monitor(Cpu(program), lines.append, program.debug)
+    for command in ("c", "p U", "p S", "p X", "p Y"):
+        monitor.execute(command)
+    for shown in ("U = 4000000000", "S = -70000", "X = -0.5", "Y = [0.0, 300.25]"):
+        assert any(shown in line for line in lines), lines

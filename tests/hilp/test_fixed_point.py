@@ -272,3 +272,30 @@ def test_no_word_has_become_reserved():
         OUTPUT(1)=FROM_BITS
     """
     assert results(text) == [7]
+
+
+def test_a_division_by_zero_inside_an_expression_keeps_its_sign():
+    compiled = Formula("(X*Y/Z)*X*X", "Q16.16", "Q16.16", "Q1.15", "Q1.7")
+    compiled.check(
+        lambda x, y, z: HUGE * x * y, [(a << 24, b, 0) for a in (-128, 99) for b in (-9, 0, 9)]
+    )
+
+
+def test_a_long_sum_of_products():
+    taps = [(k * 37 % 101 - 50) / 64 for k in range(48)]
+    text = f"""
+        TABLE Q1.15 TAP={",".join(map(str, taps))}
+        GLOBAL TAP
+        Q16.16 Y
+        Y={"+".join(f"TAP[{k}]*TAP[{k}]" for k in range(48))}
+    """
+    assert results(text, "Y") == sum(tap * tap for tap in taps)
+
+
+def test_a_handler_that_shares_a_procedures_buffers_is_warned_of():
+    text = """
+        Q16.16 X | PROC SQUARE() Q16.16 | RETURN X*X | ENDPROC
+        PROC TICK INTERRUPT 7 | OUTPUT(1)=BYTE(SQUARE()) | ENDPROC
+        X=3 | ENABLE | OUTPUT(1)=BYTE(SQUARE())
+    """
+    assert any("SQUARE" in message for _, message in warnings(text))

@@ -8,7 +8,10 @@ import pytest
 from hilp import Source, build
 from tests.support.hilp import printed, results
 
-PAGES = [Path(__file__).parents[2] / "docs" / page for page in ("language.md", "arithmetic.md")]
+PAGES = [
+    Path(__file__).parents[2] / "docs" / page
+    for page in ("language.md", "arithmetic.md", "fixed-point.md")
+]
 TEXT = "".join(page.read_text("utf-8") for page in PAGES)
 EXAMPLES = re.findall(r"```hilp\n(.*?)```", TEXT, re.DOTALL)
 

@@ -42,7 +42,8 @@ class Buffer:
         self._variable, self._at = variable, at
         self._calls: list[Expression] = []
 
-    def resize(self, size: int) -> None:
+    def start(self, size: int) -> None:
+        """Begin a number of this size."""
         if size > MAX_SIZE:
             message = f"working this out exactly would take more than {8 * MAX_SIZE} bits"
             raise InputError(f"{message}; round a part of it, as in Q16.16(...)", self._at)
@@ -53,10 +54,11 @@ class Buffer:
         """Make sure of so many bytes above the number."""
         self._variable.shape = Array(BYTE, max(self._variable.size, self.size + spare))
 
-    def extend(self, size: int) -> None:
+    def fit(self, size: int) -> None:
+        """Extend the number, or drop top bytes that only repeat its sign."""
         if size > self.size:
             self.call(Family.EXACT, Action.EXTEND, BC=self.sizes(size - self.size))
-            self.resize(size)
+        self.start(size)
 
     def sizes(self, other: int) -> int:
         """A value for BC: `other` in B, and the size in C."""

@@ -119,13 +119,13 @@ class Evaluation:
         return buffer
 
     def _fill(self, buffer: Buffer, node: Exact, size: int) -> None:
-        """Work the node out in the buffer, which ends with at least `size` bytes."""
+        """Work the node out in the buffer, as a number of `size` bytes, in which it fits."""
         if not exact.operands(node) or _working_type(node):
             self._load(buffer, node, size)
             return
         match node:
             case Shifted():
-                self._fill(buffer, node.operand, max(size, node.operand.size))
+                self._fill(buffer, node.operand, size)
                 buffer.call(Family.EXACT, Action.SHL, BC=buffer.sizes(node.by))
             case Absolute():
                 self._fill(buffer, node.operand, size)
@@ -133,22 +133,20 @@ class Evaluation:
             case Root():
                 radicand = self._in_buffer(node.operand)
                 buffer.follow(radicand)
-                buffer.resize(max(node.size, 4))
+                buffer.start(max(node.size, 4))
                 radicand.reserve(buffer.size)
                 buffer.combine(Action.SQRT, radicand)
             case Combined(action=Action.DIV):
                 self._divide(buffer, node)
             case Combined(action=Action.MUL):
                 self._fill(buffer, node.left, _even(max(size, node.left.size)))
-                buffer.extend(_even(buffer.size))
                 buffer.reserve(2)
                 multiplier = self._in_buffer(node.right, _even(node.right.size))
-                multiplier.extend(_even(multiplier.size))
                 buffer.follow(multiplier)
                 buffer.combine(Action.MUL, multiplier)
             case Combined():
                 self._add_or_choose(buffer, node, size)
-        buffer.extend(size)
+        buffer.fit(size)
 
     def _load(self, buffer: Buffer, node: Exact, size: int) -> None:
         if isinstance(node, Known) and not (node.fits(SLONG) or node.fits(LONG)):
@@ -159,7 +157,7 @@ class Evaluation:
             )
             return
         type_ = SLONG if node.fits(SLONG) else LONG
-        buffer.resize(size)
+        buffer.start(size)
         value = self.in_registers(node, type_)
         if type_ == SLONG and size == _SUM_SIZE:
             buffer.call(Family.SUM, Action.LOAD, value)
@@ -180,7 +178,6 @@ class Evaluation:
             return
         other = self._in_buffer(right, buffer.size)
         buffer.follow(other)
-        buffer.extend(other.size)
         buffer.combine(node.action, other)
 
     def _divide(self, buffer: Buffer, node: Combined) -> None:

@@ -79,7 +79,7 @@ class _Formula:
         self._scope, self._evaluation, self._read = scope, evaluation, read
         self._format, self._target = format_, target
         parts = [part for side in sides for part in self._parts(side)]
-        types = {own_type(part, scope) or format_ for part in parts if not self._operator(part)}
+        types = {self._operand_type(part) for part in parts if not self._operator(part)}
         self.stepwise = (
             types <= {FIXED}
             and (
@@ -182,10 +182,13 @@ class _Formula:
                 return functions.arctangent(evaluation, y, x, places, common)
         return functions.sine(evaluation, self._inner(first), places, cosine=name == "COS")
 
+    def _operand_type(self, expression: tree.Expression) -> Type:
+        """Without a type of its own it is a variable of assembly or PL/M, or is like 1 SHL N."""
+        is_place = isinstance(expression, tree.Name | tree.Element)
+        return own_type(expression, self._scope) or (self._format if is_place else SLONG)
+
     def _operand(self, expression: tree.Expression) -> Exact:
-        own = own_type(expression, self._scope)
-        is_place = isinstance(expression, tree.Name | tree.Element)  # of assembly or PL/M
-        value = self._read(expression, own or (self._format if is_place else SLONG))
+        value = self._read(expression, self._operand_type(expression))
         if not self.stepwise and (element := _table_element(value)):
             return exact.known(wrapped(element.bits, value.type), value.type.fraction_bits)
         return exact.stored(value)
