@@ -148,7 +148,7 @@ class _Whole:
 
     def shrink(self, at_zero: bool, restarts: bool) -> list[Item]:
         lines = self._merged(self._lines, self._balanced)
-        sharing = Sharing(lines, self._may_share, self._balanced, self._names)
+        sharing = Sharing(lines, self._may_share, self._balanced, self._entries, self._names)
         sharing.split_page_loads()
         for _ in range(_MOST_ROUNDS):
             if not sharing.outline():

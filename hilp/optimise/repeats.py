@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Container, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
-from hilp.code.control import PUSHES
+from hilp.code.control import PUSHES, Transfer
 from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction
+from hilp.optimise.lines import ends_flow, mentioned, target_of, transfer_of
 
 _LONGEST = 48
 
@@ -30,30 +31,66 @@ class Repeat:
 
 
 def find_repeats(
-    lines: Sequence[Line], may_move: Callable[[Instruction], bool], size: Callable[[Line], int]
+    lines: Sequence[Line],
+    may_move: Callable[[Instruction], bool],
+    size: Callable[[Line], int],
+    pinned: Container[str],
 ) -> Iterator[Repeat]:
-    """Runs grow an instruction at a time while two occurrences remain, in about linear time."""
+    """Runs grow an instruction at a time while two occurrences remain, in about linear time.
+
+    `pinned` has the labels that other code than these lines may use.
+    """
+    skips = _skips(lines, pinned)
     numbers: dict[Hashable, int] = {}
-    tokens = [
-        numbers.setdefault((line.opcode.code, line.value), len(numbers))
-        if isinstance(line, Instruction) and may_move(line)
-        else -1
-        for line in lines
-    ] + [-1]
-    growing = [(Repeat(list(range(len(lines))), 0, 0), 0)]
+    tokens = [-1] * (len(lines) + 1)
+    for index, line in enumerate(lines):
+        if index in skips:
+            key: Hashable = isinstance(line, Instruction) and line.opcode.mnemonic, skips[index]
+        elif isinstance(line, Instruction) and may_move(line):
+            key = line.opcode.code, line.value
+        else:
+            continue
+        tokens[index] = numbers.setdefault(key, len(numbers))
+    # Each run has its stack depth, and the length that it needs to hold all its jumps' labels.
+    growing = [(Repeat(list(range(len(lines))), 0, 0), 0, 0)]
     while growing:
-        shorter, depth = growing.pop()
+        shorter, depth, needed = growing.pop()
         groups: dict[int, list[int]] = defaultdict(list)
         for start in shorter.starts:
             groups[tokens[start + shorter.length]].append(start)
         for token, starts in groups.items():
             if token < 0 or len(starts) < 2:
                 continue
-            line = lines[starts[0] + shorter.length]
-            assert isinstance(line, Instruction)
-            deeper = depth + PUSHES[line.opcode.code]
-            repeat = Repeat(starts, shorter.length + 1, shorter.size + size(line))
-            if deeper == 0:  # a subroutine must leave its return address on top
+            index, length = starts[0] + shorter.length, shorter.length + 1
+            line, distance = lines[index], skips.get(index, 0)
+            pushes = PUSHES[line.opcode.code] if isinstance(line, Instruction) else 0
+            if -distance >= length or (pushes and length <= needed):
+                continue
+            deeper, further = depth + pushes, max(needed, length + distance)
+            repeat = Repeat(starts, length, shorter.size + size(line))
+            if deeper == 0 and length >= further:  # its return address must be on top
                 yield repeat
-            if deeper >= 0 and repeat.length < _LONGEST:
-                growing.append((repeat, deeper))
+            if deeper >= 0 and length < _LONGEST:
+                growing.append((repeat, deeper, further))
+
+
+def _skips(lines: Sequence[Line], pinned: Container[str]) -> dict[int, int]:
+    """The conditional jumps to a label just ahead that nothing else uses, and those labels.
+
+    Each index maps to the distance to its partner. A run may hold both, or neither.
+    """
+    uses = Counter(mentioned(lines))
+    jumps: dict[str | None, int] = {}
+    skips = {}
+    for index, line in enumerate(lines):
+        if isinstance(line, Instruction):
+            if transfer_of(line) is Transfer.JUMP and not (ends_flow(line) or line.verbatim):
+                jumps[target_of(line)] = index
+        elif line.name in jumps and uses[line.name] == 1 and _is_free(line.name, pinned):
+            start = jumps[line.name]
+            skips[start], skips[index] = index - start, start - index
+    return skips
+
+
+def _is_free(label: str, pinned: Container[str]) -> bool:
+    return label.startswith("?") and label not in pinned

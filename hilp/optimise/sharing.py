@@ -12,7 +12,7 @@ from hilp.code.addresses import high_of, is_paged, low_of
 from hilp.code.control import HANDLES_SP, TRANSFER, Transfer
 from hilp.code.cost import Cost
 from hilp.code.routines import Line
-from hilp.code.symbolic import Instruction, Label, Site, Symbol
+from hilp.code.symbolic import Instruction, Label, Site, Symbol, opcode
 from hilp.optimise.lines import ends_flow, is_ours, like, mentioned, target_of
 from hilp.optimise.repeats import Repeat, find_repeats
 
@@ -30,8 +30,10 @@ class Sharing:
         lines: list[Line],
         may_share: Callable[[Instruction], bool],
         balanced: Collection[str],
+        entries: Collection[str],
         names: Iterator[str],
     ) -> None:
+        self._pinned = {*entries, *balanced}
         self.lines = lines
         self.balanced = set(balanced)
         self.restarts: list[str] = []  # the best first
@@ -133,6 +135,7 @@ class Sharing:
                 plain = is_ours(self.lines[end], "RET") and uses[line.name] == calls[line.name]
                 repeat = Repeat([index + 1], len(body), sum(map(self._size, body)))
                 gain = calls[line.name] * (repeat.size - _CALL_SIZE) - self._body_size(repeat)
+                plain = plain and not any(isinstance(inner, Label) for inner in body)
                 nested = any(target_of(inner) in bodies for inner in body)
                 if plain and not nested and gain <= 0:
                     bodies[line.name] = body
@@ -146,7 +149,7 @@ class Sharing:
 
     def _repeats(self, call_size: int) -> Iterator[Repeat]:
         """Each repeat that could save bytes, at those places where a call is worth its time."""
-        for repeat in find_repeats(self.lines, self._may_move, self._size):
+        for repeat in find_repeats(self.lines, self._may_move, self._size, self._pinned):
             if len(repeat.starts) * (repeat.size - call_size) > repeat.size:
                 starts = [s for s in repeat.starts if self._saving(repeat, s, call_size) > 0]
                 if len(starts) > 1:
@@ -191,8 +194,11 @@ class Sharing:
             run = self.lines[first : first + repeat.length]
             cost = Cost(sum(self.lines[start].site.cost.weight for start in repeat.starts))
             body = [replace(line, site=Site(line.site.position, SHARED, cost)) for line in run]
-            assert isinstance(body[-1], Instruction)
-            bodies += [Label(name, body[0].site), *body, like(body[-1], "RET")]
+            bodies += [
+                Label(name, body[0].site),
+                *body,
+                Instruction(opcode("RET"), None, body[-1].site),
+            ]
         self._made.update(names)
         self.balanced.update(names)
         result: list[Line] = []
