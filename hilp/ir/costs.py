@@ -6,20 +6,19 @@ bytes, and the code round a long library routine few, however deep in loops it l
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from math import inf
 
 from hilp.code.cost import Cost, Level
-from hilp.ir import steps
-from hilp.ir.frequency import PASSES, runs_of_procedures, runs_of_steps
-from hilp.ir.frequency import loop_depths as loop_depths
+from hilp.ir.frequency import PASSES, Profile, runs_of_steps
 from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import Procedure
 
-# To save one per cent of its time, a program gives so many per cent of its bytes.
-_TRADE_FOR_SIZE, _TRADE_FOR_SPEED = 0.3, 3.0
-_BYTES_PER_STATE = 0.25  # of ordinary code, run straight through
-_NEGLIGIBLE = 0.02  # a smaller weight counts as none, which leaves equal code alike for sharing
-_LEAST_FOR_SPEED = 0.02  # the weight of code that runs once, where speed is the aim
+# At the default level: the bytes that the program's whole time is worth, and one loop's.
+_FOR_ALL_TIME, _FOR_A_LOOP = 40.0, 12.0
+# At -O2: to save one per cent of its time, a program gives so many per cent of its bytes.
+_TRADE_FOR_SPEED = 2.0
+_LEAST_FOR_SPEED = 0.02  # the weight of code that runs once
 
 
 class Costs:
@@ -29,43 +28,47 @@ class Costs:
         """In each procedure of `for_speed`, what runs at least so often gets -O2's weights."""
         self.level = level
         self._for_speed = for_speed
-        self._runs = runs_of_procedures(program)
-        parts = [(1 + len(steps.walk(step)), runs) for step, runs in self._steps()]
-        size = sum(count for count, _ in parts)
-        self._mean_runs = sum(count * runs for count, runs in parts) / size if size else 1.0
+        self._profile = Profile(program)
 
     def is_for_speed(self, procedure: Procedure) -> bool:
         return procedure in self._for_speed
 
     def runs(self, procedure: Procedure) -> float:
         """How often the procedure is thought to be entered, when the program runs once."""
-        return self._runs.get(procedure, 1.0)
+        return self._profile.runs.get(procedure, 1.0)
 
     def all_runs(self) -> set[float]:
         """Every number of times that some step is thought to run."""
-        return {runs for _, runs in self._steps()}
+        return {
+            runs * times
+            for procedure, runs in self._profile.runs.items()
+            for times in runs_of_steps(procedure.steps)
+        }
 
-    def at(self, procedure: Procedure, depth: int = 0) -> Cost:
-        """The cost of code that lies inside `depth` loops of unknown length."""
-        return self.when_run(procedure, PASSES**depth)
-
-    def when_run(self, procedure: Procedure, times: float) -> Cost:
+    def when_run(self, procedure: Procedure, times: float = 1.0) -> Cost:
         """The cost of code that runs so many times in each call of the procedure."""
-        if self.level is Level.PLAIN:
-            return Cost()
         runs = self.runs(procedure) * times
-        share = _BYTES_PER_STATE * runs / self._mean_runs
-        if runs >= self._for_speed.get(procedure, float("inf")):
-            return Cost(max(_TRADE_FOR_SPEED * share, _LEAST_FOR_SPEED * min(runs, PASSES)))
-        # The library's small routines are meant to be small, and mark their own inner loops.
-        weight = 0.0 if procedure.in_library else _TRADE_FOR_SIZE * share
-        return Cost(weight if weight >= _NEGLIGIBLE else 0.0)
+        share = runs / max(1.0, self._profile.states)
+        if runs >= self._for_speed.get(procedure, inf):
+            worth = max(_FOR_ALL_TIME, _TRADE_FOR_SPEED * self._profile.size)
+            return Cost(max(worth * share, _LEAST_FOR_SPEED * min(runs, PASSES)))
+        return Cost(0.0 if self._is_for_size_alone(procedure) else _FOR_ALL_TIME * share)
 
     def of_steps(self, procedure: Procedure) -> list[Cost]:
-        """The cost of each step that the procedure has now."""
-        return [self.when_run(procedure, times) for times in runs_of_steps(procedure.steps)]
+        """The cost of each step that the procedure has now.
 
-    def _steps(self) -> Iterator[tuple[steps.Step, float]]:
-        for procedure, runs in self._runs.items():
-            for step, times in zip(procedure.steps, runs_of_steps(procedure.steps), strict=True):
-                yield step, runs * times
+        Any loop may be the one that takes the time, so each has some weight of its own.
+        """
+        costs = [self.when_run(procedure, times) for times in runs_of_steps(procedure.steps)]
+        if self._is_for_size_alone(procedure):
+            return costs
+        shares = self._profile.shares_of_loops(procedure.steps)
+        return [
+            Cost(max(cost.weight, _FOR_A_LOOP * share))
+            for cost, share in zip(costs, shares, strict=True)
+        ]
+
+    def _is_for_size_alone(self, procedure: Procedure) -> bool:
+        """The library's small routines are meant to be small, and mark their own inner loops."""
+        is_small_routine = procedure.in_library and procedure not in self._for_speed
+        return self.level is Level.PLAIN or is_small_routine

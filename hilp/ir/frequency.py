@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
+from operator import mul
 
 from hilp.ir import steps
+from hilp.ir.operations import Action
 from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import Procedure
 
@@ -15,19 +17,22 @@ PASSES = 8
 
 _INTERRUPTS = 64  # for each run of the main program
 _MOST_RUNS = 1e12
+_INLINE_WITH_CONSTANT = (Action.MUL, Action.SHL, Action.SHR)
+
+# Roughly the states of each kind of step and expression, without those of its parts.
+_STATES: dict[type, int] = {
+    **dict.fromkeys((steps.Mark, steps.Forget, steps.Assign, steps.Retype), 0),
+    **dict.fromkeys((steps.Register, steps.Literal), 3),
+    **dict.fromkeys((steps.Jump, steps.JumpOnFlag, steps.JumpOnRelation, steps.Cell), 12),
+    **dict.fromkeys((steps.Call, steps.Function, steps.Runtime), 27),
+}
+_USUAL_STATES = 6
+_STATES_PER_BYTE = 4.5
 
 
 def _loops(following: Sequence[tuple[int, ...]]) -> dict[int, int]:
     """Each loop's first and last step. It reaches from a mark to the last jump back to that."""
     return {to: index for index, targets in enumerate(following) for to in targets if to <= index}
-
-
-def loop_depths(body: Sequence[steps.Step]) -> list[int]:
-    changes = [0] * (len(body) + 1)
-    for first, last in _loops(steps.successors(body)).items():
-        changes[first] += 1
-        changes[last + 1] -= 1
-    return list(accumulate(changes[:-1]))
 
 
 def runs_of_steps(body: Sequence[steps.Step]) -> list[float]:
@@ -59,30 +64,53 @@ def _callees(step: steps.Step, program: WholeProgram) -> Iterator[Procedure]:
     yield from (callee for callee, _ in steps.calls(step))
     for part in steps.walk(step):
         if isinstance(part, steps.Runtime) and part.routine in program.library:
-            yield program.library[part.routine]
+            is_inline = part.routine.action in _INLINE_WITH_CONSTANT and part.type.is_integer
+            if not (is_inline and isinstance(part.operands[-1], steps.Literal)):
+                yield program.library[part.routine]
 
 
-def runs_of_procedures(program: WholeProgram) -> dict[Procedure, float]:
-    """How often each procedure is entered, when each entry point runs once."""
-    calls: dict[Procedure, list[tuple[Procedure, float]]] = {}
-    order: list[Procedure] = []  # callees first
+def _own_states(step: steps.Step) -> int:
+    return sum(_STATES.get(type(part), _USUAL_STATES) for part in (step, *steps.walk(step)))
 
-    def visit(procedure: Procedure) -> None:
-        if procedure not in calls:
-            calls[procedure] = [
-                (callee, times)
-                for step, times in zip(procedure.steps, runs_of_steps(procedure.steps), strict=True)
-                for callee in _callees(step, program)
+
+class Profile:
+    """A guess at where a program's time goes, when each entry point runs once."""
+
+    def __init__(self, program: WholeProgram) -> None:
+        self._program = program
+        self._calls: dict[Procedure, list[tuple[Procedure, float]]] = {}
+        self._states: dict[Procedure, float] = {}  # of one call; callees come first
+        self.runs: dict[Procedure, float] = defaultdict(float)  # how often each is entered
+        for root in program.roots:
+            self.runs[root] = 1.0 if root.interrupt is None else _INTERRUPTS
+        self.states = sum(runs * self._states_of_call(root) for root, runs in self.runs.items())
+        for procedure in reversed(self._states):
+            for callee, times in self._calls[procedure]:
+                runs = self.runs[callee] + self.runs[procedure] * times
+                self.runs[callee] = min(runs, _MOST_RUNS)
+        own = (step for procedure in self._states for step in procedure.steps)
+        self.size = sum(map(_own_states, own)) / _STATES_PER_BYTE
+
+    def shares_of_loops(self, body: Sequence[steps.Step]) -> list[float]:
+        """For each step, what one state is of the time of its innermost loop; 0 outside loops."""
+        runs = runs_of_steps(body)
+        spent = [0.0, *accumulate(map(mul, runs, map(self._states_of_step, body)))]
+        shares = [0.0] * len(body)
+        for first, last in sorted(_loops(steps.successors(body)).items()):
+            states = max(1.0, spent[last + 1] - spent[first])
+            shares[first : last + 1] = (times / states for times in runs[first : last + 1])
+        return shares
+
+    def _states_of_step(self, step: steps.Step) -> float:
+        return _own_states(step) + sum(map(self._states_of_call, _callees(step, self._program)))
+
+    def _states_of_call(self, procedure: Procedure) -> float:
+        if procedure not in self._calls:
+            body = list(zip(procedure.steps, runs_of_steps(procedure.steps), strict=True))
+            calls = self._calls[procedure] = [
+                (callee, times) for step, times in body for callee in _callees(step, self._program)
             ]
-            for callee, _ in calls[procedure]:
-                visit(callee)
-            order.append(procedure)
-
-    runs: defaultdict[Procedure, float] = defaultdict(float)
-    for root in program.roots:
-        visit(root)
-        runs[root] = 1.0 if root.interrupt is None else _INTERRUPTS
-    for procedure in reversed(order):
-        for callee, times in calls[procedure]:
-            runs[callee] = min(runs[callee] + runs[procedure] * times, _MOST_RUNS)
-    return dict(runs)
+            inner = sum(times * self._states_of_call(callee) for callee, times in calls)
+            own = sum(times * _own_states(step) for step, times in body)
+            self._states[procedure] = min(own + inner, _MOST_RUNS)
+        return self._states.get(procedure, 0.0)

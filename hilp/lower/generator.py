@@ -188,7 +188,7 @@ class Generator(Context):
             changes |= code.changes
         entry, label = locator.record({}), locator.record(_arriving(procedure))
         self._result.trails[0].records.append(entry)
-        self.site = Site(procedure.at, self._owner, self._costs.at(procedure), entry)
+        self.site = Site(procedure.at, self._owner, self._costs.when_run(procedure), entry)
         if procedure.interrupt is not None:
             lines = self._as_handler(lines, changes)
         elif not procedure.name:

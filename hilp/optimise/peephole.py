@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from emu8080.isa.instructions import OPCODES
-from hilp.code.addresses import from_halves
+from hilp.code.addresses import from_halves, high_of, is_paged, low_of, ram_offset
 from hilp.code.control import HANDLES_SP, PUSHES, TRANSFER, Transfer
 from hilp.code.registers import (
     AC,
@@ -192,6 +192,21 @@ def pair_loads(window: Window) -> Rewrite | None:
     return None
 
 
+def half_loads(window: Window) -> Rewrite | None:
+    """Where only one half of a pair is wanted from a load."""
+    first, value = window.lines[0], window.lines[0].value or 0
+    match window.forms:
+        case [("LXI", "H"), ("MOV", "L", "M"), ("MVI", "H"), *_] if ram_offset(value) is not None:
+            return 3, [like(first, "LHLD", value), window.lines[2]]
+        case [("LXI", name), *_] if name in PAIRS and is_paged(value):
+            high, low = PAIRS[name][0], PAIRS[name][1]
+            if window.is_dead(MASKS[low], 1):
+                return 1, [like(first, f"MVI {high}", high_of(value))]
+            if window.is_dead(MASKS[high], 1) and isinstance(value, int):
+                return 1, [like(first, f"MVI {low}", low_of(value))]
+    return None
+
+
 def special_constants(window: Window) -> Rewrite | None:
     first = window.lines[0]
     match first.opcode.mnemonic, first.value:
@@ -232,7 +247,7 @@ def _needless_save(window: Window, name: str) -> Rewrite | None:
 
 RULES: Mapping[str, Sequence[Rule]] = {
     "XCHG": (exchanges,),
-    "LXI": (exchanges, direct_addressing),
+    "LXI": (exchanges, direct_addressing, half_loads),
     "MOV": (exchanges, range_tests, needless_middle_register, stepping_in_place, direct_addressing),
     "MVI": (needless_middle_register, pair_loads),
     "LDA": (range_tests,),

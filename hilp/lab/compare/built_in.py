@@ -71,8 +71,7 @@ def absolute_bias(plant: Plant, seed: int = 1) -> Comparison:
     """The plant must have rosenbrock's start and ranges, which the PL/M side has built in."""
     target = for_board(Target(), plant)
     plm = compiled_plm(PROGRAMS / "absolute_bias.plm", target, left_out=_PLM_LIBRARY)
-    plain, optimised = compiled_hilp(built_in_programs()["absolute-bias"], target)
-    sides = (plm, plain, optimised)
+    sides = (plm, *compiled_hilp(built_in_programs()["absolute-bias"], target))
     found = judged("Absolute Bias", [traced(s, board_machine(plant, seed, b"", s)) for s in sides])
     builds = [
         _named(build, level) for build, level in zip(found.builds, ("", _TOP, _TOP), strict=True)

@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass
 from emu8080.host.errors import Diagnostic, printable
 from emu8080.host.tables import shortened, table_text
 
-PLM, PLAIN, OPTIMISED = "PL/M-like", "HILP -O0", "HILP"
+PLM, PLAIN, OPTIMISED, FOR_SPEED = "PL/M-like", "HILP -O0", "HILP", "HILP -O2"
 
 COUNTING = (
     "Bytes leave out the run-time routines on both sides: PL/M's multiply and divide, and what "
@@ -35,7 +35,7 @@ class StatementSize:
 class Build:
     """One program as one compiler made it."""
 
-    compiler: str  # PLM, PLAIN or OPTIMISED
+    compiler: str  # PLM, PLAIN, OPTIMISED or FOR_SPEED
     file: str
     bytes: int  # without the run-time routines
     linked_bytes: int

@@ -10,8 +10,9 @@ from itertools import pairwise
 
 from emu8080.host.errors import Position
 from emu8080.host.files import StrPath, read_text
+from hilp.code.cost import Optimise
 from hilp.code.symbolic import Data, Instruction, Module
-from hilp.lab.compare.results import OPTIMISED, PLAIN, PLM, Build, StatementSize
+from hilp.lab.compare.results import FOR_SPEED, OPTIMISED, PLAIN, PLM, Build, StatementSize
 from hilp.linker import Program, link
 from hilp.linker.program import procedure_of
 from hilp.plm import compile_plm
@@ -19,6 +20,7 @@ from hilp.plm.runtime import DIVIDE, MULTIPLY
 from hilp.syntax.sources import MAX_SOURCE_BYTES
 from hilp.toolchain import build, compile_modules
 
+_LEVELS: dict[str, Optimise] = {PLAIN: False, OPTIMISED: True, FOR_SPEED: "speed"}
 _NO_STATEMENT = "(start-up, and other code of no statement)"
 
 
@@ -51,9 +53,9 @@ def compiled_plm(path: StrPath, target: Target, left_out: Collection[str] = ()) 
 
 
 def compiled_hilp(path: StrPath, target: Target) -> list[Compiled]:
-    """Compile HILP at -O0 and optimised, counting its bytes as `hilp size` does."""
+    """Compile HILP at each level, counting its bytes as `hilp size` does."""
     results = []
-    for compiler, optimise in ((PLAIN, False), (OPTIMISED, True)):
+    for compiler, optimise in _LEVELS.items():
         modules = compile_modules(
             path,
             optimise=optimise,
