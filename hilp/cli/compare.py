@@ -12,7 +12,8 @@ from click.core import ParameterSource
 
 from emu8080.host.commandline import ADDRESS, INPUT_FAULT, Integer, json_option, print_json, warn
 from hilp.cli.bench import check_plot_and_outputs
-from hilp.cli.options import real_option, set_option
+from hilp.cli.options import level_option, real_option, set_option
+from hilp.code.cost import Optimise
 from hilp.lab.compare import compare
 from hilp.lab.compare.comparison import MAX_CYCLES
 
@@ -34,6 +35,8 @@ def _bytes(ctx: click.Context, param: click.Parameter, text: str) -> list[int]:
 @click.option("--plant", metavar="NAME|FILE", help="Run the pair on the board, against a plant.")
 @click.option("--seed", type=Integer(0), default=1, help="The board's seed.")
 @click.option("--origin", type=ADDRESS, metavar="ADDRESS", help="Where the code starts.")
+@click.option("--rom", type=Integer(1), metavar="N", help="The bytes that -O2 must fit.")
+@level_option(default=None, help="Show HILP at this level only.")
 @real_option
 @set_option
 @click.option(
@@ -56,6 +59,7 @@ def command(
     ctx: click.Context,
     /,
     pair: tuple[str, ...],
+    optimise: Optimise | None,
     detail: bool | None,
     markdown: bool,
     plot: str | None,
@@ -84,6 +88,8 @@ def command(
         from hilp.lab.compare.built_in import compare_built_in
 
         report = compare_built_in()
+    if optimise is not None:
+        report = report.at_level(optimise)
     if plot:
         report.plot(plot)
     detail = bool(pair) if detail is None else detail

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import click
 
 from hilp.code.cost import Optimise
@@ -9,8 +11,8 @@ from hilp.code.cost import Optimise
 _LEVELS: dict[str, Optimise] = {"0": False, "1": True, "2": "speed"}
 
 
-def _level(_: click.Context, __: click.Parameter, level: str) -> Optimise:
-    return _LEVELS[level]
+def _level(_: click.Context, __: click.Parameter, level: str | None) -> Optimise | None:
+    return None if level is None else _LEVELS[level]
 
 
 def _constants(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
@@ -23,12 +25,11 @@ def _constants(_: click.Context, __: click.Parameter, given: tuple[str, ...]) ->
     return constants
 
 
-optimise_option = click.option(
-    "-O",
-    "optimise",
-    type=click.Choice(list(_LEVELS)),
+level_option = partial(
+    click.option, "-O", "optimise", type=click.Choice(list(_LEVELS)), callback=_level
+)
+optimise_option = level_option(
     default="1",
-    callback=_level,
     help="-O0: plain, statement-by-statement code. -O1, the default: small. -O2: fast.",
 )
 real_option = click.option(

@@ -13,7 +13,7 @@ from emu8080.plants import Plant, load_plant
 from firmware.reference.formats import FORMATS
 from hilp.lab.compare.comparison import board_machine, for_board, judged, traced
 from hilp.lab.compare.report import Report
-from hilp.lab.compare.results import COUNTING, Build, Comparison
+from hilp.lab.compare.results import COUNTING, FOR_SPEED, PLAIN, Build, Comparison
 from hilp.lab.compare.sizes import Compiled, Target, compiled_hilp, compiled_plm
 from hilp.library import built_in_programs
 from hilp.linker.program import MAIN
@@ -73,10 +73,8 @@ def absolute_bias(plant: Plant, seed: int = 1) -> Comparison:
     plm = compiled_plm(PROGRAMS / "absolute_bias.plm", target, left_out=_PLM_LIBRARY)
     sides = (plm, *compiled_hilp(built_in_programs()["absolute-bias"], target))
     found = judged("Absolute Bias", [traced(s, board_machine(plant, seed, b"", s)) for s in sides])
-    builds = [
-        _named(build, level) for build, level in zip(found.builds, ("", _TOP, _TOP), strict=True)
-    ]
-    builds[-1] = replace(builds[-1], published_bytes=558, published_linked_bytes=1373)
+    plm_build, *ours = found.builds
+    builds = [_named(plm_build, ""), *(_beside_1976(_named(b, _TOP), 558, 1373) for b in ours)]
     return replace(found, builds=tuple(builds), verdict=f"{found.verdict} on {plant.name}")
 
 
@@ -84,6 +82,13 @@ def _named(build: Build, level: str) -> Build:
     """Drop the package's folder from file names, so that reports are the same everywhere."""
     statements = tuple(replace(each, file=Path(each.file).name) for each in build.statements)
     return replace(build, level=level, file=Path(build.file).name, statements=statements)
+
+
+def _beside_1976(build: Build, size: int | None, linked: int | None) -> Build:
+    """The published sizes stand beside the default level's."""
+    if build.compiler in (PLAIN, FOR_SPEED):
+        return build
+    return replace(build, published_bytes=size, published_linked_bytes=linked)
 
 
 def _compared(task: _Task) -> Comparison:
@@ -96,7 +101,9 @@ def _compared(task: _Task) -> Comparison:
             outcomes = list(task.cases(cpu, version.registers))
             count = len(outcomes)
             states = round(sum(outcome[-1] for outcome in outcomes) / count)
-            builds.append(replace(_named(side.sizes, version.level), states=states))
+            build = replace(_named(side.sizes, version.level), states=states)
+            published = version.published_bytes, version.published_linked_bytes
+            builds.append(_beside_1976(build, *published))
             faults += [
                 Diagnostic(
                     f"{builds[-1].title} gives {result} for {case}, not {right}",
@@ -105,11 +112,6 @@ def _compared(task: _Task) -> Comparison:
                 for case, result, right, _ in outcomes
                 if result != right
             ][:1]
-        builds[-1] = replace(
-            builds[-1],
-            published_bytes=version.published_bytes,
-            published_linked_bytes=version.published_linked_bytes,
-        )
     verdict = "WRONG RESULTS" if faults else f"the same right results in {count} cases"
     return Comparison(task.name, tuple(builds), not faults, verdict, tuple(faults))
 

@@ -63,15 +63,17 @@ def compare(
     real: int = 16,
     constants: Mapping[str, float | str] | None = None,
     max_cycles: int = MAX_CYCLES,
+    rom: int | None = None,
 ) -> Report:
     """Compile and run both programs, and compare what they write to the ports.
 
     Each IN reads the next of `inputs`, then zeros. With a `plant` the programs run on the
-    default board's devices instead, and `inputs` are the console's keys.
+    default board's devices instead, and `inputs` are the console's keys. `rom` is the most bytes
+    that the -O2 build may take.
     """
     if not all(0 <= value <= 0xFF for value in inputs):
         raise InputError("each input is a byte, 0 to 255")
-    target = Target(origin, real=real, constants=constants or {})
+    target = Target(origin, rom=rom, real=real, constants=constants or {})
     machine: Callable[[Compiled], Cpu] = partial(_bare_machine, inputs)
     if plant is not None:
         plant = load_plant(plant)

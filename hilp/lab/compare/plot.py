@@ -8,10 +8,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
-from hilp.lab.compare.results import OPTIMISED, PLAIN, PLM, Comparison, ComparisonResults
-from hilp.lab.figures import BLUE, GREEN, GREY, ORANGE, new_figure, own_style, plain, tidy
+from hilp.lab.compare.results import FOR_SPEED, OPTIMISED, PLAIN, PLM, Comparison, ComparisonResults
+from hilp.lab.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, new_figure, own_style, plain, tidy
 
-_COLOURS = {PLM: ORANGE, PLAIN: GREEN, OPTIMISED: BLUE}
+_COLOURS = {PLM: ORANGE, PLAIN: GREEN, OPTIMISED: BLUE, FOR_SPEED: PURPLE}
 _FAINT = 0.3
 _BAR_EDGE = 0.4
 _ROOM_FOR_LABELS = 1.3

@@ -5,12 +5,15 @@ from __future__ import annotations
 import re
 import textwrap
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from typing import Self
 
 from emu8080.host.errors import Diagnostic, printable
 from emu8080.host.tables import shortened, table_text
+from hilp.code.cost import Level, Optimise
 
 PLM, PLAIN, OPTIMISED, FOR_SPEED = "PL/M-like", "HILP -O0", "HILP", "HILP -O2"
+COMPILERS: Mapping[str, Optimise] = {PLAIN: False, OPTIMISED: True, FOR_SPEED: "speed"}
 
 COUNTING = (
     "Bytes leave out the run-time routines on both sides: PL/M's multiply and divide, and what "
@@ -76,6 +79,16 @@ class ComparisonResults:
     def faults(self) -> list[Diagnostic]:
         """Results that differ, and runs that did not end."""
         return [fault for comparison in self.comparisons for fault in comparison.faults]
+
+    def at_level(self, optimise: Optimise) -> Self:
+        """The same results, with HILP at one level only."""
+        wanted = Level.named(optimise)
+        others = {name for name, level in COMPILERS.items() if Level.named(level) is not wanted}
+        comparisons = (
+            replace(each, builds=tuple(b for b in each.builds if b.compiler not in others))
+            for each in self.comparisons
+        )
+        return replace(self, comparisons=tuple(comparisons))
 
     def as_dict(self) -> dict[str, object]:
         """What `hilp compare --json` prints."""

@@ -10,9 +10,9 @@ from itertools import pairwise
 
 from emu8080.host.errors import Position
 from emu8080.host.files import StrPath, read_text
-from hilp.code.cost import Optimise
 from hilp.code.symbolic import Data, Instruction, Module
-from hilp.lab.compare.results import FOR_SPEED, OPTIMISED, PLAIN, PLM, Build, StatementSize
+from hilp.lab.compare.results import COMPILERS, FOR_SPEED, PLM, Build, StatementSize
+from hilp.library import is_shipped
 from hilp.linker import Program, link
 from hilp.linker.program import procedure_of
 from hilp.plm import compile_plm
@@ -20,7 +20,6 @@ from hilp.plm.runtime import DIVIDE, MULTIPLY
 from hilp.syntax.sources import MAX_SOURCE_BYTES
 from hilp.toolchain import build, compile_modules
 
-_LEVELS: dict[str, Optimise] = {PLAIN: False, OPTIMISED: True, FOR_SPEED: "speed"}
 _NO_STATEMENT = "(start-up, and other code of no statement)"
 
 
@@ -30,6 +29,7 @@ class Target:
 
     origin: int | None = None
     ram: tuple[int, int] | None = None
+    rom: int | None = None  # what -O2 must fit
     real: int = 16
     constants: Mapping[str, float | str] = field(default_factory=dict)
     facts: Mapping[str, float] = field(default_factory=dict)
@@ -55,7 +55,8 @@ def compiled_plm(path: StrPath, target: Target, left_out: Collection[str] = ()) 
 def compiled_hilp(path: StrPath, target: Target) -> list[Compiled]:
     """Compile HILP at each level, counting its bytes as `hilp size` does."""
     results = []
-    for compiler, optimise in _LEVELS.items():
+    for compiler, optimise in COMPILERS.items():
+        rom = target.rom if compiler == FOR_SPEED else None
         modules = compile_modules(
             path,
             optimise=optimise,
@@ -67,14 +68,22 @@ def compiled_hilp(path: StrPath, target: Target) -> list[Compiled]:
             path,
             origin=target.origin,
             ram=target.ram,
+            rom=rom,
             optimise=optimise,
             real=target.real,
             constants=target.constants,
             facts=target.facts,
         )
-        sizes = _counted(compiler, os.fspath(path), _loaded(modules), program)
+        own = _loaded(modules)
+        if rom is not None:  # only the linked program shows what gave way
+            own = [item for item in _loaded(program.modules) if not _is_from_library(item)]
+        sizes = _counted(compiler, os.fspath(path), own, program)
         results.append(Compiled(sizes, program, any(each.entry is not None for each in modules)))
     return results
+
+
+def _is_from_library(item: Instruction | Data) -> bool:
+    return item.site.position is not None and is_shipped(item.site.position.file)
 
 
 def _loaded(modules: Iterable[Module]) -> list[Instruction | Data]:

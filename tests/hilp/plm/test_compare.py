@@ -53,9 +53,14 @@ def hilp_compare(*arguments):
 def test_a_pair_that_agrees_is_measured_by_all_three_compilers():
     result = hilp_compare("b.plm", "a.hilp", "--input", "5, 0x20", "--json")
     (found,) = json.loads(result.stdout)["comparisons"]
-    plm, plain, optimised = found["builds"]
+    plm, plain, optimised, _ = found["builds"]
     assert (result.exit_code, found["same"]) == (0, True)
-    assert [each["compiler"] for each in found["builds"]] == ["PL/M-like", "HILP -O0", "HILP"]
+    assert [each["compiler"] for each in found["builds"]] == [
+        "PL/M-like",
+        "HILP -O0",
+        "HILP",
+        "HILP -O2",
+    ]
     assert plm["linked_bytes"] == build("b.plm").size == plm["bytes"] + 35
     assert plain["linked_bytes"] == build("a.hilp", optimise=False).size > plain["bytes"]
     assert optimised["bytes"] == compile_modules("a.hilp")[0].size

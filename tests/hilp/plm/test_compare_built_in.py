@@ -52,7 +52,7 @@ def test_the_best_hilp_is_as_small_as_in_1976(comparisons, name, most):
 
 
 def test_both_sides_of_the_firmware_count_the_same_procedures(comparisons):
-    plm, plain, _ = comparisons["Absolute Bias"]["builds"]
+    plm, plain, *_ = comparisons["Absolute Bias"]["builds"]
     in_hilp = {name.replace("_", "") for name in plain["procedures"]}
     assert plm["procedures"].keys() == in_hilp - {"START", "(data)"}  # PL/M has them inline
 
