@@ -213,13 +213,14 @@ def _compile(read: _Read, plan: Plan) -> list[Module]:
         raise InputError(message, handler.at)
     if level is not Level.PLAIN:
         restarts = not any(map(_may_use_vectors, foreign))
-        module.items, unstored = optimised(
+        module.items, unstored, lines = optimised(
             compiled, at_zero=at_zero, restarts=restarts, foreign_handlers=foreign_handlers
         )
         for data in (module.variables, module.temporaries):
             data[:] = (replace(d, stored=ram_offset(d.address) not in unstored) for d in data)
     else:
-        module.items = plain(compiled, at_zero=at_zero)
+        module.items, lines = plain(compiled, at_zero=at_zero), compiled.lines
+    module.trace = lowered.traced(lines)
     module.included = [str(path) for source in parsed for path in source.included]
     others = sorted(foreign, key=lambda other: other.entry is None)
     if not parsed and not module.items:

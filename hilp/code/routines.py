@@ -56,3 +56,8 @@ class Compiled:
     outside: Mapping[str, Summary]  # the library routines that are called but not linked
     fast: frozenset[str]  # the procedures whose code is never shared
     halt_reads: Registers  # the registers whose values a user may look at after a halt
+
+    @property
+    def lines(self) -> list[Line]:
+        """The code of all routines, as it is now."""
+        return [line for routine in self.routines for line in routine.lines]

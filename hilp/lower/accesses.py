@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
+from emu8080.host.errors import Position
 from hilp.code.addresses import displaced
+from hilp.code.control import LEAVES
 from hilp.code.routines import Line
 from hilp.code.symbolic import Access, Instruction
 from hilp.ir import steps
@@ -24,10 +27,16 @@ class _Start(NamedTuple):
     varies: bool
 
 
+def _position(line: Line) -> Position | None:
+    return line.site.position if isinstance(line, Instruction) else None
+
+
 class Accesses:
     def __init__(self, procedures: Sequence[Procedure], layout: Layout) -> None:
         """`procedures` has callees before their callers."""
         self._layout = layout
+        self._before: dict[Position | None, list[Access]] = defaultdict(list)
+        self._after: dict[Position | None, list[Access]] = defaultdict(list)
         self._given: dict[Variable, dict[_Start, None]] = defaultdict(dict)  # by reference
         for procedure in reversed(procedures):
             for callee, arguments in (c for step in procedure.steps for c in steps.calls(step)):
@@ -35,21 +44,21 @@ class Accesses:
                     if parameter.by_reference and isinstance(argument, steps.AddressOf):
                         self._given[parameter] |= dict.fromkeys(self._starts(argument.place))
 
-    def marked(
-        self, lines: Iterable[Line], pointed: Iterable[tuple[steps.Step, Code]]
-    ) -> Iterator[Line | Access]:
-        """An assignment stores after its code has run. All else is marked before the code."""
-        before: dict[int, list[Access]] = defaultdict(list)
-        after: dict[int, list[Access]] = defaultdict(list)
-        for step, code in pointed:
-            own = [line for line in code.lines if isinstance(line, Instruction)]
-            for access in self._of_step(step, code):
-                if access.writes and isinstance(step, steps.Assign):
-                    after[id(own[-1])].append(access)
-                else:
-                    before[id(own[0])].append(access)
-        for line in lines:
-            yield from (*before.get(id(line), ()), line, *after.get(id(line), ()))
+    def note(self, step: steps.Step, code: Code) -> None:
+        """Record what the step's code reaches. An assignment stores after the rest has run."""
+        for access in self._of_step(step, code):
+            is_last = access.writes and isinstance(step, steps.Assign)
+            (self._after if is_last else self._before)[step.at].append(access)
+
+    def marked(self, lines: Iterable[Line]) -> Iterator[Line | Access]:
+        """The lines, with each statement's accesses wherever it still has code."""
+        for position, group in groupby(lines, key=_position):
+            *run, last = group
+            yield from self._before.get(position, ())
+            # A statement may have taken over the jump or the return that followed it.
+            leaves = isinstance(last, Instruction) and LEAVES[last.opcode.code]
+            stores = self._after.get(position, ())
+            yield from (*run, *stores, last) if leaves else (*run, last, *stores)
 
     def _of_step(self, step: steps.Step, code: Code) -> Iterator[Access]:
         pointed = list(code.pointed)

@@ -179,7 +179,8 @@ class Generator(Context):
             if action.is_added:
                 parked = self._surely_live = around.arriving[index]
             read |= registers_of(action.before)
-            code = self._keeping_flags_if_possible(step, parked | self._held, read)
+            generate = partial(self._keeping_flags_if_possible, step, parked | self._held, read)
+            code = self.layout.sparing_ram(generate)
             code = replace(code, lines=locator.follow(trail, code.lines))
             self._result.trails.append(trail)
             lines += code.lines

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from itertools import count, groupby
+from collections.abc import Callable, Iterable, Mapping
+from itertools import count, groupby, islice
 from pathlib import Path
 from typing import assert_never
 
 from emu8080.host.errors import Position
 from hilp.code import symbolic as code
 from hilp.code.addresses import RAM, displaced, high_of, low_of, ram_offset
-from hilp.code.symbolic import Data, Site, Symbol, Value
+from hilp.code.symbolic import Data, Instruction, Site, Symbol, Value
 from hilp.ir import steps
 from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import UNDEFINED_BANK, External, Procedure, StepLabel, Variable
 from hilp.ir.types import Byte, Type, Wide, Word
 from hilp.lower.described import layout_of
+from hilp.lower.emitter import Code
 from hilp.lower.usage import bare, is_byte
 
 _SMALL_ARRAY = 32
@@ -53,6 +54,38 @@ class Layout:
         for variable in sorted(variables, key=lambda variable: variable.size > _SMALL_ARRAY):
             if variable.name and (variable.table is None or variable.exported):
                 self.address(variable)
+
+    def sparing_ram(self, generate: Callable[[], Code]) -> Code:
+        """Generate code, and leave no room for hidden cells that only a discarded way used."""
+        start, known = self.ram_size, len(self._addresses)
+        code = generate()
+        placed = [*islice(self._addresses, known, None)] if self.ram_size > start else []
+        placed = [each for each in placed if ram_offset(self._addresses[each]) is not None]
+        idle = self._idle(placed, code)
+        if idle and placed[-len(idle) :] != idle:  # the cells in use must move down
+            self._release(placed)
+            for variable in sorted(placed, key=idle.__contains__):
+                self.address(variable)
+            code = generate()
+        is_last = self.ram_size == start + sum(variable.size for variable in placed)
+        if idle and is_last and self._idle(idle, code) == idle:
+            self._release(idle)
+        return code
+
+    def _idle(self, variables: list[Variable], code: Code) -> list[Variable]:
+        def is_named(variable: Variable) -> bool:
+            first = ram_offset(self._addresses[variable]) or 0
+            values = (line.value for line in code.lines if isinstance(line, Instruction))
+            return any(ram_offset(value) in range(first, first + variable.size) for value in values)
+
+        scratch = (each for each in variables if not each.name and each.count is None)
+        return [variable for variable in scratch if not is_named(variable)]
+
+    def _release(self, variables: list[Variable]) -> None:
+        """Take back the room of the variables that were placed last."""
+        for variable in variables:
+            del self._addresses[variable]
+            self.ram_size -= variable.size
 
     def new_label(self) -> str:
         return f"?{next(self._serial)}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from emu8080.host.errors import InputError
@@ -10,7 +10,7 @@ from hilp.allocate.allocator import Allocator
 from hilp.code import symbolic as code
 from hilp.code.addresses import RAM
 from hilp.code.registers import BCDE, EVERYTHING, HL, NOTHING, SCRATCH, H, Registers
-from hilp.code.routines import Compiled, Interrupts, Routine
+from hilp.code.routines import Compiled, Interrupts, Line, Routine
 from hilp.ir import steps
 from hilp.ir.costs import Costs
 from hilp.ir.program import WholeProgram
@@ -28,6 +28,11 @@ class LoweredProgram:
     compiled: Compiled
     module: code.Module  # complete but for its items
     from_library: list[Procedure]  # the library routines that the code includes
+    accesses: Accesses
+
+    def traced(self, lines: Iterable[Line]) -> list[code.Item | code.Access]:
+        """What the race check follows, for code that names each address that it uses."""
+        return [*self.accesses.marked(lines), *self.compiled.data]
 
 
 def lower(
@@ -163,7 +168,6 @@ class _Lowering:
             [(routine.name, p, self._lowered[p].trails) for p, routine in routines.items()],
             anytime={p for p in routines if p.interrupt is not None or p in program.addressed},
         )
-        module.trace = self._trace(list(routines))
         module.variables = layout.variables(self._locator.bits, named=True)
         module.temporaries = layout.variables(self._locator.bits, named=False)
         module.warnings = list(program.warnings)
@@ -174,7 +178,9 @@ class _Lowering:
             module.area = code.Area(RAM, (code.Space(layout.ram_size),))
         if compiled.main:
             module.entry = code.Symbol(compiled.main.name)
-        return LoweredProgram(compiled, module, [p for p in routines if p.in_library])
+        return LoweredProgram(
+            compiled, module, [p for p in routines if p.in_library], self._accesses(list(routines))
+        )
 
     def _exports(self) -> dict[str, code.Value]:
         exports: dict[str, code.Value] = {}
@@ -188,12 +194,12 @@ class _Lowering:
                     exports[name] = code.Symbol(name)
         return exports
 
-    def _trace(self, procedures: Sequence[Procedure]) -> list[code.Item | code.Access]:
+    def _accesses(self, procedures: Sequence[Procedure]) -> Accesses:
         accesses = Accesses(procedures, self._layout)
-        trace: list[code.Item | code.Access] = []
-        for lowered in map(self._lowered.__getitem__, procedures):
-            trace += accesses.marked(lowered.lines, lowered.pointed)
-        return [*trace, *self._layout.data]
+        for procedure in procedures:
+            for step, generated in self._lowered[procedure].pointed:
+                accesses.note(step, generated)
+        return accesses
 
 
 def _is_frozen(procedure: Procedure) -> bool:

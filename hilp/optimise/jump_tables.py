@@ -20,7 +20,7 @@ from hilp.optimise.vectors import jump_to
 def thaw(compiled: Compiled) -> None:
     if not any(routine.entries for routine in compiled.routines):
         return
-    inspected = _inspected(line for routine in compiled.routines for line in routine.lines)
+    inspected = _inspected(compiled.lines)
     routines: list[Routine] = []
     for routine in compiled.routines:
         if routine.entries and (parts := _without_tables(routine, inspected)):

@@ -35,18 +35,18 @@ _SURE_SAVING = 24
 class Optimised(NamedTuple):
     items: list[Item]
     unstored: set[int]  # the RAM offsets of the variables that no longer hold their values
+    spelled_out: list[Line]  # the code while each instruction still names the address it uses
 
 
 def plain(compiled: Compiled, *, at_zero: bool) -> list[Item]:
     """The code as it was generated. With `at_zero`, interrupt procedures get their vectors."""
     code = [routine.lines for routine in _in_order(compiled)]
+    data = [item for piece in _used_data(compiled, code) for item in piece]
     if not (at_zero and compiled.interrupts.handlers):
-        return [*(line for lines in code for line in lines), *compiled.data]
+        return [*(line for lines in code for line in lines), *data]
     start: list[Line] = [vectors.jump_to(compiled.first.name)] if compiled.first else []
     return list(
-        vectors.lay_out(
-            [start], [*code, list(compiled.data)], dict(compiled.interrupts.handlers), _new_names()
-        )
+        vectors.lay_out([start], [*code, data], dict(compiled.interrupts.handlers), _new_names())
     )
 
 
@@ -69,12 +69,13 @@ def optimised(
     inline_routines(compiled, flow, names)
     drop_unused(compiled)
     unstored: set[int] = set()
-    if compiled.storage.private:
+    if compiled.storage.private or compiled.interrupts.volatile:
         _improve_routines(compiled, flow, hide_addresses=False)
         unstored = drop_unread_stores(compiled)
+    spelled_out = compiled.lines
     _improve_routines(compiled, flow, hide_addresses=True)
     _shorten_hot_paths(compiled, flow, names)
-    return Optimised(_Whole(compiled, flow, names).shrink(at_zero, restarts), unstored)
+    return Optimised(_Whole(compiled, flow, names).shrink(at_zero, restarts), unstored, spelled_out)
 
 
 def _new_names() -> Iterator[str]:
@@ -168,7 +169,7 @@ class _Whole:
         return not line.verbatim and line.site.procedure not in self._fast
 
     def _writes_restarts(self) -> bool:
-        lines = (line for routine in self._compiled.routines for line in routine.lines)
+        lines = self._compiled.lines
         return any(
             isinstance(line, Instruction) and line.opcode.mnemonic == "RST" for line in lines
         )

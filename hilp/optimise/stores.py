@@ -18,8 +18,7 @@ def drop_unread_stores(compiled: Compiled) -> set[int]:
         offset = ram_offset(line.value) if isinstance(line, Instruction) else None
         return None if offset is None else compiled.storage.private.get(offset)
 
-    lines = (line for routine in compiled.routines for line in routine.lines)
-    read = {cell(line) for line in lines if not is_ours(line, "STA", "SHLD")} | {None}
+    read = {cell(line) for line in compiled.lines if not is_ours(line, "STA", "SHLD")} | {None}
     for routine in compiled.routines:
         kept = [line for line in routine.lines if routine.frozen or cell(line) in read]
         if len(kept) < len(routine.lines):

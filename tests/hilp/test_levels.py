@@ -1,9 +1,13 @@
 """What each level, FAST and a ROM's size do to a program's bytes and states."""
 
+import json
+from pathlib import Path
+
 import pytest
 
 from hilp import InputError, build
 from tests.benchmarks import codegen
+from tests.support.commands import invoke
 from tests.support.hilp import faults, run, source
 
 TWO_LOOPS = """
@@ -66,3 +70,23 @@ def test_a_rom_too_small_for_any_level_is_refused_with_the_least_size():
 def test_a_level_must_be_one_that_exists():
     with pytest.raises(InputError, match="not 'fast'"):
         build(source("B=1"), optimise="fast")
+
+
+def test_run_and_compare_take_a_rom_for_speed_to_fit(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("a.hilp").write_text("WORD W\nW=INPUT(0)+900\nOUTPUT(1)=LOW(W/(W SHR 7))\nFINISH\n")
+    Path("b.plm").write_text("OUTPUT(1)=128;\nEOF\n")
+    room = build("a.hilp", optimise="speed").size - 1
+    assert json.loads(invoke(f"hilp run a.hilp -O2 --rom {room} --json").stdout)["bytes"] <= room
+    compared = json.loads(invoke(f"hilp compare a.hilp b.plm -O2 --rom {room} --json").stdout)
+    _, fast = compared["comparisons"][0]["builds"]
+    assert fast["compiler"] == "HILP -O2" and fast["bytes"] < fast["linked_bytes"] <= room
+
+
+@pytest.mark.parametrize("optimise", codegen.LEVELS.values())
+def test_a_way_that_was_tried_and_dropped_takes_no_ram(optimise):
+    text = "BYTE X,Y | B=1 | C=2 | D=3 | E=4 | X=INPUT(0) | Y=INPUT(0) | .STC | A=X | L=Y"
+    text += " | OUTPUT(1)=A.ADDC L+B+C+D+E"
+    program = build(source(text), optimise=optimise)
+    named = {line.item.value for line in program.placed if hasattr(line.item, "value")}
+    assert all(cell.address in named for cell in program.modules[0].temporaries)

@@ -36,6 +36,7 @@ class Experiment:
     spec: BoardSpec
     real: int = 16
     optimise: Optimise = True
+    rom: int | None = None
     constants: Mapping[str, float | str] = field(default_factory=dict)
     switch: int = 0
     keys: bytes = b""
@@ -101,13 +102,16 @@ class Experiment:
         if isinstance(first, Program | Image):
             return first
         sources: tuple[Any, ...] = self.sources
+        room = self.spec.link_options()
+        if self.rom is not None:
+            room["rom"] = min(self.rom, room.get("rom") or self.rom)
         return build(
             *sources,
             optimise=self.optimise,
             real=self.real,
             constants=self.constants,
             facts=self.facts,
-            **self.spec.link_options(),
+            **room,
         )
 
     def board(

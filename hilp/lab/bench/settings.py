@@ -80,6 +80,8 @@ class Settings(TypedDict, total=False):
     real: Annotated[int | None, Setting("experiment")]
     constants: Annotated[Mapping[str, float | str] | None, Setting("experiment", varies=False)]
     optimise: Annotated[Optimise | None, Setting("experiment", varies=False)]
+    rom: Annotated[int | None, Setting("experiment", Option(
+        Whole(1), "N", "The most bytes allowed; -O2 gives way to fit.  [default: the board's]"))]
     dac_bits: Annotated[int | None, Setting("board", Option(
         _BITS, "N", "The DACs' resolution.  [default: 12]"))]
     adc_bits: Annotated[int | None, Setting("board", Option(
