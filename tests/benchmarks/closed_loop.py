@@ -97,5 +97,5 @@ def motor(seconds):
 if __name__ == "__main__":
     for case in SEARCHES:
         search(*case)
-    for duration in (60, 1200, 3600) if "--hour" in sys.argv else (60,):
+    for duration in (60, 1800, 3600) if "--hour" in sys.argv else (60,):
         motor(duration)

@@ -109,7 +109,7 @@ def test_a_fault_in_a_users_device_has_its_line(body, line, cause):
         ("[[device]]|type = '6850'|port = 0xE000", 7, "port must be"),
         ("[[device]]|type = '6850'|address = 0xFFFF", 7, "to 65,534"),
         ("[[device]]|type = '6850'|port = 1|address = 0x4000", 8, "not both"),
-        ("[[device]]|type = '6850'|port = 0x11", 7, "serial (11H..12H) overlap those of one"),
+        ("[[device]]|type = '6850'|port = 0x11", 7, "serial2 (11H..12H) overlap those of one"),
         ("[[device]]|type = '6850'|port = 1|name = 'ONE'", 8, "two devices are called"),
         ("[[device]]|type = '6850'|port = 1|name = 'a b'", 8, "name must be a letter"),
         ("[[device]]|type = '6850'|port = 1|interrupt = 8", 8, "from 0 to 7"),
