@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from enum import IntEnum
 from typing import Any, ClassVar
@@ -80,7 +81,7 @@ class IntervalTimer(Device):
         return self.named(LOW_PORT=port, HIGH_PORT=port + 1, MODE_PORT=port + 2, RATE=rate)
 
     def save(self) -> dict[str, Any]:
-        return vars(self._timer) | {"mode": int(self._timer.mode), "_period": bytearray(2)}
+        return copy.deepcopy(vars(self._timer)) | {"mode": int(self._timer.mode)}
 
     def restore(self, state: dict[str, Any]) -> None:
         vars(self._timer).update(state, mode=Mode(state["mode"]))
