@@ -33,6 +33,7 @@ def unset_reads(
                 for part in parts
                 if isinstance(part, steps.AddressOf) and isinstance(part.place, steps.Cell)
                 if isinstance(part.place.variable, Variable)
+                if not part.place.variable.by_reference  # then it is only read, for what it holds
             )
             if isinstance(step, steps.Machine | steps.Call) or steps.Pointed in map(type, parts):
                 unseen.update(_banked(outer, step))

@@ -17,6 +17,7 @@ PROGRAMS = (
 )
 REAL_OPERATIONS = ("ADD", "MUL", "DIV", "SQRT", "EXP")
 REAL_FUNCTIONS = ("LOG", "SIN", "COS", "ATAN2")
+PRINTED = ("STRING", "WORD", "SWORD", "SLONG", "FIXED", "REAL")
 INTEGER_ROUTINES = ("WORD_MUL", "WORD_DIV", "WORD_MOD", "SWORD_DIV", "BYTE_MUL", "BYTE_DIV")
 FORMULAS = {
     "`FIXED` multiply": ("X*Y", *["FIXED"] * 3),
@@ -86,6 +87,13 @@ def fixed_point():
         yield f"{name}, most", int(max(each.states))
 
 
+def printing():
+    """Bytes of a whole program that prints one variable."""
+    for type_ in PRINTED:
+        text = f"{type_} X\nGLOBAL X\nPRINT X\nFINISH"
+        yield f"PRINT {type_}", hilp.build(hilp.Source("print.hilp", text)).size
+
+
 def comparisons():
     """Bytes of each build in `hilp compare`, without and with the run-time routines."""
     for comparison in compare_built_in().comparisons:
@@ -108,6 +116,7 @@ SECTIONS = {
     "routine states": routines,
     "integer routines": integer_routines,
     "fixed point": fixed_point,
+    "print bytes": printing,
     "compare bytes": comparisons,
     "benchmarks": benchmarks,
 }

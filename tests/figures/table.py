@@ -7,6 +7,7 @@ from pathlib import Path
 from tests.figures.measure import (
     FORMULAS,
     INTEGER_ROUTINES,
+    PRINTED,
     PROGRAMS,
     REAL_FUNCTIONS,
     REAL_OPERATIONS,
@@ -52,6 +53,7 @@ QUOTES = {
         *(_real_row(bits, version) for bits in (16, 32) for version in VERSIONS),
         *(_integer_row(name, version) for name in INTEGER_ROUTINES for version in VERSIONS),
         *(_row(n, f"{n}, bytes", f"{n}, mean", f"{n}, most") for n in (*biquad.SOURCES, *FORMULAS)),
+        _row("a program that prints one", *(f"PRINT {type_}" for type_ in PRINTED)),
         _compared("FORTRAN fragment", "FORTRAN fragment"),
         _compared("FLOAT and IFIX", "FLOAT and IFIX") + " <FLOAT and IFIX, HILP, register level> |",
         _compared("bubble sort", "Bubble sort") + " <Bubble sort, HILP, register level> |",

@@ -143,3 +143,13 @@ def test_the_debugger_prints_longs_and_fixed_point():
         monitor.execute(command)
     for shown in ("U = 4000000000", "S = -70000", "X = -0.5", "Y = [0.0, 300.25]"):
         assert any(shown in line for line in lines), lines
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [('"count": 2', '"count": 9'), ('"s16"', '"s17"'), ('"members"', '"x"')]
+)
+def test_a_damaged_layout_is_refused(old, new, tmp_path):
+    text = hilp.build(hilp.Source("m.hilp", MOTORS)).debug.to_json()
+    (tmp_path / "m.json").write_text(text.replace(old, new))
+    with pytest.raises(hilp.InputError, match="this debug file is damaged"):
+        read_debug_info(tmp_path / "m.json")

@@ -254,6 +254,10 @@ def test_a_case_on_an_enumeration_should_cover_it():
     assert warnings(text.format("ELSE | ")) == []
 
 
+def test_a_string_that_is_never_set_gets_a_warning():
+    assert warnings("STRING S | PRINT S") == [(2, "S may be read here before it is set")]
+
+
 SET = "PROC SET1(REF BYTE V) | V=1 | ENDPROC | "
 
 
