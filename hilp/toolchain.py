@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -126,16 +127,23 @@ def _fastest_that_fits(plans: Sequence[Plan], linked: Callable[[Plan], Program])
 
 
 @contextmanager
-def _room_to_recurse() -> Iterator[None]:
-    """The passes recurse, and the stated limits on nesting allow more than Python's own does."""
+def _room_to_work() -> Iterator[None]:
+    """The passes recurse, and the stated limits on nesting allow more than Python's own does.
+
+    They also make many objects that live to the end, which the collector would search in vain.
+    """
     sys.setrecursionlimit(sys.getrecursionlimit() + _EXTRA_FRAMES)
+    collects = gc.isenabled()
+    gc.disable()
     try:
         yield
     finally:
         sys.setrecursionlimit(sys.getrecursionlimit() - _EXTRA_FRAMES)
+        if collects:
+            gc.enable()
 
 
-@_room_to_recurse()
+@_room_to_work()
 def _read_all(
     sources: Sequence[Source | StrPath],
     origin: int | None,
@@ -170,7 +178,7 @@ def _read_all(
     return _Read(parsed, foreign, setting, origin)
 
 
-@_room_to_recurse()
+@_room_to_work()
 def _check(read: _Read, plan: Plan) -> WholeProgram:
     """What FAST procedures reach is known only after checking, so they may take a second round."""
     program = CheckedProgram(
@@ -180,7 +188,7 @@ def _check(read: _Read, plan: Plan) -> WholeProgram:
     return program if fuller == plan else _check(read, fuller)
 
 
-@_room_to_recurse()
+@_room_to_work()
 def _compile(read: _Read, plan: Plan) -> list[Module]:
     parsed, foreign, setting, origin = read
     level, real, linking = plan.level, setting.real_bits, setting.linking

@@ -10,6 +10,9 @@ from emu8080.isa.instructions import OPCODES
 NAMES = ("A", "B", "C", "D", "E", "H", "L", "S", "Z", "AC", "P", "CY")
 
 
+_or, _and = int.__or__, int.__and__
+
+
 class Registers(int):
     """A set of registers and flags. `|`, `&` and `-` mean what they do for Python's sets.
 
@@ -19,13 +22,13 @@ class Registers(int):
     __slots__ = ()
 
     def __or__(self, other: int) -> Registers:
-        return SETS[int(self) | int(other)]
+        return SETS[_or(self, other)]
 
     def __and__(self, other: int) -> Registers:
-        return SETS[int(self) & int(other)]
+        return SETS[_and(self, other)]
 
     def __sub__(self, other: int) -> Registers:
-        return SETS[int(self) & ~int(other)]
+        return SETS[_and(self, ~other)]
 
     def __repr__(self) -> str:
         return f"{{{spelled(self)}}}"

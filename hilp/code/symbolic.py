@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from emu8080.host.errors import Diagnostic, Position
 from emu8080.isa.instructions import ENCODINGS, OPCODES, Opcode
 from emu8080.layouts import Layout
+from hilp.code.control import LEAVES, TRANSFER, Transfer
 from hilp.code.cost import Cost
 from hilp.code.whereabouts import Whereabouts
 
@@ -57,13 +58,24 @@ class Instruction:
     verbatim: bool = False  # the optimiser must leave it as written
     targets: tuple[str, ...] = ()  # for a PCHL that surely goes to one of these labels
 
-    @property
-    def size(self) -> int:
-        return self.opcode.size
+    # What follows from the fields above. The passes ask so often that it is worked out once.
+    size: int = field(init=False, compare=False)
+    states: int = field(init=False, compare=False)
+    transfer: Transfer = field(init=False, compare=False)
+    target: str | None = field(init=False, compare=False)  # the label jumped to or called
+    ends_flow: bool = field(init=False, compare=False)  # the next line is not reached from it
 
-    @property
-    def states(self) -> int:
-        return self.opcode.states
+    def __post_init__(self) -> None:
+        opcode, value, put = self.opcode, self.value, object.__setattr__
+        transfer = TRANSFER[opcode.code]
+        name = value.name if isinstance(value, Symbol) and not value.offset else None
+        put(self, "size", opcode.size)
+        put(self, "states", opcode.states)
+        put(self, "transfer", transfer)
+        put(self, "target", None if transfer is Transfer.NONE else name)
+        # A program's own HLT waits, and goes on.
+        halts = transfer is Transfer.HALT and not self.verbatim
+        put(self, "ends_flow", LEAVES[opcode.code] or halts)
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +86,9 @@ class Label:
     site: Site = field(default=Site(), compare=False)
     size = 0
     states = 0
+    transfer = Transfer.NONE
+    target = None
+    ends_flow = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 from emu8080.host.errors import Position
@@ -13,6 +14,15 @@ from hilp.ir.types import Type
 class Node:
     PARTS: ClassVar[tuple[str, ...]] = ()
     """The fields that hold the node's expressions: one, a tuple of them, or none."""
+
+    @cached_property
+    def expressions(self) -> Sequence[Expression]:
+        """What `walk` gives. A node never changes, and every pass asks."""
+        found = [self] if isinstance(self, Expression) else list(parts(self))
+        for expression in found:
+            if expression.PARTS:
+                found.extend(parts(expression))
+        return found
 
 
 @dataclass(frozen=True)
@@ -28,7 +38,7 @@ class Step(Node):
 Part = TypeVar("Part", bound=Expression | Step)
 
 
-def parts(node: Expression | Step) -> Iterator[Expression]:
+def parts(node: Node) -> Iterator[Expression]:
     """The expressions directly inside a step or an expression."""
     for name in node.PARTS:
         value = getattr(node, name)
@@ -38,12 +48,9 @@ def parts(node: Expression | Step) -> Iterator[Expression]:
             yield value
 
 
-def walk(node: Expression | Step) -> list[Expression]:
+def walk(node: Expression | Step) -> Sequence[Expression]:
     """Every expression in a step or an expression, the latter itself included."""
-    found = [node] if isinstance(node, Expression) else list(parts(node))
-    for expression in found:
-        found.extend(parts(expression))
-    return found
+    return node.expressions
 
 
 def map_parts(node: Part, change: Callable[[Expression], Expression]) -> Part:

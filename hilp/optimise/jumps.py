@@ -56,8 +56,8 @@ def _thread(lines: list[Line]) -> list[Line]:
             landings[line.name], canonical[line.name] = following, last
     result: list[Line] = []
     for line in lines:
-        target = target_of(line)
-        if isinstance(line, Instruction) and target in landings and not line.verbatim:
+        target = line.target
+        if target in landings and isinstance(line, Instruction) and not line.verbatim:
             line = _follow(line, target, landings, canonical)
         result.append(line)
     return result
@@ -82,11 +82,7 @@ def _follow(
         seen.add(target)
     if jumps and target.startswith("?"):
         target = canonical.get(target, target)
-    return (
-        line
-        if line.value == Symbol(target)
-        else Instruction(line.opcode, Symbol(target), line.site)
-    )
+    return line if line.target == target else Instruction(line.opcode, Symbol(target), line.site)
 
 
 def _reachable(lines: list[Line], entries: Collection[str]) -> list[Line]:
@@ -131,11 +127,7 @@ def _shorten(lines: list[Line]) -> list[Line]:
     while index < len(lines):
         line = lines[index]
         index += 1
-        if (
-            isinstance(line, Instruction)
-            and transfer_of(line) is Transfer.JUMP
-            and not line.verbatim
-        ):
+        if line.transfer is Transfer.JUMP and isinstance(line, Instruction) and not line.verbatim:
             if target_of(line) in labels_at(index):
                 continue
             condition = CONDITION[line.opcode.code]
@@ -145,7 +137,7 @@ def _shorten(lines: list[Line]) -> list[Line]:
                 mnemonic = _LETTERS[skipped.opcode.mnemonic] + OPPOSITE[condition]
                 line = like(skipped, mnemonic, skipped.value)
                 index += 1
-        elif _returns_round_call(lines[index - 1 : index + 2]):
+        elif line.transfer is Transfer.RETURN and _returns_round_call(lines[index - 1 : index + 2]):
             call = lines[index]
             assert isinstance(line, Instruction) and isinstance(call, Instruction)
             line = like(call, f"C{OPPOSITE[CONDITION[line.opcode.code]]}", call.value)
@@ -157,7 +149,7 @@ def _shorten(lines: list[Line]) -> list[Line]:
 def _returns_round_call(lines: list[Line]) -> bool:
     """Match a conditional return that is followed by a call and a return."""
     first = lines[0]
-    if transfer_of(first) is not Transfer.RETURN or not isinstance(first, Instruction):
+    if not isinstance(first, Instruction):
         return False
     conditional = CONDITION[first.opcode.code] and not first.verbatim and len(lines) == 3
     return bool(conditional) and is_ours(lines[1], "CALL") and is_ours(lines[2], "RET")

@@ -173,6 +173,8 @@ def at_labels(routine: Routine, knowledge: Knowledge) -> dict[int, dict[Place, B
         start: {name: (-1 - start, name) for name in REGISTERS} for start in pending
     }
 
+    has_paths = len(places) > 1 or any(line.target in places for line in lines)
+
     def arrive(index: int) -> None:
         earlier = states.get(index)
         met = dict(knowledge.held) if earlier is None else _meet(earlier, knowledge.held, index)
@@ -180,8 +182,8 @@ def at_labels(routine: Routine, knowledge: Knowledge) -> dict[int, dict[Place, B
             states[index] = met
             pending.add(index)
 
-    while pending:
-        for start in sorted(states.keys() | set(places.values())):
+    while pending and has_paths:
+        for start in sorted(places.values()):
             if start not in pending:
                 continue
             pending.remove(start)
@@ -191,8 +193,8 @@ def at_labels(routine: Routine, knowledge: Knowledge) -> dict[int, dict[Place, B
                 if isinstance(line, Label):
                     arrive(index)
                     break
-                if TRANSFER[line.opcode.code] is Transfer.JUMP and target_of(line) in places:
-                    arrive(places[target_of(line) or ""])
+                if line.target in places and line.transfer is Transfer.JUMP:
+                    arrive(places[line.target])
                 for name in line.targets:
                     arrive(places[name])
                 if ends_flow(line):

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from operator import attrgetter
 
-from hilp.code.control import LEAVES, TRANSFER, Transfer
+from hilp.code.control import Transfer
 from hilp.code.routines import Line
 from hilp.code.symbolic import Computed, Data, Instruction, Label, Symbol, Value, opcode
 
@@ -14,15 +15,10 @@ def like(model: Instruction, text: str, value: Value | None = None) -> Instructi
     return Instruction(opcode(text), value, model.site)
 
 
-def transfer_of(line: Line) -> Transfer:
-    return TRANSFER[line.opcode.code] if isinstance(line, Instruction) else Transfer.NONE
-
-
-def target_of(line: Line) -> str | None:
-    """The label that a jump or a call goes to."""
-    if isinstance(line, Label) or TRANSFER[line.opcode.code] is Transfer.NONE:
-        return None
-    return line.value.name if isinstance(line.value, Symbol) and not line.value.offset else None
+transfer_of: Callable[[Line], Transfer] = attrgetter("transfer")
+target_of: Callable[[Line], str | None] = attrgetter("target")
+ends_flow: Callable[[Line], bool] = attrgetter("ends_flow")
+_size: Callable[[Line | Data], int] = attrgetter("size")
 
 
 def is_ours(line: Line | None, *mnemonics: str) -> bool:
@@ -30,19 +26,12 @@ def is_ours(line: Line | None, *mnemonics: str) -> bool:
     return isinstance(line, Instruction) and not line.verbatim and line.opcode.mnemonic in mnemonics
 
 
-def ends_flow(line: Line) -> bool:
-    """Whether the next line is never reached from it. A program's own HLT waits, and goes on."""
-    if isinstance(line, Label):
-        return False
-    return LEAVES[line.opcode.code] or (line.opcode.mnemonic == "HLT" and not line.verbatim)
-
-
 def label_places(lines: Sequence[Line]) -> dict[str, int]:
     return {line.name: index for index, line in enumerate(lines) if isinstance(line, Label)}
 
 
 def size_of(lines: Iterable[Line | Data]) -> int:
-    return sum(line.size for line in lines)
+    return sum(map(_size, lines))
 
 
 def mentioned(lines: Iterable[Line | Data]) -> list[str]:
@@ -51,8 +40,10 @@ def mentioned(lines: Iterable[Line | Data]) -> list[str]:
     names: list[str] = []
     for line in lines:
         if isinstance(line, Instruction):
-            values.append(line.value)
-            names += line.targets
+            if line.value is not None:
+                values.append(line.value)
+            elif line.targets:
+                names += line.targets
         elif isinstance(line, Data):
             values += line.values
     for value in values:

@@ -33,7 +33,6 @@ class Repeat:
 def find_repeats(
     lines: Sequence[Line],
     may_move: Callable[[Instruction], bool],
-    size: Callable[[Line], int],
     pinned: Container[str],
 ) -> Iterator[Repeat]:
     """Runs grow an instruction at a time while two occurrences remain, in about linear time.
@@ -67,7 +66,7 @@ def find_repeats(
             if -distance >= length or (pushes and length <= needed):
                 continue
             deeper, further = depth + pushes, max(needed, length + distance)
-            repeat = Repeat(starts, length, shorter.size + size(line))
+            repeat = Repeat(starts, length, shorter.size + line.size)
             if deeper == 0 and length >= further:  # its return address must be on top
                 yield repeat
             if deeper >= 0 and length < _LONGEST:

@@ -6,6 +6,7 @@ import heapq
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
+from itertools import accumulate
 
 from emu8080.debug.info import SHARED
 from hilp.code.addresses import high_of, is_paged, low_of
@@ -40,6 +41,8 @@ class Sharing:
         self._may_share = may_share
         self._names = names
         self._made: set[str] = set()
+        self._searched: list[Line] = []  # the lines in which `_found` are the repeats
+        self._found: list[Repeat] = []
 
     def split_page_loads(self) -> None:
         """`LXI H` before a call becomes two MVIs, so that the page can be shared with the call."""
@@ -139,6 +142,8 @@ class Sharing:
                 nested = any(target_of(inner) in bodies for inner in body)
                 if plain and not nested and gain <= 0:
                     bodies[line.name] = body
+        if not bodies:
+            return
         result: list[Line] = []
         for line in self.lines:
             if body := bodies.get(target_of(line) or "", []):
@@ -149,8 +154,16 @@ class Sharing:
 
     def _repeats(self, call_size: int) -> Iterator[Repeat]:
         """Each repeat that could save bytes, at those places where a call is worth its time."""
-        for repeat in find_repeats(self.lines, self._may_move, self._size, self._pinned):
-            if len(repeat.starts) * (repeat.size - call_size) > repeat.size:
+        if self._searched is not self.lines:
+            self._searched = self.lines
+            self._found = list(find_repeats(self.lines, self._may_move, self._pinned))
+        # A call that has become a restart makes the runs round it smaller.
+        sizes = [0, *accumulate(map(self._size, self.lines))]
+        for found in self._found:
+            first = found.starts[0]
+            size = sizes[first + found.length] - sizes[first]
+            if len(found.starts) * (size - call_size) > size:
+                repeat = Repeat(found.starts, found.length, size)
                 starts = [s for s in repeat.starts if self._saving(repeat, s, call_size) > 0]
                 if len(starts) > 1:
                     yield Repeat(starts, repeat.length, repeat.size)
@@ -165,9 +178,7 @@ class Sharing:
         return is_ours(line, "CALL") and target_of(line) in self.balanced
 
     def _size(self, line: Line) -> int:
-        return (
-            _RST_SIZE if is_ours(line, "CALL") and target_of(line) in self.restarts else line.size
-        )
+        return _RST_SIZE if line.target in self.restarts and is_ours(line, "CALL") else line.size
 
     def _is_call(self, repeat: Repeat) -> bool:
         return is_ours(self.lines[repeat.starts[0] + repeat.length - 1], "CALL")
@@ -185,6 +196,8 @@ class Sharing:
         return saved - self._body_size(repeat)
 
     def _extract(self, repeats: list[Repeat]) -> list[str]:
+        if not repeats:
+            return []
         calls: dict[int, tuple[str, int]] = {}
         names, bodies = [], list[Line]()
         for repeat in repeats:

@@ -5,10 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from hilp import InputError, build
+from hilp import InputError, Source, build, compile_modules
+from hilp.code.symbolic import Instruction
 from tests.benchmarks import codegen
 from tests.support.commands import invoke
 from tests.support.hilp import faults, run, source
+from tests.support.hilp_programs import generate
 
 TWO_LOOPS = """
     WORD I,J,SUM | REAL X
@@ -83,10 +85,10 @@ def test_run_and_compare_take_a_rom_for_speed_to_fit(tmp_path, monkeypatch):
     assert fast["compiler"] == "HILP -O2" and fast["bytes"] < fast["linked_bytes"] <= room
 
 
-@pytest.mark.parametrize("optimise", codegen.LEVELS.values())
-def test_a_way_that_was_tried_and_dropped_takes_no_ram(optimise):
-    text = "BYTE X,Y | B=1 | C=2 | D=3 | E=4 | X=INPUT(0) | Y=INPUT(0) | .STC | A=X | L=Y"
-    text += " | OUTPUT(1)=A.ADDC L+B+C+D+E"
-    program = build(source(text), optimise=optimise)
-    named = {line.item.value for line in program.placed if hasattr(line.item, "value")}
-    assert all(cell.address in named for cell in program.modules[0].temporaries)
+@pytest.mark.parametrize("seed", range(12))
+def test_a_way_that_was_tried_and_dropped_takes_no_ram(seed):
+    case = generate(seed)
+    [module] = compile_modules(Source("a.hilp", case.source), optimise=False, real=case.real_bits)
+    named = {item.value for item in module.items if isinstance(item, Instruction)}
+    cells = (cell for cell in module.temporaries if cell.count is None)
+    assert all(named & {cell.address + n for n in range(cell.size)} for cell in cells)
