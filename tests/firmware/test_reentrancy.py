@@ -14,7 +14,7 @@ from hilp.library import library_index
 from tests.support.hilp_differential import LEVELS
 
 # These drive the board's converters, which cannot serve two callers at once whatever the code does.
-DRIVERS = {"FVALUE", "WRITE_DACS", "READ_ADC"}
+DRIVERS = {"FVALUE", "WRITE_DACS", "READ_ADC", "READ_CHANNEL", "WRITE_DAC"}
 CONSOLE_FILES = {"console", "print", "print_fraction", "text"}  # nor can the console
 
 STACK, RETURN = 0xF000, 0xF800

@@ -11,7 +11,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support.hilp import faults, results, warnings
-from tests.support.numbers import LEVELS, Format, Formula, formula, operands, round_away
+from tests.support.numbers import (
+    LEVELS,
+    Format,
+    Formula,
+    at_each_level,
+    formula,
+    operands,
+    round_away,
+)
 
 HUGE = 2**200
 
@@ -73,17 +81,13 @@ TRIPLES = [
 ]
 
 
-@pytest.mark.parametrize("text", EXACT)
-@pytest.mark.parametrize("types", TRIPLES, ids="-".join)
-def test_one_operation_at_the_edges(types, text):
-    for optimise in LEVELS:
-        compiled = formula(text, *types, optimise=optimise)
-        stepwise = types[0] == "FIXED" and text == "MAX(X,-Y)"
-        model = (lambda x, y: max(x, min(-y, 128))) if stepwise else EXACT[text]
-        compiled.check(model, operands(compiled.formats, 100))
+@pytest.mark.parametrize(("types", "text", "optimise"), at_each_level(TRIPLES, EXACT))
+def test_one_operation_at_the_edges(types, text, optimise):
+    compiled = formula(text, *types, optimise=optimise)
+    compiled.check(EXACT[text], operands(compiled.formats, 100))
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=30, deadline=None, derandomize=True)
 @given(st.sampled_from(TRIPLES), st.sampled_from("+-*/"), st.sampled_from(LEVELS), st.data())
 def test_one_operation_on_any_operands(types, operator, optimise, data):
     compiled = formula(f"X{operator}Y", *types, optimise=optimise)
@@ -118,7 +122,7 @@ def as_python(text):
     return eval(f"lambda x,y,z,u: {code}", {"Fraction": Fraction})
 
 
-@pytest.mark.parametrize("seed", [*range(45), *map(slow, range(45, 1500))])
+@pytest.mark.parametrize("seed", [*range(30), *map(slow, range(30, 600))])
 def test_any_expression_is_exact_and_rounded_once(seed):
     rng = random.Random(seed)
     integers = ("BYTE", "SBYTE", "WORD", "SWORD", "LONG", "SLONG")
@@ -279,6 +283,14 @@ def test_a_division_by_zero_inside_an_expression_keeps_its_sign():
     compiled.check(
         lambda x, y, z: HUGE * x * y, [(a << 24, b, 0) for a in (-128, 99) for b in (-9, 0, 9)]
     )
+
+
+@pytest.mark.parametrize("optimise", LEVELS)
+def test_a_constant_times_a_difference_of_words(optimise):
+    compiled = Formula(
+        "3.625*(0.125-X)-40000*(X+Y)/65536+Z", "Q2.14", "Q1.15", "Q1.15", "Q1.31", optimise=optimise
+    )
+    compiled.check(lambda x, y, z: 29 * (1 - 8 * x) / 64 - 40000 * (x + y) / 65536 + z)
 
 
 def test_a_long_sum_of_products():

@@ -6,7 +6,7 @@ from fractions import Fraction
 import pytest
 
 from tests.support.hilp import faults, results
-from tests.support.numbers import LEVELS, Format, Formula, operands
+from tests.support.numbers import LEVELS, Format, Formula, at_each_level, operands
 
 
 def divide(x, y):
@@ -40,11 +40,11 @@ def check(compiled, model):
     assert compiled.run(rows) == [compiled.result.wrap(model(*row)) for row in rows]
 
 
-@pytest.mark.parametrize("type_", ["LONG", "SLONG"])
-@pytest.mark.parametrize("text", OPERATIONS)
-def test_operations_wrap_in_32_bits(text, type_):
-    for optimise in LEVELS:
-        check(Formula(text, type_, type_, type_, optimise=optimise), OPERATIONS[text])
+@pytest.mark.parametrize(
+    ("text", "type_", "optimise"), at_each_level(OPERATIONS, ["LONG", "SLONG"])
+)
+def test_operations_wrap_in_32_bits(text, type_, optimise):
+    check(Formula(text, type_, type_, type_, optimise=optimise), OPERATIONS[text])
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from fractions import Fraction
 from emu8080.formats import round_away
 from hilp.ir.operations import Action
 from hilp.ir.steps import Expression
-from hilp.ir.types import Type
+from hilp.ir.types import SWORD, WORD, Type
 
 _LEAST_OVERFLOW = 1 << 39  # about what a division by zero gives: too large for any type
 
@@ -116,7 +116,10 @@ def with_places(node: Exact, places: int) -> Exact:
         return node
     if isinstance(node, Known):
         return known(node.low << by, places)
-    return Shifted(places, node.low << by, node.high << by, node, by)
+    if isinstance(node, Shifted):
+        by, node = node.by + by, node.operand
+    high = node.high if node.magnitude else 1  # even a zero needs room to be shifted in
+    return Shifted(places, node.low << by, high << by, node, by)
 
 
 def aligned(left: Exact, right: Exact) -> tuple[Exact, Exact]:
@@ -163,7 +166,24 @@ def multiply(left: Exact, right: Exact) -> Exact:
             return negate(multiply(known(-left.low, left.places), right))
         if left.low > 0 and left.low.bit_count() == 1:
             return replace(right, places=places + 1 - left.low.bit_length())
+        if (distributed := _distributed(left, right)) is not None:
+            return replace(distributed, places=places)
     return product(left, right)
+
+
+def _distributed(constant: Exact, node: Exact) -> Exact | None:
+    """k*(a-b) as k*a-k*b, if that turns a product of over 32 bits into products of words."""
+    if not (isinstance(node, Combined) and node.action in (Action.ADD, Action.SUB)):
+        return None
+    words = constant, node.left, node.right
+    if _is_word(node) or not all(map(_is_word, words)):
+        return None
+    join = add if node.action is Action.ADD else subtract
+    return join(product(constant, node.left), product(constant, node.right))
+
+
+def _is_word(node: Exact) -> bool:
+    return node.fits(SWORD) or node.fits(WORD)
 
 
 def product(left: Exact, right: Exact) -> Exact:

@@ -77,7 +77,7 @@ class _Formula:
         target: Type,
     ) -> None:
         self._scope, self._evaluation, self._read = scope, evaluation, read
-        self._format, self._target = format_, target
+        self._format = format_
         parts = [part for side in sides for part in self._parts(side)]
         types = {self._operand_type(part) for part in parts if not self._operator(part)}
         self.stepwise = (
@@ -89,9 +89,8 @@ class _Formula:
             )
             and not any(self._operator(part) in FIXED_FUNCTIONS for part in parts)
         )
-        types |= {format_, target} if target.kind is not Kind.REAL else {format_}
-        self._places = max(type_.fraction_bits for type_ in types)  # of the finest format
-        self._factor_bits = 32 if any(type_.size == 4 for type_ in types) else 16
+        self._wanted = format_ if target.kind is Kind.REAL else target
+        self._places = max(type_.fraction_bits for type_ in (*types, format_, self._wanted))
 
     def _constant(self, expression: tree.Expression) -> Fraction | None:
         value = fold(expression, self._scope, real=True)
@@ -126,9 +125,7 @@ class _Formula:
         """The whole expression. Its last operation is rounded straight to the target."""
         while isinstance(expression, tree.Group):
             expression = expression.inner
-        if self.stepwise or self._target.kind is Kind.REAL:
-            return self._operation(expression, self._places)
-        return self._operation(expression, self._target.fraction_bits)
+        return self._operation(expression, (FIXED if self.stepwise else self._wanted).fraction_bits)
 
     def _inner(self, expression: tree.Expression) -> Exact:
         if (value := self._constant(expression)) is not None:
@@ -169,7 +166,7 @@ class _Formula:
             case "MIN" | "MAX":
                 return exact.extreme(Action[name], *self.terms(first, *others))
             case "*":
-                return exact.multiply(self._inner(first), self._inner(*others))
+                return self._product(first, *others)
             case "/":
                 return self._quotient(self._inner(first), others[0], places)
             case "ABS":
@@ -205,7 +202,7 @@ class _Formula:
 
     def _term(self, constant: tree.Expression, beside: Exact) -> Exact:
         value = self._constant(constant) or Fraction(0)
-        node = exact.nearest(value, max(self._places, beside.places))
+        node = exact.nearest(value, max(self._wanted.fraction_bits, beside.places))
         where = f"with {node.places} bits after the point"
         warn_if_changed(value, exact.value_of(node), where, constant.at, self._scope.report)
         return node
@@ -216,6 +213,25 @@ class _Formula:
             return as_fixed  # so that it needs only FIXED's own routines
         return exact.factor(value, self._factor_bits)
 
+    @property
+    def _factor_bits(self) -> int:
+        return 32 if self._wanted.size == 4 else 16
+
+    def _product(self, left: tree.Expression, right: tree.Expression) -> Exact:
+        for constant, other in ((left, right), (right, left)):
+            if (value := self._constant(constant)) is not None:
+                return self._times(self._inner(other), value)
+        return exact.multiply(self._inner(left), self._inner(right))
+
+    def _times(self, node: Exact, value: Fraction) -> Exact:
+        """A long constant gives up bits that cannot show, if the product then drops whole bytes."""
+        factor = self._factor(value)
+        if self._factor_bits == 32 and exact.value_of(factor) != value:
+            extra = node.places + factor.places - self._wanted.fraction_bits
+            if extra > 0 and node.magnitude <= 1 << extra - extra % 8:
+                factor = exact.nearest(value, factor.places - extra % 8)
+        return exact.multiply(factor, node)
+
     def _quotient(self, dividend: Exact, divisor: tree.Expression, places: int) -> Exact:
         node, value = self._inner(divisor), self._constant(divisor)
         if value == 0:
@@ -224,7 +240,7 @@ class _Formula:
             reciprocal = exact.factor(1 / value, self._factor_bits)
             inverts = exact.value_of(reciprocal) * value == 1 and not self.stepwise
             if inverts or exact.value_of(node) != value:
-                return exact.multiply(dividend, reciprocal)
+                return self._times(dividend, 1 / value)
         return exact.divide(dividend, node, places)
 
 
