@@ -4,6 +4,7 @@ import re
 import tomllib
 from pathlib import Path
 
+from tests.benchmarks.codegen import LEVELS, own_benchmarks
 from tests.figures.measure import (
     FORMULAS,
     INTEGER_ROUTINES,
@@ -32,6 +33,13 @@ def _integer_row(name, version):
     return _row(f"`{name}`, {version}", *(f"{name} {version}, {size}" for size in sizes))
 
 
+_COLUMNS = [f"{level} {unit}" for level in ("released", *LEVELS) for unit in ("bytes", "states")]
+
+
+def _benchmark(name):
+    return _row(f"`{name}`", *(f"{name} {column}" for column in _COLUMNS))
+
+
 def _compared(title, name, suffix=""):
     plm, top = f"{name}, PL/M-like{suffix}", f"{name}, HILP, top level{suffix}"
     return _row(title, plm, f"{name}, HILP -O0, top level{suffix}", top, f"{top} % {plm}")
@@ -54,6 +62,8 @@ QUOTES = {
         *(_integer_row(name, version) for name in INTEGER_ROUTINES for version in VERSIONS),
         *(_row(n, f"{n}, bytes", f"{n}, mean", f"{n}, most") for n in (*biquad.SOURCES, *FORMULAS)),
         _row("a program that prints one", *(f"PRINT {type_}" for type_ in PRINTED)),
+        *(_benchmark(each.path.stem) for each in own_benchmarks()),
+        _row("geometric mean", *(f"mean {c} % mean released {c.split()[1]}" for c in _COLUMNS)),
         _compared("FORTRAN fragment", "FORTRAN fragment"),
         _compared("FLOAT and IFIX", "FLOAT and IFIX") + " <FLOAT and IFIX, HILP, register level> |",
         _compared("bubble sort", "Bubble sort") + " <Bubble sort, HILP, register level> |",
