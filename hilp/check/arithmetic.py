@@ -257,7 +257,7 @@ def convert(value: Expression, type_: Type) -> Expression:
     if type_.kind is Kind.FIXED:
         scaled = binary("*", value, real_literal(Fraction(type_.scale), source))
         return retype(convert(scaled, SWORD.with_size(type_.size)), type_)
-    return scaled_real(bits_of(value), source.fraction_bits, type_)
+    return scaled_down(convert(bits_of(value), type_), source.fraction_bits)
 
 
 def bits_of(value: Expression) -> Expression:
@@ -265,5 +265,5 @@ def bits_of(value: Expression) -> Expression:
     return retype(value, SWORD.with_size(value.type.size))
 
 
-def scaled_real(integer: Expression, places: int, real: Type) -> Expression:
-    return binary("*", convert(integer, real), real_literal(Fraction(2) ** -places, real))
+def scaled_down(real: Expression, places: int) -> Expression:
+    return binary("*", real, real_literal(Fraction(2) ** -places, real.type))

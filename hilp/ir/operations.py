@@ -70,6 +70,7 @@ class Action(Enum):
     TO_SWORD = auto()
     TO_LONG = auto()
     TO_SLONG = auto()
+    TO_REAL = auto()
     NARROW = auto()  # scales 32 bits, and rounds them to a word
     EXTEND = auto()
     BYTES = auto()  # a copy of at most 256 bytes

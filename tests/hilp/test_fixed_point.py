@@ -160,6 +160,7 @@ def test_fixed_by_itself_rounds_and_saturates_every_step():
     types = ("FIXED",) * 3
     Formula("X*Y+Z*3-X", "FIXED", *types).check(lambda x, y, z: step(step(x * y) + step(z * 3)) - x)
     Formula("SWORD(X*Y/Z)", "SWORD", *types).check(lambda x, y, z: step(quotient(step(x * y), z)))
+    Formula("SWORD(X*1000+Y*Z)", "SWORD", *types).check(lambda x, y, z: x * 1000 + y * z)
     Formula("X*Y+Z", "Q16.16", *types).check(lambda x, y, z: x * y + z)
 
 
@@ -202,6 +203,13 @@ def test_to_real_and_back(type_, real):
 @pytest.mark.parametrize("integer", ["SBYTE", "WORD", "LONG", "SLONG"])
 def test_an_integer_converts_with_saturation(integer, target):
     Formula(f"{target}(X)", target, integer).check(lambda x: x)
+
+
+@pytest.mark.parametrize(("real", "tolerance"), [(16, 2**-6), (32, 2**-22)])
+def test_a_wide_product_becomes_a_real_however_large_or_small(real, tolerance):
+    for x in (-30000, -3 / 65536, 0, 1.25):
+        text = f"Q16.16 X,Y | REAL R | X={x} | Y=1000.5 | R=REAL(X*Y*Y)"
+        assert results(text, "R", real=real) == pytest.approx(x * 1000.5**2, rel=tolerance)
 
 
 def test_integers_may_be_scaled_by_a_real_constant():

@@ -44,11 +44,14 @@ class Buffer:
 
     def start(self, size: int) -> None:
         """Begin a number of this size."""
-        if size > MAX_SIZE:
-            message = f"working this out exactly would take more than {8 * MAX_SIZE} bits"
-            raise InputError(f"{message}; round a part of it, as in Q16.16(...)", self._at)
         self.size = size
+        self.refuse_over(MAX_SIZE)
         self.reserve(0)
+
+    def refuse_over(self, most: int) -> None:
+        if self.size > most:
+            message = f"working this out exactly would take more than {8 * most} bits"
+            raise InputError(f"{message}; round a part of it, as in Q16.16(...)", self._at)
 
     def reserve(self, spare: int) -> None:
         """Make sure of so many bytes above the number."""

@@ -17,6 +17,7 @@ from hilp.ir.views import retype
 _OPERATORS = {Action.ADD: "+", Action.SUB: "-", Action.MUL: "*"}
 _SUM_SIZE = 5  # four bytes and a guard byte, for which the library has quicker routines
 _LONGEST_SHIFT = 32
+_LONGEST_REAL = 15  # bytes; a longer integer may be beyond the range of a REAL
 
 
 class Evaluation:
@@ -74,6 +75,15 @@ class Evaluation:
             return buffer.result(SLONG, Family.SUM, Action.TO_SLONG)
         action = Action.TO_LONG if type_ == LONG else Action.TO_SLONG
         return buffer.result(type_, Family.EXACT, action, BC=buffer.sizes(dropped_bytes))
+
+    def as_real(self, node: Exact, real: Type) -> Expression:
+        if node.fits(SLONG):
+            whole = arithmetic.convert(arithmetic.narrowest(self.in_registers(node, SLONG)), real)
+        else:
+            buffer = self._in_buffer(node)
+            buffer.refuse_over(_LONGEST_REAL)
+            whole = buffer.result(real, Family.EXACT, Action.TO_REAL, C=buffer.size)
+        return arithmetic.scaled_down(whole, node.places)
 
     def compared(self, left: Exact, right: Exact) -> tuple[Expression, Expression]:
         """Two integers of one type, which stand in the same order as the two values."""

@@ -41,15 +41,11 @@ class Formulas:
         format_ = own if own and own.kind is Kind.FIXED else target
         formula = self._formula([expression], format_, target)
         node = formula.result(expression)
-        self._buffers.at = expression.at
         if formula.stepwise and target != FIXED:
             return arithmetic.convert(self._evaluation.store(node, FIXED), target)
-        if target.kind is not Kind.REAL:
-            return self._evaluation.store(node, target)
-        if not node.fits(SLONG):
-            return arithmetic.convert(self._evaluation.store(node, format_), target)
-        integer = self._evaluation.in_registers(node, SLONG)
-        return arithmetic.scaled_real(arithmetic.narrowest(integer), node.places, target)
+        if target.kind is Kind.REAL:
+            return self._evaluation.as_real(node, target)
+        return self._evaluation.store(node, target)
 
     def converted(self, integer: Expression, target: Type) -> Expression:
         return self._evaluation.store(exact.stored(integer), target)
@@ -79,16 +75,10 @@ class _Formula:
         self._scope, self._evaluation, self._read = scope, evaluation, read
         self._format = format_
         parts = [part for side in sides for part in self._parts(side)]
-        types = {self._operand_type(part) for part in parts if not self._operator(part)}
-        self.stepwise = (
-            types <= {FIXED}
-            and (
-                target == FIXED
-                or target.kind is Kind.REAL
-                or (target.is_integer and target.size < 4)
-            )
-            and not any(self._operator(part) in FIXED_FUNCTIONS for part in parts)
-        )
+        varying = [part for part in parts if self._constant(part) is None]
+        types = {self._operand_type(part) for part in varying if not self._operator(part)}
+        is_old_target = target == FIXED or not (target.kind is Kind.FIXED or target.is_long)
+        self.stepwise = types <= {FIXED} and is_old_target and all(map(self._is_old, parts))
         self._wanted = format_ if target.kind is Kind.REAL else target
         self._places = max(type_.fraction_bits for type_ in (*types, format_, self._wanted))
 
@@ -110,11 +100,17 @@ class _Formula:
         return ""
 
     def _parts(self, expression: tree.Expression) -> Iterator[tree.Expression]:
-        """The formula's operations and operands, but for its constants."""
-        if self._constant(expression) is None:
-            yield expression
-            for part in self._operands(expression) if self._operator(expression) else ():
+        """The formula's operations, operands and constants."""
+        yield expression
+        if self._constant(expression) is None and self._operator(expression):
+            for part in self._operands(expression):
                 yield from self._parts(part)
+
+    def _is_old(self, part: tree.Expression) -> bool:
+        """False for what FIXED lacked at first: a function, or a constant beyond its range."""
+        if (value := self._constant(part)) is not None:
+            return exact.nearest(value, FIXED.fraction_bits).fits(FIXED)
+        return self._operator(part) not in FIXED_FUNCTIONS
 
     def _operands(self, expression: tree.Expression) -> Sequence[tree.Expression]:
         if isinstance(expression, tree.Apply):
