@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
@@ -21,6 +22,9 @@ WIDTHS = {name: each.size for name, each in FORMATS.items()}
 
 SHARED = "(shared)"
 """The procedure of code that an optimiser has merged. Its line is that of its first use."""
+
+COPY = "'"
+"""In a label, it parts a procedure's name from the number of a copy that was inlined."""
 
 _REGISTERS = {*"ABCDEHL", "BC", "DE", "HL", "BCDE"}
 _FORMAT = "emu8080-debug"
@@ -102,6 +106,17 @@ class DebugInfo:
             return None
         column = max(span.text.upper().find("ASSERT"), 0) + 1
         return Diagnostic("ASSERT failed", Position(span.file, span.line, column, span.text))
+
+    def entries(self, procedure: str) -> list[int]:
+        """Where the procedure starts, and where each inlined copy of it does."""
+        return sorted(self._entries.get(procedure.upper(), ()))
+
+    @cached_property
+    def _entries(self) -> dict[str, set[int]]:
+        entries: dict[str, set[int]] = {}
+        for name, address in self.labels.items():
+            entries.setdefault(re.sub(rf"{COPY}\w+$", "", name), set()).add(address)
+        return entries
 
     def describe(self, address: int) -> str:
         """An address in the code as `LABEL` or `LABEL+3`; empty when no label covers it."""

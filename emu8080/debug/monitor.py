@@ -301,7 +301,7 @@ class Monitor:
             self._debugger.revive()
         self._show(place)
         owner = place.variable.procedure if place.variable and place.register else None
-        if owner is not None and self._info.labels.get(owner) != self._cpu.pc:
+        if owner is not None and self._cpu.pc not in self._info.entries(owner):
             self._say("the optimised code may go on with a copy of the old value; see -O0")
 
     def _registers(self, _: str) -> None:

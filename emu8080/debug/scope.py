@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import operator
 import re
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -304,10 +305,12 @@ class Scope:
     # Source lines
 
     def locations(self, text: str) -> list[int]:
-        """The address of an expression, or those of FILE:LINE: one in each procedure there."""
+        """The address of an expression, or those of FILE:LINE: one in each copy of its code."""
         found = re.fullmatch(r"(.*):(\d{1,9})", text.strip())
         if not found:
-            return [self.address(text)]
+            copies = self._info.entries(text.strip())
+            is_inlined = copies and copies != [self._info.labels.get(text.strip().upper())]
+            return copies if is_inlined else [self.address(text)]
         line = int(found[2])
         file = self._file(found[1].strip(), line)
         spans = [span for span in self._code() if span.file == file and span.line >= line]
@@ -316,7 +319,11 @@ class Scope:
         first = min(span.line for span in spans)
         spans = [span for span in spans if span.line == first]
         own = [span for span in spans if span.procedure != SHARED] or spans
-        return sorted({span.procedure: span.address for span in reversed(own)}.values())
+
+        def copy_of(span: Span) -> tuple[str, int]:
+            return span.procedure, bisect_right(self._info.entries(span.procedure), span.address)
+
+        return sorted({copy_of(span): span.address for span in reversed(own)}.values())
 
     def _code(self) -> list[Span]:
         return [span for span in self._info.spans if span.code and span.line]

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 from hilp.allocate.choice import Choice, Surroundings
 from hilp.allocate.plan import Action, Planner
-from hilp.allocate.prices import Prices, Quoter, works_in_library
+from hilp.allocate.prices import IN_MEMORY, Prices, Quoter, works_in_library
 from hilp.allocate.stays import find_stays
+from hilp.code.cost import Cost
 from hilp.code.registers import NOTHING
 from hilp.ir import steps
 from hilp.ir.costs import Costs
@@ -21,11 +22,16 @@ class Allocator:
         self.effects, self._costs = effects, costs
         self._prices = Prices(quoter)
 
+    @property
+    def effort(self) -> int:
+        """A measure of the work done so far, by which a caller can limit its trials."""
+        return self._prices.effort
+
     def plan(self, procedure: Procedure, around: Surroundings) -> list[Action]:
         """The procedure's steps, with registers in the place of variables where that pays."""
         live = self.effects.liveness(procedure.steps)
         choice = self._choose(procedure, live, around)
-        return list(Planner(live.graph, choice, self._prices, around.costs).actions())
+        return list(Planner(live.graph, choice, around.costs).actions())
 
     def price(
         self, procedure: Procedure, piece: Sequence[steps.Step], live_after: int, runs: float
@@ -35,6 +41,11 @@ class Allocator:
         free = [NOTHING] * len(piece)
         live = self.effects.liveness(piece, live_after)
         return self._choose(procedure, live, Surroundings(costs, free, free, free)).total()
+
+    def price_of_step(self, procedure: Procedure, step: steps.Step, cost: Cost) -> float:
+        """The price of one step by itself, with its variables in memory."""
+        quote = self._prices.of(procedure, step).quote(IN_MEMORY, NOTHING, NOTHING, cost)
+        return cost.price(quote.size, quote.states)
 
     def _choose(self, procedure: Procedure, live: Liveness, around: Surroundings) -> Choice:
         choice = Choice(self._prices, procedure, live.graph.steps, around)

@@ -10,15 +10,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hilp.allocate.prices import IMPOSSIBLE, IN_MEMORY, Placing, Prices
+from hilp.allocate.prices import BITS, IMPOSSIBLE, IN_MEMORY, Placing, Prices, move
 from hilp.allocate.stays import Stay, price_on_edges
 from hilp.code.cost import Cost
-from hilp.code.registers import MASKS, NOTHING, Registers
+from hilp.code.registers import NOTHING, Registers
 from hilp.ir import steps
 from hilp.ir.symbols import Procedure, Variable
 
 _CHOICES = {1: ("B", "C", "D", "E"), 2: ("HL", "DE", "BC")}  # by size; the earlier wins a tie
-_BITS = {name: int(mask) for name, mask in MASKS.items()}
 _MOST_ROUNDS = 3
 _LEAST_GAIN = 0.01
 
@@ -80,7 +79,7 @@ class Choice:
             barred |= around.arriving[index]
         for index in stay.after:
             barred |= around.parked[index] | around.barred[index]
-        names = [name for name in _CHOICES[stay.variable.size] if not _BITS[name] & barred]
+        names = [name for name in _CHOICES[stay.variable.size] if not BITS[name] & barred]
         self._moves[stay] = moves = {}
         gains = {}
         for name in names[:1] if stay.variable.size == 1 else names:  # bytes are much alike
@@ -95,7 +94,7 @@ class Choice:
         return best
 
     def _price_of_moves(self, stay: Stay, register: str) -> float:
-        move, costs = self._prices.move(stay.variable), self._around.costs
+        moving, costs = self._prices.of(self._procedure, move(stay.variable)), self._around.costs
         stores = [*stay.stores, *((index, index) for index in stay.last_uses)]
         total = 0.0
         for edges, placing in (
@@ -104,8 +103,8 @@ class Choice:
         ):
             if edges:
                 stays_on = any(target in stay.before for _, target in edges)
-                held = _BITS[register] if stays_on else 0
-                quote = self._prices.quote(self._procedure, move, placing, 0, held, Cost())
+                held = BITS[register] if stays_on else 0
+                quote = moving.quote(placing, 0, held, Cost())
                 total += price_on_edges(edges, costs, quote.size, quote.states)
         return total
 
@@ -144,7 +143,7 @@ class Choice:
             for other in near
             if other is not stay
             if other.variable is stay.variable
-            or (_BITS[self.registers[other]] & _BITS[register] and stay.meets(other))
+            or (BITS[self.registers[other]] & BITS[register] and stay.meets(other))
         ]
 
     def _set(self, stay: Stay, register: str) -> float:
@@ -160,7 +159,7 @@ class Choice:
         else:
             del self.registers[stay]
         for index in stay.after:
-            self._held[index] ^= _BITS[register or former]
+            self._held[index] ^= BITS[register or former]
         for index in stay.defines:
             placings[index] = placings[index][0], register
         for index in stay.uses:
@@ -176,7 +175,7 @@ class Choice:
     def _price_of_step(self, index: int) -> float:
         if (price := self._step_prices.get(index)) is None:
             cost, parked = self._around.costs[index], self._around.parked[index]
-            step, placing, held = self._body[index], self._placings[index], self._held[index]
-            quote = self._prices.quote(self._procedure, step, placing, parked, held, cost)
+            prices = self._prices.of(self._procedure, self._body[index])
+            quote = prices.quote(self._placings[index], parked, self._held[index], cost)
             price = self._step_prices[index] = quote.size + cost.weight * quote.states
         return price

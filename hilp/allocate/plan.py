@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from hilp.allocate.choice import Choice
-from hilp.allocate.prices import Prices, with_registers
+from hilp.allocate.prices import move, with_registers
 from hilp.allocate.stays import Stay
 from hilp.code.cost import Cost
 from hilp.code.registers import MASKS, NOTHING, Registers
@@ -45,8 +45,8 @@ class _Moves(NamedTuple):
 
 
 class Planner:
-    def __init__(self, graph: Graph, choice: Choice, prices: Prices, costs: Sequence[Cost]) -> None:
-        self._graph, self._choice, self._prices, self._costs = graph, choice, prices, costs
+    def __init__(self, graph: Graph, choice: Choice, costs: Sequence[Cost]) -> None:
+        self._graph, self._choice, self._costs = graph, choice, costs
         self._before: list[dict[Variable, str]] = [{} for _ in graph.steps]
         self._after: list[dict[Variable, str]] = [{} for _ in graph.steps]
         self._moves: dict[Edge, _Moves] = defaultdict(_Moves)
@@ -139,14 +139,14 @@ class Planner:
             homes = after
         for stay in loads:
             register = self._choice.registers[stay]
-            load = with_registers(self._prices.move(stay.variable), ((), register))
+            load = with_registers(move(stay.variable), ((), register))
             after = homes | {stay.variable: register}
             yield self._added(replace(load, at=self._graph.steps[target].at), edge, homes, after)
             homes = after
 
     def _store(self, stay: Stay, beside: steps.Step) -> steps.Step:
         placing = ((stay.variable, self._choice.registers[stay]),), ""
-        return replace(with_registers(self._prices.move(stay.variable), placing), at=beside.at)
+        return replace(with_registers(move(stay.variable), placing), at=beside.at)
 
     def _added(self, step: steps.Step, edge: Edge, before: Homes, after: Homes) -> Action:
         cost = min((self._costs[max(index, 0)] for index in edge), key=lambda cost: cost.weight)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from hilp.code.cost import Cost
@@ -13,9 +13,11 @@ from hilp.ir.symbols import Procedure, Variable
 from hilp.ir.types import DOUBLE, Kind
 
 IMPOSSIBLE = 1e9
+BITS = {"": 0} | {name: int(mask) for name, mask in MASKS.items()}
 
-_PAIRS = tuple(int(MASKS[pair]) for pair in ("BC", "DE", "HL"))
+_PAIRS = tuple(BITS[pair] for pair in ("BC", "DE", "HL"))
 _SAVE_SIZE, _SAVE_STATES = 2, 21  # PUSH and POP
+_EFFORT = 900  # a step of n parts is lowered about this over n squared times, and then estimated
 
 
 class Quote(NamedTuple):
@@ -32,59 +34,104 @@ Placing = tuple[tuple[tuple[Variable, str], ...], str]
 
 IN_MEMORY: Placing = ((), "")
 
+_Parts = dict[Hashable, steps.Expression]
+
 
 class Prices:
     def __init__(self, quoter: Quoter) -> None:
-        self._quoter = quoter
-        self._quotes: dict[tuple[int, Placing, int, int], Quote] = {}
-        self._quoted: list[steps.Step] = []  # so that no other step gets one of their ids
-        self._moves: dict[Variable, steps.Assign] = {}
+        self.quoter = quoter
+        self.effort = 0  # the parts of all the steps that have been lowered on trial
+        self._by_id: dict[int, tuple[steps.Step, StepPrices]] = {}
+        self._by_value: dict[steps.Step, StepPrices] = {}
 
-    def quote(
-        self,
-        procedure: Procedure,
-        step: steps.Step,
-        placing: Placing,
-        parked: int,
-        held: int,
-        cost: Cost,
-    ) -> Quote:
+    def of(self, procedure: Procedure, step: steps.Step) -> StepPrices:
+        if id(step) not in self._by_id:
+            new = StepPrices(self, procedure, step, 1 + len(steps.walk(step)))
+            self._by_id[id(step)] = step, self._by_value.setdefault(step, new)
+        return self._by_id[id(step)][1]
+
+
+@dataclass
+class StepPrices:
+    _all: Prices
+    _procedure: Procedure
+    _step: steps.Step
+    _size: int
+    _trials: int = 0
+    _quotes: dict[tuple[Placing, int, int], Quote] = field(default_factory=dict)
+    _parts: _Parts = field(default_factory=dict)
+
+    def quote(self, placing: Placing, parked: int, held: int, cost: Cost) -> Quote:
         """`parked` and `held` are the program's and the variables' registers after the step."""
-        key = (id(step), placing, parked, held)
-        if (quote := self._quotes.get(key)) is not None:
-            return quote
-        if held and placing == IN_MEMORY:
-            plain = self.quote(procedure, step, placing, parked, 0, cost)
-            if plain.changes == EVERYTHING or not plain.changes & held:
-                saves = sum(bool(pair & held & plain.changes) for pair in _PAIRS)
-                size, states = plain.size + _SAVE_SIZE * saves, plain.states + _SAVE_STATES * saves
-                quote = Quote(size, states, plain.changes)
-        if quote is None:
-            placed = with_registers(step, placing)
-            quote = self._quoter(procedure, placed, SETS[parked], SETS[held], cost)
-        self._quoted.append(step)
-        self._quotes[key] = quote = quote or Quote(IMPOSSIBLE, 0, EVERYTHING)
+        if (quote := self._quotes.get((placing, parked, held))) is None:
+            typical = _typical(placing, held)
+            if parked or typical == (placing, held):
+                quote = self._work_out(placing, parked, held, cost)
+            else:
+                quote = self.quote(typical[0], parked, typical[1], cost)
+            self._quotes[placing, parked, held] = quote
         return quote
 
-    def move(self, variable: Variable) -> steps.Assign:
-        """The variable assigned to itself. With one side in a register, that is a load or store."""
-        if variable not in self._moves:
-            cell = steps.Cell(DOUBLE if variable.by_reference else variable.type, variable)
-            self._moves[variable] = steps.Assign(variable.at, cell, cell)
-        return self._moves[variable]
+    def _work_out(self, placing: Placing, parked: int, held: int, cost: Cost) -> Quote:
+        (sources, target), is_spent = placing, self._trials * self._size**2 > _EFFORT and not parked
+        if others := held & ~BITS[target]:
+            alone = self.quote(placing, parked, held & ~others, cost)
+            saves = sum(bool(pair & others & alone.changes) for pair in _PAIRS)
+            if is_spent or not saves or (alone.changes == EVERYTHING and placing == IN_MEMORY):
+                size, states = alone.size + saves * _SAVE_SIZE, alone.states + saves * _SAVE_STATES
+                return Quote(size, states, alone.changes)
+        elif is_spent and len(sources) + bool(target) > 1:
+            # Each variable is taken to save what it does by itself.
+            first = self.quote(((sources[0],), ""), 0, 0, cost)
+            rest = self.quote((sources[1:], target), 0, held, cost)
+            neither = self.quote(IN_MEMORY, 0, 0, cost)
+            size, states = (first[n] + rest[n] - neither[n] for n in range(2))
+            return Quote(size, states, first.changes | rest.changes)
+        self._trials += 1
+        self._all.effort += self._size
+        placed = with_registers(self._step, placing, self._parts)
+        quote = self._all.quoter(self._procedure, placed, SETS[parked], SETS[held], cost)
+        return quote or Quote(IMPOSSIBLE, 0, EVERYTHING)
 
 
-def with_registers(step: steps.Step, placing: Placing) -> steps.Step:
+def _typical(placing: Placing, held: int) -> tuple[Placing, int]:
+    """One of the many cases that cost much the same: the halves of a pair are alike."""
+    sources, target = placing
+    names = [*(name for _, name in sources), target]
+    for high, low in (("B", "C"), ("D", "E")):
+        pair = BITS[high + low]
+        if high + low in names or high in names:
+            continue
+        if low in names:
+            sources = tuple((variable, high if name == low else name) for variable, name in sources)
+            target = high if target == low else target
+            held ^= pair if held & pair in (BITS[high], BITS[low]) else 0
+        elif held & pair:
+            held |= pair
+    return (sources, target), held
+
+
+def move(variable: Variable) -> steps.Assign:
+    """The variable assigned to itself. With one side in a register, that is a load or a store."""
+    cell = steps.Cell(DOUBLE if variable.by_reference else variable.type, variable)
+    return steps.Assign(variable.at, cell, cell)
+
+
+def with_registers(step: steps.Step, placing: Placing, made: _Parts | None = None) -> steps.Step:
+    """Equal parts are the same objects through `made`, so lowering remembers their code."""
     if placing == IN_MEMORY:
         return step
     sources: dict[object, str] = dict(placing[0])
-    target = placing[1]
+    target, parts = placing[1], {} if made is None else made
 
     def placed(part: steps.Expression) -> steps.Expression:
-        if isinstance(part, steps.Cell) and part.index is None:
-            name = sources.get(part.variable)
-            return steps.Register(part.type, name) if name else part
-        return steps.map_parts(part, placed) if part.PARTS else part
+        if isinstance(part, steps.Cell) and part.index is None and part.variable in sources:
+            name = sources[part.variable]
+            return parts.setdefault((id(part), name), steps.Register(part.type, name))
+        new = steps.map_parts(part, placed)
+        return (
+            part if new is part else parts.setdefault((id(part), *map(id, steps.parts(new))), new)
+        )
 
     match step:
         case steps.Assign(target=steps.Cell(index=None) as whole):

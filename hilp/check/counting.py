@@ -74,6 +74,7 @@ class CountedLoop:
         at, end = self._loop.at, self._done
         self._emit(steps.Assign(at, self.counter, self._first))
         top.passes = passes = self._passes()
+        top.counts = True
         if passes == 0:
             self._emit(steps.Jump(at, end))
         elif passes is None and not self._starts_at_extreme():

@@ -17,6 +17,15 @@ _REVERSED = {
     Action.DIV: (Action.RDIV,),
     Action.ATAN2: (Action.RATAN2,),
 }
+# Operands that turn out to be positive, or small, can do with a simpler routine.
+_NARROWER = {
+    LibraryOperation(Family.SWORD, Action.DIV): (Family.WORD,),
+    LibraryOperation(Family.SWORD, Action.MOD): (Family.WORD,),
+    LibraryOperation(Family.SWORD, Action.SHR): (Family.WORD,),
+    LibraryOperation(Family.WORD, Action.MUL): (Family.BYTE,),
+    LibraryOperation(Family.WORD, Action.DIV): (Family.BYTE,),
+    LibraryOperation(Family.WORD, Action.MOD): (Family.BYTE,),
+}
 
 
 def library_needs(step: steps.Step) -> Iterator[LibraryOperation]:
@@ -35,6 +44,10 @@ def library_needs(step: steps.Step) -> Iterator[LibraryOperation]:
             yield part.routine
             if part.routine == (Family.WORD, Action.MUL):
                 yield LibraryOperation(Family.WORD, Action.MUL_BYTE)
+            for family in _NARROWER.get(part.routine, ()):
+                yield LibraryOperation(family, part.routine.action)
+            if part.routine == (Family.SWORD, Action.DIV):
+                yield LibraryOperation(Family.WORD, Action.SHR)
             if part.routine.family is Family.REAL:
                 for action in _REVERSED.get(part.routine.action, ()):
                     yield LibraryOperation(Family.REAL, action)

@@ -13,15 +13,15 @@ from hilp.code.control import HANDLES_SP, TRANSFER, Transfer
 from hilp.ir import steps
 from hilp.ir.graph import Graph
 from hilp.ir.program import WholeProgram
-from hilp.ir.symbols import Procedure, Variable
-from hilp.ir.tracking import can_track, pointed_at
+from hilp.ir.symbols import Procedure, StepLabel, Variable
+from hilp.ir.tracking import can_track, pointed_at, typed_names
 
 EVERY = -1
 
 _UNDERSTOOD = (
     *(steps.Mark, steps.Forget, steps.Assign, steps.Copy, steps.Output, steps.LibraryCall),
     *(steps.Jump, steps.JumpOnFlag, steps.JumpOnRelation, steps.TableJump),
-    *(steps.Call, steps.Return, steps.Halt),
+    *(steps.Call, steps.Return, steps.Halt, steps.Fail),
 )
 
 
@@ -51,7 +51,7 @@ class Effects:
     def __init__(self, program: WholeProgram, shared: Set[object]) -> None:
         """`shared` is what interrupts may use, and so is not tracked."""
         self._untracked = {*shared, *pointed_at(program), *program.bound}
-        self._typed = {p.name for p in program.procedures if p.is_typed}
+        self._typed = typed_names(program.procedures)
         self._bits: dict[object, int] = {}
         self._variables: list[Variable] = []
         self._touches: dict[int, tuple[steps.Step, Touch]] = {}
@@ -130,16 +130,17 @@ class Effects:
     def _summarise(self, procedure: Procedure, addressed: bool) -> Touch:
         """What a call does. A variable that it may read before setting it lasts between calls."""
         found = self.liveness(procedure.steps, observed=0)
-        own = given = 0
-        for variable in (*procedure.variables, *(procedure.parameters or ())):
-            own |= self.bit(variable)
+        given = 0
         for parameter in () if addressed else procedure.parameters or ():
             given |= self.bit(parameter)
-        self.observable |= found.before[0] & own & ~given
+        self.observable |= found.before[0] & ~given
         if steps.has_escaped_label(procedure.steps):
             return _UNKNOWN._replace(peeks=found.before[0] & ~given)
         pokes, observed, stores = given, any(map(found.graph.is_endless, found.graph.loops)), False
-        for touch in found.touches:
+        for step, touch in zip(procedure.steps, found.touches, strict=True):
+            if procedure.in_library and _keeps_to_itself(step):
+                stores = True
+                continue
             pokes |= touch.defines | touch.pokes
             observed, stores = observed or touch.observed, stores or touch.stores
         return Touch(0, 0, found.before[0] & ~given, pokes, observed, stores)
@@ -182,3 +183,11 @@ def _is_understood(step: steps.Step) -> bool:
     if isinstance(step, steps.Call):
         return isinstance(step.callee, Procedure)
     return type(step) in _UNDERSTOOD
+
+
+def _keeps_to_itself(step: steps.Step) -> bool:
+    """A library routine's instructions reach only its own stack and the memory that it is given."""
+    if not isinstance(step, steps.Machine):
+        return False
+    transfer = TRANSFER[step.opcode.code]
+    return transfer in (Transfer.NONE, Transfer.RETURN) or isinstance(step.target, StepLabel)

@@ -46,7 +46,9 @@ def runs_of_steps(body: Sequence[steps.Step]) -> list[float]:
         while around[-1][0] < index:
             around.pop()
         last, passes, most = around[-1]
-        chance = min(chances[index], most) or most / 2
+        # A rotated loop is entered further down, at its test.
+        arriving = max(chances[index : loops[index] + 1]) if index in loops else chances[index]
+        chance = min(arriving, most) or most / 2
         if index in loops:
             known = step.label.passes if isinstance(step, steps.Mark) else None
             last, passes = loops[index], min(passes * (known or PASSES), _MOST_RUNS)

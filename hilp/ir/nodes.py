@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import is_not
 from typing import Any, ClassVar, TypeVar
 
 from emu8080.host.errors import Position
@@ -54,12 +55,16 @@ def walk(node: Expression | Step) -> Sequence[Expression]:
 
 
 def map_parts(node: Part, change: Callable[[Expression], Expression]) -> Part:
-    """A copy of the node in which `change` has replaced each expression directly inside it."""
+    """The node with `change` applied to each expression directly inside it.
+
+    If nothing changes it is the same object, and so keeps whatever is remembered of it."""
     changes: dict[str, Any] = {}
     for name in node.PARTS:
-        value = getattr(node, name)
-        if isinstance(value, tuple):
-            changes[name] = tuple(map(change, value))
-        elif isinstance(value, Expression):
-            changes[name] = change(value)
-    return replace(node, **changes)
+        old = getattr(node, name)
+        if isinstance(old, tuple):
+            new = tuple(map(change, old))
+            if any(map(is_not, old, new)):
+                changes[name] = new
+        elif isinstance(old, Expression) and (part := change(old)) is not old:
+            changes[name] = part
+    return replace(node, **changes) if changes else node

@@ -68,6 +68,8 @@ class StepLabel:
     at: Position | None = None
     escapes: bool = False  # its address is used as a value, so anything may jump to it
     passes: int | None = None  # at the top of a loop: the most passes that it makes, if known
+    counts: bool = False  # it is the top of a FOR loop
+    entry_of: Procedure | None = None  # it stands for a procedure that was put in its call's place
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,8 @@ class Procedure:
     variables: list[Variable] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
     register_loops: list[RegisterLoop] = field(default_factory=list)
+    # The procedures whose steps were put in the place of calls, by those steps' positions.
+    inlined: dict[Position, Procedure] = field(default_factory=dict)
     # The variables that count the FOR loops around a step, by the step's source position.
     counters: dict[Position, list[Variable]] = field(default_factory=dict)
 

@@ -18,6 +18,12 @@ def can_track(variable: Variable) -> bool:
     return variable.by_reference or variable.type.representation in (Byte(), Word())
 
 
+def typed_names(procedures: Iterable[Procedure]) -> set[str]:
+    """The typed procedures among these and those inlined in them. Nobody sees their variables."""
+    every = (each for procedure in procedures for each in (procedure, *procedure.inlined.values()))
+    return {procedure.name for procedure in every if procedure.is_typed}
+
+
 def pointed_at(program: WholeProgram) -> set[Variable]:
     """The variables whose address is taken, in code or in a table."""
     nodes: list[steps.Step | steps.Expression] = [s for p in program.procedures for s in p.steps]

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from emu8080.debug.info import DebugInfo, Span, Variable
+from emu8080.debug.info import COPY, DebugInfo, Span, Variable
 from emu8080.host.errors import Diagnostic, InputError, Position
 from emu8080.host.files import StrPath
 from emu8080.image import COM_ORIGIN, Image, encode_image, format_of
@@ -156,6 +156,9 @@ class Program:
 
     def _spans(self) -> tuple[Span, ...]:
         spans: list[Span] = []
+        copies = {
+            at for at, item, _ in self.placed if isinstance(item, Label) and COPY in item.name
+        }
         for address, item, _ in sorted(
             (each for each in self.placed if each.is_loaded), key=lambda each: each.address
         ):
@@ -164,7 +167,7 @@ class Program:
             span = Span(
                 address, item.size, place.file, place.line, procedure, place.text.rstrip(), code
             )
-            if spans and _continues(spans[-1], span):
+            if spans and _continues(spans[-1], span) and address not in copies:
                 spans[-1] = replace(spans[-1], size=spans[-1].size + span.size)
             else:
                 spans.append(span)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from hilp.code.routines import Storage
 from hilp.ir import steps
 from hilp.ir.symbols import Procedure, Variable
+from hilp.ir.tracking import typed_names
 from hilp.lower.layout import Layout
 
 
@@ -19,7 +20,7 @@ def describe_storage(procedures: Sequence[Procedure], layout: Layout) -> Storage
                     element_stores.add(step.at)
     scalars: set[int] = set()
     private: dict[int, int] = {}
-    typed = {procedure.name for procedure in procedures if procedure.is_typed}
+    typed = typed_names(procedures)
     for variable, offsets in layout.scalars().items():
         if variable not in layout.pointed_at and not variable.exported:
             scalars.update(offsets)

@@ -173,7 +173,7 @@ class Generator(Context):
             step, index = action.step, action.source
             arrives = _arriving(procedure) if index == 0 and not action.is_added else {}
             trail = Trail(step, [locator.record({**action.before, **arrives})], action.outdates)
-            self.site = Site(step.at, self._owner, action.cost, trail.records[0])
+            self.site = Site(step.at, self._owner_at(step.at), action.cost, trail.records[0])
             self._index, self._held = index, registers_of(action.after)
             parked, self._surely_live, read = live[index], sure[index], nodes[index].reads
             if action.is_added:
@@ -211,7 +211,6 @@ class Generator(Context):
         """The code for one step by itself, if there is any that keeps all these registers."""
         self.site, self._held = Site(step.at, self._owner, cost), held
         self._in_use = dict.fromkeys(self._temporaries, 0)
-        self._generated.clear()
         try:
             return self._with_room(step, parked | held, NOTHING)
         except (CrowdedError, FlagClashError):
@@ -289,7 +288,14 @@ class Generator(Context):
         return code, step
 
     def _label(self, label: StepLabel) -> str:
-        return self.layout.name(label, self._owner)
+        if label.entry_of:
+            return self.layout.entry_of_copy(label, label.entry_of)
+        return self.layout.name(label, self._owner_at(label.at))
+
+    def _owner_at(self, position: Position | None) -> str:
+        """The procedure that a piece of this one's code was written in."""
+        callee = self._procedure.inlined.get(position) if position else None
+        return self.layout.name(callee) if callee else self._owner
 
     def _step(self, step: steps.Step, live: Registers) -> Code:
         match step:

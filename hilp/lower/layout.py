@@ -7,6 +7,7 @@ from itertools import count, groupby, islice
 from pathlib import Path
 from typing import assert_never
 
+from emu8080.debug.info import COPY
 from emu8080.host.errors import Position
 from hilp.code import symbolic as code
 from hilp.code.addresses import RAM, displaced, high_of, low_of, ram_offset
@@ -103,6 +104,11 @@ class Layout:
             self._names[thing] = name if thing.name else self.new_label()
             self._taken.add(self._names[thing])
         return self._names[thing]
+
+    def entry_of_copy(self, label: StepLabel, inlined: Procedure) -> str:
+        """A procedure's only copy has its name. Each of several gets a number too."""
+        number = f"{COPY}{next(self._serial)}" if label.name == COPY else ""
+        return self._names.setdefault(label, self.name(inlined) + number)
 
     def address(self, variable: Variable | External) -> Value:
         """The variable's address. Under BANK UNDEFINED this is its offset in the page."""

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
+from emu8080.debug.info import COPY
 from hilp.code.control import CONDITION, Transfer
 from hilp.code.registers import OPPOSITE
 from hilp.code.routines import Compiled, Line, Routine
@@ -91,6 +92,8 @@ def _worth_inlining(
 def _copy(body: list[Line], call: Instruction, names: Iterator[str]) -> list[Line]:
     """The body with labels of its own, and with this call's share of its weights."""
     labels = {name: next(names) for name in label_places(body)}
+    if isinstance(body[0], Label):  # the debugger can stop at each copy
+        labels[body[0].name] = body[0].name + labels[body[0].name].replace("?", COPY)
     entry = body[0].site.cost.weight
     share = min(1.0, call.site.cost.weight / entry) if entry else 1.0
     copy: list[Line] = []

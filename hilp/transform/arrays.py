@@ -25,14 +25,14 @@ def bind_arrays(
         for step in procedure.steps:
             for callee, arguments in steps.calls(step):
                 for place, parameter in enumerate(callee.parameters or ()):
-                    array = _whole_array(arguments[place]) if arguments else None
+                    array = whole_array(arguments[place]) if arguments else None
                     array = bound.get(array, array) if array else None
-                    known = parameter.by_reference and array and not array.by_reference
+                    known = parameter.by_reference and array and array.count is not None
                     given[parameter].add(array if known else None)
     return bound
 
 
-def _whole_array(argument: steps.Expression) -> Variable | None:
+def whole_array(argument: steps.Expression) -> Variable | None:
     match argument:
         case steps.AddressOf(place=steps.Cell(variable=Variable() as array, index=None, page=None)):
             return array

@@ -73,7 +73,7 @@ def test_a_procedure_just_entered_shows_its_arguments(
     cpu = Cpu(program)
     monitor = Monitor(cpu, lines.append, program.debug)
     for _ in range(200):  # `step` first goes through the library routines that load a REAL32
-        if cpu.pc != cpu.symbols["SHOW"]:
+        if cpu.pc not in program.debug.entries("SHOW"):
             monitor.run_script(commands, "script")
     monitor.execute("print W,X")
     assert [float(line.split()[2]) for line in lines[-2:]] == [1, float(value)]
@@ -89,5 +89,5 @@ def test_a_parameter_that_is_never_stored_is_not_shown_as_current(tmp_path):
     monitor = Monitor(Cpu(program), lines.append, program.debug)
     monitor.run_script(["break SHOW if X == 9", "continue", "print X"], "script")
     assert lines[-1] == "SHOW.X = 9 (09H)  u8 in A"
-    monitor.run_script(["next", "print X"], "script")
+    monitor.run_script(["delete", "continue", "print X"], "script")
     assert lines[-1] == "SHOW.X has no value here"

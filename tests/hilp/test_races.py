@@ -6,7 +6,7 @@ from hilp import Source, build
 from tests.support.hilp import source
 
 DATA = "BYTE I,J | WORD W,V,T[4] | REAL R,S | "
-START = "I=0 | J=0 | W=0 | V=0 | T[0]=0 | R=0 | S=1 | "
+START = "I=INPUT(1) | J=INPUT(1) | W=0 | V=0 | T[0]=0 | R=0 | S=1 | "
 
 
 def messages(text, *others, **options):

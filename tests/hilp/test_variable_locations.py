@@ -166,3 +166,15 @@ def test_the_listing_names_variables_and_says_which_are_in_registers():
     assert "SHLD TOTAL" in text
     assert "TOTAL in " in text
     assert "?RAM" not in text
+
+
+@pytest.mark.parametrize("where", ["TWICE", "twice.hilp:2"])
+def test_a_breakpoint_stops_in_each_inlined_copy(where):
+    text = "PROC TWICE(BYTE X)\n  OUTPUT(1)=X+X\nENDPROC\nBYTE I\nFOR I=1 TO 2 DO\n"
+    text += "CALL TWICE(INPUT(1))\nCALL TWICE(I)\nENDFOR\nFINISH"
+    program, lines = build(Source("twice.hilp", text), optimise="speed"), []
+    cpu = Cpu(program)
+    cpu.on_input(1, lambda: 3)
+    Monitor(cpu, lines.append, program.debug).run_script([f"break {where}", *"ccccc"], "script")
+    assert len(program.debug.entries("TWICE")) == 2
+    assert sum(line.startswith("breakpoint 1, after") for line in lines) == 4

@@ -23,7 +23,7 @@ class Linkage(Statements):
 
     def kinds(self, depth):
         kinds = super().kinds(depth)
-        if depth > 0 and self.bank is None:
+        if depth > 0 and self.bank is None and not self.is_plain:
             kinds += [self.random.choice((self.switch, self.dispatched, self.through_assembly))] * 2
         return kinds + ([self.exchange] if self.has_handler else [])
 

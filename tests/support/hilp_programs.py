@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from random import Random
 
 from firmware.reference.formats import FORMATS
+from tests.support.hilp_flows import Flows
 from tests.support.hilp_linkage import Linkage
-from tests.support.hilp_loops import Loops
 from tests.support.hilp_model import Node, State, is_fixed, sequence, width, wrap
 from tests.support.hilp_statements import PAGE, Statements
 from tests.support.hilp_structures import REFERENCE, Structures
@@ -59,7 +59,7 @@ def generate(seed):
     return Programs(Random(seed)).case()
 
 
-class Programs(Structures, Linkage, Loops):
+class Programs(Structures, Linkage, Flows):
     def __init__(self, random):
         types = tuple(_any_format(random) if t == "Q" else t for t in random.choice(_TYPE_SETS))
         heavy = any(map(is_fixed, types)) or "LONG" in types or random.randrange(3) == 0
@@ -67,12 +67,14 @@ class Programs(Structures, Linkage, Loops):
         self.bank = random.choice((None, None, None, None, str(PAGE), "UNDEFINED"))
         if self.bank and ("REAL" in types or any(width(type_) == 32 for type_ in types)):
             self.bank = None
+        # A program that names no register is open to all the flow-level passes.
+        self.is_plain = self.bank is None and types != _OLD_TYPES and self.chance(50)
         self.has_big_array = self.bank is None
         self.has_structures = self.bank is None and self.chance(45)
         self.has_handler = self.bank is None and self.chance(35)
 
     def case(self):
-        at_register_level = self.types == _OLD_TYPES or self.chance(40)
+        at_register_level = self.types == _OLD_TYPES or (not self.is_plain and self.chance(70))
         every = "ABCDEL" if self.bank == "UNDEFINED" else "ABCDEHL"
         named = self.random.choice((every, every, "BCDE")) if at_register_level else ""
         self.at_register_level = at_register_level
