@@ -28,6 +28,17 @@ def beale(x: Point) -> float:
     return sum((c - x[0] * (1 - x[1] ** i)) ** 2 for i, c in enumerate((1.5, 2.25, 2.625), 1))
 
 
+def boiler(x: Point) -> float:
+    """Fuel in kg/h for a fixed output of steam, from the air ratio and the swirl vanes' angle.
+
+    Too little air leaves fuel unburnt, and too much carries heat up the stack. Swirl mixes the
+    flame, but costs fan power. The figures are made up.
+    """
+    air, swirl = x[0], math.radians(x[1])
+    unburnt = 0.2 * math.exp(min((1 - air) * (2 + 12 * math.sin(swirl)), 100))
+    return 410 * (1 + unburnt + 0.2 * (air - 1) + 0.05 * air * swirl**2)
+
+
 def gibson(x: Point) -> float:
     """The time-weighted squared error of a step response, for a lead network's two corners.
 
@@ -84,6 +95,7 @@ _PLANTS = (
     Plant("rosenbrock", rosenbrock, (-1.2, 1.0), ((-2.0, 2.0),) * 2, 32.0),
     Plant("quartic", quartic, (1.0, 1.0, 1.0), ((-2.0, 2.0),) * 3, 32.0),
     Plant("beale", beale, (2.0, 0.2), ((-8.0, 8.0),) * 2, 32.0),
+    Plant("boiler", boiler, (1.02, 6.0), ((1.0, 1.8), (0.0, 70.0)), 600.0),
     Plant(
         "gibson",
         gibson,

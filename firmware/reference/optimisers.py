@@ -8,17 +8,21 @@ from pathlib import Path
 
 from emu8080.host.errors import InputError
 from emu8080.plants import Plant, load_plant
-from firmware.reference import methods
-from firmware.reference.numbers import REALS, Real
-from firmware.reference.process import Converters
+from firmware.reference import descent, direct
+from firmware.reference.common import Method, Reason
+from firmware.reference.numbers import REALS
+from firmware.reference.points import Grid
+from firmware.reference.process import Converters, Formula, Gauge
 from firmware.reference.settings import Settings
 
-_METHODS: Mapping[str, type[methods.Method]] = {
-    "absolute-bias": methods.AbsoluteBias,
-    "fletcher-reeves": methods.FletcherReeves,
-    "fletcher-reeves-short": methods.FletcherReeves,
-    "steepest-descent": methods.SteepestDescent,
-    "partan": methods.Partan,
+_METHODS: Mapping[str, type[Method]] = {
+    "absolute-bias": direct.AbsoluteBias,
+    "nelder-mead": direct.NelderMead,
+    "fletcher-powell": descent.FletcherPowell,
+    "fletcher-reeves": descent.FletcherReeves,
+    "fletcher-reeves-short": descent.FletcherReeves,
+    "steepest-descent": descent.SteepestDescent,
+    "partan": descent.Partan,
 }
 
 
@@ -30,9 +34,11 @@ class Result:
     """The plant's true loss there."""
     evaluations: int
     history: tuple[float, ...]
-    """The loss as the optimiser saw it, after each search along a line."""
+    """The loss as the optimiser saw it, after each search along a line or each reflection."""
     writes: tuple[tuple[int, float], ...]
     """Each DAC write: the input's index and its new value."""
+    reason: Reason = Reason.STEPS_TOO_SMALL
+    """Why it stopped."""
 
 
 def minimise(
@@ -51,6 +57,7 @@ def minimise(
 
     Three options go beyond the ROMs: `real=64` computes in double precision, `converters=False`
     calls the plant's loss directly, and `accurate=True` takes each search to its line's minimum.
+    With the first two together, points are not rounded to DAC codes either.
     """
     if method not in _METHODS:
         raise InputError(f"there is no reference for {method}: choose from {', '.join(_METHODS)}")
@@ -59,35 +66,21 @@ def minimise(
     plant = load_plant(plant)
     if plant.lag or plant.dynamics or any(plant.drift):
         raise InputError(f"{plant.name} changes with time, and the reference has no clock")
-    chosen = {"SHORT": int(method.endswith("-short")), **(constants or {})}
-    settings = Settings.for_plant(plant, real, dac_bits, chosen)
-    board = Converters(plant, REALS[real], dac_bits, adc_bits, seed)
-    calls = 0
-
-    def measured(point: methods.Vector) -> Real:
-        board.write_dacs(point)
-        y = board.read_adc(bool(settings.autorange))
-        for _ in range(1, settings.samples if settings.beta < 1 else 1):
-            y = y * (1 - settings.beta) + board.read_adc(bool(settings.autorange)) * settings.beta
-        return y
-
-    def computed(point: methods.Vector) -> Real:
-        nonlocal calls
-        calls += 1
-        return REALS[real](plant.loss(_in_plant_units(plant, point)) - plant.adc_offset)
-
-    fvalue = measured if converters else computed
-    search = _METHODS[method](fvalue, plant.scaled_start, REALS[real], settings, seed)
-    if isinstance(search, methods.Descent):
-        search.accurate = accurate
-    search.minimise()
-    x = board.write_dacs(search.x) if converters else _in_plant_units(plant, search.x)
-    history = tuple(float(f) + plant.adc_offset for f in search.history)
-    return Result(x, plant.loss(x), board.evaluations + calls, history, tuple(board.writes))
-
-
-def _in_plant_units(plant: Plant, point: methods.Vector) -> tuple[float, ...]:
-    return tuple(
-        (low + high) / 2 + float(x) * ((high - low) / (2 * plant.span))
-        for x, (low, high) in zip(point, plant.ranges, strict=True)
+    is_short = method.endswith("-short") or (method, real) == ("fletcher-powell", 32)
+    chosen: dict[str, float] = {"SHORT": int(is_short), "KICK": 0}
+    if not converters:
+        chosen |= {"EPS2": plant.full_scale / 1e9, "KICK": 4 * method.startswith("fletcher-reeves")}
+    chosen |= constants or {}
+    settings = Settings.for_plant(plant, dac_bits, chosen)
+    grid = Grid(plant.span, REALS[real], whole=converters or real < 64)
+    gauge: Gauge = (
+        Converters(plant, grid, settings, dac_bits, adc_bits, seed)
+        if converters
+        else Formula(plant, grid, settings)
     )
+    search = _METHODS[method](gauge, seed)
+    if isinstance(search, descent.Descent):
+        search.accurate = accurate
+    x = search.run()
+    history = tuple(map(gauge.shown, search.history))
+    return Result(x, plant.loss(x), gauge.evaluations, history, tuple(gauge.writes), search.reason)

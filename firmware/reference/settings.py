@@ -14,7 +14,10 @@ from emu8080.plants import Plant
 
 _SOURCES = (
     "lib/fvalue.hilp",
-    "lib/methods/trial.hilp",
+    "lib/smoothing.hilp",
+    "lib/methods/common.hilp",
+    "lib/methods/losses.hilp",
+    "lib/methods/process.hilp",
     "lib/methods/absolute_bias.hilp",
     "lib/methods/descent.hilp",
     "programs/partan.hilp",
@@ -40,6 +43,10 @@ class Settings:
 
     span: float
     full_scale: float
+    dac_bits: int
+    maximise: int
+    budget: int
+    max_move: float
     sigma: float
     hf: float
     eps1: float
@@ -62,26 +69,35 @@ class Settings:
     restarts: int
     kick: float
     variant: int
+    side: float
+    smallest: float
+    reflections: int
 
     @classmethod
-    def for_plant(
-        cls, plant: Plant, real: int, dac_bits: int, constants: Mapping[str, float]
-    ) -> Settings:
+    def for_plant(cls, plant: Plant, dac_bits: int, constants: Mapping[str, float]) -> Settings:
         chosen: dict[str, Any] = {name.lower(): value for name, value in constants.items()}
-        known = {field.name for field in fields(cls)} - {"span", "full_scale"}
+        known = {field.name for field in fields(cls)} - {"span", "full_scale", "dac_bits"}
         if unknown := sorted(chosen.keys() - known):
             raise InputError(f"the reference optimisers have no constant {unknown[0].upper()}")
         plain = {name: value for name, value in _numbers_in_source().items() if name in known}
         # Only the compiler can evaluate HILP's formulas, so the reference has its own.
+        is_live = chosen.get("eps", 0) > 0 or chosen.get("z", 0) > 0
         formulas: dict[str, Any] = {
             "span": plant.span,
             "full_scale": plant.full_scale,
+            "dac_bits": dac_bits,
             "sigma": 0.2 * plant.span,
-            "hf": plant.span / 32,
+            "knmax": 80 if is_live else 6 * plant.inputs + 2,
+            "klar": 6 if is_live else max(dac_bits - 3, 1),
+            "ismax": 3 if is_live else 1,
+            "hf": plant.span / 4,
             "eps1": plant.span / 2**dac_bits,
-            "eps2": plant.full_scale / 1e9,
-            "shrink": 1.2 - min(real, 32) / 50,
+            "eps2": 0.0,
+            "shrink": 0.8 if chosen.get("kick", 0) > 0 else 0.25,
             "itmax": 600 // plant.inputs,
+            "side": plant.span / 4,
+            "smallest": 4 * plant.span / 2**dac_bits,
+            "reflections": 150 * plant.inputs,
             "samples": int(2 / chosen.get("beta", plain["beta"]) + 0.5),
         }
         return cls(**plain | formulas | chosen)

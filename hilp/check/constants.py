@@ -260,6 +260,8 @@ def _apply(expression: tree.Apply, scope: Scope, real: bool) -> Number | None:
     if name in ("LENGTH", "SIZE") and len(arguments) == 1:
         return measure(name, arguments[0], scope)
     if name == "DEFINED" and len(arguments) == 1 and isinstance(arguments[0], tree.Name):
+        if arguments[0].name in scope.own_procedures:
+            return 1
         symbol = scope.find(arguments[0])
         return int(symbol is not None and not (isinstance(symbol, Procedure) and symbol.in_library))
     own = scope.find(expression.function)

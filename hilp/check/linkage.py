@@ -39,6 +39,7 @@ class _Unit:
     node: tree.Unit
     neighbours: dict[str, Procedure]  # the procedures of its file
     in_library: bool
+    own_procedures: frozenset[str]  # those of its file, and the GLOBAL ones of the other sources
     declared: Declared | None = None
 
 
@@ -82,9 +83,16 @@ class Linkage:
 
     def _declare_files(self, sources: Sequence[Parsed], *, in_library: bool) -> list[Declared]:
         units = []
+        shared = {
+            name
+            for source in sources
+            for node in source.units
+            for name in _procedure_names(node) & _global_names(node)
+        }
         for source in sources:
+            own = frozenset(shared.union(*map(_procedure_names, source.units)))
             neighbours: dict[str, Procedure] = {}
-            units += [_Unit(node, neighbours, in_library) for node in source.units]
+            units += [_Unit(node, neighbours, in_library, own) for node in source.units]
         self._waiting += units
         declared = [unit.declared or self._declare(unit) for unit in units]
         for each in declared:
@@ -96,6 +104,7 @@ class Linkage:
         types = named_types(self._setting.real_bits)
         outside, hint = partial(self._outside, unit), partial(self._hint, unit)
         scope = Scope(self._report, types, outside, hint, self.from_library)
+        scope.own_procedures = unit.own_procedures
         self._under_way.append(unit)
         unit.declared = declare_unit(unit.node, scope, self._override, unit.in_library)
         self._under_way.pop()
@@ -196,14 +205,23 @@ def _are_equal_constants(one: Symbol, other: Symbol) -> bool:
     return isinstance(one, Constant) and isinstance(other, Constant) and one.value == other.value
 
 
+def _declarations(unit: tree.Unit) -> list[tree.Declaration]:
+    return [*unit.declarations, *(line for inner in unit.procedures for line in inner.declarations)]
+
+
+def _global_names(unit: tree.Unit) -> set[str]:
+    lines = _declarations(unit)
+    return {name.name for line in lines if isinstance(line, tree.Globals) for name in line.names}
+
+
+def _procedure_names(unit: tree.Unit) -> set[str]:
+    return {procedure.name.name for procedure in unit.procedures}
+
+
 def _shared_data(unit: tree.Unit) -> Iterator[str]:
     """The constants, variables and tables that the unit defines and names as GLOBAL."""
-    lines = [
-        *unit.declarations,
-        *(line for inner in unit.procedures for line in inner.declarations),
-    ]
-    shared = {name.name for line in lines if isinstance(line, tree.Globals) for name in line.names}
-    for line in lines:
+    shared = _global_names(unit)
+    for line in _declarations(unit):
         match line:
             case tree.Constants():
                 names = [name for name, _ in line.definitions]

@@ -49,6 +49,8 @@ class Scope:
     hint: Callable[[str], str]  # advice for an unknown name that is like none in this scope
     library: Callable[[str], Symbol | None]  # finds the library's own routine of a name
     parent: Scope | None = None
+    # The sources' procedures that this unit can call, though they may not be declared yet.
+    own_procedures: frozenset[str] = frozenset()
     symbols: dict[str, Symbol] = field(default_factory=dict)
     # Records and enumerations have names of their own, so a variable may be named after its type.
     shapes: dict[str, tuple[Enumeration | Record | None, Position]] = field(default_factory=dict)
@@ -63,7 +65,8 @@ class Scope:
         return isinstance(symbol, Procedure) and symbol.result is not None
 
     def inner(self) -> Scope:
-        return Scope(self.report, self.types, self.outside, self.hint, self.library, self)
+        lookups = self.outside, self.hint, self.library
+        return Scope(self.report, self.types, *lookups, self, self.own_procedures)
 
     def declare(self, name: tree.Name, symbol: Symbol) -> None:
         if name.name in RESERVED:

@@ -13,7 +13,7 @@ from tests.support.routines import VERSIONS, Accumulator, library, linked_alone,
 
 PROGRAMS = (
     *("absolute-bias", "fletcher-reeves", "fletcher-reeves-short"),
-    *("steepest-descent", "partan", "optimisers"),
+    *("steepest-descent", "partan", "optimisers", "fletcher-powell", "nelder-mead"),
 )
 REAL_OPERATIONS = ("ADD", "MUL", "DIV", "SQRT", "EXP")
 REAL_FUNCTIONS = ("LOG", "SIN", "COS", "ATAN2")

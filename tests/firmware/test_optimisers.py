@@ -6,14 +6,16 @@ from statistics import median
 import pytest
 
 import hilp
+from emu8080.board import BoardSpec
 from emu8080.plants import load_plant
 from firmware.reference.formats import FORMATS
 from firmware.reference.optimisers import minimise
 from hilp.lab import run
+from hilp.lab.bench.stop_reasons import REASONS
 from tests.support.plants import BEALE_STARTS, GIBSON_STARTS, plant_of, random_quadratic
 
 WIDE = {"real": 32, "dac_bits": 16, "adc_bits": 16}
-MAIN = ["absolute-bias", "fletcher-reeves"]
+MAIN = ["absolute-bias", "fletcher-reeves", "fletcher-powell", "nelder-mead"]
 ALL = [*MAIN, "fletcher-reeves-short", "steepest-descent", "partan"]
 
 
@@ -39,6 +41,8 @@ def over_seeds(count, name, plant, **settings):
     [
         ("absolute-bias", 16, 950),
         ("fletcher-reeves", 16, 1300),
+        ("fletcher-powell", 16, 1600),
+        ("nelder-mead", 16, 950),
         ("optimisers", 16, 2048),
         *(slow(name, 32, 2048) for name in ALL),
     ],
@@ -61,9 +65,11 @@ def test_fletcher_reeves_in_real16(name, plant, limit):
     assert max(over_seeds(3, name, plant)) <= limit
 
 
-def test_restarts_free_fletcher_reeves_from_its_stall_on_rosenbrock():
-    assert finished("fletcher-reeves", plant="rosenbrock", constants={"RESTARTS": 0}).loss > 1
-    assert sum(loss <= 0.1 for loss in over_seeds(20, "fletcher-reeves", "rosenbrock")) >= 19
+@pytest.mark.parametrize(
+    ("name", "limit"), [("fletcher-reeves", 0.01), ("nelder-mead", 0.01), ("fletcher-powell", 1e-4)]
+)
+def test_rosenbrock_in_real16(name, limit):
+    assert finished(name, plant="rosenbrock").loss <= limit
 
 
 def test_fletcher_reeves_solves_rosenbrock_behind_wide_converters():
@@ -110,6 +116,10 @@ def test_partan_from_the_four_starts(variant, plant, start, limit):
         ("fletcher-reeves", "rosenbrock", {"constants": {"ITMAX": 60}, **WIDE}),
         ("fletcher-reeves", "quartic", {"constants": {"CENTRAL": 0, "IND": 0, "AUTORANGE": 0}}),
         ("partan", random_quadratic(7), {"constants": {"VARIANT": 2, "IND": 3, "ITMAX": 60}}),
+        ("fletcher-reeves", "beale", {"constants": {"KICK": 2, "BUDGET": 150}}),
+        ("fletcher-powell", "quartic", {"constants": {"MAX_MOVE": 0.1, "BUDGET": 61}}),
+        ("nelder-mead", random_quadratic(7), {"constants": {"MAXIMISE": 1, "MAX_MOVE": 0.3}}),
+        ("nelder-mead", replace(load_plant("quartic"), full_scale=1), {}),
         ("partan", "gibson", {"constants": {"VARIANT": 1, "ITMAX": 40}, **WIDE}),
         (
             "absolute-bias",
@@ -122,11 +132,14 @@ def test_the_reference_makes_the_same_dac_writes(name, plant, settings):
     rom, model = finished(name, plant=plant, **settings), minimise(name, plant, **settings)
     assert [(write.channel, write.value) for write in rom.writes] == list(model.writes)
     assert (rom.x, rom.evaluations) == (model.x, model.evaluations)
+    assert rom.reason == list(REASONS)[model.reason]
 
 
-@pytest.mark.parametrize(("switch", "name"), [(0, "fletcher-reeves"), (1, "absolute-bias")])
+@pytest.mark.parametrize(("switch", "name"), enumerate([MAIN[1], MAIN[0], *MAIN[2:]]))
 def test_the_switch_chooses_the_optimiser(switch, name):
-    rom = finished("optimisers", plant="quartic", switch=switch)
+    board = BoardSpec(rom_size=4096, ram_start=0x1000)
+    all_four = {"constants": {"METHODS": 4}, "board": board} if switch > 1 else {}
+    rom = finished("optimisers", plant="quartic", switch=switch, **all_four)
     assert [(w.channel, w.value) for w in rom.writes] == list(minimise(name, "quartic").writes)
 
 

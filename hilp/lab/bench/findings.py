@@ -23,9 +23,12 @@ def examine(run: RunRecord) -> Iterator[Diagnostic]:
     messages: list[str] = []
     if plant := run.plant:
         yield from plant.warnings
-        messages += (_range_overflows if plant.sensors else _saturation)(run, plant)
+        saturation = (_range_overflows if plant.sensors else _saturation)(run, plant)
+        if plant.is_controlled:
+            messages += [*saturation, *_pinned_inputs(run, plant)]
+        else:
+            messages += examine_search(run, plant, saturation)
         messages += _unchecked_integration(run)
-        messages += (_pinned_inputs if plant.is_controlled else examine_search)(run, plant)
     messages += [*_stack_overflow(run), *run.board.warnings()]
     if preloaded := run.board.preloaded:
         messages.append(

@@ -15,6 +15,7 @@ from emu8080.plants import Plant, mean_loss
 from emu8080.plants.channels import set_point_name
 from emu8080.plants.checks import real
 from hilp.lab.bench.scores import SETTLED_BAND, Scores
+from hilp.lab.bench.stop_reasons import REASONS, stop_reason
 from hilp.lab.bench.trace import Trace
 from hilp.lab.bench.track import Series
 from hilp.linker import Program
@@ -72,6 +73,11 @@ class RunRecord:
         if not self.program or self.stop != "halt":
             return None
         return self.program.debug.failed_assertion(self.board.cpu.pc)
+
+    @property
+    def reason(self) -> str | None:
+        """Why an optimiser halted: converged, no-gain, iterations or budget."""
+        return stop_reason(self.program, self.board) if self.stop == "halt" else None
 
     @property
     def writes(self) -> Entries[Write]:
@@ -175,6 +181,8 @@ class RunRecord:
             if self.is_live:
                 rows["mean loss"] = f"{self.mean_loss():.6g} over {self.end:.4g} s"
             rows["evaluations"] = f"{self.evaluations:,}"
+        if self.reason:
+            rows["reason"] = REASONS[self.reason]
         if self.score is not None:
             rows["score"] = f"{self.score:.6g}"
         spec = self.board.spec

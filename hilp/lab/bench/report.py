@@ -29,6 +29,7 @@ class Run(RunRecord):
         """What `hilp run --json` prints."""
         return {
             "stop": self.stop,
+            "reason": self.reason,
             "bytes": self.bytes,
             "cycles": self.cycles,
             "seconds": self.seconds,

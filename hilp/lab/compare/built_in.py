@@ -23,7 +23,8 @@ PROGRAMS = Path(__file__).with_name("programs")
 _NOTES = (
     COUNTING,
     "Where the subject is procedures, PL/M's 8 bytes of main program are left out as well. For "
-    "Absolute Bias the run-time routines are the arithmetic, the random numbers and FVALUE.",
+    "Absolute Bias the run-time routines are the arithmetic, copying, random numbers and "
+    "the converters' ports.",
     "States are the mean over the cases. Published figures are from Sixtensson's thesis of 1976, "
     "for its own programs and compilers; all others are measured now.",
 )
@@ -35,8 +36,8 @@ _TOP, _MEDIUM, _LOW = "top level", "medium level", "register level"
 
 # The procedures of the PL/M firmware whose work HILP's library does.
 _PLM_LIBRARY = (
-    "JOIN", "FNEG", "MAGNITUDE", "POWER", "ROUND", "FMULT", "FADD", "LESS", "MIN", "MAX",
-    "FLOAT", "IFIX", "SEEDRANDOM", "RANDOMBYTE", "RANDOMNORMAL", "WRITEDACS", "FVALUE",
+    "JOIN", "FNEG", "MAGNITUDE", "POWER", "ROUND", "FMULT", "FADD", "COPY",
+    "FLOAT", "IFIX", "SEEDRANDOM", "RANDOMBYTE", "RANDOMNORMAL", "WRITECODES", "ADCCONVERT",
 )  # fmt: skip
 
 # What each case gives: its description, the result, the right result, and the states taken.

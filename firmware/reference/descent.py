@@ -1,0 +1,235 @@
+"""The gradient methods, operation for operation as in firmware/lib/methods and programs."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+
+from firmware.reference.common import Method, Reason, Vector
+from firmware.reference.numbers import Real
+from firmware.reference.points import Codes
+
+
+class Descent(Method):
+    """The gradient, the line search and the restarts."""
+
+    accurate = False
+    """Whether a search goes on to the line's minimum, which no firmware does."""
+
+    @abstractmethod
+    def iterate(self) -> None: ...
+
+    @property
+    def is_out_of_searches(self) -> bool:
+        return len(self.history) >= self.settings.itmax
+
+    def minimise(self) -> None:
+        settings = self.settings
+        limit = settings.max_move if settings.max_move > 0 else settings.hf
+        self.delta = self.real(min(settings.hf, limit))
+        while True:
+            self.gained = False
+            self.descend()
+            if settings.kick > 0 and settings.restarts:
+                self.here = self.lowest
+            if self.is_over_budget:
+                return
+            if self.is_out_of_searches:
+                self.reason = Reason.OUT_OF_ITERATIONS
+                return
+            if not self.gained:
+                self.delta *= settings.shrink
+            if not settings.restarts or self.delta <= self.real(settings.eps1):
+                return
+            if settings.kick > 0:
+                self.try_at_random(self.delta * settings.kick)
+                self.here = self.trial
+
+    def descend(self) -> None:
+        if self.settings.restarts:
+            self.gain = self.delta * (self.settings.full_scale / self.grid.span / 16)
+        else:
+            self.gain = abs(self.gauge.rounded(self.here.loss)) * 0.5
+        self.step, self.k = self.real(1), 0
+        while True:
+            self.iterate()
+            stalled = self.gain <= self.real(self.settings.eps2)
+            if stalled or self.is_over_budget or self.is_out_of_searches:
+                return
+
+    def gradient(self) -> Vector:
+        return [self.slope(*rises) for rises in self.differences()]
+
+    def differences(self) -> list[tuple[Real, Real]]:
+        """For each input, the rises one difference step behind and ahead."""
+        central, zero = self.settings.central, self.real(0)
+        return [
+            (self.nudge(axis, -self.delta) if central else zero, self.nudge(axis, self.delta))
+            for axis in range(len(self.direction))
+        ]
+
+    def nudge(self, axis: int, length: Real) -> Real:
+        codes = self.here.codes
+        moved = self.grid.shifted(codes[axis], length)
+        return self.measure_rise((*codes[:axis], moved, *codes[axis + 1 :]))
+
+    def slope(self, behind: Real, ahead: Real) -> Real:
+        return (ahead - behind) / self.delta * (0.5 if self.settings.central else 1)
+
+    def moved_from(self, origin: Codes) -> Vector:
+        return [self.grid.distance(*pair) for pair in zip(self.here.codes, origin, strict=True)]
+
+    def dot(self, left: Vector, right: Vector) -> Real:
+        total = self.real(0)
+        for u, v in zip(left, right, strict=True):
+            total += u * v
+        return total
+
+    def search(self, direction: Vector, gradient: Vector) -> None:
+        settings, slope = self.settings, self.dot(gradient, direction)
+        self.step = self.gain if settings.ind else abs(self.step)
+        self.direction, self.gain = direction, self.real(0)
+        if settings.ind:
+            self.advance(-2 / settings.ind / slope)
+        else:
+            self.advance(1 if slope < 0 else -1)
+        while self.rise < 0:
+            self.advance(2)
+        while not self.gain and self.rise:
+            full = self.rise
+            self.advance(0.5)
+            if not settings.short and self.rise > 0:
+                self.advance(-1 / (max(full / self.rise, self.real(4.5)) - 2) + 0.5)
+        if self.accurate:
+            self.refine()
+        if settings.restarts and (settings.kick <= 0 or self.gained):
+            self.gain -= self.gauge.rise(self.lowest.loss, self.here.loss)
+            self.here = self.lowest
+        self.history.append(self.here.loss)
+
+    @property
+    def squared_step(self) -> Real:
+        return self.dot(self.direction, self.direction) * self.step * self.step
+
+    def advance(self, factor: float) -> None:
+        self.step, self.rise = self.step * factor, self.real(0)
+        if self.squared_step >= self.real(self.settings.eps1**2) and not self.is_over_budget:
+            self.try_step()
+            if self.rise < 0:
+                self.gain, self.here = self.gain - self.rise, self.trial
+
+    def refine(self) -> None:
+        """Closes in on the line's minimum with ever shorter steps in both senses."""
+        step = self.step
+        while self.squared_step > self.settings.eps1**2:
+            for factor in (-1, -1):
+                self.advance(factor)
+                while self.rise < 0:
+                    self.advance(1)
+            self.step *= 0.5
+        self.step = step
+
+
+class SteepestDescent(Descent):
+    def iterate(self) -> None:
+        gradient = self.gradient()
+        self.search([-g for g in gradient], gradient)
+
+
+class FletcherReeves(Descent):
+    square: Real
+
+    def iterate(self) -> None:
+        gradient = self.gradient()
+        square = self.dot(gradient, gradient)
+        alpha = square / self.square if self.k else self.real(0)
+        if self.step < 0:
+            alpha = -alpha
+        cycle = len(gradient) * (2 if self.settings.restarts else 1)
+        self.square, self.k = square, (self.k + 1) % (cycle + 1)
+        direction = [alpha * d - g for d, g in zip(self.direction, gradient, strict=True)]
+        self.search(direction, gradient)
+
+
+class FletcherPowell(Descent):
+    metric: list[Vector]
+    origin: Codes
+    last_gradient: Vector
+
+    def iterate(self) -> None:
+        differences = self.differences()
+        gradient = [self.slope(*rises) for rises in differences]
+        if self.k:
+            change = [new - old for new, old in zip(gradient, self.last_gradient, strict=True)]
+            self.update(self.moved_from(self.origin), change)
+        else:
+            self.metric = [[self.real(0) for _ in gradient] for _ in gradient]
+            for axis, (behind, ahead) in enumerate(differences):
+                bend = max(abs(behind + ahead), self.real(self.settings.full_scale / 65536))
+                self.metric[axis][axis] = self.delta / bend * self.delta
+        self.origin, self.last_gradient, self.k = self.here.codes, gradient, 1
+        direction = self.applied_to(gradient)
+        self.gain = abs(self.dot(gradient, direction)) * 0.5
+        self.search(direction, gradient)
+        if (self.squared_step * 2 + (16 * self.settings.eps1) ** 2) / self.delta < self.delta:
+            self.delta *= 0.5
+
+    def applied_to(self, vector: Vector) -> Vector:
+        return [self.dot(row, vector) for row in self.metric]
+
+    def update(self, move: Vector, change: Vector) -> None:
+        if (bend := self.dot(move, change)) > 0:
+            expected = self.applied_to(change)
+            self.add_square(move, bend)
+            self.add_square(expected, -self.dot(expected, change))
+
+    def add_square(self, vector: Vector, divisor: Real) -> None:
+        for row, u in zip(self.metric, vector, strict=True):
+            row[:] = [u * v / divisor + cell for cell, v in zip(row, vector, strict=True)]
+
+
+class Partan(Descent):
+    def iterate(self) -> None:
+        self.total = self.real(0)
+        variants = (self.iterated, self.continued, self.scale_invariant)
+        origin = variants[self.settings.variant]()
+        gradient = self.gradient()
+        self.leg(self.moved_from(origin), gradient)
+        self.gain = self.total
+
+    def leg(self, direction: Vector, gradient: Vector) -> None:
+        if self.dot(gradient, direction):
+            expected = self.gain
+            self.search(direction, gradient)
+            self.total += self.gain
+            self.gain = self.gain or expected
+
+    def steepest_leg(self) -> None:
+        gradient = self.gradient()
+        self.leg(gradient, gradient)
+
+    def iterated(self) -> Codes:
+        origin = self.here.codes
+        self.steepest_leg()
+        self.steepest_leg()
+        return origin
+
+    def continued(self) -> Codes:
+        if not self.k:
+            self.previous, self.k = self.here.codes, 1
+            self.steepest_leg()
+        origin, self.previous = self.previous, self.here.codes
+        self.steepest_leg()
+        return origin
+
+    def scale_invariant(self) -> Codes:
+        origin, gradient = self.here.codes, self.gradient()
+        first, second = self.k, (self.k + 1) % len(origin)
+        axis, tangent = ([self.real(0) for _ in origin] for _ in range(2))
+        axis[first] = self.real(1)
+        tangent[first] = -gradient[second]
+        tangent[second] = gradient[first]
+        self.leg(axis, gradient)
+        self.leg(tangent, self.gradient())
+        if len(origin) > 2:
+            self.k = second
+        return origin
