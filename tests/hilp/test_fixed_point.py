@@ -10,6 +10,7 @@ from apytypes import APyFixedArray, OverflowMode, QuantizationMode
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from emu8080 import CallError
 from tests.support.hilp import faults, results, warnings
 from tests.support.numbers import (
     LEVELS,
@@ -22,6 +23,7 @@ from tests.support.numbers import (
 )
 
 HUGE = 2**200
+HLT = 0x76
 
 
 def quotient(x, y):
@@ -299,6 +301,24 @@ def test_a_constant_times_a_difference_of_words(optimise):
         "3.625*(0.125-X)-40000*(X+Y)/65536+Z", "Q2.14", "Q1.15", "Q1.15", "Q1.31", optimise=optimise
     )
     compiled.check(lambda x, y, z: 29 * (1 - 8 * x) / 64 - 40000 * (x + y) / 65536 + z)
+
+
+@pytest.mark.parametrize("text", ["X+Y", "X*Y", "X/Y"])
+@pytest.mark.parametrize("types", [TRIPLES[0], TRIPLES[1], TRIPLES[3], TRIPLES[5]], ids="-".join)
+def test_the_saturating_procedures_run_just_when_a_value_saturates(types, text):
+    compiled = Formula(text, *types, optimise=False)
+    for name, address in compiled.program.symbols.items():
+        if name.startswith("SATURATE_"):
+            compiled.cpu.memory[address] = HLT
+    target, (first, second) = compiled.result, compiled.formats
+    steps = {
+        (x, y): EXACT[text](first.value(x), second.value(y)) / target.value(1)
+        for x, y in operands(compiled.formats, 100)
+    }
+    compiled.run([row for row, n in steps.items() if target.low <= n <= target.high])
+    for row in [row for row, n in steps.items() if not target.low - 1 < n < target.high + 1][:8]:
+        with pytest.raises(CallError):
+            compiled.run([row])
 
 
 def test_a_long_sum_of_products():

@@ -83,7 +83,7 @@ class Formula:
         lines = [f"{type_} {name}" for type_, name in declared]
         lines += [f"GLOBAL RUN,R,{','.join(self._names)}", "PROC RUN()", body, "ENDPROC", "FINISH"]
         self.program = build(Source("formula.hilp", "\n".join(lines)), optimise=optimise, real=real)
-        self._cpu = Cpu(self.program)
+        self.cpu = Cpu(self.program)
 
     def run(self, rows):
         """The stored result for each row of stored operands. `states` then has their times."""
@@ -94,7 +94,7 @@ class Formula:
             for name, each, column in zip(self._names, self.formats, columns, strict=True)
         }
         outputs = [(at["R"], self.result.bits // 8), "cycles"]
-        bits, self.states = self._cpu.call_many("RUN", inputs, outputs, max_cycles=2_000_000)
+        bits, self.states = self.cpu.call_many("RUN", inputs, outputs, max_cycles=2_000_000)
         return self.result.wrap(bits.astype(np.int64)).tolist()
 
     def check(self, model, rows=None):
