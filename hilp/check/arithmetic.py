@@ -9,6 +9,7 @@ from emu8080.formats import FORMATS
 from hilp.check.constants import wrapped
 from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import (
+    Cell,
     Expression,
     Half,
     Literal,
@@ -20,6 +21,7 @@ from hilp.ir.steps import (
     WordHalf,
     has_effects,
 )
+from hilp.ir.symbols import Variable
 from hilp.ir.types import (
     BYTE,
     DOUBLE,
@@ -120,7 +122,10 @@ def binary(operator: str, left: Expression, right: Expression) -> Expression:
 def _product_of_words(left: Expression, right: Expression) -> Expression | None:
     """A 32-bit product by a 16-bit multiplication, if its operands are no more than words."""
     first, second = narrowest(left), narrowest(right)
-    if isinstance(second, Literal):  # the first is the multiplier, whose bits decide the time
+    # The first is the multiplier, whose bits decide the time. A constant's are steady.
+    if isinstance(second, Literal) or (
+        _is_in_table(second) and not (isinstance(first, Literal) or has_effects(first))
+    ):
         first, second = second, first
     if first.type.is_long or second.type.is_long:
         return None
@@ -131,6 +136,15 @@ def _product_of_words(left: Expression, right: Expression) -> Expression | None:
     return library_call(
         left.type, family, Action.PRODUCT if alike else Action.MIXED_PRODUCT, first, second
     )
+
+
+def _is_in_table(value: Expression) -> bool:
+    match value:
+        case Retype():
+            return _is_in_table(value.operand)
+        case Cell(variable=Variable(table=tuple())):
+            return not has_effects(value)
+    return False
 
 
 def routine(action: Action, *operands: Expression) -> Expression:

@@ -12,11 +12,12 @@ from hilp.ir.steps import Cell, Expression, Half, Literal, Operation, Runtime, h
 from hilp.ir.types import BYTE, REAL16, SBYTE, SINGLE, Kind
 from hilp.ir.views import low_byte, retype
 from hilp.lower import word_tests
-from hilp.lower.calls import is_addressable, load_accumulator, set_aside, with_operand
+from hilp.lower.calls import load_accumulator, with_operand
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code
 from hilp.lower.operands import spare_pair
 from hilp.lower.usage import COMPARE, bare, is_byte, quiet, register_name, unsigned_byte
+from hilp.lower.wide_code import is_addressable, set_aside
 
 # Two conditions that take a pair of jumps: neither carry nor zero, and its opposite.
 _ABOVE, _NOT_ABOVE = "above", "not above"

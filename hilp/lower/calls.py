@@ -17,7 +17,6 @@ from hilp.ir.steps import (
     Expression,
     Function,
     LibraryCall,
-    Literal,
     Register,
     Runtime,
     WordHalf,
@@ -29,7 +28,8 @@ from hilp.ir.types import DOUBLE, LONG, REAL16, Byte, Kind, Representation, Wide
 from hilp.lower import wide_code
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code
-from hilp.lower.usage import bare, quiet, reads, unsigned_byte
+from hilp.lower.usage import quiet, reads, unsigned_byte
+from hilp.lower.wide_code import is_addressable, set_aside
 
 _OPERAND_REGISTERS: dict[tuple[Representation, Representation], tuple[str, str]] = {
     (Byte(), Byte()): ("E", "A"),
@@ -119,10 +119,6 @@ def load_accumulator(gen: Context, value: Expression, keep: Registers) -> Code:
             assert_never(held)
 
 
-def is_addressable(value: Expression) -> bool:
-    return isinstance(bare(value), Cell | Literal)
-
-
 def with_operand(
     gen: Context, routine: LibraryOperation, first: Expression, second: Expression
 ) -> Code:
@@ -130,15 +126,6 @@ def with_operand(
     accumulator = MASKS[first.type.accumulator]
     code = load_accumulator(gen, first, reads(second))
     return code + gen.address(second, accumulator) + gen.runtime(routine)
-
-
-def set_aside(gen: Context, first: Expression, second: Expression) -> tuple[Code, Expression]:
-    """Make `first` addressable, with the value that it has before `second` is worked out."""
-    stays = isinstance(first, Literal) or not (has_effects(first) or has_effects(second))
-    if is_addressable(first) and stays:
-        return Code(), first
-    spare = gen.temporary(first.type)
-    return gen.assign(spare, first, reads(second)), spare
 
 
 def _real_operation(

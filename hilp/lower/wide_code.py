@@ -111,12 +111,12 @@ def operate(
 ) -> Code:
     """Call a routine that takes `left` in BCDE, `right` at HL, and perhaps the carry."""
     code = Code()
-    if not _is_addressable(right) and routine.action.commutes and not carry:
-        code, left = _set_aside(gen, left, right, NOTHING)
+    if not is_addressable(right) and routine.action.commutes and not carry:
+        code, left = set_aside(gen, left, right)
         left, right = quiet(right), left
-    elif not _is_addressable(right):
+    elif not is_addressable(right):
         if has_effects(left) or has_effects(right):
-            code, left = _set_aside(gen, left, right, carry)
+            code, left = set_aside(gen, left, right, carry)
         spare = gen.temporary(right.type)
         code += gen.assign(spare, quiet(right), reads(left) | carry)
         right = spare
@@ -124,16 +124,16 @@ def operate(
     return code + gen.address(right, BCDE | carry) + gen.runtime(routine)
 
 
-def _is_addressable(value: Expression) -> bool:
+def is_addressable(value: Expression) -> bool:
     return isinstance(bare(value), Cell | Literal)
 
 
-def _set_aside(
-    gen: Context, first: Expression, second: Expression, carry: Registers
+def set_aside(
+    gen: Context, first: Expression, second: Expression, carry: Registers = NOTHING
 ) -> tuple[Code, Expression]:
     """Make `first` addressable, with the value that it has before `second` is worked out."""
     stays = isinstance(first, Literal) or not (has_effects(first) or has_effects(second))
-    if _is_addressable(first) and stays:
+    if is_addressable(first) and stays:
         return Code(), first
     spare = gen.temporary(first.type)
     return gen.assign(spare, first, reads(second) | carry), spare
@@ -142,7 +142,7 @@ def _set_aside(
 def _through_stack(gen: Context, value: Operation) -> Code | None:
     """The left operand waits on the stack, and the operation is inline."""
     operator, right = value.operator, quiet(value.right)
-    if _is_addressable(right) or reads(right) or carry_for(operator):
+    if is_addressable(right) or reads(right) or carry_for(operator):
         return None
     code = load(gen, value.left, NOTHING) + gen.ops("PUSH B", "PUSH D") + load(gen, right, NOTHING)
     first = MNEMONICS[operator][0]
