@@ -37,6 +37,7 @@ def library_needs(step: steps.Step) -> Iterator[LibraryOperation]:
             yield LibraryOperation(Family.REAL, Action.SIGN)
         case steps.JumpOnRelation() if step.left.type.is_long:
             yield long_comparison(signed=step.left.type.is_signed)
+            yield long_comparison(signed=False)  # for sides that turn out to be positive
     for part in steps.walk(step):
         if isinstance(part, steps.Operation | steps.Rotate) and part.type.is_long:
             yield LibraryOperation(Family.LONG, Action.of(part.operator))
