@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from hilp.check.needs import routines_reached
 from hilp.code.cost import Level
+from hilp.ir import steps
 from hilp.ir.costs import Costs
 from hilp.ir.frequency import PASSES
 from hilp.ir.program import WholeProgram
@@ -18,6 +19,7 @@ class Plan:
     level: Level
     fast_routines: frozenset[str] = frozenset()  # the library routines to link in the fast version
     least_runs: float = 0.0  # at -O2, code that is thought to run less often stays small
+    deadlines_only: bool = False  # at -O2, all stays small that no procedure with a WITHIN runs
 
     @classmethod
     def first(cls, level: Level, real_bits: int) -> Plan:
@@ -34,13 +36,26 @@ class Plan:
     def costs(self, program: WholeProgram) -> Costs:
         for_speed = {}
         if self.level is Level.SPEED:
-            for_speed = dict.fromkeys(program.procedures, self.least_runs)
+            for_speed = dict.fromkeys(self._candidates(program), self.least_runs)
         if self.level is not Level.PLAIN:
             routines = _routines_of_fast_procedures(program)
             for procedure in program.procedures:
                 if procedure.name in routines if procedure.in_library else procedure.fast:
                     for_speed[procedure] = 0.0
         return Costs(program, self.level, for_speed)
+
+    def _candidates(self, program: WholeProgram) -> list[Procedure]:
+        """The procedures that may be compiled for speed."""
+        if not self.deadlines_only:
+            return [*program.procedures]
+        timed = [procedure for procedure in program.procedures if procedure.deadline]
+        for caller in timed:  # the list grows
+            callees = (callee for step in caller.steps for callee, _ in steps.calls(step))
+            timed += (callee for callee in dict.fromkeys(callees) if callee not in timed)
+        routines = {name for procedure in timed for name in routines_reached(program, procedure)}
+        return [
+            p for p in program.procedures if p in timed or (p.in_library and p.name in routines)
+        ]
 
     def retreats(self, program: WholeProgram) -> list[Plan]:
         """Ever smaller plans, each giving up the coldest place or routine that is still fast.
@@ -50,17 +65,19 @@ class Plan:
         def heat(routine: Procedure) -> float:
             return costs.runs(routine) * PASSES  # what the fast version shortens is a loop
 
-        places = [(runs, "") for runs in costs.all_runs()]
+        candidates = self._candidates(program)
+        places = [(runs, "") for runs in costs.all_runs(candidates)]
         routines = [
             (heat(routine), routine.name)
-            for routine in program.procedures
+            for routine in candidates
             if routine.in_library and routine.name in self.fast_routines
         ]
         plans, plan = [], replace(self, fast_routines=frozenset(name for _, name in routines))
+        start = [plan] if self.deadlines_only else []
         for runs, name in sorted(places + routines):
             plan = replace(plan, fast_routines=plan.fast_routines - {name}, least_runs=runs)
             plans.append(plan)
-        return [*plans[1:], Plan(Level.SIZE)]
+        return [*start, *plans[1:], Plan(Level.SIZE)]
 
 
 def _routines_of_fast_procedures(program: WholeProgram) -> set[str]:

@@ -23,9 +23,11 @@ from hilp.code.symbolic import Instruction, Module, Origin
 from hilp.ir.program import WholeProgram
 from hilp.library import built_in_programs, include_folders, library_index, parse_shipped
 from hilp.linker import Program, link
+from hilp.linker.deadlines import OverrunError, check_deadlines
 from hilp.linker.linking import RomFullError
 from hilp.lower.program import lower
 from hilp.lower.shadowed import unreplaced_routines
+from hilp.lower.timing import TimingFacts
 from hilp.lower.trials import Trials
 from hilp.optimise.pipeline import optimised, plain
 from hilp.plans import Plan
@@ -81,7 +83,7 @@ def build(
     `constants` overrides CONSTs, each of which must exist; `facts` overrides those that do.
     `rom` is the most bytes allowed, and `ram` the (start, size) for variables and the stack.
     With `cpm`, the program is a .COM file: it uses the BDOS, and ends by returning to CP/M.
-    At -O2 the coldest code is made small until the program fits.
+    At -O2 the coldest code is made small until the program fits, and code with a WITHIN last.
     Raises InputError with every fault found.
     """
     plan = Plan.first(Level.named(optimise), real)
@@ -93,11 +95,15 @@ def build(
         return link(_compile(read, plan), origin=origin, rom=rom, ram=ram)
 
     try:
-        return linked(plan)
+        return check_deadlines(linked(plan))
     except RomFullError:
         if plan.level is not Level.SPEED:
             raise
-    return _fastest_that_fits(plan.retreats(_check(read, plan)), linked)
+    program = _check(read, plan)
+    try:
+        return check_deadlines(_fastest_that_fits(plan.retreats(program), linked))
+    except OverrunError:
+        return _first_in_time(replace(plan, deadlines_only=True).retreats(program), linked)
 
 
 def compile_modules(
@@ -112,6 +118,19 @@ def compile_modules(
     plan = Plan.first(Level.named(optimise), real)
     read = _read_all(sources, origin, real, constants or {}, facts or {}, linking=False)
     return _compile(read, plan)
+
+
+def _first_in_time(plans: Sequence[Plan], linked: Callable[[Plan], Program]) -> Program:
+    """Try each plan, as a worst case need not follow the usual time. The last must fit the ROM."""
+    overruns = []
+    for plan in plans:
+        try:
+            return check_deadlines(linked(plan))
+        except RomFullError:
+            continue
+        except OverrunError as error:
+            overruns.append(error)
+    raise overruns[0]
 
 
 def _fastest_that_fits(plans: Sequence[Plan], linked: Callable[[Plan], Program]) -> Program:
@@ -200,6 +219,7 @@ def _compile(read: _Read, plan: Plan) -> list[Module]:
     foreign_handlers = any(
         program.uses_interrupts or other.interrupts or _has(other, "EI") for other in foreign
     )
+    timing = TimingFacts(program, foreign_handlers=foreign_handlers)
     allocator = None
     if level is not Level.PLAIN:
         program, allocator = transform(
@@ -209,6 +229,7 @@ def _compile(read: _Read, plan: Plan) -> list[Module]:
             foreign_handlers=foreign_handlers,
         )
     lowered = lower(program, name, costs, allocator)
+    timing.mark_loops(lowered)
     compiled, module = lowered.compiled, lowered.module
     module.warnings += unreplaced_routines(
         program, lowered.from_library, library_index(real), foreign
@@ -228,6 +249,7 @@ def _compile(read: _Read, plan: Plan) -> list[Module]:
             data[:] = (replace(d, stored=ram_offset(d.address) not in unstored) for d in data)
     else:
         module.items, lines = plain(compiled, at_zero=at_zero), compiled.lines
+    module.headings = timing.headings(lowered)
     module.trace = lowered.traced(lines)
     module.included = [str(path) for source in parsed for path in source.included]
     others = sorted(foreign, key=lambda other: other.entry is None)

@@ -106,6 +106,10 @@ class _Declarer:
                 with self._declaring(name):
                     self._parameter(parameter, parameters[-1])
             procedure.parameters = tuple(parameters)
+        if node.deadline:
+            with scope.report.recovering():
+                what = "a deadline in states"
+                procedure.deadline = whole_constant(node.deadline, scope, what, range(1, 1 << 48))
         if node.interrupt:
             with scope.report.recovering():
                 vectors = range(1, 8)

@@ -16,6 +16,7 @@ from hilp.check.constants import constant, whole_constant
 from hilp.check.counting import CountedLoop, private_variables
 from hilp.check.expressions import Expressions
 from hilp.check.inline import check_inline
+from hilp.check.limits import loop_top
 from hilp.check.printing import check_print, failure_report
 from hilp.check.scope import Scope
 from hilp.check.shapes import passed_by_reference
@@ -257,7 +258,7 @@ class _Body:
                 self._assignments.check_writable(counted.counter, block.counter.at)
                 counted.enter(top)
                 self._assignments.counters[counted.counter] = block.at
-        self._emit(steps.Mark(block.at, top))
+        self._steps += loop_top(block, top, self._block, self._scope)
         if isinstance(block, tree.While):
             self._jump(block.condition, False, end, block.at)
         self._exits.append(end)

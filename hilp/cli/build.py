@@ -48,7 +48,7 @@ def _placing(board: str | None, **given: Any) -> dict[str, Any]:
 @real_option
 @set_option
 @click.option("--listing", "listing_file", metavar="F", help="Write each line over its code.")
-@click.option("--map", "map_file", metavar="F", help="Write sizes, RAM use and stack depth.")
+@click.option("--map", "map_file", metavar="F", help="Write sizes, worst times and RAM use.")
 @click.option("--debug-info", "debug_file", metavar="F", help="Write what the debugger needs.")
 @json_option
 def command(
@@ -108,6 +108,7 @@ def command(
                 "symbols": dict(program.symbols),
                 "ram": program.ram_used,
                 "stack": program.stack_depth,
+                "worst_states": program.worst_states,
             }
         )
     else:

@@ -20,6 +20,7 @@ class Routine:
     outside_reads: Registers | None = None  # None, or what unknown callers read after it returns
     frozen: bool = False  # the optimiser leaves it as it is
     entries: Set[str] = frozenset()  # its further labels that unknown code may jump to or call
+    timed: bool = False  # it has a deadline, so it is not inlined
 
     @property
     def is_open(self) -> bool:

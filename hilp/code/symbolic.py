@@ -48,6 +48,12 @@ class Site:
     procedure: str = ""
     cost: Cost = field(default=Cost(), compare=False)
     whereabouts: Whereabouts | None = field(default=None, compare=False)
+    # The other procedures that have come to end in this code, in the place of their own.
+    sharers: frozenset[str] = field(default=frozenset(), compare=False)
+
+    @property
+    def owners(self) -> frozenset[str]:
+        return self.sharers | {self.procedure}
 
 
 @dataclass(frozen=True, slots=True)
@@ -166,6 +172,18 @@ class Access:
     extent: int = 1  # it touches the fields that lie in this many bytes from `address`
 
 
+@dataclass(frozen=True, slots=True)
+class Heading:
+    """A procedure of the source, for the bound on its time."""
+
+    name: str
+    position: Position
+    deadline: int | None = None  # in states, from its WITHIN
+    callees: frozenset[str] = frozenset()  # those that its source names
+    in_library: bool = False
+    is_inlined: bool = False  # its code lies only within its callers'
+
+
 @dataclass(slots=True)
 class Module:
     """One compiled or assembled piece of a program. Its labels are local unless exported."""
@@ -182,6 +200,7 @@ class Module:
     trace: list[Item | Access] | None = None
     entry: Value | None = None  # set in the module that holds the main program
     interrupts: list[Symbol] = field(default_factory=list)  # handlers, for the stack depth
+    headings: list[Heading] = field(default_factory=list)
     warnings: list[Diagnostic] = field(default_factory=list)
     assertions: set[Position] = field(default_factory=set)  # where a HLT means that one failed
     for_cpm: bool = False

@@ -6,7 +6,7 @@ bytes, and the code round a long library routine few, however deep in loops it l
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from math import inf
 
 from hilp.code.cost import Cost, Level
@@ -37,11 +37,12 @@ class Costs:
         """How often the procedure is thought to be entered, when the program runs once."""
         return self._profile.runs.get(procedure, 1.0)
 
-    def all_runs(self) -> set[float]:
-        """Every number of times that some step is thought to run."""
+    def all_runs(self, procedures: Collection[Procedure]) -> set[float]:
+        """Every number of times that some step of these is thought to run."""
         return {
             runs * times
             for procedure, runs in self._profile.runs.items()
+            if procedure in procedures
             for times in runs_of_steps(procedure.steps)
         }
 

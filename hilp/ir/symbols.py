@@ -105,6 +105,7 @@ class Procedure:
     result_shape: Shape | None = None  # tells a STRING or an enumeration from its number
     result_registers: int | None = None  # the register mask of its RESULT line
     interrupt: int | None = None
+    deadline: int | None = None  # in states, from its WITHIN
     fast: bool = False
     bank: int | None = None
     variables: list[Variable] = field(default_factory=list)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from hilp.code.control import TRANSFER, Transfer
 from hilp.code.symbolic import Computed, Data, Instruction, Symbol, Value
 from hilp.linker.names import BadValueError, Names
-from hilp.linker.program import Placed
+from hilp.linker.placed import Placed
 
 
 def symbols_as_values(item: object) -> Iterator[Symbol]:

@@ -26,7 +26,8 @@ from hilp.code.symbolic import (
 from hilp.linker.computed import computed_targets, listed_targets
 from hilp.linker.memory import DEFAULT_RAM, MEMORY, Plan, after_code, choose, fit, inside, overlap
 from hilp.linker.names import MAX_ERRORS, WORD, BadValueError, Names, as_byte, as_word, hex_text
-from hilp.linker.program import Placed, Program, procedure_sizes
+from hilp.linker.placed import Placed
+from hilp.linker.program import Program, procedure_sizes
 from hilp.linker.races import race_warnings
 from hilp.linker.stack import Stack, UnknownDepthError, measure
 

@@ -6,9 +6,10 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import replace
 
-from emu8080.host.errors import Position, printable
+from emu8080.host.errors import Diagnostic, Position, printable
 from emu8080.isa.instructions import Opcode
 from hilp.code.addresses import ram_offset
+from hilp.code.loop_markers import MARKER
 from hilp.code.symbolic import (
     Computed,
     Data,
@@ -74,6 +75,8 @@ def listing(program: Program) -> str:
     last, is_new_line = Position(""), False
     namers = [_Namer(module) for module in program.modules]
     for address, item, module in program.placed:
+        if isinstance(item, Instruction) and item.opcode is MARKER:
+            continue
         rows = list(_rows(address, namers[module].named(item), memory))
         place = item.site.position
         if place and place.line and (place.file, place.line) != (last.file, last.line):
@@ -90,7 +93,7 @@ def listing(program: Program) -> str:
 
 
 def memory_map(program: Program) -> str:
-    """Bytes per procedure, the variables, RAM use and the worst-case stack depth."""
+    """Bytes and worst-case states per procedure, the variables, RAM use and the stack's depth."""
     lines = [f"Image: {program.size:,} bytes, entry at {hex_text(program.entry)}"]
     lines += [f"  {_extent(start, len(data))}" for start, data in program.image.segments]
     starts = {span.procedure: span.address for span in reversed(program.debug.spans)}
@@ -98,6 +101,7 @@ def memory_map(program: Program) -> str:
     for name, size in program.procedure_sizes.items():
         address = program.debug.labels.get(name, starts[name])
         lines.append(f"{address:04X}  {size:>6}  {printable(name)}")
+    lines += _timing_lines(program)
     variables = [variable for variable in program.debug.variables if variable.stored]
     if variables:
         lines += ["", "ADDR   BYTES  VARIABLE"]
@@ -111,11 +115,27 @@ def memory_map(program: Program) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _timing_lines(program: Program) -> Iterator[str]:
+    if program.bounds:
+        yield from ("", "WORST STATES  PROCEDURE")
+    for name, bound in program.bounds.items():
+        remarks = ["inlined"] if bound.is_inlined else []
+        if bound.deadline is not None:
+            remarks.append(f"WITHIN {bound.deadline:,}")
+        if bound.obstacle:
+            remarks.append(_with_place(bound.obstacle))
+        states = "none" if bound.states is None else f"{bound.states:,}"
+        yield f"{states:>12}  {printable(name)}  {'; '.join(remarks)}".rstrip()
+
+
+def _with_place(note: Diagnostic) -> str:
+    return f"{note.message} ({note.position})" if note.position else note.message
+
+
 def _stack_line(program: Program) -> str:
     top = "" if program.stack_top is None else f", down from {hex_text(program.stack_top)}"
     if note := program.stack_note:
-        place = f" ({note.position})" if note.position else ""
-        return f"Stack: depth unknown{top}: {note.message}{place}"
+        return f"Stack: depth unknown{top}: {_with_place(note)}"
     return f"Stack: at most {program.stack_depth} bytes{top}"
 
 

@@ -8,37 +8,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 from emu8080.debug.info import COPY, DebugInfo, Span, Variable
 from emu8080.host.errors import Diagnostic, InputError, Position
 from emu8080.host.files import StrPath
 from emu8080.image import COM_ORIGIN, Image, encode_image, format_of
-from hilp.code.symbolic import Data, Instruction, Item, Label, Module, Value
+from hilp.code.symbolic import Instruction, Label, Module, Value
 from hilp.linker.absences import absences
 from hilp.linker.names import WORD, BadValueError, Names, hex_text, is_shown
-
-MAIN = "(main)"
-DATA = "(data)"
-
-
-class Placed(NamedTuple):
-    address: int
-    item: Item
-    module: int  # an index
-
-    @property
-    def extent(self) -> range:
-        return range(self.address, self.address + self.item.size)
-
-    @property
-    def is_loaded(self) -> bool:
-        """Whether it puts bytes into the image."""
-        return isinstance(self.item, Instruction | Data) and self.item.size > 0
-
-
-def procedure_of(item: Item) -> str:
-    return item.site.procedure or (MAIN if isinstance(item, Instruction) else DATA)
+from hilp.linker.placed import Placed, procedure_of
+from hilp.linker.timing.bounds import Bounds
 
 
 def procedure_sizes(placed: Sequence[Placed]) -> dict[str, int]:
@@ -72,6 +51,16 @@ class Program:
     def procedure_sizes(self) -> dict[str, int]:
         """The bytes of each procedure, largest first. They sum to `size`."""
         return procedure_sizes(self.placed)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """The worst case in time of each procedure, by its name."""
+        return Bounds(self.modules, self.placed, self.names, self.image)
+
+    @property
+    def worst_states(self) -> dict[str, int | None]:
+        """The most states that each procedure can take. None where that cannot be known."""
+        return {name: bound.states for name, bound in self.bounds.items()}
 
     @cached_property
     def symbols(self) -> dict[str, int]:

@@ -13,6 +13,7 @@ from types import MappingProxyType
 
 from emu8080.isa.control import CONTROL, Transfer
 from emu8080.isa.instructions import OPCODES
+from hilp.linker.components import components
 
 _RETURN_ADDRESS = 2
 _NEVER = -(1 << 30)  # what is left on the stack at the return of code that has none
@@ -210,7 +211,15 @@ def _longest_paths(
     peak: dict[int, int] = {}
     left: dict[int, int] = {}
     height: dict[int, int] = {}
-    for component in _components(edges, height):
+
+    def onward(address: int) -> Iterator[int]:
+        """Also notes the bytes pushed on the search's own path to each address."""
+        height.setdefault(address, 0)
+        for target, pushed, _ in edges[address]:
+            height.setdefault(target, height[address] + pushed)
+            yield target
+
+    for component in components(edges, onward):
         most_pushed = most_left = _NEVER
         for address in component:
             here = height[address]
@@ -228,39 +237,3 @@ def _longest_paths(
             peak[address] = most_pushed - height[address]
             left[address] = most_left - height[address]
     return peak, left
-
-
-def _components(edges: Mapping[int, list[_Edge]], height: dict[int, int]) -> Iterator[list[int]]:
-    """Tarjan's strongly connected components, each after all that it leads to.
-
-    Fills `height` with the bytes pushed on the search's own path to each address.
-    """
-    done = len(edges)  # above any place in `unassigned`
-    lowest: dict[int, int] = {}
-    unassigned: list[int] = []
-    for root in edges:
-        if root in lowest:
-            continue
-        height[root] = lowest[root] = 0
-        unassigned.append(root)
-        path = [(root, 0, iter(edges[root]))]
-        while path:
-            address, place, successors = path[-1]
-            for target, pushed, _ in successors:
-                if target not in lowest:
-                    height[target] = height[address] + pushed
-                    lowest[target] = len(unassigned)
-                    path.append((target, len(unassigned), iter(edges[target])))
-                    unassigned.append(target)
-                    break
-                lowest[address] = min(lowest[address], lowest[target])
-            else:
-                path.pop()
-                if lowest[address] == place:
-                    component = unassigned[place:]
-                    del unassigned[place:]
-                    lowest.update(dict.fromkeys(component, done))
-                    yield component
-                else:
-                    parent = path[-1][0]
-                    lowest[parent] = min(lowest[parent], lowest[address])

@@ -29,6 +29,7 @@ class LoweredProgram:
     module: code.Module  # complete but for its items
     from_library: list[Procedure]  # the library routines that the code includes
     accesses: Accesses
+    layout: Layout
 
     def traced(self, lines: Iterable[Line]) -> list[code.Item | code.Access]:
         """What the race check follows, for code that names each address that it uses."""
@@ -135,7 +136,7 @@ class _Lowering:
         name, lines = self._layout.name(procedure), self._lowered[procedure].lines
         labels = (step.label for step in procedure.steps if isinstance(step, steps.Mark))
         entries = {self._layout.name(label) for label in labels if label.escapes}
-        return Routine(name, lines, outside, bool(entries), entries)
+        return Routine(name, lines, outside, bool(entries), entries, procedure.deadline is not None)
 
     def finish(self, name: str) -> LoweredProgram:
         program, layout = self._program, self._layout
@@ -178,9 +179,8 @@ class _Lowering:
             module.area = code.Area(RAM, (code.Space(layout.ram_size),))
         if compiled.main:
             module.entry = code.Symbol(compiled.main.name)
-        return LoweredProgram(
-            compiled, module, [p for p in routines if p.in_library], self._accesses(list(routines))
-        )
+        from_library = [p for p in routines if p.in_library]
+        return LoweredProgram(compiled, module, from_library, self._accesses([*routines]), layout)
 
     def _exports(self) -> dict[str, code.Value]:
         exports: dict[str, code.Value] = {}

@@ -36,6 +36,8 @@ def inline_routines(compiled: Compiled, flow: Flow, names: Iterator[str]) -> Non
         for name in {target_of(line) for line in routine.lines if _is_call(line)}:
             callers[name] += [] if routine.frozen else [routine]
     for routine in compiled.routines:
+        if routine.timed:
+            continue
         if not (callers[routine.name] and flow.callee(routine.name).summary.balanced):
             continue
         body = _as_part_of_caller(routine, next(names))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
+from dataclasses import replace
 
 from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction, Label, Symbol
@@ -24,6 +25,7 @@ def merge_tails(
     labels: dict[int, str] = {}
     replaced: dict[int, tuple[int, Instruction]] = {}
     gone = [False] * len(lines)
+    sharers: dict[int, frozenset[str]] = defaultdict(frozenset)
 
     def run_before(end: int, through_labels: bool) -> Iterator[tuple[int, Instruction]]:
         for index in range(end - 1, max(-1, end - _LONGEST), -1):
@@ -59,17 +61,18 @@ def merge_tails(
                 break
             (match, trie), start = found, index
             saved += line.size
-            twins.append((lines[match].site.whereabouts, line.site.whereabouts))
+            twins.append((match, line.site))
         # A jump that only moves back into code which falls to its label takes no longer.
         slower = 0 if match in falling else _JUMP_STATES
         if start < end and last.site.cost.price(-saved, slower) < 0:
             kept[match] = True
             if not is_ours(last, "JMP"):  # the return or the halt is shared too
-                twin = next(filter(ends_flow, lines[match : match + _LONGEST + 1]))
-                twins.append((twin.site.whereabouts, last.site.whereabouts))
-            for staying, going in twins:
-                if staying:
-                    staying.join(going)
+                twin = next(at for at in range(match, len(lines)) if ends_flow(lines[at]))
+                twins.append((twin, last.site))
+            for twin, going in twins:
+                sharers[twin] |= going.owners - lines[twin].site.owners
+                if staying := lines[twin].site.whereabouts:
+                    staying.join(going.whereabouts)
             first = lines[start]
             assert isinstance(first, Instruction)
             label = labels.setdefault(match, next(names))
@@ -83,6 +86,9 @@ def merge_tails(
             result.append(Label(labels[index]))
         if index in replaced:
             result.append(replaced[index][1])
+        elif sharers.get(index) and not gone[index]:
+            site = replace(line.site, sharers=line.site.sharers | sharers[index])
+            result.append(replace(line, site=site))
         elif not gone[index]:
             result.append(line)
     return result

@@ -268,9 +268,13 @@ class LineBuilder:
         return {"interrupt": vector}
 
     def procedure(
-        self, name: tree.Name, signature: tree.Signature | None, attribute: dict[str, Any] | None
+        self,
+        name: tree.Name,
+        signature: tree.Signature | None,
+        attribute: dict[str, Any] | None,
+        deadline: tree.Expression | None,
     ) -> tree.Procedure:
-        return tree.Procedure(self._start, name, signature, **(attribute or {}))
+        return tree.Procedure(self._start, name, signature, deadline=deadline, **(attribute or {}))
 
     def if_(self, condition: tree.Expression) -> tree.If:
         return tree.If(self._start, condition)
@@ -293,8 +297,8 @@ class LineBuilder:
     def when(self, *spans: tree.Span) -> tree.Marker:
         return tree.Marker(self._start, "WHEN", spans=spans)
 
-    def while_(self, condition: tree.Expression) -> tree.While:
-        return tree.While(self._start, condition)
+    def while_(self, condition: tree.Expression, most: tree.Expression | None) -> tree.While:
+        return tree.While(self._start, condition, most=most)
 
     def until(self, condition: tree.Expression) -> tree.Marker:
         return tree.Marker(self._start, "UNTIL", condition)
@@ -306,17 +310,19 @@ class LineBuilder:
         direction: Token,
         last: tree.Expression,
         step: tree.Expression | None,
+        most: tree.Expression | None,
     ) -> tree.For:
-        return tree.For(self._start, counter, first, last, step, _word(direction) == "DOWNTO")
+        downward = _word(direction) == "DOWNTO"
+        return tree.For(self._start, counter, first, last, step, downward, most=most)
+
+    def loop_word(self, token: Token, most: tree.Expression | None) -> tree.Loop:
+        if _word(token) == "REPEAT":
+            return tree.Repeat(self._start, most=most)
+        return tree.While(self._start, None, most=most)
 
     def bare_word(self, token: Token) -> tree.Statement:
-        match _word(token):
-            case "REPEAT":
-                return tree.Repeat(self._start)
-            case "LOOP":
-                return tree.While(self._start, None)
-            case word:
-                return tree.Marker(self._start, "END" if word == "ENDIF" else word)
+        word = _word(token)
+        return tree.Marker(self._start, "END" if word == "ENDIF" else word)
 
 
 def _word(token: Token) -> str:

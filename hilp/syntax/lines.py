@@ -36,6 +36,8 @@ _WANTED = {
     "_OF": "OF",
     "DIRECTION": "TO or DOWNTO",
     "_DO": "DO",
+    "_MOST": "MOST",
+    "_TIMES": "TIMES",
     "RSQB": "a closing ]",
     "RPAR": "a closing )",
     "_BANK_WORD": "BANK or STACK",

@@ -289,17 +289,22 @@ class Case(Block):
 
 
 @dataclass(frozen=True, slots=True)
-class While(Block):
+class Loop(Block):
+    most: Expression | None = field(default=None, kw_only=True)  # from AT MOST ... TIMES
+
+
+@dataclass(frozen=True, slots=True)
+class While(Loop):
     condition: Expression | None  # None for LOOP
 
 
 @dataclass(frozen=True, slots=True)
-class Repeat(Block):
+class Repeat(Loop):
     until: Expression | None = None  # filled in by the closing line
 
 
 @dataclass(frozen=True, slots=True)
-class For(Block):
+class For(Loop):
     counter: Name
     first: Expression
     last: Expression
@@ -327,6 +332,7 @@ class Procedure(Block):
     signature: Signature | None
     fast: bool = False
     interrupt: Expression | None = None
+    deadline: Expression | None = None
     declarations: list[Declaration] = field(default_factory=list)
 
 

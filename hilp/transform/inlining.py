@@ -129,6 +129,8 @@ class Inliner:
 
 def _can_copy(callee: Procedure, arguments: Sequence[Expression]) -> bool:
     """Each argument is assigned in turn, so a later one must not run the callee."""
+    if callee.deadline is not None:
+        return False  # it is timed as a routine of its own
     if callee.interrupt is not None or any(map(steps.has_effects, arguments[1:])):
         return False
     if any(isinstance(step, Call) and step.leaves for step in callee.steps):

@@ -16,7 +16,7 @@ from hilp.lab.compare.report import Report
 from hilp.lab.compare.results import COUNTING, FOR_SPEED, PLAIN, Build, Comparison
 from hilp.lab.compare.sizes import Compiled, Target, compiled_hilp, compiled_plm
 from hilp.library import built_in_programs
-from hilp.linker.program import MAIN
+from hilp.linker.placed import MAIN
 
 PROGRAMS = Path(__file__).with_name("programs")
 

@@ -14,7 +14,7 @@ from hilp.code.symbolic import Data, Instruction, Module
 from hilp.lab.compare.results import COMPILERS, FOR_SPEED, PLM, Build, StatementSize
 from hilp.library import is_shipped
 from hilp.linker import Program, link
-from hilp.linker.program import procedure_of
+from hilp.linker.placed import procedure_of
 from hilp.plm import compile_plm
 from hilp.plm.runtime import DIVIDE, MULTIPLY
 from hilp.syntax.sources import MAX_SOURCE_BYTES

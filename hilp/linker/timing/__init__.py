@@ -1,0 +1,1 @@
+"""The most states that each procedure can take, found by following the linked code."""

@@ -1,0 +1,84 @@
+"""What is known of the machine at one place in the code, and the longest way to get there."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from operator import or_
+
+from hilp.code.registers import NAMES
+from hilp.linker.timing.paths import Path
+from hilp.linker.timing.values import ANY, ANY_FLAGS, FOLLOWED, either
+
+REGISTERS = {name: number for number, name in enumerate(NAMES[:7])}
+
+IN_MEMORY = len(REGISTERS)
+"""A place is a register's number, or an address plus this."""
+
+
+@dataclass(slots=True)
+class State:
+    registers: list[int]
+    flags: int
+    memory: dict[int, int]  # only what is known; it is shared, so it is replaced and never changed
+    stack: tuple[int, ...] = ()  # the bytes that the running routine has pushed
+    copy_of_a: int | None = None  # a place that holds the same as A, so a test of A tests both
+    time: int = 0
+    path: Path | None = None
+
+    @classmethod
+    def unknown(cls) -> State:
+        return cls([ANY] * len(REGISTERS), ANY_FLAGS, {})
+
+    def copy(self) -> State:
+        return State(
+            self.registers.copy(),
+            self.flags,
+            self.memory,
+            self.stack,
+            self.copy_of_a,
+            self.time,
+            self.path,
+        )
+
+    def facts(self) -> Hashable:
+        memory = frozenset(self.memory.items())
+        return *self.registers, self.flags, memory, self.stack, self.copy_of_a
+
+    def keep_only(self, live: int) -> None:
+        """Forget the registers and flags that nothing reads, so that more states are alike."""
+        self.flags |= ANY_FLAGS & ~either(live & FOLLOWED)
+        self.registers = [
+            values if live >> number & 1 else ANY for number, values in enumerate(self.registers)
+        ]
+
+    def join(self, other: State, merge: Callable[[int, int], int] = or_) -> None:
+        """Take in the values of a state with the same flags and as deep a stack."""
+        self.registers = list(map(merge, self.registers, other.registers))
+        if self.stack is not other.stack:
+            self.stack = tuple(map(merge, self.stack, other.stack))
+        if self.memory is not other.memory:
+            self.memory = {
+                address: values
+                for address, own in self.memory.items()
+                if (values := merge(own, other.memory.get(address, ANY))) != ANY
+            }
+        if self.copy_of_a != other.copy_of_a:
+            self.copy_of_a = None
+        if other.time > self.time:
+            self.time, self.path = other.time, other.path
+
+
+class States(dict[tuple[int, int], State]):
+    """The states at one place. Those with other flags stay apart until a jump has tested them."""
+
+    def add(self, state: State, merge: Callable[[int, int], int] = or_) -> None:
+        alike = self.setdefault((state.flags, len(state.stack)), state)
+        if alike is not state:
+            alike.join(state, merge)
+
+    def facts(self) -> Hashable:
+        return frozenset(state.facts() for state in self.values())
+
+    def latest(self) -> State:
+        return max(self.values(), key=lambda state: state.time)
