@@ -1,4 +1,4 @@
-"""`hilp demo`: both optimisers, from source to minimum."""
+"""`hilp demo`: four optimisers, from source to minimum."""
 
 from __future__ import annotations
 
@@ -13,25 +13,26 @@ from hilp.lab.bench.report import Run
 from hilp.lab.bench.session import run
 
 _SHOWN = (
+    ("fletcher-powell", "boiler"),
     ("absolute-bias", "rosenbrock"),
+    ("nelder-mead", "beale"),
     ("fletcher-reeves", "quartic"),
-    ("fletcher-reeves", "beale"),
 )
 
 _INTRODUCTION = """\
-Two optimisers are compiled from HILP into 2 KB ROMs for a 2 MHz Intel 8080.
+Four optimisers are compiled from HILP into 2 KB ROMs for a 2 MHz Intel 8080.
 Each seeks the minimum of a simulated analog process, which it sees only
 through 12-bit DACs and an ADC.
 """
 
 _CONCLUSION = """
-Fletcher-Reeves is shown on quartic and beale, and Absolute Bias on rosenbrock,
-in whose narrow valley plain conjugate gradients stall with 16-bit reals.
-Each plant's least loss is 0, at a point that the DACs can hit exactly.
+The boiler is like a real process: it burns at least 448.61 kg/h, at a point
+between the DACs' steps, and the ADC reads that in steps of 0.15. The others
+are textbook functions, whose least loss is 0 at a point that the DACs can hit.
 """
 
 _NEXT = """
-Next:  hilp run absolute-bias --plant beale --seed 7 --plot run.png
+Next:  hilp run nelder-mead --plant boiler --plot run.png
        hilp sweep absolute-bias --plant rosenbrock --vary SIGMA=0.1,0.4 --seeds 20"""
 
 
@@ -41,7 +42,7 @@ Next:  hilp run absolute-bias --plant beale --seed 7 --plot run.png
 )
 @json_option
 def command(plot: str, as_json: bool) -> None:
-    """Build both optimisers, run them on analog plants, and draw what they did."""
+    """Build four optimisers, run them on analog plants, and draw what they did."""
     check_plot(plot)
     from hilp.lab.bench.plot import draw_gallery
     from hilp.lab.figures import saved
@@ -50,7 +51,7 @@ def command(plot: str, as_json: bool) -> None:
         click.echo(_INTRODUCTION)
     runs = {plant: run(program, plant=plant, engine="native") for program, plant in _SHOWN}
     if not as_json:  # before the picture, so that a read-only folder does not cost the results
-        headings = ["firmware", "bytes", "plant", "loss", "at", "8080 time"]
+        headings = ["firmware", "bytes", "plant", "loss", "at", "conversions", "8080 time"]
         click.echo(table_text([headings, *starmap(_row, runs.items())]))
         click.echo(_CONCLUSION)
     check_plot_and_outputs(plot, [], [])
@@ -67,7 +68,8 @@ def _row(plant: str, result: Run) -> list[str]:
         result.name,
         f"{result.bytes:,}",
         plant,
-        f"{result.conversions[0].loss:.3g} -> {result.loss:.2g}",
+        f"{result.conversions[0].loss:.5g} -> {result.loss:.5g}",
         ", ".join(f"{x:.2f}" for x in result.x),
+        f"{result.evaluations:,}",
         f"{result.seconds:.2f} s",
     ]

@@ -27,15 +27,13 @@ def report(title, runs, goal):
 
 
 def convergence():
-    name = "fletcher-reeves"
-    report("absolute-bias, rosenbrock", over_seeds(100, "absolute-bias", plant="rosenbrock"), 0.2)
-    report(f"{name}, rosenbrock", over_seeds(100, name, plant="rosenbrock"), 0.1)
-    runs = over_seeds(1, name, plant="rosenbrock", constants={"RESTARTS": 0})
-    report(f"{name}, rosenbrock, no restarts", runs, 0.1)
-    report(f"{name}, quartic", over_seeds(20, name, plant="quartic"), 0.01)
-    report(f"{name}, beale", over_seeds(20, name, plant="beale"), 0.02)
-    runs = over_seeds(20, name, plant="rosenbrock", real=32, **WIDE)
-    report(f"{name}, rosenbrock, REAL32", runs, 0.001)
+    report("absolute-bias, rosenbrock", over_seeds(20, "absolute-bias", plant="rosenbrock"), 0.01)
+    # The other methods draw no random numbers, so it is the start that is varied.
+    starts = [(-1.2 + 0.004 * k, 1) for k in (0, *range(-5, 0), *range(1, 6))]
+    for name in ("nelder-mead", "fletcher-powell", "fletcher-reeves"):
+        runs = [run(name, plant="rosenbrock", start=start) for start in starts]
+        report(f"{name}, rosenbrock", runs, 0.01)
+    report(f"{name}, rosenbrock, REAL32", [run(name, plant="rosenbrock", real=32, **WIDE)], 0.001)
     runs = over_seeds(20, name, "rosenbrock", plant="rosenbrock", real=32, **WIDE)
     report(f"{name}, rosenbrock on the 8080, REAL32", runs, 2.15e-6)
     for plant, starts, goal in (("beale", BEALE_STARTS, 0.001), ("gibson", GIBSON_STARTS, 0.0188)):

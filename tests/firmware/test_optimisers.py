@@ -135,7 +135,7 @@ def test_the_reference_makes_the_same_dac_writes(name, plant, settings):
     assert rom.reason == list(REASONS)[model.reason]
 
 
-@pytest.mark.parametrize(("switch", "name"), enumerate([MAIN[1], MAIN[0], *MAIN[2:]]))
+@pytest.mark.parametrize(("switch", "name"), [*enumerate([MAIN[1], MAIN[0], *MAIN[2:]])])
 def test_the_switch_chooses_the_optimiser(switch, name):
     board = BoardSpec(rom_size=4096, ram_start=0x1000)
     all_four = {"constants": {"METHODS": 4}, "board": board} if switch > 1 else {}

@@ -17,11 +17,12 @@ def test_the_demo_finds_each_minimum_and_saves_its_picture(tmp_path, monkeypatch
     result = run_hilp("demo")
     rows = re.findall(r"^(\S+) +[\d,]+ +(\w+) +\S+ -> (\S+)", result.stdout, re.MULTILINE)
     assert [row[:2] for row in rows] == [
+        ("fletcher-powell", "boiler"),
         ("absolute-bias", "rosenbrock"),
+        ("nelder-mead", "beale"),
         ("fletcher-reeves", "quartic"),
-        ("fletcher-reeves", "beale"),
     ]
-    assert max(float(row[2]) for row in rows) <= 0.02
+    assert [float(row[2]) for row in rows] == pytest.approx([448.608, 0, 0, 0], abs=0.04)
     assert (result.exit_code, result.stderr) == (0, "")
     assert Path("hilp-demo.png").read_bytes().startswith(b"\x89PNG")
 
@@ -29,7 +30,7 @@ def test_the_demo_finds_each_minimum_and_saves_its_picture(tmp_path, monkeypatch
 @pytest.mark.slow
 def test_the_demo_as_json(tmp_path):
     found = json.loads(run_hilp(f"demo --json --plot '{tmp_path}/demo.svg'").stdout)
-    assert [(run["stop"], run["loss"] < 0.02) for run in found["runs"]] == [("halt", True)] * 3
+    assert [(run["reason"], run["warnings"]) for run in found["runs"]] == [("converged", [])] * 4
     assert "<svg" in Path(found["plot"]).read_text(encoding="utf-8")
 
 

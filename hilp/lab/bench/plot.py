@@ -16,6 +16,7 @@ from hilp.lab.bench.findings import lost_conversions
 from hilp.lab.bench.logs import measured_values
 from hilp.lab.bench.record import RunRecord
 from hilp.lab.bench.scope import draw_series
+from hilp.lab.bench.stop_reasons import maximises
 from hilp.lab.figures import BLUE, GREEN, GREY, RED, SERIES, new_figure, own_style, plain, tidy
 
 # The pairs of inputs whose planes are drawn.
@@ -74,16 +75,17 @@ def draw_gallery(title: str, runs: Sequence[RunRecord]) -> Figure:
 
 def _outcome(run: RunRecord) -> str:
     measured = f" after {run.evaluations:,} evaluations" if run.evaluations else ""
-    return f"loss {run.loss:.3g}{measured}"
+    return f"loss {run.loss:.5g}{measured}"
 
 
 def _route(run: RunRecord, plant: Plant) -> np.ndarray:
     """The start, each point that beat all before it, and the end."""
     points, best = [run.conversions[0].x if run.conversions else plant.start], math.inf
+    sign = -1 if maximises(run.program) else 1
     for each in run.conversions:
-        if each.loss < best:
+        if sign * each.loss < best:
             points.append(each.x)
-            best = each.loss
+            best = sign * each.loss
     return np.array([*points, run.x])
 
 
@@ -185,7 +187,8 @@ def _draw_loss(axes: Axes, run: RunRecord, plant: Plant) -> None:
     if any(plant.drift):  # what was best once is so no longer
         axes.plot(*_replay(run, plant)[:2], color=RED, linewidth=1)
     else:
-        axes.step(times, np.minimum.accumulate(losses), where="post", color=RED, linewidth=1.4)
+        better = np.maximum if maximises(run.program) else np.minimum
+        axes.step(times, better.accumulate(losses), where="post", color=RED, linewidth=1.4)
     _scale_loss(axes, losses)
     axes.set_ylabel("true loss")
 

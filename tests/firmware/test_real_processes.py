@@ -1,0 +1,78 @@
+"""The optimisers on processes with a floor, within limits, and what a run says of its end."""
+
+from dataclasses import replace
+from itertools import pairwise
+from statistics import mean, median
+
+import pytest
+
+import hilp
+from emu8080.plants import load_plant
+from firmware.reference import minimise
+from hilp.lab import run
+from tests.support.plants import plant_of
+from tests.support.processes import SOLVED, own_problems
+
+TARGETS = {
+    "fletcher-reeves": (0.85, 200),
+    "absolute-bias": (0.80, 300),
+    "fletcher-powell": (0.90, 110),
+    "nelder-mead": (0.85, 70),
+}
+BOILER = load_plant("boiler")
+
+
+def messages(result):
+    return " ".join(warning.message for warning in result.warnings)
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_the_share_solved_and_its_cost(name):
+    """By the reference, which other tests hold to the ROM's every write."""
+    results = [(problem, minimise(name, problem.plant)) for problem in own_problems()]
+    share, conversions = TARGETS[name]
+    assert mean(problem.share_left(each.loss) <= SOLVED for problem, each in results) >= share
+    assert median(each.evaluations for _, each in results) <= conversions
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_it_maximises_within_a_budget_and_a_longest_move(name):
+    hill = plant_of(lambda x: 25 - (x[0] - 0.4) ** 2 - 2 * (x[1] + 0.3) ** 2, (-1, 1))
+    result = run(name, plant=hill, constants={"MAXIMISE": 1, "BUDGET": 120, "MAX_MOVE": 0.3})
+    assert result.x == pytest.approx((0.4, -0.3), abs=0.1)
+    assert result.evaluations <= 120
+    for channel in range(2):
+        values = [write.value for write in result.writes if write.channel == channel]
+        assert max(abs(b - a) for a, b in pairwise(values)) <= 0.3
+
+
+@pytest.mark.parametrize(("name", "budget"), [("nelder-mead", 1), ("fletcher-powell", 9)])
+def test_a_spent_budget_leaves_the_best_point_and_a_warning(name, budget):
+    result = run(name, plant="rosenbrock", constants={"BUDGET": budget})
+    assert (result.reason, result.evaluations) == ("budget", budget)
+    assert result.loss == min(each.loss for each in result.conversions)
+    assert "probably not a minimum" in messages(result)
+    assert "raise BUDGET" in messages(result)
+
+
+def test_a_good_run_is_quiet_though_its_trials_saturated():
+    result = run("nelder-mead", plant="rosenbrock")
+    assert any(each.saturated for each in result.conversions)
+    assert (result.as_dict()["reason"], result.warnings) == ("converged", ())
+
+
+def test_a_run_that_starts_at_the_minimum_says_so_quietly():
+    result = run("nelder-mead", plant=replace(BOILER, start=(1.25, 31)))
+    assert (result.reason, result.warnings) == ("no-gain", ())
+
+
+@pytest.mark.parametrize("name", ["nelder-mead", "fletcher-powell"])
+def test_an_own_fvalue_replaces_the_converters(name):
+    own = hilp.Source(
+        "own.hilp",
+        "GLOBAL FVALUE\nPROC FVALUE(REAL X[]) REAL\n"
+        "RETURN (X[0]-0.5)*(X[0]-0.5)+(X[1]+1.0)*(X[1]+1.0)\nENDPROC\nFINISH",
+    )
+    result = run(name, own, plant="rosenbrock")
+    assert result.evaluations == 0
+    assert result.x == pytest.approx((0.5, -1), abs=0.02)
