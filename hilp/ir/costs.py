@@ -15,7 +15,7 @@ from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import Procedure
 
 # At the default level: the bytes that the program's whole time is worth, and one loop's.
-_FOR_ALL_TIME, _FOR_A_LOOP = 40.0, 12.0
+_FOR_ALL_TIME, _FOR_A_LOOP = 25.0, 8.0
 # At -O2: to save one per cent of its time, a program gives so many per cent of its bytes.
 _TRADE_FOR_SPEED = 2.0
 _LEAST_FOR_SPEED = 0.02  # the weight of code that runs once

@@ -8,9 +8,10 @@ from itertools import accumulate
 from operator import mul
 
 from hilp.ir import steps
-from hilp.ir.operations import Action
+from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import Procedure
+from hilp.ir.types import Kind, Wide
 
 PASSES = 8
 """How many times a loop is thought to run, unless its bounds are constants."""
@@ -64,11 +65,20 @@ def runs_of_steps(body: Sequence[steps.Step]) -> list[float]:
 
 def _callees(step: steps.Step, program: WholeProgram) -> Iterator[Procedure]:
     yield from (callee for callee, _ in steps.calls(step))
+    yield from (program.library[each] for each in _operations(step) if each in program.library)
+
+
+def _operations(step: steps.Step) -> Iterator[LibraryOperation]:
+    """The library routines that the step's code is likely to call."""
+    if isinstance(step, steps.JumpOnRelation) and step.left.type.kind is Kind.REAL:
+        yield LibraryOperation(Family.REAL, Action.CMP)
     for part in steps.walk(step):
-        if isinstance(part, steps.Runtime) and part.routine in program.library:
+        if isinstance(part, steps.Runtime):
             is_inline = part.routine.action in _INLINE_WITH_CONSTANT and part.type.is_integer
             if not (is_inline and isinstance(part.operands[-1], steps.Literal)):
-                yield program.library[part.routine]
+                yield part.routine
+        elif isinstance(part, steps.Cell) and isinstance(held := part.type.representation, Wide):
+            yield LibraryOperation(held.family, Action.LOAD)
 
 
 def _own_states(step: steps.Step) -> int:

@@ -44,6 +44,7 @@ from hilp.lower.emitter import Code, CrowdedError, FlagClashError, Pointing
 from hilp.lower.free_registers import surroundings
 from hilp.lower.layout import Layout
 from hilp.lower.refusals import cannot_keep, refuse_lost_bank, refuse_lost_values
+from hilp.lower.reloads import without_reload
 from hilp.lower.usage import bare, defines, mirrored, mirrored_registers
 from hilp.lower.whereabouts import Locator, Trail
 
@@ -181,6 +182,8 @@ class Generator(Context):
             read |= registers_of(action.before)
             generate = partial(self._keeping_flags_if_possible, step, parked | self._held, read)
             code = self.layout.sparing_ram(generate)
+            if allocator:  # that is, at any level but -O0
+                code = without_reload(self._program, self.layout, lines, code)
             code = replace(code, lines=locator.follow(trail, code.lines))
             self._result.trails.append(trail)
             lines += code.lines

@@ -14,10 +14,11 @@ from hilp.ir.steps import (
     Pointed,
     Register,
     Widen,
+    walk,
 )
 from hilp.ir.symbols import Variable
-from hilp.ir.types import DOUBLE, SINGLE
-from hilp.ir.views import low_byte, scaled
+from hilp.ir.types import BYTE, DOUBLE, SINGLE
+from hilp.ir.views import low_byte, retype, scaled
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, CrowdedError, Pointing
 from hilp.lower.usage import bare, reads
@@ -98,7 +99,29 @@ def _address(gen: Context, place: Expression, offset: int, keep: Registers) -> C
         total = Operation(DOUBLE, "+", total, scaled(index, size))
     if displacement.bits and by_reference:
         total = Operation(DOUBLE, "+", total, displacement)
-    return gen.load_pair("HL", total, keep)
+
+    def by_byte_offset() -> Code | None:
+        """Within an array of at most a page, the offset can be worked out in a byte."""
+        if by_reference or not isinstance(array, Variable) or array.size > 256 or not index:
+            return None
+        if (
+            constant
+            or index.type.size != 2
+            or _has_signed_part(index)
+            or (size == 1 and isinstance(index, Widen))
+        ):
+            return None
+        start = Operation(
+            DOUBLE, "+", AddressOf(DOUBLE, Cell(DOUBLE, array)), Literal(DOUBLE, offset & 0xFFFF)
+        )
+        within = Widen(DOUBLE, retype(scaled(low_byte(index), size), BYTE))
+        return gen.load_pair("HL", Operation(DOUBLE, "+", start, within), keep)
+
+    return gen.cheapest(lambda: gen.load_pair("HL", total, keep), by_byte_offset)
+
+
+def _has_signed_part(index: Expression) -> bool:
+    return any(part.type.is_signed for part in walk(index))
 
 
 def _low_address(gen: Context, cell: Cell, first: int, keep: Registers) -> Code:
@@ -108,7 +131,8 @@ def _low_address(gen: Context, cell: Cell, first: int, keep: Registers) -> Code:
     first = first + constant * size & 0xFF
     if index is None:
         return gen.op("MVI L", first)
-    if isinstance(index, Cell) and index.index is None and size <= _MOST_ADDITIONS:
+    needs_sum = first or size > 1
+    if isinstance(index, Cell) and index.index is None and needs_sum and size <= _MOST_ADDITIONS:
         # What differs between arrays comes first, so that the rest can be shared.
         code = gen.op("MVI A", first) + gen.address(index, A) + gen.op("ADD M") * size
         if not code.changes & keep & H:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from emu8080.isa.instructions import OPCODES
 from hilp.code.addresses import from_halves, high_of, is_paged, low_of, ram_offset
@@ -35,6 +36,7 @@ from hilp.optimise.whereabouts import lose_rewritten_registers
 
 _WITH_CONSTANT = {register: constant for constant, register in WITH_REGISTER.items()}
 _LONGEST = 12
+_FEWEST_STEPS_TO_ADD = 5
 
 
 @dataclass(slots=True)
@@ -122,6 +124,20 @@ def opposite_steps(window: Window) -> Rewrite | None:
         code = line.opcode.code
         if (READS[code] | WRITES[code]) & STACKED[name] or TRANSFER[code] is not Transfer.NONE:
             break
+    return None
+
+
+def many_steps(window: Window) -> Rewrite | None:
+    """A long row of INX H or DCX H becomes an addition, if a pair is free to hold the amount."""
+    first = window.forms[0]
+    count = sum(1 for _ in takewhile(first.__eq__, window.forms))
+    if first[1] != "H" or count < _FEWEST_STEPS_TO_ADD:
+        return None
+    amount = count if first[0] == "INX" else 0x10000 - count
+    for name in "DB":
+        if window.is_dead(STACKED[name] | CY, count):
+            line = window.lines[0]
+            return count, [like(line, f"LXI {name}", amount), like(line, f"DAD {name}")]
     return None
 
 
@@ -253,8 +269,8 @@ RULES: Mapping[str, Sequence[Rule]] = {
     "LDA": (range_tests,),
     "CPI": (special_constants,),
     "XRI": (special_constants,),
-    "INX": (opposite_steps,),
-    "DCX": (opposite_steps,),
+    "INX": (opposite_steps, many_steps),
+    "DCX": (opposite_steps, many_steps),
     "PUSH": (needless_saves,),
     "POP": (needless_saves,),
 }
