@@ -14,7 +14,7 @@ from hilp.library import library_index
 from tests.support.hilp_differential import LEVELS
 
 # These drive the board's converters, which cannot serve two callers at once whatever the code does.
-DRIVERS = {"FVALUE", "WRITE_DACS", "READ_ADC", "READ_CHANNEL", "WRITE_DAC"}
+DRIVER_FILES = {"fvalue", "converters"}
 CONSOLE_FILES = {"console", "print", "print_fraction", "text"}  # nor can the console
 
 STACK, RETURN = 0xF000, 0xF800
@@ -27,8 +27,8 @@ SEED = b"\x5a\xc3"
 
 
 def routines(bits):
-    names = {name for name, file in library_index(bits).items() if file.stem not in CONSOLE_FILES}
-    return sorted(names - DRIVERS)
+    left_out = DRIVER_FILES | CONSOLE_FILES
+    return sorted(name for name, file in library_index(bits).items() if file.stem not in left_out)
 
 
 def linked(names, bits, level, text="", **options):
