@@ -114,10 +114,13 @@ class _Reader:
 
     def column(self, index: int) -> Column:
         cells, units = self._cells_and_units(index)
-        unit = next(filter(None, units), self.headings.unit(index))
+        unit = self._unit(cells, units, index)
         warnings: list[Diagnostic] = []
         if 2 * sum(map(times.is_time, cells[:20])) >= len(cells[:20]):
             mark, unit, parsed = ".", "s", times.seconds(cells)
+            if times.may_be_hours(cells):
+                message = "these are read as minutes and seconds; write hours as h:mm:ss"
+                warnings.append(Diagnostic(message, self.rows[0].locate(index), "warning"))
         else:
             mark = self._mark(cells, index, warnings)
             parsed = [parse_number(cell, mark) for cell in cells]
@@ -152,6 +155,16 @@ class _Reader:
         if labelled and 2 * sum(map(is_unit, beside)) > len(beside):
             return [cell for cell, _ in split], beside
         return [cell for cell, _ in split], [unit for _, unit in split]
+
+    def _unit(self, cells: list[str], units: list[str], index: int) -> str:
+        """The heading's unit, or else the first cell's. A bare number must leave no doubt."""
+        headed, first = self.headings.unit(index), next(filter(None, units), "")
+        if not first or factor(first, headed):
+            return headed
+        for row, cell, unit in zip(self.rows, cells, units, strict=True):
+            if not unit and is_number(cell) and re.search("[1-9]", cell):
+                raise InputError(f"this has no unit, but others are in {first}", row.locate(index))
+        return first
 
     def _mark(self, cells: list[str], index: int, warnings: list[Diagnostic]) -> str:
         """The column's decimal mark: by its own cells, else by the rest of the table."""

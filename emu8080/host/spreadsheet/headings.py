@@ -12,7 +12,8 @@ from emu8080.host.spreadsheet.rows import Row, Sheet
 from emu8080.host.spreadsheet.units import factor, is_unit, split_heading
 
 _TIME = re.compile(
-    r"t|(?i:(elapsed|rel\w*|date|run)?[ _/]*(time|zeit|tid|temps|tiempo|tempo|tijd|czas)(?![a-z])"
+    r"t|(?i:(elapsed|rel\w*|date|run|sample|test)?[ _/]*"
+    r"(time|zeit|tid|temps|tiempo|tempo|tijd|czas)(?![a-z])"
     r".*|time ?stamp.*|elapsed.*|(milli)?sec(ond)?s?|ms|millis|min(ute)?s?|hours?|days?)|s"
 )
 _COUNTER = re.compile(
@@ -99,7 +100,7 @@ class Headings:
                     return found[0]
         known = [cell for cell in self._names.cells if cell] if self._names else []
         hint = did_you_mean(name, known) or (
-            f"; there are {', '.join(known[:12])}" if known else ""
+            f"; there are {', '.join(known[:12])}" if known else "; choose by number"
         )
         place = (self._names or self._sheet.rows[0]).place
         raise InputError(f"there is no column {name!r}{hint}", place)
@@ -107,22 +108,26 @@ class Headings:
     def _aligned(self, row: Row) -> Row:
         """The headings, each over its own column."""
         first = self._sheet.rows[0]
-        cells = self._with_units_joined(row.cells) if self._sheet.separator == " " else row.cells
+        cells = self._between_blanks(row) if self._sheet.separator == " " else row.cells
         # R and pandas give their row numbers no heading, not even an empty cell.
         starts = [other.cell(0) for other in self._sheet.rows[:3]]
         numbered = starts in (["0", "1", "2"], ["1", "2", "3"])
         short = 1 < len(cells) == len(first.cells) - 1 and is_number(first.cells[-1])
         return Row(row.place, ["", *cells] if numbered and short else cells)
 
-    @staticmethod
-    def _with_units_joined(cells: list[str]) -> list[str]:
+    def _between_blanks(self, row: Row) -> list[str]:
+        """A heading may have blanks of its own. If they hide its column, it is of no use."""
+        width = len(self._sheet.rows[0].cells)
+        wide_apart = re.split(r"\s{2,}", row.place.text.lstrip("#%/ ").strip())
+        if len(row.cells) > width == len(wide_apart):
+            return wide_apart
         joined: list[str] = []
-        for cell in cells:
+        for cell in row.cells:
             if joined and _BRACKETED.fullmatch(cell) and not _BRACKETED.fullmatch(joined[-1]):
                 joined[-1] += f" {cell}"
             else:
                 joined.append(cell)
-        return joined
+        return joined if len(joined) <= width else []
 
     def _holds_units(self, row: Row) -> bool:
         cells = [cell for column in self._sheet.numeric if (cell := row.cell(column))]

@@ -21,6 +21,11 @@ def is_time(cell: str) -> bool:
     return ":" in cell and bool(_TIME.fullmatch(cell))
 
 
+def may_be_hours(cells: Sequence[str]) -> bool:
+    """True if every cell is like 10:05, which is read as minutes and seconds."""
+    return all(re.fullmatch(r"([01]?[0-9]|2[0-3]):[0-5][0-9]", cell) for cell in cells if cell)
+
+
 def seconds(cells: Sequence[str]) -> list[Decimal | None]:
     """Each cell in seconds, or None where it is no time. A clock that passes midnight runs on."""
     found = [_TIME.fullmatch(cell) for cell in cells]

@@ -63,6 +63,8 @@ FORMS = {
     "units between blanks": each("{} s {} V"),
     "prefixes": each("{}s,{}V").replace("830.25V", "830250mV").replace("0.5s", "500ms"),
     "a column of units": "t,y,unit\n" + each("{},{},V").replace("1250.5,V", "1.2505,kV"),
+    "a unit in the heading": "t,y (V)\n" + PLAIN.replace("830.25", "830250 mV"),
+    "headings of two words": "Water level  Sample time\n" + each("{1}  {0}"),
     "a row of units": "level,elapsed\n(mm),(s)\n" + each("{1},{0}"),
     "pandas": ",time,level\n" + each("{n},{},{}"),
     "pandas without names": ",0,1\n" + each("{n},{},{}"),
@@ -154,6 +156,8 @@ DRIFTING = "".join(f"{n + n * n / 8000:.4f},1\n" for n in range(60))
         (HEADED.replace("0.75,", "0.4,"), {}, 6, "must rise, but 0.4 follows 0.5"),
         (each("{},{} V").replace("3 V", "3 A"), {}, 6, "in A, but the column starts in V"),
         ("t,y,y\n" + each("{0},{1},{1}"), {"columns": ("t", "y")}, 1, "2 and 3 are both"),
+        (HEADED.replace("830.25", "830 mV"), {}, 4, "no unit, but others are in mV"),
+        ("t water level\n" + each("{} {}"), {"columns": ("t", "water")}, 2, "choose by number"),
         (HEADED + HEADED, {}, 9, "'Title' is not a number"),
         (EUROPEAN.replace("830,25", "830.25"), {}, 3, "decimal mark is ','"),
         (COLUMN, {"step": 1e300}, 6, "1e-20 to 1e20"),
@@ -193,6 +197,11 @@ def test_irregular_samples_are_used_with_a_remark(read, old, new, times, line, r
     assert response.times.tolist() == times
     (warning,) = response.warnings
     assert (warning.position.line, remark in warning.message) == (line, True)
+
+
+def test_a_time_that_may_be_in_hours_is_pointed_out(read):
+    assert "minutes and seconds" in read("0:00,5\n0:05,4\n0:10,3\n").warnings[0].message
+    assert not read("0:00.0,5\n0:05.0,4\n0:10.0,3\n").warnings
 
 
 def test_drifting_times_are_kept(read):
