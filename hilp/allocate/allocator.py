@@ -27,11 +27,15 @@ class Allocator:
         """A measure of the work done so far, by which a caller can limit its trials."""
         return self._prices.effort
 
+    def takes(self, procedure: Procedure) -> bool:
+        """False if it has no variable to place, or may be entered at any label."""
+        return self.effects.names_any(procedure) and not steps.has_escaped_label(procedure.steps)
+
     def plan(self, procedure: Procedure, around: Surroundings) -> list[Action]:
         """The procedure's steps, with registers in the place of variables where that pays."""
         live = self.effects.liveness(procedure.steps)
         choice = self._choose(procedure, live, around)
-        return list(Planner(live.graph, choice, around.costs).actions())
+        return list(Planner(live.graph, choice, around).actions())
 
     def price(
         self, procedure: Procedure, piece: Sequence[steps.Step], live_after: int, runs: float

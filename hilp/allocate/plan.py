@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from hilp.allocate.choice import Choice
+from hilp.allocate.choice import Choice, Surroundings
 from hilp.allocate.prices import move, with_registers
 from hilp.allocate.stays import Stay
 from hilp.code.cost import Cost
@@ -28,7 +28,7 @@ class Action:
     cost: Cost
     before: Homes = field(default_factory=dict)
     after: Homes = field(default_factory=dict)
-    is_added: bool = False
+    parked: Registers | None = None  # for an added step: the program's own live registers
     outdates: Variable | None = None  # it leaves this one's memory without its value
 
 
@@ -45,8 +45,9 @@ class _Moves(NamedTuple):
 
 
 class Planner:
-    def __init__(self, graph: Graph, choice: Choice, costs: Sequence[Cost]) -> None:
-        self._graph, self._choice, self._costs = graph, choice, costs
+    def __init__(self, graph: Graph, choice: Choice, around: Surroundings) -> None:
+        self._graph, self._choice, self._costs = graph, choice, around.costs
+        self._arriving = around.arriving
         self._before: list[dict[Variable, str]] = [{} for _ in graph.steps]
         self._after: list[dict[Variable, str]] = [{} for _ in graph.steps]
         self._moves: dict[Edge, _Moves] = defaultdict(_Moves)
@@ -150,4 +151,4 @@ class Planner:
 
     def _added(self, step: steps.Step, edge: Edge, before: Homes, after: Homes) -> Action:
         cost = min((self._costs[max(index, 0)] for index in edge), key=lambda cost: cost.weight)
-        return Action(step, edge[1], cost, before, after, is_added=True)
+        return Action(step, edge[1], cost, before, after, parked=self._arriving[edge[1]])

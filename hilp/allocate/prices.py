@@ -17,7 +17,7 @@ BITS = {"": 0} | {name: int(mask) for name, mask in MASKS.items()}
 
 _PAIRS = tuple(BITS[pair] for pair in ("BC", "DE", "HL"))
 _SAVE_SIZE, _SAVE_STATES = 2, 21  # PUSH and POP
-_EFFORT = 900  # a step of n parts is lowered about this over n squared times, and then estimated
+_EFFORT = 700  # a step of n parts is lowered about this over n squared times, and then estimated
 
 
 class Quote(NamedTuple):

@@ -87,6 +87,12 @@ class Effects:
     def of_call(self, procedure: Procedure) -> Touch:
         return self._calls.get(procedure, _UNKNOWN)
 
+    def names_any(self, procedure: Procedure) -> bool:
+        """True if one of its own steps reads or assigns a tracked variable."""
+        if procedure.in_library and not procedure.variables:
+            return False
+        return any(touch.uses or touch.defines for touch in map(self.of, procedure.steps))
+
     def lasting(self, procedure: Procedure) -> int:
         """The variables that a call may read before it sets them."""
         return self.of_call(procedure).peeks
@@ -129,6 +135,8 @@ class Effects:
 
     def _summarise(self, procedure: Procedure, addressed: bool) -> Touch:
         """What a call does. A variable that it may read before setting it lasts between calls."""
+        if procedure.in_library and not procedure.variables and self._is_register_work(procedure):
+            return Touch(stores=True)
         found = self.liveness(procedure.steps, observed=0)
         given = 0
         for parameter in () if addressed else procedure.parameters or ():
@@ -144,6 +152,11 @@ class Effects:
             pokes |= touch.defines | touch.pokes
             observed, stores = observed or touch.observed, stores or touch.stores
         return Touch(0, 0, found.before[0] & ~given, pokes, observed, stores)
+
+    def _is_register_work(self, routine: Procedure) -> bool:
+        """True if the routine reaches no variable. Most of the library's need no closer look."""
+        touches = (self.of(step) for step in routine.steps if not _keeps_to_itself(step))
+        return not any(t.uses or t.defines or t.peeks or t.pokes or t.observed for t in touches)
 
     def _work_out(self, step: steps.Step) -> Touch:
         uses = defines = peeks = pokes = 0

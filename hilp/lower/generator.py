@@ -165,20 +165,19 @@ class Generator(Context):
         lines: list[Line] = []
         changes = NOTHING
         costs = self._costs.of_steps(procedure)
-        around = surroundings(self.analysis, procedure, live, costs)
-        if allocator and not steps.has_escaped_label(procedure.steps):
-            actions = allocator.plan(procedure, around)
+        if allocator and allocator.takes(procedure):
+            actions = allocator.plan(procedure, surroundings(self.analysis, procedure, live, costs))
         else:
             actions = [Action(step, at, costs[at]) for at, step in enumerate(procedure.steps)]
         for action in actions:
             step, index = action.step, action.source
-            arrives = _arriving(procedure) if index == 0 and not action.is_added else {}
+            arrives = _arriving(procedure) if index == 0 and action.parked is None else {}
             trail = Trail(step, [locator.record({**action.before, **arrives})], action.outdates)
             self.site = Site(step.at, self._owner_at(step.at), action.cost, trail.records[0])
             self._index, self._held = index, registers_of(action.after)
             parked, self._surely_live, read = live[index], sure[index], nodes[index].reads
-            if action.is_added:
-                parked = self._surely_live = around.arriving[index]
+            if action.parked is not None:
+                parked = self._surely_live = action.parked
             read |= registers_of(action.before)
             generate = partial(self._keeping_flags_if_possible, step, parked | self._held, read)
             code = self.layout.sparing_ram(generate)

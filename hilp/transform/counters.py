@@ -16,9 +16,7 @@ from hilp.ir.symbols import Procedure
 def keep_counters_that_are_read(program: WholeProgram, effects: Effects) -> None:
     read_after: dict[Procedure, int] = defaultdict(int)
     for procedure in reversed(program.procedures):  # callers first
-        if not any(
-            isinstance(step, steps.Forget) or any(steps.calls(step)) for step in procedure.steps
-        ):
+        if procedure.in_library and not procedure.variables:
             continue
         lasting = effects.lasting(procedure)
         live = effects.liveness(procedure.steps, read_after[procedure] | lasting, observed=0)

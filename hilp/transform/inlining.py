@@ -6,6 +6,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence, Set
 from dataclasses import replace
+from functools import cached_property
 
 from emu8080.debug.info import COPY
 from hilp.allocate.prices import works_in_library
@@ -33,7 +34,6 @@ class Inliner:
         self, program: WholeProgram, plain: Sequence[Procedure], costs: Costs, shared: Set[object]
     ) -> None:
         self._program, self._plain, self._costs, self._shared = program, set(plain), costs, shared
-        self._effects = Effects(program, shared)
         self._calls = Counter(
             callee
             for each in program.procedures
@@ -42,8 +42,16 @@ class Inliner:
         )
         self._calls.update(program.roots)
 
+    @cached_property
+    def _effects(self) -> Effects:
+        return Effects(self._program, self._shared)
+
     def inline_into(self, caller: Procedure) -> None:
         """Its callees must have had their turn."""
+        if not any(
+            callee in self._plain for step in caller.steps for callee, _ in steps.calls(step)
+        ):
+            return
         result: list[Step] = []
         room = _LONGEST - len(caller.steps)
         for step, cost in zip(caller.steps, self._costs.of_steps(caller), strict=True):

@@ -25,7 +25,7 @@ _LONGEST_LEAD = 6
 _LONGEST_STRETCH = 30
 _LONGEST_LOOP = 150
 _MOST_TRIALS = 8  # for each pass, on each piece
-_EFFORT = 1200  # likewise, as the allocator measures it
+_EFFORT = 1500  # for each piece, as the allocator measures it
 _LEAST_GAIN = 0.25
 
 
@@ -129,9 +129,9 @@ class Improver:
             whole = _closed([*each.lead, *each.body])
             return shop.allocator.price(shop.procedure, whole, at_exit, runs)
 
-        least = None
+        least, patience = None, shop.allocator.effort + _EFFORT
         for propose in passes:
-            proposals, patience = propose(piece), shop.allocator.effort + _EFFORT
+            proposals = propose(piece)
             for _ in range(_MOST_TRIALS):
                 if shop.allocator.effort > patience or not (proposal := next(proposals, None)):
                     break
