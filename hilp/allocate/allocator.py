@@ -13,7 +13,6 @@ from hilp.code.registers import NOTHING
 from hilp.ir import steps
 from hilp.ir.costs import Costs
 from hilp.ir.effects import EVERY, Effects, Liveness, Touch
-from hilp.ir.frequency import runs_of_steps
 from hilp.ir.symbols import Procedure
 
 
@@ -41,7 +40,7 @@ class Allocator:
         self, procedure: Procedure, piece: Sequence[steps.Step], live_after: int, runs: float
     ) -> float:
         """The price of steps that name no register, and are entered `runs` times in each call."""
-        costs = [self._costs.when_run(procedure, runs * times) for times in runs_of_steps(piece)]
+        costs = self._costs.of_piece(procedure, piece, runs)
         free = [NOTHING] * len(piece)
         live = self.effects.liveness(piece, live_after)
         return self._choose(procedure, live, Surroundings(costs, free, free, free)).total()

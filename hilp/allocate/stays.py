@@ -8,7 +8,7 @@ each stay can be taken or left whatever becomes of the others.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -20,6 +20,8 @@ from hilp.ir.symbols import Variable
 
 _LONGEST_GAP = 24  # steps for each mention; it keeps the work linear in a long procedure
 _STORE_SIZE, _STORE_STATES = 4, 18
+
+_Stores = tuple[list[Edge], list[int]]  # those on edges, and those just before a last use
 
 
 @dataclass(eq=False)
@@ -135,7 +137,7 @@ class _Search:
 
     def _add_moves(self, stay: Stay) -> bool:
         """Find its loads and stores. False if one of them has nowhere to go."""
-        graph, live = self._graph, self._live
+        graph = self._graph
         stay.uses = [index for index in sorted(stay.before) if self._uses(index)]
         stay.defines = [index for index in sorted(stay.after) if self._defines(index)]
         stay.loads = [
@@ -144,23 +146,38 @@ class _Search:
             for earlier in graph.preceding[index]
             if earlier not in stay.after
         ]
+        # It can be stored as it leaves, once it has had its last assignment, or after each one.
+        ways = [self._stores(stay, part) for part in (stay.before, self._unsettled(stay), set())]
+        possible = (way for way in reversed(ways) if all(map(self._takes_code, way[0])))
+        stay.stores, stay.last_uses = min(possible, key=self._price)
+        return all(map(self._takes_code, stay.loads))
+
+    def _unsettled(self, stay: Stay) -> set[int]:
+        """The steps from which the stay can come to another assignment."""
+        pending = [index for index in stay.defines if index in stay.before]
+        found = set(pending)
+        for index in pending:
+            near = self._graph.preceding[index]
+            earlier = {at for at in near if at in stay.before and at in stay.after} - found
+            pending += earlier
+            found |= earlier
+        return found
+
+    def _stores(self, stay: Stay, unstored: Set[int]) -> _Stores:
+        """Where to store, if memory may be out of date as any of the steps `unstored` starts."""
+        live, edges, last_uses = self._live, [], []
         changed, seen = list(stay.defines), set(stay.defines)
         for index in changed:  # the steps after which memory is out of date
-            for later in dict.fromkeys(graph.following[index]):
-                if later not in stay.before:
-                    stay.stores += [(index, later)] if live.before[later] & self._bit else []
+            for later in dict.fromkeys(self._graph.following[index]):
+                if later not in unstored:
+                    edges += [(index, later)] if live.before[later] & self._bit else []
                 elif later not in seen:
                     seen.add(later)
                     if later in stay.after:
                         changed.append(later)
                     elif live.after[later] & self._bit and not self._defines(later):
-                        stay.last_uses.append(later)
-        at_once = [(index, index + 1) for index in stay.defines]
-        on_leaving = [*stay.stores, *((index, index) for index in stay.last_uses)]
-        can_leave = all(map(self._takes_code, stay.stores))
-        if on_leaving and (not can_leave or self._price(at_once) <= self._price(on_leaving)):
-            stay.stores, stay.last_uses = at_once, []
-        return all(map(self._takes_code, stay.loads))
+                        last_uses.append(later)
+        return edges, last_uses
 
     def _takes_code(self, edge: Edge) -> bool:
         source, target = edge
@@ -168,8 +185,9 @@ class _Search:
             return True
         return self._graph.following[source] == (source + 1,) == (target,)
 
-    def _price(self, stores: list[Edge]) -> float:
-        return price_on_edges(stores, self._costs, _STORE_SIZE, _STORE_STATES)
+    def _price(self, stores: _Stores) -> float:
+        edges = [*stores[0], *((index, index) for index in stores[1])]
+        return price_on_edges(edges, self._costs, _STORE_SIZE, _STORE_STATES)
 
 
 def price_on_edges(

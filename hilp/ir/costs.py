@@ -6,12 +6,13 @@ bytes, and the code round a long library routine few, however deep in loops it l
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from math import inf
 
 from hilp.code.cost import Cost, Level
 from hilp.ir.frequency import PASSES, Profile, runs_of_steps
 from hilp.ir.program import WholeProgram
+from hilp.ir.steps import Step
 from hilp.ir.symbols import Procedure
 
 # At the default level: the bytes that the program's whole time is worth, and one loop's.
@@ -56,14 +57,18 @@ class Costs:
         return Cost(0.0 if self._is_for_size_alone(procedure) else _FOR_ALL_TIME * share)
 
     def of_steps(self, procedure: Procedure) -> list[Cost]:
-        """The cost of each step that the procedure has now.
+        """The cost of each step that the procedure has now."""
+        return self.of_piece(procedure, procedure.steps)
+
+    def of_piece(self, procedure: Procedure, body: Sequence[Step], runs: float = 1.0) -> list[Cost]:
+        """The cost of each of some steps, which are entered `runs` times in each call.
 
         Any loop may be the one that takes the time, so each has some weight of its own.
         """
-        costs = [self.when_run(procedure, times) for times in runs_of_steps(procedure.steps)]
+        costs = [self.when_run(procedure, runs * times) for times in runs_of_steps(body)]
         if self._is_for_size_alone(procedure):
             return costs
-        shares = self._profile.shares_of_loops(procedure.steps)
+        shares = self._profile.shares_of_loops(body)
         return [
             Cost(max(cost.weight, _FOR_A_LOOP * share))
             for cost, share in zip(costs, shares, strict=True)

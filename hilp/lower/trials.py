@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from hilp.allocate.prices import Quote
-from hilp.code.control import TRANSFER, Transfer
+from hilp.code.control import Transfer
 from hilp.code.cost import Cost
 from hilp.code.registers import Registers
-from hilp.code.symbolic import Instruction
 from hilp.ir import steps
 from hilp.ir.costs import Costs
 from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import Procedure
 from hilp.lower.analysis import Analysis
+from hilp.lower.call_prices import ROUTINES
 from hilp.lower.generator import Generator
 from hilp.lower.layout import Layout
 
-_CALLEE_STATES = 300  # a guess; it only decides whether a call is worth moving or sharing
+# These guesses only decide whether a call is worth moving, sharing or exchanging for another.
+_CALLEE_STATES = 500
+_STATES_OF_ROUTINES = {operation.name: each.states for operation, each in ROUTINES.items()}
 
 
 class Trials:
@@ -37,7 +39,7 @@ class Trials:
         code = self._generators[procedure].on_trial(step, parked, held, cost)
         if code is None:
             return None
-        lines = [line for line in code.lines if isinstance(line, Instruction)]
-        calls = sum(TRANSFER[line.opcode.code] is Transfer.CALL for line in lines)
-        states = sum(line.states for line in lines) + _CALLEE_STATES * calls
+        called = (line.target for line in code.lines if line.transfer is Transfer.CALL)
+        states = sum(_STATES_OF_ROUTINES.get(name or "", _CALLEE_STATES) for name in called)
+        states += sum(line.states for line in code.lines)
         return Quote(code.size, states, code.changes)

@@ -68,7 +68,9 @@ def narrowed(body: Sequence[Step], shop: Workshop) -> list[Step]:
         unsigned = narrower.compared(rewritten(step, narrower.unsigned))
         ways = [step, unsigned, narrower.compared_as_bytes(with_values(unsigned, narrower.as_byte))]
         if ways[-1] is not step:
-            result[index] = min(map(folded_step, ways), key=partial(shop.price_of_step, cost=cost))
+            result[index] = min(
+                map(folded_step, reversed(ways)), key=partial(shop.price_of_step, cost=cost)
+            )
     return result
 
 

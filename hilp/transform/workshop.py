@@ -10,7 +10,6 @@ from hilp.code.cost import Cost
 from hilp.ir import steps
 from hilp.ir.costs import Costs
 from hilp.ir.effects import Effects
-from hilp.ir.frequency import runs_of_steps
 from hilp.ir.program import WholeProgram
 from hilp.ir.steps import Cell, Expression, Step
 from hilp.ir.symbols import Procedure, Variable
@@ -30,7 +29,7 @@ class Workshop:
         return self.allocator.effects
 
     def costs_of(self, body: Sequence[Step]) -> list[Cost]:
-        return [self.costs.when_run(self.procedure, times) for times in runs_of_steps(body)]
+        return self.costs.of_piece(self.procedure, body)
 
     def price_of_step(self, step: Step, cost: Cost) -> float:
         return self.allocator.price_of_step(self.procedure, step, cost)

@@ -1,5 +1,7 @@
 """Generated programs do the same in the direct evaluator, and compiled at each optimiser level."""
 
+import math
+
 import pytest
 
 from tests.support import hilp_differential
@@ -9,14 +11,17 @@ from tests.support.hilp_programs import generate
 SEEDS = range(200)
 
 
-def test_compiled_code_agrees_with_the_direct_evaluator():
+@pytest.mark.parametrize(
+    "seeds", [SEEDS[:70], pytest.param(SEEDS[70:], marks=pytest.mark.slow)], ids=str
+)
+def test_compiled_code_agrees_with_the_direct_evaluator(seeds):
     refused = 0
-    for seed in SEEDS:
+    for seed in seeds:
         try:
             refused += not check_case(generate(seed))
         except Disagreement as failure:
             pytest.fail(f"{failure}\nSee: python -m tests.many_programs 1 --first-seed {seed}")
-    assert refused <= MOST_REFUSED * len(SEEDS)
+    assert refused <= math.ceil(MOST_REFUSED * len(seeds))
 
 
 def test_a_refusal_at_one_level_alone_is_a_failure(monkeypatch):
