@@ -171,7 +171,8 @@ class Bounds(Mapping[str, Bound]):
         return {address: memory[address] for each in compiled for address in each.extent}
 
     def _walker(self, steady: Set[int]) -> Walker:
-        operations = (each for block in self._blocks.all for each in block.operations)
+        blocks = (block for block in self._blocks.all if not block.owners <= self._library)
+        operations = (each for block in blocks for each in block.operations)
         finds_stack = any(
             (each.mnemonic, each.registers) == ("DAD", ("SP",)) for each in operations
         )

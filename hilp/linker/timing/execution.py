@@ -46,9 +46,12 @@ class Executor:
         self, steady: Set[int], constants: Mapping[int, int], *, trusts_stack: bool
     ) -> None:
         """`steady` holds the addresses that keep what this code stores there, and `constants` the
-        bytes that never change. With `trusts_stack`, a POP gets what was pushed."""
+        bytes that never change. With `trusts_stack`, a pointer made from SP changes nothing that
+        is popped later, unless it lies from that pointer up among its own routine's bytes.
+        The library keeps to that. Without it, nothing is known of what a POP gets."""
         self._steady, self._constants, self._trusts_stack = steady, constants, trusts_stack
         self.stores: set[tuple[int, int]] = set()  # the high and low bytes of each address written
+        self.stray_stores = 0  # counts those to an address that is not known
         self._handlers: dict[str, Callable[[State, Operation, int], _Forks]] = {
             **dict.fromkeys((*_IMMEDIATE, *_IMMEDIATE.values()), self._accumulate),
             **dict.fromkeys(("RLC", "RRC", "RAL", "RAR", "CMA"), self._turn),
@@ -104,6 +107,9 @@ class Executor:
 
     def _write(self, state: State, high: int, low: int, values: int) -> None:
         self.stores.add((high, low))
+        if known_word(high, low) is None:
+            self.stray_stores += 1
+            state.allow_for_stray_store()
         if (state.copy_of_a or 0) >= IN_MEMORY:
             state.copy_of_a = None
         if (cell := self._cell(high, low)) is not None:
@@ -186,6 +192,8 @@ class Executor:
             right = only(operation.number)
         elif (source := operation.registers[0]) != "A":
             place, right = self._place(state, source), self._get(state, source)
+            if place is not None and place == state.copy_of_a:
+                right = None
         keeps_a = name == "CMP" or (right is None and name in ("ORA", "ANA"))
         carry = state.flags & ANY_CARRY if name in READS_CARRY else NO_CARRY
         found = outcomes(name.replace("CMP", "SUB"), state.registers[_A], right, carry, wanted)
@@ -197,7 +205,7 @@ class Executor:
                     if tested is not None:
                         _assume(fork, tested, values)
             if keeps_a:
-                fork.registers[_A] = outcome.result if right is None else outcome.left
+                fork.registers[_A] = outcome.left
             else:
                 _set(fork, _A, outcome.result)
         return forks
@@ -236,6 +244,9 @@ class Executor:
     def _add_pair(self, state: State, operation: Operation, wanted: int) -> _Forks:
         name = operation.registers[0]
         addend = (None, None) if name == "H" else (ANY, ANY) if name == "SP" else _pair(state, name)
+        if name == "SP":
+            offset = known_word(*_pair(state, "H")) or 0
+            state.exposed = max(state.exposed, len(state.stack) - offset)
         found = _sums(_pair(state, "H"), addend, wanted)
         forks = _forked(state, len(found))
         for fork, (flags, high, low) in zip(forks, found, strict=True):

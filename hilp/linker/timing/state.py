@@ -23,6 +23,7 @@ class State:
     memory: dict[int, int]  # only what is known; it is shared, so it is replaced and never changed
     stack: tuple[int, ...] = ()  # the bytes that the running routine has pushed
     copy_of_a: int | None = None  # a place that holds the same as A, so a test of A tests both
+    exposed: int = 0  # how many of the first bytes of `stack` a pointer may reach
     time: int = 0
     path: Path | None = None
 
@@ -37,13 +38,14 @@ class State:
             self.memory,
             self.stack,
             self.copy_of_a,
+            self.exposed,
             self.time,
             self.path,
         )
 
     def facts(self) -> Hashable:
         memory = frozenset(self.memory.items())
-        return *self.registers, self.flags, memory, self.stack, self.copy_of_a
+        return *self.registers, self.flags, memory, self.stack, self.copy_of_a, self.exposed
 
     def keep_only(self, live: int) -> None:
         """Forget the registers and flags that nothing reads, so that more states are alike."""
@@ -51,6 +53,11 @@ class State:
         self.registers = [
             values if live >> number & 1 else ANY for number, values in enumerate(self.registers)
         ]
+
+    def allow_for_stray_store(self) -> None:
+        """Something was stored at an address that is not known."""
+        if self.exposed:
+            self.stack = (ANY,) * len(self.stack[: self.exposed]) + self.stack[self.exposed :]
 
     def join(self, other: State, merge: Callable[[int, int], int] = or_) -> None:
         """Take in the values of a state with the same flags and as deep a stack."""
@@ -65,6 +72,7 @@ class State:
             }
         if self.copy_of_a != other.copy_of_a:
             self.copy_of_a = None
+        self.exposed = max(self.exposed, other.exposed)
         if other.time > self.time:
             self.time, self.path = other.time, other.path
 

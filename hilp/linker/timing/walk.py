@@ -46,6 +46,7 @@ class _Run:
     pending: defaultdict[Block, States] = field(default_factory=lambda: defaultdict(States))
     returns: States = field(default_factory=States)
     ends: States = field(default_factory=States)  # without a return, as at a HALT
+    stores_astray: bool = False  # somewhere, to an address that is not known
     arrivals: int = 0  # counts the states that have ended or returned
 
     def contains(self, block: Block) -> bool:
@@ -236,10 +237,14 @@ class Walker:
         called = self._calls[key]
         if isinstance(called, NoBoundError):
             raise called
+        if called.stores_astray:
+            self.executor.stray_stores += 1
+            state.allow_for_stray_store()
 
         def onward(end: State) -> State:
             end = end.copy()
-            end.stack, end.time = state.stack, state.time + end.time
+            end.stack, end.exposed = state.stack, state.exposed
+            end.time += state.time
             end.path = Path(state.path, inner=end.path)
             return end
 
@@ -253,12 +258,14 @@ class Walker:
             self._orders[callee] = in_order([callee], run.contains)
         run.send(entry, callee)
         self._callers.append(callee)
+        stray_stores = self.executor.stray_stores
         try:
             self._follow(self._orders[callee], run)
         except NoBoundError as error:
             return error
         finally:
             self._callers.pop()
+        run.stores_astray = self.executor.stray_stores > stray_stores
         return run
 
 
