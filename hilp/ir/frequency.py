@@ -10,7 +10,7 @@ from operator import mul
 from hilp.ir import steps
 from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.program import WholeProgram
-from hilp.ir.symbols import Procedure
+from hilp.ir.symbols import External, Procedure
 from hilp.ir.types import Kind, Wide
 
 PASSES = 8
@@ -28,6 +28,7 @@ _STATES: dict[type, int] = {
     **dict.fromkeys((steps.Call, steps.Function, steps.Runtime), 27),
 }
 _USUAL_STATES = 6
+_UNKNOWN_ROUTINE_STATES = 500
 _STATES_PER_BYTE = 4.5
 
 
@@ -85,6 +86,11 @@ def _own_states(step: steps.Step) -> int:
     return sum(_STATES.get(type(part), _USUAL_STATES) for part in (step, *steps.walk(step)))
 
 
+def _outside_states(step: steps.Step) -> int:
+    is_unknown = isinstance(step, steps.Call) and isinstance(step.callee, External)
+    return _UNKNOWN_ROUTINE_STATES if is_unknown else 0
+
+
 class Profile:
     """A guess at where a program's time goes, when each entry point runs once."""
 
@@ -114,7 +120,11 @@ class Profile:
         return shares
 
     def _states_of_step(self, step: steps.Step) -> float:
-        return _own_states(step) + sum(map(self._states_of_call, _callees(step, self._program)))
+        return (
+            _own_states(step)
+            + _outside_states(step)
+            + sum(map(self._states_of_call, _callees(step, self._program)))
+        )
 
     def _states_of_call(self, procedure: Procedure) -> float:
         if procedure not in self._calls:
@@ -123,6 +133,6 @@ class Profile:
                 (callee, times) for step, times in body for callee in _callees(step, self._program)
             ]
             inner = sum(times * self._states_of_call(callee) for callee, times in calls)
-            own = sum(times * _own_states(step) for step, times in body)
+            own = sum(times * (_own_states(step) + _outside_states(step)) for step, times in body)
             self._states[procedure] = min(own + inner, _MOST_RUNS)
         return self._states.get(procedure, 0.0)

@@ -34,6 +34,11 @@ def size_of(lines: Iterable[Line | Data]) -> int:
     return sum(map(_size, lines))
 
 
+def price_of(lines: Iterable[Line]) -> float:
+    """The price of code whose places may differ in weight."""
+    return sum(line.site.cost.price(line.size, line.states) for line in lines)
+
+
 def mentioned(lines: Iterable[Line | Data]) -> list[str]:
     """Every name in an operand, once for each use."""
     values: list[Value | None] = []

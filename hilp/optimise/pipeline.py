@@ -151,12 +151,9 @@ class _Whole:
         lines = self._merged(self._lines, self._balanced)
         sharing = Sharing(lines, self._may_share, self._balanced, self._entries, self._names)
         sharing.split_page_loads()
-        for _ in range(_MOST_ROUNDS):
-            if not sharing.outline():
-                break
+        sharing = sharing.outlined()
         handlers = self._compiled.interrupts.handlers if at_zero else {}
         free = [slot for slot in vectors.SLOTS if slot not in handlers]
-        sharing.undo_poor_subroutines()
         if not (at_zero and restarts) or self._writes_restarts():
             return list(self._finished(sharing, handlers, free))
         without = copy(sharing)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import heapq
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator
+from copy import copy
 from dataclasses import replace
 from itertools import accumulate
 
@@ -14,7 +16,7 @@ from hilp.code.control import HANDLES_SP, TRANSFER, Transfer
 from hilp.code.cost import Cost
 from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction, Label, Site, Symbol, opcode
-from hilp.optimise.lines import ends_flow, is_ours, like, mentioned, target_of
+from hilp.optimise.lines import ends_flow, is_ours, like, mentioned, price_of, target_of
 from hilp.optimise.repeats import Repeat, find_repeats
 
 _CALL_SIZE, _RST_SIZE, _RET_SIZE = 3, 1, 1
@@ -23,6 +25,8 @@ _JUMP_STATES = 10
 _SLOWER_BY_RST = 4  # it is quicker than CALL, but its vector may need a jump
 _SLOT_COST = 3  # for the jump out of a vector's eight bytes, or the gap left in them
 _FEWEST_FOR_PAGE_ENTRY = 4
+_FAVOURS = (-1.0, 3.0)
+_MOST_ROUNDS = 8
 
 
 class Sharing:
@@ -70,24 +74,46 @@ class Sharing:
                 result.append(line)
         self.lines = result
 
-    def outline(self) -> bool:
-        """Make subroutines of the repeats that save most and do not overlap one another."""
-        repeats = [r for r in self._repeats(_CALL_SIZE) if self._gain(r, _CALL_SIZE) > 0]
-        queue = [(-self._gain(r, _CALL_SIZE), n) for n, r in enumerate(repeats)]
+    def outlined(self) -> Sharing:
+        """A copy with its repeats made into subroutines.
+
+        Taking one repeat spoils those that overlap it, so two orders of taking them are tried.
+        """
+        if not any(self._repeats(_CALL_SIZE)):
+            return self
+        tries = [copy(self) for _ in _FAVOURS]
+        for one, favour in zip(tries, _FAVOURS, strict=True):
+            for _ in range(_MOST_ROUNDS):
+                if not one._outline(favour):
+                    break
+            one._undo_poor_subroutines()
+        return min(tries, key=lambda one: price_of(one.lines))
+
+    def _outline(self, favour: float = 0.0) -> bool:
+        """Make subroutines of the repeats that save most and do not overlap one another.
+
+        A positive `favour` lets longer repeats go first, and a negative one shorter.
+        """
+
+        def rank(repeat: Repeat) -> float:
+            gain = self._gain(repeat, _CALL_SIZE) if repeat.starts else 0.0
+            return -gain * math.pow(repeat.size, favour)
+
+        repeats = list(self._repeats(_CALL_SIZE))
+        queue = [(rank(repeat), number) for number, repeat in enumerate(repeats)]
         heapq.heapify(queue)
         taken = bytearray(len(self.lines))
         chosen: list[Repeat] = []
-        while queue:
+        while queue and queue[0][0] < 0:
             hoped, number = heapq.heappop(queue)
             repeat = repeats[number]
             repeat.starts = repeat.apart(taken)
-            gain = self._gain(repeat, _CALL_SIZE) if repeat.starts else 0
-            if gain == -hoped:
-                chosen.append(repeat)
-                for start in repeat.starts:
-                    taken[start : start + repeat.length] = b"\1" * repeat.length
-            elif gain > 0:
-                heapq.heappush(queue, (-gain, number))
+            if (actual := rank(repeat)) != hoped:
+                heapq.heappush(queue, (actual, number))
+                continue
+            chosen.append(repeat)
+            for start in repeat.starts:
+                taken[start : start + repeat.length] = b"\1" * repeat.length
         self._extract(chosen)
         return bool(chosen)
 
@@ -97,8 +123,8 @@ class Sharing:
         while len(self.restarts) < most and (saved := self._add_restart()):
             total += saved
         if total:
-            self.undo_poor_subroutines()
-            self.outline()
+            self._undo_poor_subroutines()
+            self._outline()
         return total
 
     def _add_restart(self) -> float:
@@ -120,7 +146,7 @@ class Sharing:
             self.restarts = [*self.restarts, self._extract([best])[0] if best else name]
         return saved - _SLOT_COST
 
-    def undo_poor_subroutines(self) -> None:
+    def _undo_poor_subroutines(self) -> None:
         """Inline the shared subroutines that now have too few calls or too short a body."""
         if not self._made:
             return
