@@ -29,7 +29,8 @@ class Descent(Method):
         while True:
             self.gained = False
             self.descend()
-            if settings.kick > 0 and settings.restarts:
+            is_cut_short = self.is_over_budget or self.is_out_of_searches
+            if settings.restarts and (settings.kick > 0 or not is_cut_short):
                 self.here = self.lowest
             if self.is_over_budget:
                 return

@@ -69,7 +69,8 @@ def minimise(
     is_short = method.endswith("-short") or (method, real) == ("fletcher-powell", 32)
     chosen: dict[str, float] = {"SHORT": int(is_short), "KICK": 0}
     if not converters:
-        chosen |= {"EPS2": plant.full_scale / 1e9, "KICK": 4 * method.startswith("fletcher-reeves")}
+        chosen |= {"EPS2": plant.full_scale / 1e9, "KICK": 4 * (method != "fletcher-powell")}
+        chosen["PROBES"] = 0
     chosen |= constants or {}
     settings = Settings.for_plant(plant, dac_bits, chosen)
     grid = Grid(plant.span, REALS[real], whole=converters or real < 64)

@@ -44,7 +44,6 @@ def better_point(run: RunRecord, plant: Plant) -> BetterPoint | None:
     constants = {
         "SIDE": _FIRST_SIDE * plant.span,
         "REFLECTIONS": _REFLECTIONS_PER_INPUT * plant.inputs,
-        "PROBES": 0,
     }
     # Rounding may leave a DAC's lowest value a hair outside its range.
     start = tuple(max(x, low) for x, (low, _) in zip(run.x, plant.ranges, strict=True))
