@@ -10,25 +10,23 @@ from emu8080.isa.instructions import OPCODES
 NAMES = ("A", "B", "C", "D", "E", "H", "L", "S", "Z", "AC", "P", "CY")
 
 
-_or, _and = int.__or__, int.__and__
-
-
 class Registers(int):
     """A set of registers and flags. `|`, `&` and `-` mean what they do for Python's sets.
 
     It is stored as one bit for each of NAMES, so that the liveness solver can pack several.
+    `real` is the quickest way to the plain int.
     """
 
     __slots__ = ()
 
     def __or__(self, other: int) -> Registers:
-        return SETS[_or(self, other)]
+        return SETS[self.real | other.real]
 
     def __and__(self, other: int) -> Registers:
-        return SETS[_and(self, other)]
+        return SETS[self.real & other.real]
 
     def __sub__(self, other: int) -> Registers:
-        return SETS[_and(self, ~other)]
+        return SETS[self.real & ~other]
 
     def __repr__(self) -> str:
         return f"{{{spelled(self)}}}"

@@ -56,8 +56,10 @@ class Site:
         return self.sharers | {self.procedure}
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Instruction:
+    """Never changed once made. It is not frozen only because that makes it slow to create."""
+
     opcode: Opcode
     value: Value | None = None
     site: Site = field(default=Site(), compare=False)
@@ -72,16 +74,14 @@ class Instruction:
     ends_flow: bool = field(init=False, compare=False)  # the next line is not reached from it
 
     def __post_init__(self) -> None:
-        opcode, value, put = self.opcode, self.value, object.__setattr__
-        transfer = TRANSFER[opcode.code]
-        name = value.name if isinstance(value, Symbol) and not value.offset else None
-        put(self, "size", opcode.size)
-        put(self, "states", opcode.states)
-        put(self, "transfer", transfer)
-        put(self, "target", None if transfer is Transfer.NONE else name)
-        # A program's own HLT waits, and goes on.
-        halts = transfer is Transfer.HALT and not self.verbatim
-        put(self, "ends_flow", LEAVES[opcode.code] or halts)
+        opcode, value = self.opcode, self.value
+        self.size, self.states, self.transfer = opcode.size, opcode.states, TRANSFER[opcode.code]
+        self.target, self.ends_flow = None, False
+        if self.transfer is not Transfer.NONE:
+            self.target = value.name if isinstance(value, Symbol) and not value.offset else None
+            # A program's own HLT waits, and goes on.
+            halts = self.transfer is Transfer.HALT and not self.verbatim
+            self.ends_flow = LEAVES[opcode.code] or halts
 
 
 @dataclass(frozen=True, slots=True)

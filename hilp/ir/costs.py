@@ -17,6 +17,7 @@ from hilp.ir.symbols import Procedure
 
 # At the default level: the bytes that the program's whole time is worth, and one loop's.
 _FOR_ALL_TIME, _FOR_A_LOOP = 25.0, 8.0
+_SHORTEST_RUN = 500.0  # states; a program that takes fewer has no time worth saving
 # At -O2: to save one per cent of its time, a program gives so many per cent of its bytes.
 _TRADE_FOR_SPEED = 2.0
 _LEAST_FOR_SPEED = 0.02  # the weight of code that runs once
@@ -50,7 +51,7 @@ class Costs:
     def when_run(self, procedure: Procedure, times: float = 1.0) -> Cost:
         """The cost of code that runs so many times in each call of the procedure."""
         runs = self.runs(procedure) * times
-        share = runs / max(1.0, self._profile.states)
+        share = runs / max(_SHORTEST_RUN, self._profile.states)
         if runs >= self._for_speed.get(procedure, inf):
             worth = max(_FOR_ALL_TIME, _TRADE_FOR_SPEED * self._profile.size)
             return Cost(max(worth * share, _LEAST_FOR_SPEED * min(runs, PASSES)))

@@ -48,8 +48,10 @@ class Pointing(NamedTuple):
     writes: bool
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Code:
+    """Never changed once made. It is not frozen only because that makes it slow to create."""
+
     lines: tuple[Line, ...] = ()
     changes: Registers = NOTHING  # registers that may differ afterwards
     reads: Registers = NOTHING
@@ -109,7 +111,7 @@ class Emitter:
         """The cheapest code from the ways that apply. The earlier wins a near tie, so callers
         list first the way that the optimiser can do most with."""
         found = []
-        obstacle: Exception = CrowdedError()
+        obstacle: Exception | type[Exception] = CrowdedError
         for way in ways:
             try:
                 if (code := way()) is not None:

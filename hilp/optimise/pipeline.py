@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
+from hilp.code.addresses import ram_offset
 from hilp.code.control import HANDLES_SP, PUSHES, Transfer
 from hilp.code.registers import EVERYTHING, Registers
 from hilp.code.routines import Compiled, Line, Routine
@@ -68,13 +69,21 @@ def optimised(
     flow.update()
     inline_routines(compiled, flow, names)
     drop_unused(compiled)
+    improver = _Improver(compiled, flow)
     unstored: set[int] = set()
     if compiled.storage.private or compiled.interrupts.volatile:
-        _improve_routines(compiled, flow, hide_addresses=False)
+        improver.run(hide_addresses=False)
         unstored = drop_unread_stores(compiled)
     spelled_out = compiled.lines
-    _improve_routines(compiled, flow, hide_addresses=True)
-    _shorten_hot_paths(compiled, flow, names)
+    improver.run(hide_addresses=True)
+    # Code is copied only now that it is as short as it will get.
+    for routine in compiled.routines:
+        if (
+            not routine.frozen
+            and (lines := copy_jump_targets(routine.lines, names)) != routine.lines
+        ):
+            routine.lines = lines
+    improver.run(hide_addresses=True)
     return Optimised(_Whole(compiled, flow, names).shrink(at_zero, restarts), unstored, spelled_out)
 
 
@@ -87,47 +96,51 @@ def _in_order(compiled: Compiled) -> list[Routine]:
     return [compiled.first, *others] if compiled.first else list(others)
 
 
-def _improve_routines(compiled: Compiled, flow: Flow, *, hide_addresses: bool) -> None:
-    known = Knowledge(flow.callee, compiled)
-    passes: tuple[Callable[[Routine], list[Line]], ...] = (
-        lambda routine: tidy_jumps(routine.lines, [routine.name, *routine.entries]),
-        lambda routine: remove_dead(routine.lines, flow.live(routine)),
-        lambda routine: peephole.apply_rules(routine.lines, flow.live(routine), flow.callee),
-        lambda routine: use_known_values(
-            routine, flow.live(routine), known, hide_addresses=hide_addresses
-        ),
-    )
-    # A pass has nothing to add to a routine whose lines and liveness it has seen before.
-    seen: dict[tuple[int, str], list[Registers]] = {}
-    for _ in range(_MOST_ROUNDS):
-        changed = False
-        for number, improve in enumerate(passes):
-            flow.update()
-            for routine in compiled.routines:
-                if routine.frozen or seen.get((number, routine.name)) is flow.live(routine):
-                    continue
-                seen[number, routine.name] = flow.live(routine)
-                lose_dead_registers(routine.lines, flow.live(routine))
-                if (lines := improve(routine)) != routine.lines:
-                    routine.lines, changed = lines, True
-        if not changed:
-            break
-    flow.update()
-    for routine in compiled.routines:
-        lose_dead_registers(routine.lines, flow.live(routine))
+class _Improver:
+    """Runs the passes that work within one routine, until they find nothing more."""
+
+    def __init__(self, compiled: Compiled, flow: Flow) -> None:
+        self._compiled, self._flow = compiled, flow
+        self._known = Knowledge(flow.callee, compiled)
+        # A pass has nothing to add to a routine whose lines and liveness it has seen before.
+        self._seen: dict[tuple[str, str], list[Registers]] = {}
+
+    def run(self, *, hide_addresses: bool) -> None:
+        flow, routines = self._flow, self._compiled.routines
+        passes: dict[str, Callable[[Routine], list[Line]]] = {
+            "jumps": lambda routine: tidy_jumps(routine.lines, [routine.name, *routine.entries]),
+            "dead": lambda routine: remove_dead(routine.lines, flow.live(routine)),
+            "rules": lambda each: peephole.apply_rules(each.lines, flow.live(each), flow.callee),
+            "values": lambda routine: use_known_values(
+                routine, flow.live(routine), self._known, hide_addresses=hide_addresses
+            ),
+        }
+        for _ in range(_MOST_ROUNDS):
+            changed = [self._apply(name, improve) for name, improve in passes.items()]
+            if not any(changed):
+                break
+        flow.update()
+        for routine in routines:
+            lose_dead_registers(routine.lines, flow.live(routine))
+            if not hide_addresses and any(map(_names_variable, routine.lines)):
+                self._seen.pop(("values", routine.name), None)  # it may have held back
+
+    def _apply(self, name: str, improve: Callable[[Routine], list[Line]]) -> bool:
+        flow, changed = self._flow, False
+        flow.update()
+        for routine in self._compiled.routines:
+            live = flow.live(routine)
+            if routine.frozen or self._seen.get((name, routine.name)) is live:
+                continue
+            self._seen[name, routine.name] = live
+            lose_dead_registers(routine.lines, live)
+            if (lines := improve(routine)) != routine.lines:
+                routine.lines, changed = lines, True
+        return changed
 
 
-def _shorten_hot_paths(compiled: Compiled, flow: Flow, names: Iterator[str]) -> None:
-    """This waits until the code to be copied is as short as it will get."""
-    changed = False
-    for routine in compiled.routines:
-        if (
-            not routine.frozen
-            and (lines := copy_jump_targets(routine.lines, names)) != routine.lines
-        ):
-            routine.lines, changed = lines, True
-    if changed:
-        _improve_routines(compiled, flow, hide_addresses=True)
+def _names_variable(line: Line) -> bool:
+    return isinstance(line, Instruction) and ram_offset(line.value) is not None
 
 
 class _Whole:
