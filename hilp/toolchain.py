@@ -36,7 +36,7 @@ from hilp.syntax.sources import MAX_SOURCE_BYTES, Parsed, parse
 from hilp.transform.cases import expand_cases
 from hilp.transform.pipeline import transform
 
-_LANGUAGES = {".hilp": "hilp", ".plm": "plm", ".asm": "asm", ".mac": "asm", ".a80": "asm"}
+LANGUAGES = {".hilp": "hilp", ".plm": "plm", ".asm": "asm", ".mac": "asm", ".a80": "asm"}
 _IMAGES = (".hex", ".bin", ".com")
 _EXTRA_FRAMES = 4000
 
@@ -54,7 +54,7 @@ class Source:
 
     @property
     def language(self) -> str:
-        return _LANGUAGES.get(Path(self.name).suffix.lower(), "hilp")
+        return LANGUAGES.get(Path(self.name).suffix.lower(), "hilp")
 
 
 class _Read(NamedTuple):
@@ -131,6 +131,13 @@ def _first_in_time(plans: Sequence[Plan], linked: Callable[[Plan], Program]) -> 
         except OverrunError as error:
             overruns.append(error)
     raise overruns[0]
+
+
+def check(*sources: Source | StrPath, real: int = 16, facts: Constants | None = None) -> None:
+    """Raises InputError for the faults that show before code is generated, in much less time."""
+    _check(
+        _read_all(sources, None, real, {}, facts or {}, linking=True), Plan.first(Level.PLAIN, real)
+    )
 
 
 def _fastest_that_fits(plans: Sequence[Plan], linked: Callable[[Plan], Program]) -> Program:

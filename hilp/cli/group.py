@@ -4,7 +4,18 @@ import click
 
 from emu8080.host.commandline import Commands
 
-_NAMES = ("demo", "build", "size", "run", "sweep", "compare", "identify", "trajectory", "lsp")
+_NAMES = (
+    "demo",
+    "lab",
+    "build",
+    "size",
+    "run",
+    "sweep",
+    "compare",
+    "identify",
+    "trajectory",
+    "lsp",
+)
 
 
 @click.group(cls=Commands, modules={name: f"hilp.cli.{name}" for name in _NAMES})

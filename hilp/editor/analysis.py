@@ -90,11 +90,12 @@ def _counted(number: int, noun: str) -> str:
 
 
 def analyse(
-    source: Source, *, real: int = 16, builder: Callable[[Source], Program] | None = None
+    source: Source, *, real: int = 16, builder: Callable[[Source], Program | None] | None = None
 ) -> Analysis:
     """Analyse HILP, assembly or PL/M. It never raises, and names survive a source that is broken.
 
-    `builder` takes the place of `hilp.build`, to choose options or to link further sources.
+    `builder` takes the place of `hilp.build`, to choose options or to link further sources. One
+    that only looks for errors returns None.
     """
     text = clean_text(source.text)
     is_hilp = source.language == "hilp" and len(text) <= MAX_SOURCE_BYTES
@@ -105,23 +106,21 @@ def analyse(
         if len(text) > MAX_SOURCE_BYTES:
             raise InputError(f"this source is too large: the limit is {MAX_SOURCE_BYTES:,} bytes")
         program = builder(source) if builder else build(source, real=real)
-        diagnostics = program.warnings
+        diagnostics = program.warnings if program else ()
     except InputError as error:
         diagnostics = error.diagnostics
     except Exception as error:  # a fault of ours must not take the editor down with it
         diagnostics = [Diagnostic(f"the compiler failed on this source: {error!r}")]
-    return Analysis(source, _findings(diagnostics, source.name, text.split("\n")), names, program)
+    return Analysis(source, located(diagnostics, source.name, text.split("\n")), names, program)
 
 
-def _findings(
-    diagnostics: Iterable[Diagnostic], file: str, lines: list[str]
-) -> tuple[Finding, ...]:
+def located(diagnostics: Iterable[Diagnostic], file: str, lines: list[str]) -> tuple[Finding, ...]:
     return tuple(
         Finding(
             _extent(each.position or Position(file), file, lines),
             each.severity,
             each.message,
-            _findings(each.notes, file, lines),
+            located(each.notes, file, lines),
         )
         for each in diagnostics
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from emu8080.host.errors import Diagnostic, Position, printable
 from emu8080.isa.instructions import Opcode
@@ -66,29 +67,51 @@ class _Namer:
         return Symbol(name, offset - start)
 
 
-def listing(program: Program) -> str:
-    """Each source line over its instructions, with addresses, bytes and states."""
+class Row(NamedTuple):
+    """One row of a listing. `place` is the source line that it comes from, if that is known."""
+
+    address: str
+    content: str
+    states: str
+    text: str
+    note: str = ""
+    place: Position | None = None
+
+    def __str__(self) -> str:
+        row = f"{self.address:<4}  {self.content:<11}  {self.states:>6}  {self.text}".rstrip()
+        return f"{row:<{_NOTE_COLUMN}}  ; {self.note}" if self.note else row
+
+
+def listing_rows(program: Program) -> Iterator[Row | Position]:
+    """The rows of the listing, and the place of each source line before its rows."""
     memory = bytearray(0x10000)
     for start, data in program.image.segments:
         memory[start : start + len(data)] = data
-    lines = [_row("ADDR", "BYTES", "STATES", "")]
     last, is_new_line = Position(""), False
     namers = [_Namer(module) for module in program.modules]
     for address, item, module in program.placed:
         if isinstance(item, Instruction) and item.opcode is MARKER:
             continue
-        rows = list(_rows(address, namers[module].named(item), memory))
-        place = item.site.position
+        place, note = item.site.position, ""
         if place and place.line and (place.file, place.line) != (last.file, last.line):
-            if place.file != last.file:
-                lines += ["", f"; {printable(place.file)}"]
-            lines.append(f"; {place.line:>4}  {printable(place.text.expandtabs().rstrip())}")
+            yield place
             last, is_new_line = place, True
         if isinstance(item, Instruction) and is_new_line:
-            if held := namers[module].in_registers(item):
-                rows[0] = f"{rows[0]:<{_NOTE_COLUMN}}  ; {held}"
-            is_new_line = False
-        lines += rows
+            note, is_new_line = namers[module].in_registers(item), False
+        for row in _rows(address, namers[module].named(item), memory):
+            yield row._replace(note=note, place=place)
+
+
+def listing(program: Program) -> str:
+    """Each source line over its instructions, with addresses, bytes and states."""
+    lines, file = [str(Row("ADDR", "BYTES", "STATES", ""))], ""
+    for row in listing_rows(program):
+        if isinstance(row, Row):
+            lines.append(str(row))
+            continue
+        if row.file != file:
+            lines += ["", f"; {printable(file := row.file)}"]
+        lines.append(f"; {row.line:>4}  {printable(row.text.expandtabs().rstrip())}")
     return "\n".join(lines) + "\n"
 
 
@@ -143,32 +166,28 @@ def _extent(start: int, size: int) -> str:
     return f"{hex_text(start)}..{hex_text(start + size - 1)}"
 
 
-def _row(address: str, content: str, states: str, text: str) -> str:
-    return f"{address:<4}  {content:<11}  {states:>6}  {text}".rstrip()
-
-
-def _rows(address: int, item: Item, memory: bytearray) -> Iterator[str]:
+def _rows(address: int, item: Item, memory: bytearray) -> Iterator[Row]:
     content = memory[address : address + item.size]
     match item:
         case Label(name):
-            yield _row(f"{address:04X}", "", "", f"{printable(name)}:")
+            yield Row(f"{address:04X}", "", "", f"{printable(name)}:")
         case Origin():
-            yield _row(f"{address:04X}", "", "", f"    ORG {hex_text(address)}")
+            yield Row(f"{address:04X}", "", "", f"    ORG {hex_text(address)}")
         case Space(size):
-            yield _row(f"{address:04X}", "", "", f"    DS {size}")
+            yield Row(f"{address:04X}", "", "", f"    DS {size}")
         case Instruction(opcode, value):
             operands = [*opcode.registers]
             if value is not None:
                 operands.append(_operand(value, opcode.immediate))
             text = f"    {opcode.mnemonic} {','.join(operands)}"
-            yield _row(f"{address:04X}", content.hex(" ").upper(), _states(opcode), text)
+            yield Row(f"{address:04X}", content.hex(" ").upper(), _states(opcode), text)
         case Data(values, width):
             for offset in range(0, item.size, _BYTES_PER_ROW):
                 part = values[offset // width : (offset + _BYTES_PER_ROW) // width]
                 text = f"    {'DB' if width == 1 else 'DW'} "
                 text += ",".join(_operand(value, width) for value in part)
                 shown = content[offset : offset + _BYTES_PER_ROW].hex(" ").upper()
-                yield _row(f"{address + offset:04X}", shown, "", text)
+                yield Row(f"{address + offset:04X}", shown, "", text)
 
 
 def _states(opcode: Opcode) -> str:

@@ -63,17 +63,24 @@ class Follower:
     def __init__(self, board: Board, info: DebugInfo, names: Sequence[str]) -> None:
         self.stops = 0
         self._board, self._info = board, info
-        self._scope, probes = Scope(board.cpu, info, list), board.cpu.probes
+        self._scope = Scope(board.cpu, info, list)
         self._followed = [
             _Followed(name, self._place(name), info)
             for name in dict.fromkeys(map(str.upper, names))
         ]
+        for each in self._followed:
+            each.latest = board.time, self._in_memory(each)
+        self.arm()
+
+    def arm(self) -> None:
+        """Set the probes, and record what was stored while they were released."""
+        probes = self._board.cpu.probes
         held_at = {address for each in self._followed for address in each.held_at}
         self._breakpoints = held_at - probes.breakpoints
         for address in self._breakpoints:
             probes.add_breakpoint(address)
         for each in self._followed:
-            each.latest = board.time, self._in_memory(each)
+            self._catch_up(each)
             probes.watch_memory(each.span.start, each.span.stop)
 
     def release(self) -> None:
@@ -98,6 +105,15 @@ class Follower:
 
     def series(self, since: float | None = None) -> list[Series]:
         return [each.track.series(since, each.latest)[0] for each in self._followed]
+
+    def _catch_up(self, followed: _Followed) -> None:
+        cpu, variable = self._board.cpu, followed.variable
+        if variable and cpu.pc in followed.held_at:
+            self._note_register(followed, self._scope.place_of(variable))
+        elif followed.span and not (followed.strangers or followed.held_at):
+            value = self._in_memory(followed)
+            if value != followed.latest[1]:
+                followed.note((self._board.time, value))
 
     def _note_register(self, followed: _Followed, place: Place) -> None:
         if place.register:

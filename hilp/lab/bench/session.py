@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Unpack
 
 from emu8080.board.board import DEFAULT_MAX_CYCLES
@@ -166,6 +167,17 @@ class Session:
         if names and self.program:
             self._follower = Follower(self.board, self.program.debug, names)
 
+    @contextmanager
+    def unwatched(self) -> Iterator[None]:
+        """Lend the CPU's probes to a debugger. Followed variables keep their past."""
+        if self._follower:
+            self._follower.release()
+        try:
+            yield
+        finally:
+            if self._follower:
+                self._follower.arm()
+
     def signals(self, seconds: float | None = None) -> dict[str, Series]:
         """Outputs, set points, inputs, disturbances, lines and variables: all, or the latest."""
         since = None if seconds is None else self.time - seconds
@@ -213,11 +225,20 @@ class Session:
     def finish(self, stop: str | None = None) -> Run:
         """End the run here. `stop` is the cause, where something else has driven the CPU."""
         self.stop = stop = stop or self.stop or "paused"
-        board, process, plant = self.board, self.board.process, self.plant
+        process, plant = self.board.process, self.plant
         if stop == "halt":  # the plant goes on with the DACs held
             duration = plant and plant.dynamics and plant.dynamics.duration
             self._coasted = max(self._coasted, self.experiment.seconds or duration or 0)
-        outputs = self._final_outputs(process) if process else {}
+        return self._record(stop, self._final_outputs(process) if process else {})
+
+    def so_far(self) -> Run:
+        """The run up to now, for a plot or a log. It may go on as if nobody had looked."""
+        signals = self.signals().values()
+        outputs = {each.name: each.values[-1] for each in signals if each.kind == "output"}
+        return self._record(self.stop or "paused", outputs)
+
+    def _record(self, stop: str, outputs: dict[str, float]) -> Run:
+        board, process, plant = self.board, self.board.process, self.plant
         return Run(
             name=self.experiment.name,
             stop=stop,
@@ -225,9 +246,9 @@ class Session:
             cycles=board.cpu.cycles,
             evaluations=board.evaluations,
             x=tuple(process.inputs) if process else (),
-            loss=next(iter(outputs.values())) if plant and not plant.sensors else None,
+            loss=next(iter(outputs.values()), None) if plant and not plant.sensors else None,
             end=self.time,
-            stack=self._stack_used(),
+            stack=self.stack_used,
             console=board.console.output.decode("latin-1"),
             seed=self.seed,
             plant=plant,
@@ -254,7 +275,8 @@ class Session:
             raise InputError([*error.diagnostics, Diagnostic(note, severity="note")]) from error
         return {each.name: value for each, value in zip(plant.measured, values, strict=True)}
 
-    def _stack_used(self) -> int | None:
+    @property
+    def stack_used(self) -> int | None:
         """The bytes of stack used. None for a bare image, whose stack's top is unknown."""
         if (lowest := self.board.cpu.lowest_sp) is None:
             return 0

@@ -14,10 +14,11 @@ from emu8080.cpu import Cpu, Stop
 from emu8080.host.errors import Diagnostic, InputError, Position
 from emu8080.host.files import StrPath
 from emu8080.plants import Plant, load_plant
-from hilp.lab.bench.experiment import Experiment
+from hilp.lab.bench.experiment import Experiment, name_of
 from hilp.lab.compare.report import Report
 from hilp.lab.compare.results import Comparison
 from hilp.lab.compare.sizes import Compiled, Target, compiled_hilp, compiled_plm
+from hilp.toolchain import Source
 
 MAX_CYCLES = 200_000_000
 MAX_WRITES = 500_000
@@ -53,8 +54,8 @@ class Trace:
 
 
 def compare(
-    hilp: StrPath,
-    plm: StrPath,
+    hilp: Source | StrPath,
+    plm: Source | StrPath,
     *,
     inputs: Sequence[int] = (),
     plant: Plant | StrPath | None = None,
@@ -80,7 +81,7 @@ def compare(
         target = for_board(target, plant)
         machine = partial(board_machine, plant, seed, bytes(inputs))
     sides = [compiled_plm(plm, target), *compiled_hilp(hilp, target)]
-    name = f"{os.path.basename(hilp)} and {os.path.basename(plm)}"
+    name = " and ".join(os.path.basename(name_of(each)) for each in (hilp, plm))
     if all(side.has_main for side in sides):
         comparison = judged(name, [traced(side, machine(side), max_cycles) for side in sides])
     else:

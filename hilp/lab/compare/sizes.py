@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ from itertools import pairwise
 from emu8080.host.errors import Position
 from emu8080.host.files import StrPath, read_text
 from hilp.code.symbolic import Data, Instruction, Module
+from hilp.lab.bench.experiment import name_of
 from hilp.lab.compare.results import COMPILERS, FOR_SPEED, PLM, Build, StatementSize
 from hilp.library import is_shipped
 from hilp.linker import Program, link
@@ -18,7 +18,7 @@ from hilp.linker.placed import procedure_of
 from hilp.plm import compile_plm
 from hilp.plm.runtime import DIVIDE, MULTIPLY
 from hilp.syntax.sources import MAX_SOURCE_BYTES
-from hilp.toolchain import build, compile_modules
+from hilp.toolchain import Source, build, compile_modules
 
 _NO_STATEMENT = "(start-up, and other code of no statement)"
 
@@ -42,30 +42,33 @@ class Compiled:
     has_main: bool
 
 
-def compiled_plm(path: StrPath, target: Target, left_out: Collection[str] = ()) -> Compiled:
+def compiled_plm(
+    source: Source | StrPath, target: Target, left_out: Collection[str] = ()
+) -> Compiled:
     """`left_out` names further procedures that count as run-time routines."""
-    name = os.fspath(path)
-    module = compile_plm(read_text(path, MAX_SOURCE_BYTES), name)
+    name = name_of(source)
+    text = source.text if isinstance(source, Source) else read_text(source, MAX_SOURCE_BYTES)
+    module = compile_plm(text, name)
     program = link([module], origin=target.origin, ram=target.ram)
     skipped = {MULTIPLY.name, DIVIDE.name, *left_out}
     own = [item for item in _loaded([module]) if procedure_of(item) not in skipped]
     return Compiled(_counted(PLM, name, own, program), program, has_main=True)
 
 
-def compiled_hilp(path: StrPath, target: Target) -> list[Compiled]:
+def compiled_hilp(source: Source | StrPath, target: Target) -> list[Compiled]:
     """Compile HILP at each level, counting its bytes as `hilp size` does."""
     results = []
     for compiler, optimise in COMPILERS.items():
         rom = target.rom if compiler == FOR_SPEED else None
         modules = compile_modules(
-            path,
+            source,
             optimise=optimise,
             real=target.real,
             constants=target.constants,
             facts=target.facts,
         )
         program = build(
-            path,
+            source,
             origin=target.origin,
             ram=target.ram,
             rom=rom,
@@ -77,7 +80,7 @@ def compiled_hilp(path: StrPath, target: Target) -> list[Compiled]:
         own = _loaded(modules)
         if rom is not None:  # only the linked program shows what gave way
             own = [item for item in _loaded(program.modules) if not _is_from_library(item)]
-        sizes = _counted(compiler, os.fspath(path), own, program)
+        sizes = _counted(compiler, name_of(source), own, program)
         results.append(Compiled(sizes, program, any(each.entry is not None for each in modules)))
     return results
 

@@ -1,0 +1,104 @@
+"""Checking, building and comparing what is in the editor."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from emu8080.board import BoardSpec
+from emu8080.host.errors import InputError, Position
+from hilp.editor import analyse
+from hilp.editor.analysis import Finding, Price
+from hilp.lab.bench.experiment import Experiment
+from hilp.lab.compare import compare
+from hilp.lab.compare.report import Report
+from hilp.lab.web.jobs.recipe import Recipe
+from hilp.lab.web.jobs.terrain import Terrain, terrain
+from hilp.linker import Program
+from hilp.linker.listing import Row, listing, listing_rows
+from hilp.toolchain import Source, check, included_files
+
+
+class Room(NamedTuple):
+    """Bytes taken and bytes there are. `stack` is None where it has no bound."""
+
+    rom: int
+    rom_size: int
+    variables: int
+    stack: int | None
+    ram_size: int
+
+
+@dataclass(frozen=True)
+class Built:
+    """What the page shows of a build. One that failed has only findings."""
+
+    recipe: Recipe
+    findings: tuple[Finding, ...]
+    room: Room | None = None
+    prices: dict[tuple[str, int], Price] = field(default_factory=dict)
+    rows: Sequence[Row | Position] = ()
+    included: Sequence[str] = ()
+
+
+class Builder:
+    def __init__(self) -> None:
+        self._setting: tuple[object, Experiment] | None = None
+
+    def check(self, recipe: Recipe) -> tuple[Finding, ...]:
+        """The errors that show before any code is generated, which is most of them."""
+
+        def checked(source: Source) -> None:
+            check(source, real=recipe.real, facts=self._experiment(recipe).facts)
+
+        return analyse(recipe.source, real=recipe.real, builder=checked).findings
+
+    def build(self, recipe: Recipe) -> Built:
+        analysis = analyse(recipe.source, real=recipe.real, builder=lambda _: self._program(recipe))
+        if not (program := analysis.program):
+            return Built(recipe, analysis.findings)
+        room = _room(program, self._experiment(recipe).spec)
+        rows, included = list(listing_rows(program)), included_files(program)
+        return Built(recipe, analysis.findings, room, analysis.prices, rows, included)
+
+    def export(self, recipe: Recipe, ending: str) -> bytes:
+        """The listing, or the image."""
+        program = self._program(recipe)
+        return listing(program).encode() if ending == ".lst" else program.file_content(f"a{ending}")
+
+    def compare(self, recipe: Recipe, plm: Source, inputs: Sequence[int]) -> Report:
+        plant, seed, real = recipe.plant, recipe.seed, recipe.real
+        return compare(recipe.source, plm, inputs=inputs, plant=plant, seed=seed, real=real)
+
+    def terrain(self, recipe: Recipe, through: Sequence[float]) -> Terrain | None:
+        """Drawn from a plant of its own, so that the running one is not disturbed."""
+        plant = self._experiment(recipe).plant
+        return terrain(plant, through) if plant else None
+
+    def _program(self, recipe: Recipe) -> Program:
+        program = self._experiment(recipe).build()
+        if not isinstance(program, Program):
+            raise InputError("an image has no source to show")
+        return program
+
+    def _experiment(self, recipe: Recipe) -> Experiment:
+        """A plant or board file is read again only when it has changed."""
+        key = recipe.plant, recipe.board, *_times_of_change(recipe.plant, recipe.board)
+        if not self._setting or self._setting[0] != key:
+            self._setting = key, recipe.experiment()
+        sources = (recipe.source,)
+        return replace(
+            self._setting[1], sources=sources, optimise=recipe.optimise, real=recipe.real
+        )
+
+
+def _times_of_change(*files: str | None) -> Iterator[int]:
+    return (os.stat(file).st_mtime_ns for file in files if file and os.path.isfile(file))
+
+
+def _room(program: Program, spec: BoardSpec) -> Room:
+    ram = program.ram or spec.ram
+    rom_size = len(spec.program_space)
+    return Room(program.size, rom_size, program.ram_used, program.stack_depth, len(ram))

@@ -1,0 +1,313 @@
+"""A run that keeps pace with the clock, and can be watched, changed and stepped."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from emu8080.cpu import Stop
+from emu8080.debug import DebugInfo, Span
+from emu8080.debug.debugger import Breakpoint, Debugger
+from emu8080.devices.interrupts import Timing
+from emu8080.host.errors import Diagnostic, InputError
+from emu8080.plants import Plant
+from hilp.lab.bench.report import Run
+from hilp.lab.bench.session import Session
+from hilp.lab.web.jobs.inspection import Inspection, followable, inspect
+from hilp.lab.web.jobs.recipe import Recipe
+from hilp.lab.web.jobs.terrain import has_terrain
+from hilp.lab.web.jobs.traces import Lane, Path, PathFinder, lanes
+
+State = Literal["running", "paused", "breakpoint", "halted", "finished", "failed"]
+Step = Literal["step_instruction", "step_line", "next_line", "finish"]
+
+_SLICE = 0.008  # seconds of the host's time between two looks at the page's calls
+_MOST_ARREARS = 0.25  # seconds for which a run that has fallen behind tries to catch up
+_FIRST_STRIDE, _LONGEST_STRIDE = 1e-4, 10.0  # emulated seconds
+_SECONDS_IN_A_STEP = 5
+_SLOW = 3.0  # seconds
+_CONSOLE_BYTES = 4096  # in one frame; of a flood, the screen gets the latest
+
+
+class Knob(NamedTuple):
+    """Something about the plant that may be changed while it runs."""
+
+    kind: Literal["set point", "disturbance", "noise"]
+    name: str
+    unit: str
+    low: float
+    high: float
+
+
+class Loaded(NamedTuple):
+    knobs: list[Knob]
+    variables: list[str]
+    has_terrain: bool
+    is_controlled: bool
+    is_slow: bool  # its signals or dead times span more than some seconds
+
+
+class Wishes(NamedTuple):
+    """What a page has on show, and so wants in a frame."""
+
+    scope: bool = True
+    window: float | None = None  # the scope's seconds; None for the whole run
+    memory_at: str | None = None  # None unless the Debug view is open; empty for the start of RAM
+
+
+@dataclass
+class Status:
+    """What changes too slowly, or costs too much, to be sent with each frame."""
+
+    state: State
+    time: float
+    cycles: int
+    pc: int
+    span: Span | None
+    stack: int | None
+    timing: Timing | None
+    knobs: list[float]
+    summary: str
+    messages: Sequence[Diagnostic]
+    inspection: Inspection | None
+
+
+@dataclass
+class Frame:
+    console: bytes
+    is_running: bool
+    lanes: list[Lane] = field(default_factory=list)
+    times: tuple[float, float] = (0.0, 1.0)
+    path: Path | None = None
+
+
+def _is_slow(plant: Plant) -> bool:
+    first_changes = (signal.next_change(0) for signal in plant.signals)
+    return any(_SLOW < seconds < math.inf for seconds in (*first_changes, *plant.dead_time))
+
+
+class Runner:
+    """Holds the latest run, for the process that serves one tab."""
+
+    def __init__(self) -> None:
+        self._live: LiveRun | None = None
+
+    def load(self, recipe: Recipe) -> Loaded:
+        self._live = None
+        self._live = LiveRun(recipe)
+        return self._live.loaded
+
+    def idle(self) -> float | None:
+        return self._live.advance() if self._live else None
+
+    def do(self, action: Callable[..., Any], *arguments: object) -> Any:
+        """Call a method of the run."""
+        if not self._live:
+            raise InputError("no program is running; press Reset")
+        return action(self._live, *arguments)
+
+
+class LiveRun:
+    def __init__(self, recipe: Recipe) -> None:
+        self._session = session = Session(recipe.experiment(), recipe.seed, profile=True, live=True)
+        self._board, plant = session.board, session.plant
+        info = session.program.debug if session.program else DebugInfo()
+        self._debugger = Debugger(self._board.cpu, info)
+        self._state: State = "paused"
+        self._speed, self._stride = 1.0, _FIRST_STRIDE
+        self._anchor = 0.0, 0.0  # a moment on the host's clock, and the run's time then
+        self._result: Run | None = None
+        self._messages: Sequence[Diagnostic] = ()
+        self._console = bytearray()
+        self._board.console.screen = self._console.extend
+        self._paths = PathFinder()
+        self.loaded = Loaded(
+            list(self._knobs()),
+            followable(info),
+            has_terrain=bool(plant and has_terrain(plant)),
+            is_controlled=bool(plant and plant.is_controlled),
+            is_slow=bool(plant and _is_slow(plant)),
+        )
+
+    # Running
+
+    def start(self) -> None:
+        if self._state not in ("paused", "breakpoint"):
+            return
+        cpu = self._board.cpu
+        is_held = self._state == "paused" and not cpu.cycles and self._is_at_breakpoint()
+        self._state, self._messages = "breakpoint" if is_held else "running", ()
+        self._anchor = time.monotonic(), self._session.time
+
+    def pause(self) -> None:
+        if self._state == "running":
+            self._state = "paused"
+
+    def set_speed(self, speed: float) -> None:
+        """Emulated seconds in a second; infinity is flat out."""
+        self._speed, self._anchor = speed, (time.monotonic(), self._session.time)
+
+    def advance(self) -> float | None:
+        """Run one slice. Returns the seconds until the next is due; None if the run stands."""
+        if self._state != "running":
+            return None
+        began, session = time.monotonic(), self._session
+        owed = self._anchor[1] + (began - self._anchor[0] + 1e-9) * self._speed - session.time
+        if owed > _MOST_ARREARS * self._speed:
+            self._anchor = began - _MOST_ARREARS, session.time
+        if owed <= 0:
+            return _SLICE
+        with self._catching():
+            self._note_stop(session.advance(min(owed, self._stride)))
+        del self._console[:-_CONSOLE_BYTES]
+        spent = time.monotonic() - began + 1e-6
+        if owed > self._stride or spent > _SLICE:
+            self._stride = min(self._stride * min(2, _SLICE / spent), _LONGEST_STRIDE)
+            return 0
+        return _SLICE
+
+    def step(self, how: Step) -> None:
+        if self._state not in ("running", "paused", "breakpoint"):
+            return
+        self._state, self._messages = "paused", ()
+        session, debugger, cpu = self._session, self._debugger, self._board.cpu
+        if how == "finish" and not debugger.frames():
+            raise InputError("no call is in progress")
+        end = session.experiment.last_cycle or math.inf
+        most = int(min(_SECONDS_IN_A_STEP * self._board.spec.clock, end - cpu.cycles))
+        with self._catching():
+            with session.unwatched():
+                stop = debugger.perform(getattr(debugger, how), most)
+            if stop is Stop.HALT or cpu.cycles >= end:
+                self._note_stop(session.advance(_FIRST_STRIDE))
+            elif stop is Stop.LIMIT:
+                message = f"the step had not ended after {most:,} states"
+                self._messages = [Diagnostic(message, severity="note")]
+
+    def _note_stop(self, stop: str | None) -> None:
+        session = self._session
+        end = session.experiment.seconds or math.inf
+        plant_goes_on = stop == "halt" and self.loaded.is_controlled and session.time < end
+        if stop == "breakpoint":
+            self._state = "breakpoint"
+        elif stop and not (plant_goes_on and not self._failed_assertion()):
+            self._result = result = session.finish()
+            failure = self._failed_assertion()
+            self._state = "failed" if failure else "halted" if stop == "halt" else "finished"
+            built = session.program.warnings if session.program else ()
+            warnings = [each for each in result.warnings if each not in built]
+            self._messages = [failure] if failure else warnings
+
+    def _failed_assertion(self) -> Diagnostic | None:
+        is_halted = self._session.stop == "halt"
+        return self._debugger.info.failed_assertion(self._board.cpu.pc) if is_halted else None
+
+    @contextmanager
+    def _catching(self) -> Iterator[None]:
+        """A plant or a device that raises ends the run, and no more."""
+        try:
+            yield
+        except InputError as error:
+            self._state, self._messages = "failed", error.diagnostics
+
+    # Changing
+
+    def set_breakpoints(self, places: Sequence[tuple[str, int]]) -> None:
+        debugger = self._debugger
+        with self._session.unwatched():
+            for number in list(debugger.points):
+                debugger.delete(number)
+            for file, line in places:
+                with suppress(InputError):  # there is no code from that line on
+                    debugger.add(Breakpoint(tuple(debugger.scope.locations(f"{file}:{line}"))))
+
+    def _is_at_breakpoint(self) -> bool:
+        points, pc = self._debugger.points.values(), self._board.cpu.pc
+        return any(isinstance(each, Breakpoint) and pc in each.addresses for each in points)
+
+    def follow(self, names: Sequence[str]) -> None:
+        self._session.follow(names)
+
+    def type(self, keys: bytes) -> None:
+        self._board.console.type(keys)
+
+    def set_switch(self, value: int) -> None:
+        self._board.switch = value
+
+    def turn(self, knob: Knob, value: float) -> None:
+        session = self._session
+        change = {"set point": session.set_point, "disturbance": session.disturb}
+        change.get(knob.kind, session.set_noise)(knob.name, value)
+
+    def _knobs(self) -> Iterator[Knob]:
+        if not (plant := self._session.plant):
+            return
+        for each in plant.measured:
+            if each.name in plant.set_points:
+                yield Knob("set point", each.name, each.unit, each.low, each.high)
+        for name, _, unit in plant.disturbances:
+            yield Knob("disturbance", name, unit, -math.inf, math.inf)
+        for each in plant.measured:
+            yield Knob("noise", each.name, each.unit, 0, (each.high - each.low) / 20)
+
+    def _knob_values(self) -> list[float]:
+        if not (process := self._board.process):
+            return []
+        plant, now = process.plant, self._session.time
+        targets = dict(zip(plant.set_points, process.set_points, strict=True))
+        signals = [targets[each.name] for each in plant.measured if each.name in targets]
+        return [*(each(now) for each in (*signals, *process.disturbances)), *process.deviations]
+
+    # Looking
+
+    def frame(self, wishes: Wishes) -> Frame:
+        frame = Frame(bytes(self._console), self._state == "running")
+        self._console.clear()
+        if wishes.scope and self._state != "failed":
+            with self._catching():
+                now, window = self._session.time, wishes.window
+                since = max(0.0, now - window) if window else 0.0
+                frame.lanes = lanes(self._session.signals(window), since, now)
+                frame.times = since, since + (window or max(now, 1e-3))
+        if wishes.scope and self.loaded.has_terrain and (process := self._board.process):
+            frame.path = self._paths.path(self._board.log.conversions, tuple(process.inputs))
+        return frame
+
+    def status(self, wishes: Wishes) -> Status:
+        session, board, cpu = self._session, self._board, self._board.cpu
+        knobs: list[float] = []
+        with self._catching():
+            knobs = self._knob_values()
+        warnings = [] if self._result else board.warnings()
+        inspection = None
+        if wishes.memory_at is not None:
+            ram = session.program and session.program.ram
+            inspection = inspect(self._debugger, wishes.memory_at or str(ram.start if ram else 0))
+        return Status(
+            state=self._state,
+            time=session.time,
+            cycles=cpu.cycles,
+            pc=(pc := (cpu.pc - cpu.halted) & 0xFFFF),
+            span=self._debugger.info.span_at(pc),
+            stack=session.stack_used,
+            timing=board.timing(),
+            knobs=knobs,
+            summary=str(self._result or ""),
+            messages=[*self._messages, *(Diagnostic(w, severity="warning") for w in warnings)],
+            inspection=inspection,
+        )
+
+    def export(self, ending: str) -> bytes:
+        """The CSV or the plot of the run so far."""
+        from hilp.lab.figures import figure_content
+
+        run = self._result or self._session.so_far()
+        if ending == ".csv":
+            return run.csv().encode()
+        if not run.signals:
+            raise InputError("there is nothing to plot: choose a plant, or variables to follow")
+        return figure_content(run.plot(), f"plot{ending}")

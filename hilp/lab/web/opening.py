@@ -1,0 +1,40 @@
+"""What the command line gives each new tab to start from."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from emu8080.board import load_board
+from emu8080.host.errors import InputError, Position, did_you_mean
+from emu8080.plants import load_plant
+from hilp.lab.web.documents import Documents
+
+_FIRST_EXAMPLE = "motor-pi"
+
+
+@dataclass(frozen=True)
+class Opening:
+    documents: Documents
+    key: str
+    plant: str | None
+    board: str | None
+
+    @classmethod
+    def checked(cls, source: str | None, plant: str | None, board: str | None) -> Opening:
+        """Raises InputError for a source, plant or board that is not there."""
+        documents, name = Documents(Path.cwd()), source or _FIRST_EXAMPLE
+        if source and os.path.exists(source):
+            path = Path(source).resolve()
+            if not path.is_relative_to(documents.folder):
+                documents = Documents(path.parent)
+            key = f"file:{path.relative_to(documents.folder).as_posix()}"
+        elif (key := f"example:{name}") not in documents.examples:
+            hint = did_you_mean(name, [key.partition(":")[2] for key in documents.examples])
+            raise InputError(f"this is neither a file nor an example{hint}", Position(name))
+        documents.open(key)
+        if plant and not os.path.isfile(plant):  # a file's faults are for the page to show
+            load_plant(plant)
+        load_board(board)
+        return cls(documents, key, plant, board)

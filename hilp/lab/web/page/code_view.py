@@ -1,0 +1,62 @@
+"""The generated code, linked line by line with its source."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import PurePath
+
+from emu8080.host.errors import Position
+from hilp.lab.web.jobs.building import Built
+from hilp.lab.web.page.desk import Desk
+from hilp.lab.web.page.rig import Rig
+from hilp.lab.web.page.source_pane import SourcePane
+from hilp.lab.web.page.widgets import Line, Table
+
+
+class CodeView:
+    def __init__(self, desk: Desk, rig: Rig, source: SourcePane) -> None:
+        self._desk, self._rig, self._source = desk, rig, source
+        self._table = Table("listing", self._visit)
+        desk.switched.subscribe(self._show)
+        desk.rebuilt.subscribe(self._show)
+        desk.checked.subscribe(self._dim_if_old)
+        rig.reported.subscribe(self._show_position)
+        source.editing.moved.subscribe(self._link)
+
+    def _show(self) -> None:
+        built = self._desk.built
+        self._table.show(self._lines(built) if built else [])
+        self._dim_if_old()
+
+    def _dim_if_old(self) -> None:
+        has_error = any(each.severity == "error" for each in self._desk.findings)
+        self._table.classes(**{"add" if has_error else "remove": "old"})
+
+    def _lines(self, built: Built) -> Iterator[Line]:
+        file = ""
+        for row in built.rows:
+            if isinstance(row, Position):
+                if row.file != file:
+                    yield Line([PurePath(file := row.file).name], "file")
+                yield Line([str(row.line), " ".join(row.text.split())], "source", [self._tag(row)])
+                continue
+            tags = [self._tag(row.place), *[row.address] * bool(row.content)]
+            cells = [row.address, row.content, row.states, row.text.strip(), row.note]
+            yield Line(cells, "code" if row.content else "code name", tags)
+
+    def _tag(self, place: Position | None) -> str:
+        return f"{place.line} {self._desk.key_of(place.file)}" if place else ""
+
+    def _link(self, line: int) -> None:
+        self._table.highlight("linked", f"{line} {self._source.editing.document.key}")
+
+    def _visit(self, tag: str) -> None:
+        for row in self._desk.built.rows if self._desk.built else ():
+            if isinstance(row, Position) and self._tag(row) == tag:
+                self._source.visit(row.file, row.line)
+                return
+
+    def _show_position(self) -> None:
+        rig, status = self._rig, self._rig.status
+        is_standing = status and not (rig.is_running or rig.is_stale)
+        self._table.highlight("here", f"{status.pc:04X}" if status and is_standing else None)

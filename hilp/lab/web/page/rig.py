@@ -1,0 +1,198 @@
+"""One tab's run: the controls that act on it, and the frames that come from it."""
+
+from __future__ import annotations
+
+import asyncio
+import math
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+from nicegui import Event
+
+from emu8080.host.errors import Diagnostic, InputError
+from hilp.lab.web.jobs.recipe import Recipe
+from hilp.lab.web.jobs.running import Frame, LiveRun, Loaded, Runner, Status, Step, Wishes
+from hilp.lab.web.page.desk import Desk
+from hilp.lab.web.workers import Worker
+
+SPEEDS = {
+    "1/10,000": 1e-4,
+    "1/1,000": 1e-3,
+    "1/100": 0.01,
+    "1/10": 0.1,
+    "real time": 1.0,
+    "10 times": 10.0,
+    "100 times": 100.0,
+    "flat out": math.inf,
+}
+
+_FRAME_TIME = 1 / 30
+_STATUS_TIME = 0.25
+_STUCK = 3.0  # seconds without an answer
+
+_Result = TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
+
+
+class Rig:
+    def __init__(self, desk: Desk) -> None:
+        self._desk, self._worker = desk, Worker(Runner, Runner.idle)
+        self.recipe: Recipe | None = None  # what is on the board
+        self.loaded: Loaded | None = None
+        self.status: Status | None = None
+        self.faults: Sequence[Diagnostic] = ()  # why there is no run
+        self.wishes, self.speed, self.switch = Wishes(), "real time", 0
+        self.followed: list[str] = []
+        self.reloaded, self.reported = Event[[]](), Event[[]]()
+        self.refused = Event[InputError]()
+        self._loads, self._is_loading = 0, False
+        self._look = asyncio.Event()
+
+    @property
+    def is_running(self) -> bool:
+        return bool(self.status and self.status.state == "running")
+
+    @property
+    def is_stale(self) -> bool:
+        """True if the sources or settings have changed since the board was loaded."""
+        return self.recipe != self._desk.recipe
+
+    @property
+    def state(self) -> str:
+        if self._is_loading:
+            return "loading"
+        if self.loaded and self._worker.waited > _STUCK:
+            return "stuck"
+        return self.status.state if self.status else "failed" if self.faults else "loading"
+
+    # Controls
+
+    async def reset(self, *, start: bool = False) -> None:
+        """Build what is in the editor, and put it on a new board."""
+        if self._worker.waited > (_STUCK if self._is_loading else _STATUS_TIME):
+            self._worker.kill()
+        self._loads = load = self._loads + 1
+        self.recipe, self.loaded, self.status, self.faults = self._desk.recipe, None, None, ()
+        self._is_loading = True
+        self.reported.emit()
+        loaded: Loaded | None = None
+        faults: Sequence[Diagnostic] = ()
+        try:
+            loaded = await self._worker.call(Runner.load, self.recipe)
+        except InputError as error:
+            faults = error.diagnostics
+        if load != self._loads:
+            return
+        self.loaded, self.faults, self._is_loading = loaded, faults, False
+        if loaded:
+            self.followed = [name for name in self.followed if name in loaded.variables]
+        self.reloaded.emit()
+        await self.send_breakpoints()
+        await self.do(LiveRun.follow, self.followed)
+        await self.do(LiveRun.set_switch, self.switch)
+        await self.do(LiveRun.set_speed, SPEEDS[self.speed])
+        if start:
+            await self.do(LiveRun.start)
+        self.reported.emit()
+
+    async def run_or_pause(self) -> None:
+        if self.is_running:
+            await self.do(LiveRun.pause)
+        elif self._can_go_on():
+            await self.do(LiveRun.start)
+        else:
+            await self.reset(start=True)
+
+    async def step(self, how: Step) -> None:
+        if self._can_go_on():
+            await self.do(LiveRun.step, how)
+        else:
+            await self.reset()
+
+    def _can_go_on(self) -> bool:
+        return self.state in ("running", "paused", "breakpoint") and not self.is_stale
+
+    async def set_speed(self, name: str) -> None:
+        self.speed = name
+        await self.do(LiveRun.set_speed, SPEEDS[name])
+
+    async def set_switch(self, value: int) -> None:
+        self.switch = value
+        await self.do(LiveRun.set_switch, value)
+
+    async def follow(self, names: list[str]) -> None:
+        self.followed = names
+        await self.do(LiveRun.follow, names)
+
+    async def send_breakpoints(self) -> None:
+        """Lines that have moved since the build would mislead, so those wait for the next reset."""
+        if not self.is_stale:
+            documents = self._desk.open.values()
+            places = [(each.name, line) for each in documents for line in each.breakpoints]
+            await self.do(LiveRun.set_breakpoints, places)
+
+    async def export(self, ending: str) -> bytes:
+        content: bytes = await self._worker.call(Runner.do, LiveRun.export, ending)
+        return content
+
+    def wish(self, **changes: Any) -> None:
+        self.wishes = self.wishes._replace(**changes)
+        self._look.set()
+
+    async def do(
+        self,
+        action: Callable[Concatenate[LiveRun, _Arguments], _Result],
+        *arguments: _Arguments.args,
+        **_: _Arguments.kwargs,
+    ) -> _Result | None:
+        """Call a method of the run, if there is one, and then look at it."""
+        load, answer = self._loads, None
+        try:
+            if self.loaded:
+                answer = await self._worker.call(Runner.do, action, *arguments)
+        except InputError as error:
+            if load == self._loads:
+                self.refused.emit(error)
+        self._look.set()
+        return answer
+
+    # Looking
+
+    async def keep_looking(self, draw: Callable[[Frame], Awaitable[None]]) -> None:
+        """A frame is asked for only when the last is drawn, so a slow browser queues nothing."""
+        status_due = 0.0
+        while True:
+            if not self.is_running:
+                await self._look.wait()
+            began, load = time.monotonic(), self._loads
+            is_due = self._look.is_set() or began >= status_due
+            self._look.clear()
+            try:
+                frame, status = await self._fetch(is_due)
+            except InputError as error:
+                if load == self._loads and self.loaded:
+                    self.loaded, self.status, self.faults = None, None, error.diagnostics
+                    self.reported.emit()
+                continue
+            if load != self._loads:
+                continue
+            if status:
+                self.status, status_due = status, began + _STATUS_TIME
+                self.reported.emit()
+            with suppress(TimeoutError):  # the browser is busy, or away
+                await draw(frame)
+            await asyncio.sleep(max(0, began + _FRAME_TIME - time.monotonic()))
+
+    async def _fetch(self, with_status: bool) -> tuple[Frame, Status | None]:
+        frame: Frame = await self._worker.call(Runner.do, LiveRun.frame, self.wishes)
+        if frame.is_running and not with_status:
+            return frame, None
+        status: Status = await self._worker.call(Runner.do, LiveRun.status, self.wishes)
+        if frame.is_running and status.state != "running":  # it stopped between the two calls
+            self._look.set()
+        return frame, status
+
+    def close(self) -> None:
+        self._worker.close()

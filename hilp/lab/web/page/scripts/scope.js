@@ -1,0 +1,100 @@
+// One uPlot for each signal, on a common axis of time. Colours come from the style sheet.
+import { uPlot } from "nicegui-uplot";
+
+const AXIS_HEIGHT = 26;
+const AXIS_WIDTH = 58;
+
+function short(value, digits) {
+  const size = Math.abs(value);
+  const isPlain = size === 0 || (size >= 1e-3 && size < 1e6);
+  return isPlain ? String(Number(value.toPrecision(digits))) : value.toExponential(digits > 4 ? 2 : 0);
+}
+
+function limits(_, low, high) {
+  const margin = 0.12 * (high - low) || 0.1 * Math.abs(high) || 1;
+  return [low - margin, high + margin];
+}
+
+export default {
+  template: "<div></div>",
+  mounted() {
+    Object.assign(this, { plots: [], lanes: [], frames: 0 });
+    new ResizeObserver(this.redraw).observe(this.$el);
+    new MutationObserver(this.redraw).observe(document.body, { attributeFilter: ["class"] });
+  },
+  methods: {
+    clear() {
+      this.show([], [0, 1], true);
+    },
+    // A frame without lanes leaves the picture as it is: the view is hidden, or the plant failed.
+    show(lanes, times, evenIfEmpty) {
+      if (!lanes.length && !evenIfEmpty) return;
+      Object.assign(this, { lanes, times });
+      this.redraw();
+      this.$el.dataset.frames = ++this.frames;
+    },
+    redraw() {
+      const { clientWidth: width, clientHeight: height } = this.$el;
+      if (!width) return;
+      const names = this.lanes.map((lane) => [lane.name, lane.logarithmic]);
+      const shape = JSON.stringify([width, height, document.body.className, names]);
+      if (shape !== this.shape) this.layOut(width, height);
+      this.shape = shape;
+      this.lanes.forEach(({ data }, index) => {
+        this.plots[index].setData(data);
+        this.showReading(index);
+      });
+    },
+    layOut(width, height) {
+      this.plots.forEach((plot) => plot.destroy());
+      this.$el.replaceChildren();
+      const weights = this.lanes.map((lane) => (lane.data.length > 2 ? 1.7 : 1));
+      const unit = (height - AXIS_HEIGHT) / weights.reduce((sum, each) => sum + each, 0);
+      this.plots = this.lanes.map((lane, index) => {
+        const holder = this.$el.appendChild(document.createElement("div"));
+        holder.className = "lane";
+        holder.style.color = `var(--trace-${index % 6})`;
+        const legend = holder.appendChild(document.createElement("div"));
+        legend.className = "legend";
+        legend.append(lane.name, document.createElement("b"), lane.unit);
+        const size = { width, height: Math.max(30, Math.floor(unit * weights[index])) };
+        return new uPlot(this.options(lane, index, size), lane.data, holder);
+      });
+    },
+    options(lane, index, { width, height }) {
+      const style = getComputedStyle(this.$el);
+      const colour = (name) => style.getPropertyValue(`--${name}`);
+      const isLast = index === this.lanes.length - 1;
+      const font = `${0.85 * parseFloat(style.fontSize)}px ${style.fontFamily}`;
+      const axis = { font, stroke: colour("faint"), grid: { stroke: colour("grid"), width: 1 }, ticks: { show: false } };
+      const trace = { points: { show: false }, width: 1.6, stroke: colour(`trace-${index % 6}`) };
+      const held = { paths: uPlot.paths.stepped({ align: 1 }) };
+      const target = { ...trace, ...held, width: 1.2, dash: [5, 4], stroke: colour("faint") };
+      const labels = (suffix) => (_, ticks) => ticks.map((x) => (x === null ? "" : short(x, suffix ? 8 : 4) + suffix));
+      return {
+        width,
+        height: height + (isLast ? AXIS_HEIGHT : 0),
+        padding: [6, 18, isLast ? 0 : 6, 0],
+        legend: { show: false },
+        cursor: { y: false, drag: { x: false }, sync: { key: "scope" } },
+        hooks: { setCursor: [() => this.showReading(index)] },
+        scales: {
+          x: { time: false, range: () => this.times },
+          y: lane.logarithmic ? { distr: 3 } : { range: limits },
+        },
+        axes: [
+          { ...axis, size: isLast ? AXIS_HEIGHT : 0, space: 80, values: isLast ? labels(" s") : () => [] },
+          { ...axis, size: AXIS_WIDTH, space: 22, values: labels("") },
+        ],
+        series: [{}, { ...trace, ...(lane.kind === "output" ? {} : held) }, target].slice(0, lane.data.length),
+      };
+    },
+    // The latest value, or the one under the pointer.
+    showReading(index) {
+      const [plot, lane] = [this.plots[index], this.lanes[index]];
+      const reading = this.$el.children[index]?.querySelector("b");
+      const values = lane?.data[1];
+      if (reading && values) reading.textContent = short(values[plot?.cursor.idx] ?? values.at(-1), 5);
+    },
+  },
+};

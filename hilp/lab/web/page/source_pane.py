@@ -1,0 +1,162 @@
+"""The left half of the page: the program's sources, and what is wrong with them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from pathlib import PurePath
+
+from nicegui import ui
+
+from hilp.editor.analysis import Finding, located
+from hilp.lab.web.page.desk import Desk
+from hilp.lab.web.page.dialogs import complain
+from hilp.lab.web.page.editing import Editing
+from hilp.lab.web.page.rig import Rig
+from hilp.lab.web.page.widgets import Line, Table, box, text_button
+
+Margin = list[tuple[int, str, str, float]]  # a line, its two figures, and the length of its bar
+
+_MOST_PROBLEMS = 100
+_NOWHERE = "(run)"  # stands for the file of a message that has none
+
+
+def problem_lines(findings: Iterable[Finding]) -> Iterator[Line]:
+    for number, ((file, line, *_), severity, message, _) in enumerate(findings):
+        place = "" if file == _NOWHERE else f"{PurePath(file).name}:{line}"
+        yield Line([severity, place, message], severity, [str(number)])
+
+
+class SourcePane:
+    def __init__(self, desk: Desk, rig: Rig) -> None:
+        self._desk, self._rig = desk, rig
+        self._margin: Margin | None = None
+        self._stopped_at: tuple[int, int] | None = None
+        self._places: list[Finding] = []
+        with box("card source-pane"):
+            with box("strip"):
+                self._heading = ui.label().classes("caption margin-heading")
+                self._tabs = Table("file-tabs", self.show)
+                self._rerun = text_button("Run the change", lambda: rig.reset(start=True), "replay")
+                self._rerun.classes("primary").props["title"] = "Ctrl+Enter"
+            self.editing = Editing(desk, "main-editor")
+            self._problems = Table("problems", self._go_to_problem)
+        self.editing.edited.subscribe(desk.note_change)
+        self.editing.breakpoints_set.subscribe(rig.send_breakpoints)
+        desk.switched.subscribe(lambda: self.show(desk.main.key))
+        desk.changed.subscribe(self._show_tabs)
+        desk.checked.subscribe(self._show_problems)
+        desk.rebuilt.subscribe(self._show_all)
+        rig.reported.subscribe(self._show_run)
+
+    def show(self, key: str) -> None:
+        """Put one of the program's sources in the editor."""
+        with complain():
+            self.editing.show(self._desk.document(key))
+            self._show_all()
+
+    def visit(self, file: str, line: int, column: int = 1) -> None:
+        if self._turn_to(file):
+            self.editing.go_to(line, column)
+
+    def set_margin(self, margin: Margin | None) -> None:
+        """Figures to stand beside the lines in the place of their prices."""
+        self._margin = margin
+        self._show_margin()
+
+    def _turn_to(self, file: str) -> bool:
+        if (key := self._desk.key_of(file)) and key != self.editing.document.key:
+            self.show(key)
+        return key == self.editing.document.key
+
+    def _show_all(self) -> None:
+        self._show_tabs()
+        self._show_problems()
+        self._show_margin()
+        self._show_position()
+
+    def _show_tabs(self) -> None:
+        desk, shown = self._desk, self.editing.document
+        included = map(desk.key_of, desk.built.included if desk.built else ())
+        lines = []
+        for key in filter(None, dict.fromkeys([desk.main.key, *included, shown.key])):
+            document = desk.open.get(key)
+            name = document.path.name if document else PurePath(key.partition(":")[2]).name
+            style = "changed" * bool(document and document.is_changed) + " shown" * (
+                key == shown.key
+            )
+            lines.append(Line([name], style, [key]))
+        self._tabs.show(lines)
+        self._show_rerun()
+
+    def _show_rerun(self) -> None:
+        self._rerun.set_visibility(self._rig.is_stale and self._desk.is_built)
+
+    def _show_margin(self) -> None:
+        desk, status = self._desk, self._rig.status
+        if self._margin is not None:
+            heading, margin = "bytes", self._margin
+        elif status and status.inspection and not self._rig.is_stale:
+            shares = {
+                at[1]: x for at, x in status.inspection.shares.items() if self._is_shown(at[0])
+            }
+            most = max(shares.values(), default=1)
+            heading = "time"
+            margin = [(line, "", f"{x:.1%}", round(x / most, 2)) for line, x in shares.items()]
+        elif desk.built and desk.is_built:
+            heading = "bytes · states"
+            margin = [
+                (line, str(price.bytes), str(price.states or ""), 0)
+                for (file, line), price in desk.built.prices.items()
+                if self._is_shown(file)
+            ]
+        else:  # the old figures move with their lines until there are new ones
+            return
+        self._heading.set_text(heading)
+        self.editing.mark("margin", margin)
+
+    def _is_shown(self, file: str) -> bool:
+        return self._desk.key_of(file) == self.editing.document.key
+
+    def _show_run(self) -> None:
+        rig, status = self._rig, self._rig.status
+        is_stopped = status and status.state in ("paused", "breakpoint") and not rig.is_stale
+        stopped_at = (status.cycles, status.pc) if status and is_stopped else None
+        if (
+            status
+            and status.span
+            and status.inspection
+            and stopped_at not in (None, self._stopped_at)
+        ):
+            self._turn_to(status.span.file)
+        self._stopped_at = stopped_at
+        self._show_position()
+        self._show_rerun()
+        self._show_margin()
+        self._show_problems()
+
+    def _show_position(self) -> None:
+        span = self._rig.status.span if self._rig.status and self._stopped_at else None
+        self.editing.mark("here", span.line if span and self._is_shown(span.file) else 0)
+
+    def _show_problems(self) -> None:
+        self.editing.mark_findings(self._desk.findings)
+        self._places = list(self._all_problems())[:_MOST_PROBLEMS]
+        self._problems.show(problem_lines(self._places))
+
+    def _all_problems(self) -> Iterator[Finding]:
+        """The build's, and then the run's. A plant's come with the line that raised."""
+        desk, rig = self._desk, self._rig
+        for finding in desk.findings:
+            yield from (finding, *finding.notes)
+        said = {each.message for each in desk.findings}
+        messages = rig.status.messages if rig.status else () if rig.is_stale else rig.faults
+        for first in (each for each in messages if each.message not in said):
+            for diagnostic in (first, *first.notes):
+                [finding], at = located([diagnostic], _NOWHERE, [""]), diagnostic.position
+                if at and at.text.strip() and not desk.key_of(at.file):
+                    finding = finding._replace(message=f"{finding.message}\n{at.text.strip()}")
+                yield finding
+
+    def _go_to_problem(self, number: str) -> None:
+        for finding in self._places[int(number) :][:1]:
+            self.visit(*finding.place[:3])
