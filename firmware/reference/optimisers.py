@@ -72,7 +72,7 @@ def minimise(
         chosen |= {"EPS2": plant.full_scale / 1e9, "KICK": 4 * (method != "fletcher-powell")}
         chosen["PROBES"] = 0
     chosen |= constants or {}
-    settings = Settings.for_plant(plant, dac_bits, chosen)
+    settings = Settings.for_plant(plant, real, dac_bits, chosen)
     grid = Grid(plant.span, REALS[real], whole=converters or real < 64)
     gauge: Gauge = (
         Converters(plant, grid, settings, dac_bits, adc_bits, seed)

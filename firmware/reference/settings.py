@@ -73,7 +73,9 @@ class Settings:
     reflections: int
 
     @classmethod
-    def for_plant(cls, plant: Plant, dac_bits: int, constants: Mapping[str, float]) -> Settings:
+    def for_plant(
+        cls, plant: Plant, real: int, dac_bits: int, constants: Mapping[str, float]
+    ) -> Settings:
         chosen: dict[str, Any] = {name.lower(): value for name, value in constants.items()}
         known = {field.name for field in fields(cls)} - {"span", "full_scale", "dac_bits"}
         if unknown := sorted(chosen.keys() - known):
@@ -92,7 +94,7 @@ class Settings:
             "hf": plant.span / 4,
             "eps1": plant.span / 2**dac_bits,
             "eps2": 0.0,
-            "shrink": 0.8 if chosen.get("kick", 0) > 0 else 0.25,
+            "shrink": 0.25 if chosen.get("kick", 0) <= 0 else 0.94 if real == 16 else 0.8,
             "probes": 250,
             "itmax": 600 // plant.inputs,
             "side": plant.span / 4,
