@@ -107,15 +107,18 @@ class Emitter:
     def cost(self) -> Cost:
         return self.site.cost
 
-    def cheapest(self, *ways: Way) -> Code:
+    def cheapest(self, *ways: Way, unbeatable: int = 0) -> Code:
         """The cheapest code from the ways that apply. The earlier wins a near tie, so callers
-        list first the way that the optimiser can do most with."""
+        list first the way that the optimiser can do most with. The search ends at code of no
+        more than `unbeatable` bytes."""
         found = []
         obstacle: Exception | type[Exception] = CrowdedError
         for way in ways:
             try:
                 if (code := way()) is not None:
                     found.append(code)
+                    if code.size <= unbeatable:
+                        break
             except CrowdedError:
                 continue
             except FlagClashError as clash:

@@ -48,6 +48,8 @@ from hilp.lower.reloads import without_reload
 from hilp.lower.usage import bare, defines, mirrored, mirrored_registers
 from hilp.lower.whereabouts import Locator, Trail
 
+_FEWEST_BYTES_WRAPPED = 3  # an instruction between PUSH and POP, or between two XCHGs
+
 
 @dataclass
 class Lowered:
@@ -364,7 +366,8 @@ class Generator(Context):
             changes, reads = map(mirrored_registers, (code.changes, code.reads))
             return Code((*swap, *code.lines, *swap), changes, reads, code.pointed)
 
-        return self.cheapest(lambda: self._assign_keeping(target, value, live), exchanged)
+        direct = partial(self._assign_keeping, target, value, live)
+        return self.cheapest(direct, exchanged, unbeatable=_FEWEST_BYTES_WRAPPED)
 
     def _assign_keeping(self, target: Expression, value: Expression, live: Registers) -> Code:
         register = MASKS[target.name] if isinstance(target, Register) else NOTHING
@@ -374,6 +377,7 @@ class Generator(Context):
         return self.cheapest(
             lambda: self.assign(target, value, need),
             lambda: self.guard(self.assign(target, value, flags), need - flags, register | flags),
+            unbeatable=_FEWEST_BYTES_WRAPPED,
         )
 
     def _call(self, step: steps.Call, live: Registers) -> Code:

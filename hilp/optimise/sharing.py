@@ -184,7 +184,7 @@ class Sharing:
             self._searched = self.lines
             self._found = list(find_repeats(self.lines, self._may_move, self._pinned))
         # A call that has become a restart makes the runs round it smaller.
-        sizes = [0, *accumulate(map(self._size, self.lines))]
+        sizes = [0, *accumulate(map(self._size, self.lines))] if self._found else []
         for found in self._found:
             first = found.starts[0]
             size = sizes[first + found.length] - sizes[first]
