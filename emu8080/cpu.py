@@ -10,8 +10,8 @@ import heapq
 import itertools
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+import zlib
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from emu8080.engines.choice import Engine, PortServer
@@ -21,10 +21,6 @@ from emu8080.host.files import StrPath
 from emu8080.image import Image, read_image
 from emu8080.isa.instructions import ENCODINGS, OPCODES
 from emu8080.isa.meaning import Signal
-from emu8080.machine.mapped import MappedDevices
-from emu8080.machine.memory import Memory
-from emu8080.machine.ports import Direction, InputHandler, OutputHandler, reader, writer
-from emu8080.machine.probes import Probes
 from emu8080.machine.registers import (
     CallResult,
     Register,
@@ -40,12 +36,12 @@ from emu8080.machine.state import (
     MARKS,
     NOWHERE,
     REGISTERS,
-    allocate,
     guarded_store,
 )
 from emu8080.machine.stops import CallError as CallError
 from emu8080.machine.stops import Stop as Stop
 from emu8080.machine.stops import describe_failure
+from emu8080.machine.wiring import Wiring
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -91,7 +87,7 @@ class InterruptController(Protocol):
 Loadable = Program | Image | bytes | bytearray | StrPath
 
 
-class Cpu:
+class Cpu(Wiring):
     """An Intel 8080 with 64 KiB of memory. Registers, pairs and flags are attributes."""
 
     a, f, b, c = Register(), Register(), Register(), Register()
@@ -100,17 +96,10 @@ class Cpu:
     s, z, ac, p, cy = Register(), Register(), Register(), Register(), Register()
 
     def __init__(self, program: Loadable | None = None, engine: str = "auto") -> None:
-        self._buffer, self._state = allocate()
-        self.memory = Memory(self._buffer, self._state)
-        self.probes = Probes(self._state, self.memory)
+        super().__init__()
         self.symbols: dict[str, int] = {}
         self._engine = Engine(engine, self._buffer, self._state, self.memory)
-        self._outputs: Direction[OutputHandler] = Direction(self._buffer, "output")
-        self._inputs: Direction[InputHandler] = Direction(self._buffer, "input")
-        self._mapped = MappedDevices(self._state, self.memory, self.probes)
         self.controller: InterruptController | None = None
-        self._other_input: Callable[[int], int] | None = None
-        self._other_output: Callable[[int, int], object] | None = None
         self._order = itertools.count()
         self._entry = 0
         self._disturbed = False  # a handler has changed the events, interrupts or stop request
@@ -144,7 +133,8 @@ class Cpu:
         self._buffer[REGISTERS] = bytes(REGISTERS.stop - REGISTERS.start)
         self._state.RESULT = 1  # no flag is set
         self._state.PC = self._entry
-        self._state.lowest = NOWHERE
+        self._state.lowest = self._state.undocumented = NOWHERE
+        self._release_inputs()
         self.memory._forget_strays()
         self.cycles = 0
         self.halted_cycles = 0  # those spent waiting for an interrupt
@@ -172,6 +162,16 @@ class Cpu:
         """The lowest address that anything was pushed to since the last reset."""
         return None if self._state.lowest == NOWHERE else int(self._state.lowest)
 
+    @property
+    def first_undocumented(self) -> int | None:
+        """The address of the first undocumented opcode that ran since the last reset."""
+        return None if self._state.undocumented == NOWHERE else int(self._state.undocumented)
+
+    def fingerprint(self) -> int:
+        """A checksum of the registers and memory."""
+        memory = memoryview(self._buffer)[: len(self.memory)]
+        return zlib.crc32(memory, zlib.crc32(self._buffer[REGISTERS]))
+
     def snapshot(self) -> Snapshot:
         return Snapshot(
             self.registers,
@@ -188,6 +188,7 @@ class Cpu:
         """Go back to a snapshot. Devices and their scheduled events stay as they are."""
         self.memory._set_regions(snapshot.regions)
         self.memory[:] = snapshot.memory
+        self._release_inputs()
         for name, value in snapshot.registers.as_dict().items():
             write_register(self._state, name, value)
         self.cycles, self.halted = snapshot.cycles, snapshot.halted
@@ -197,63 +198,9 @@ class Cpu:
 
     # Devices
 
-    def on_output(self, port: int, handler: OutputHandler | None) -> OutputHandler | None:
-        """Have `OUT port` call `handler(value)`. Returns the handler that it replaces.
-
-        A handler sees the CPU as it is at the end of the instruction, and may add wait states
-        to `cycles`. If it raises, the instruction is undone."""
-        return self._outputs.connect(port, handler)
-
-    def on_input(self, port: int, handler: InputHandler | None) -> InputHandler | None:
-        """Have `IN port` read `handler()`. A port without a handler reads FFH."""
-        return self._inputs.connect(port, handler)
-
-    def output_handler(self, port: int) -> OutputHandler | None:
-        return self._outputs.handlers.get(port)
-
-    def input_handler(self, port: int) -> InputHandler | None:
-        return self._inputs.handlers.get(port)
-
     def serve_natively(self, server: PortServer | None) -> None:
         """Let a device's native code stand in for its handlers, under the native engines."""
         self._engine.server = server
-
-    def on_write(self, address: int, handler: OutputHandler) -> None:
-        """Put a device in memory: a store to the address calls `handler(value)`. A CPU with
-        such devices runs on the interpreter that serves breakpoints."""
-        self._mapped.claim(address)
-        self._mapped.writers[address] = handler
-
-    def on_read(self, address: int, handler: InputHandler) -> None:
-        """As `on_write`: a load from the address reads `handler()`, which sees the CPU as
-        it was before the instruction. Fetching code and `memory[address]` give FFH."""
-        self._mapped.claim(address)
-        self._mapped.readers[address] = handler
-
-    def latch_output(self, port: int) -> memoryview:
-        """Make a port a plain register, which costs native code far less than a handler.
-        Element 0 of the result is the last byte written to it, and 0 at first."""
-        return self._outputs.latch(port, writer)
-
-    def latch_input(self, port: int) -> memoryview:
-        """As `latch_output`: `IN port` reads whatever element 0 of the result was set to."""
-        return self._inputs.latch(port, reader)
-
-    def attach(self, device: object, ports: Iterable[int] | None = None) -> None:
-        """Connect an object that has `read(port)`, `write(port, value)` or both. Without
-        `ports`, it serves every port that has no handler of its own."""
-        read, write = getattr(device, "read", None), getattr(device, "write", None)
-        if not (read or write):
-            raise TypeError("a device needs read(port) or write(port, value)")
-        if ports is None:
-            self._other_input, self._other_output = read, write
-            self._inputs.serve_the_rest()
-            self._outputs.serve_the_rest()
-        for port in ports if ports is not None else ():
-            if read:
-                self.on_input(port, partial(read, port))
-            if write:
-                self.on_output(port, partial(write, port))
 
     def schedule(self, cycle: int, action: Callable[[], object]) -> Event:
         """Call `action()` between instructions, as soon as `cycles` has reached `cycle`."""
@@ -362,6 +309,7 @@ class Cpu:
         outputs, inputs = self._outputs.handlers, self._inputs.handlers
         probes, changes = self.probes, self.probes._changes
         fuel = budget = int(min(wanted, most))
+        held_until, state.end = self._held_until, self.cycles + fuel
         self._just_enabled = False
         while True:
             outcome = run(fuel)
@@ -378,7 +326,10 @@ class Cpu:
                     elif self._other_output:
                         self._other_output(port, state.A)
                 elif signal == _INPUT:
-                    if port in inputs:
+                    if now < held_until[port]:
+                        state.A = state.input_latches[port]
+                        self._held_reads[port] += 1
+                    elif port in inputs:
                         state.A = inputs[port]()
                     else:
                         state.A = self._other_input(port) if self._other_input else FLOATING_BUS

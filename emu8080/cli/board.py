@@ -13,7 +13,7 @@ from emu8080.machine.memory import StrayWrite
 
 if TYPE_CHECKING:
     from emu8080.board import Board
-    from emu8080.devices.console import Keyboard
+    from emu8080.machine.waiting import Keyboard
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 

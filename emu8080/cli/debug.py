@@ -1,17 +1,19 @@
 from __future__ import annotations
 
 import sys
+from contextlib import ExitStack
 from typing import Any
 
 import click
 
 from emu8080.cli.board import board_machine, board_options, check_board_options
+from emu8080.cli.cpm import CpmOptions, cpm_options
 from emu8080.cli.run import bare_machine
 from emu8080.cpu import Stop
 from emu8080.debug import DebugInfo, read_debug_info, run_monitor
 from emu8080.engines.choice import ENGINES
 from emu8080.host.commandline import ADDRESS, INPUT_FAULT, Integer, warn
-from emu8080.image import Image, read_image
+from emu8080.image import Image, format_of, read_image
 
 
 class _SharedTerminal:
@@ -31,14 +33,12 @@ class _SharedTerminal:
             click.echo(data, nl=False)
             self._mid_line = not data.strip(b"\r").endswith(b"\n")
 
-    def read(self, wait: bool) -> bytes:
-        return sys.stdin.buffer.readline(4096) if wait and sys.stdin else b""
-
     def poll(self, seconds: float) -> bytes | None:
-        """A board's program gets a line whenever it has nothing to do but wait for a key."""
+        """The program gets a line whenever it has nothing to do but wait for a key."""
         if not seconds:
             return b""
-        return self.read(wait=True).replace(b"\r\n", b"\r").replace(b"\n", b"\r") or None
+        line = sys.stdin.buffer.readline(4096) if sys.stdin else b""
+        return line.replace(b"\r\n", b"\r").replace(b"\n", b"\r") or None
 
 
 @click.command("debug")
@@ -49,7 +49,7 @@ class _SharedTerminal:
 @click.option("--max-cycles", type=Integer(1), help="The most states that one command may run.")
 @click.option("--origin", type=ADDRESS, help="Where a .bin file is loaded.")
 @click.option("--rom", is_flag=True, help="Write-protect the image.")
-@click.option("--cpm", is_flag=True, help="Give a .hex or .bin file the CP/M console too.")
+@cpm_options
 @board_options
 def command(
     image: str,
@@ -60,16 +60,21 @@ def command(
     origin: int | None,
     rom: bool,
     cpm: bool,
-    **on_board: Any,
+    **options: Any,
 ) -> None:
     """Step through a HEX, BIN or COM image in the monitor; `help` there lists its commands."""
-    check_board_options(**on_board, rom=rom, cpm=cpm)
+    under_cpm = cpm or (options["board"] is None and format_of(image) == "com")
+    system = CpmOptions.take(options, under_cpm)
+    check_board_options(**options, rom=rom, cpm=cpm)
     terminal = _SharedTerminal()
-    if on_board["board"] is None:
+    if options["board"] is None:
         origin = origin or 0
-        cpu = bare_machine(image, origin, engine, terminal.write, terminal, cpm=cpm, rom=rom)
+        cpu = bare_machine(image, origin, engine, cpm=under_cpm, rom=rom)
+        if under_cpm:
+            files = click.get_current_context().with_resource(ExitStack())
+            system.install(cpu, terminal.write, terminal, files)
     else:
-        board = board_machine(image, origin, engine, terminal.write, terminal, **on_board)
+        board = board_machine(image, origin, engine, terminal.write, terminal, **options)
         cpu, origin = board.cpu, board.spec.program_space.start if origin is None else origin
     info = None if debug_info is None else read_debug_info(debug_info)
     if info and not _belong_together(info, read_image(image, origin)):

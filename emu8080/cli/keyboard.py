@@ -7,7 +7,9 @@ import select
 import sys
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+
+LEAVE_KEY, _LEAVE = "Ctrl-]", b"\x1d"
 
 
 class StandardInput(ExitStack):
@@ -18,29 +20,36 @@ class StandardInput(ExitStack):
         super().__init__()
         self._before_reading = before_reading
         self._started = self._after_return = False
+        self._interrupt_key = b"\x03"
 
     @property
     def is_live(self) -> bool:
         return sys.stdin is not None and sys.stdin.isatty()
 
+    def pass_on_every_key(self) -> bool:
+        """From now Ctrl-C, Ctrl-S, Ctrl-Z and the like are the program's, and LEAVE_KEY raises
+        KeyboardInterrupt. False for a job in the background, which may not touch the terminal."""
+        with suppress(OSError):
+            if sys.platform != "win32" and os.tcgetpgrp(sys.stdin.fileno()) != os.getpgrp():
+                return False
+        self._interrupt_key = _LEAVE
+        return self._descriptor() is not None
+
     def poll(self, seconds: float) -> bytes | None:
-        """For a board: the keys that come within this time, with every line ending as Return.
-        None once the input has ended."""
-        descriptor = self._descriptor()
-        if descriptor is not None and not _has_input(descriptor, seconds):
-            self._before_reading()
+        """The keys that come within this time, with every line ending as Return. None once the
+        input has ended."""
+        self._before_reading()
+        if (descriptor := self._descriptor()) is None:
+            keys = sys.stdin.buffer.read(1) if sys.stdin else b""  # no real file, so no blocking
+        elif _has_input(descriptor, seconds):
+            keys = self._read(descriptor)
+        else:
             return b""
-        if not (keys := self.read(wait=True)):
+        if not keys:
             return None
         rest = keys.removeprefix(b"\n") if self._after_return else keys
         self._after_return = keys.endswith(b"\r")
         return rest.replace(b"\r\n", b"\r").replace(b"\n", b"\r")
-
-    def read(self, wait: bool) -> bytes:
-        self._before_reading()
-        if (descriptor := self._descriptor()) is None:
-            return sys.stdin.buffer.read(1) if sys.stdin else b""  # no real file, so no blocking
-        return _read_keys(descriptor) if wait or _has_input(descriptor) else b""
 
     def _descriptor(self) -> int | None:
         try:
@@ -55,24 +64,31 @@ class StandardInput(ExitStack):
     def _take_terminal(self, descriptor: int) -> None:
         if sys.platform != "win32" and os.isatty(descriptor):
             import termios
-            import tty
 
-            settings = termios.tcgetattr(descriptor)
+            settings, mode = termios.tcgetattr(descriptor), termios.tcgetattr(descriptor)
             self.callback(termios.tcsetattr, descriptor, termios.TCSADRAIN, settings)
-            tty.setcbreak(descriptor, termios.TCSANOW)
+            keys = mode[6]
+            mode[3] &= ~(termios.ECHO | termios.ICANON)
+            keys[termios.VMIN], keys[termios.VTIME] = 1, 0
+            if self._interrupt_key == _LEAVE:
+                # It is a signal, so that even a program that never reads can be left.
+                mode[0] &= ~termios.IXON
+                mode[3] &= ~termios.IEXTEN
+                keys[termios.VINTR] = _LEAVE
+                keys[termios.VSUSP] = keys[termios.VQUIT] = os.fpathconf(descriptor, "PC_VDISABLE")
+            termios.tcsetattr(descriptor, termios.TCSANOW, mode)
 
+    def _read(self, descriptor: int) -> bytes:
+        if sys.platform == "win32" and os.isatty(descriptor):
+            import msvcrt
 
-def _read_keys(descriptor: int) -> bytes:
-    if sys.platform == "win32" and os.isatty(descriptor):
-        import msvcrt
-
-        # Reading the console as a file would echo, and wait for a whole line. NUL also claims to
-        # be a terminal, but Python gives only a real console this kind of stream.
-        if type(getattr(sys.stdin.buffer, "raw", None)).__name__ == "_WindowsConsoleIO":
-            if (key := msvcrt.getch()) == b"\x03":
-                raise KeyboardInterrupt
-            return key
-    return os.read(descriptor, 256)
+            # Reading the console as a file would echo, and wait for a whole line. NUL also claims
+            # to be a terminal, but Python gives only a real console this kind of stream.
+            if type(getattr(sys.stdin.buffer, "raw", None)).__name__ == "_WindowsConsoleIO":
+                if (key := msvcrt.getch()) == self._interrupt_key:
+                    raise KeyboardInterrupt
+                return key
+        return os.read(descriptor, 256)
 
 
 def _has_input(descriptor: int, seconds: float = 0.0) -> bool:

@@ -2,6 +2,8 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,15 +14,14 @@ from emu8080.cli.board import (
     check_board_options,
     is_sizing_memory,
 )
-from emu8080.cli.keyboard import StandardInput
+from emu8080.cli.cpm import CpmOptions, check_fits, cpm_options
+from emu8080.cli.keyboard import LEAVE_KEY, StandardInput
 from emu8080.cpm import Console
-from emu8080.cpm.system import MEMORY_TOP, Keyboard
 from emu8080.cpu import DEFAULT_MAX_CYCLES, Cpu, Stop
 from emu8080.engines.choice import ENGINES, native_available
 from emu8080.host.commandline import ADDRESS, INPUT_FAULT, Integer, json_option, print_json, warn
-from emu8080.host.errors import InputError, Position
 from emu8080.host.files import check_outputs, writing
-from emu8080.image import COM_ORIGIN, format_of, read_image
+from emu8080.image import format_of, read_image
 
 if TYPE_CHECKING:
     from emu8080.board import Board
@@ -35,28 +36,12 @@ _CONSOLE_CALLS = 500_000
 _SHOWN_STRAYS = 5
 
 
-def bare_machine(
-    path: str,
-    origin: int,
-    engine: str,
-    write: Callable[[bytes], object],
-    keyboard: Keyboard | None = None,
-    *,
-    cpm: bool = False,
-    rom: bool = False,
-    max_calls: int | None = None,
-) -> Cpu:
-    """64 KiB of RAM that holds an image; a .com file also gets the CP/M console."""
+def bare_machine(path: str, origin: int, engine: str, *, cpm: bool, rom: bool) -> Cpu:
+    """64 KiB of RAM that holds an image."""
     image = read_image(path, origin)
+    if cpm:
+        check_fits(image, path)
     cpu = Cpu(image, engine)
-    if cpm or format_of(path) == "com":
-        if image.start < COM_ORIGIN or image.end > MEMORY_TOP:
-            message = (
-                f"a CP/M program must lie from 0100H to {MEMORY_TOP - 1:04X}H, "
-                f"and this one lies from {image.start:04X}H to {image.end - 1:04X}H"
-            )
-            raise InputError(message, Position(path))
-        Console(cpu, write, keyboard, max_calls)
     for segment in image.segments if rom else ():
         cpu.memory.protect(segment.address, segment.end)
     return cpu
@@ -94,7 +79,7 @@ class _Screen:
 @click.option("--max-cycles", type=Integer(), help="Stop after this many states.")
 @click.option("--origin", type=ADDRESS, help="Where a .bin file is loaded.")
 @click.option("--rom", is_flag=True, help="Write-protect the image, so that it can be translated.")
-@click.option("--cpm", is_flag=True, help="Give a .hex or .bin file the CP/M console too.")
+@cpm_options
 @board_options
 @click.option("--trace", metavar="FILE", help="Write one line an instruction; - is the screen.")
 @click.option("--debug-info", metavar="FILE", help="From `hilp build`: for ASSERT and the trace.")
@@ -109,34 +94,45 @@ def command(
     trace: str | None,
     debug_info: str | None,
     as_json: bool,
-    **on_board: Any,
+    **options: Any,
 ) -> None:
-    """Run a HEX, BIN or COM image on an 8080 with 64 KiB of RAM, or on a board."""
-    check_board_options(**on_board, rom=rom, cpm=cpm)
+    """Run a HEX, BIN or COM image on an 8080 with 64 KiB of RAM, or on a board.
+
+    A COM file runs under CP/M, with the ARGs as its command tail. At a terminal, Ctrl-] leaves.
+    """
+    under_cpm = cpm or (options["board"] is None and format_of(image) == "com")
+    system = CpmOptions.take(options, under_cpm)
+    check_board_options(**options, rom=rom, cpm=cpm)
     if trace == "-" and as_json:
         raise click.UsageError("--trace - and --json cannot share standard output")
     check_outputs(
-        [] if trace == "-" else [trace], [image, debug_info, on_board["board"], on_board["keys"]]
+        [None if trace == "-" else trace, system.printer],
+        [image, debug_info, options["board"], options["keys"]],
     )
     info = None if debug_info is None else _read_info(debug_info)
     screen = _Screen(keep=as_json)
-    max_calls = _CONSOLE_CALLS if max_cycles is None else None
-    with StandardInput(screen.flush) as keyboard:
-        keyboard.callback(screen.finish)
-        if on_board["board"] is None:
-            machine = image, origin or 0, engine, screen.write, keyboard
-            board, cpu = None, bare_machine(*machine, cpm=cpm, rom=rom, max_calls=max_calls)
-            cpm = cpm or format_of(image) == "com"
+    board = console = None
+    with ExitStack() as at_end:
+        keyboard = at_end.enter_context(StandardInput(screen.flush))
+        if options["board"] is None:
+            cpu = bare_machine(image, origin or 0, engine, cpm=under_cpm, rom=rom)
         else:
-            board = board_machine(image, origin, engine, screen.write, keyboard, **on_board)
+            board = board_machine(image, origin, engine, screen.write, keyboard, **options)
             cpu = board.cpu
+        interactive = keyboard.is_live and (under_cpm or bool(board and board.console.keyboard))
+        max_calls = _CONSOLE_CALLS if max_cycles is None and not interactive else None
+        if under_cpm:
+            console = system.install(cpu, screen.write, keyboard, at_end, max_calls)
+        at_end.callback(_warn_of_other_systems, cpu, console)
+        at_end.callback(screen.finish)
         if trace:
             limit = _TRACE_LIMIT if max_cycles is None else max_cycles
-            stop = _run_traced(cpu, trace, limit, info)
-        elif max_cycles is None and not (board and board.console.keyboard and keyboard.is_live):
-            stop = _run_to_default_limit(cpu, engine, cpm)
+            run = partial(_run_traced, cpu, trace, limit, info)
+        elif max_cycles is None and not interactive:
+            run = partial(_run_to_default_limit, cpu, engine, under_cpm)
         else:
-            stop = cpu.run(max_cycles)
+            run = partial(cpu.run, max_cycles)
+        stop = _run_at_terminal(run, keyboard) if interactive else run()
 
     timing = board and board.timing()
     if board:
@@ -144,20 +140,22 @@ def command(
     else:
         _warn_of_strays(cpu)
     if screen.kept is not None:
-        registers, console = cpu.registers.as_dict(), screen.kept.decode("latin-1")
-        result = {"stop": stop, "cycles": cpu.cycles, "registers": registers, "console": console}
+        registers, shown = cpu.registers.as_dict(), screen.kept.decode("latin-1")
+        result = {"stop": stop, "cycles": cpu.cycles, "registers": registers, "console": shown}
         print_json(result | ({"interrupts": timing and timing.as_dict()} if board else {}))
     else:
         summary = f"{stop} after {cpu.cycles:,} states\n{cpu.registers}"
         summary += f"\ninterrupts: {timing}" if timing else ""
         # Under CP/M and on a board, standard output is the program's.
-        click.echo(summary, err=cpm or board is not None)
+        click.echo(summary, err=under_cpm or board is not None)
+    if stop == Stop.NO_INPUT:
+        click.echo("the program was waiting for a key, and its input has ended", err=True)
     if info and stop == Stop.HALT and (failure := info.failed_assertion(cpu.pc)):
         click.echo(str(failure), err=True)
         sys.exit(INPUT_FAULT)
     if stop == Stop.LIMIT:
         which = "the default cycle limit" if max_cycles is None else "its cycle limit"
-        if cpm and max_calls:
+        if under_cpm and max_calls:
             which += f" or {max_calls:,} console calls"
         click.echo(
             f"error: the program had not halted when it reached {which}, after "
@@ -165,6 +163,15 @@ def command(
             err=True,
         )
         sys.exit(INPUT_FAULT)
+
+
+def _run_at_terminal(run: Callable[[], Stop], keyboard: StandardInput) -> Stop:
+    try:
+        if keyboard.pass_on_every_key():
+            click.echo(f"({LEAVE_KEY} leaves)", err=True)
+        return run()
+    except KeyboardInterrupt:
+        return Stop.REQUESTED
 
 
 def _run_to_default_limit(cpu: Cpu, engine: str, cpm: bool) -> Stop:
@@ -188,6 +195,17 @@ def _run_traced(cpu: Cpu, path: str, max_cycles: int, info: DebugInfo | None) ->
         return trace(cpu, sys.stdout, max_cycles, info)
     with writing(path), open(path, "w", encoding="utf-8") as file:
         return trace(cpu, file, max_cycles, info)
+
+
+def _warn_of_other_systems(cpu: Cpu, console: Console | None) -> None:
+    if (address := cpu.first_undocumented) is not None:
+        warn(
+            f"the instruction at {address:04X}H has an undocumented opcode, "
+            "so the program may be for a Z80"
+        )
+    if console and (unknown := sorted(console.unknown_functions)):
+        numbers = ", ".join(map(str, unknown[:_SHOWN_STRAYS]))
+        warn(f"the program called BDOS function {numbers}, which CP/M 2.2 answers only with 0")
 
 
 def _warn_of_board(board: Board) -> None:

@@ -4,20 +4,11 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterable
-from typing import Any, Protocol
+from typing import Any
+
+from emu8080.machine.waiting import Keyboard
 
 MAX_OUTPUT = 1 << 20
-
-
-class Keyboard(Protocol):
-    """A source of keys on the host, such as standard input."""
-
-    @property
-    def is_live(self) -> bool:
-        """True if a person is typing, so that each key is meant for this moment."""
-
-    def poll(self, seconds: float) -> bytes | None:
-        """The keys that come within this time, if any. None if no more ever will."""
 
 
 class Console:

@@ -69,7 +69,7 @@ def run_loop() -> Function:
 
 
 def _serve_quiet_signals(f: Function) -> None:
-    """Go to `onward` for a port that is only a latch, or an EI that no interrupt waits for."""
+    """Go to `onward` for a latched or held port, or an EI that no interrupt waits for."""
     signal = f.apply(f["code"], "&", 0xFF)
     port = f.apply(f["code"], ">>", 8)
 
@@ -87,6 +87,17 @@ def _serve_quiet_signals(f: Function) -> None:
     with f.only_if(raised(Signal.INPUT, unless=f.load(entry_in("input_served"), 1))):
         f["A"] = f.load(entry_in("input_latches"), 1)
         f.goto("onward")
+    with f.only_if(f.test(signal, "==", Signal.INPUT.value)):
+        slot = f.apply(port, "<<", 3)
+        until, reads = (
+            f.pointer(field(name).offset, slot) for name in ("held_until", "held_reads")
+        )
+        deadline = f.load(until, 8)
+        early = f.test(f.apply(f["end"], "-", f["fuel"]), "<", deadline)
+        with f.only_if(f.let(f"and i1 {f.test(deadline)}, {early}")):
+            f["A"] = f.load(entry_in("input_latches"), 1)
+            f.store(reads, 8, f.apply(f.load(reads, 8), "+", 1))
+            f.goto("onward")
     pausing = f.apply(f["waiting"], "|", f.apply(f["fuel"], "<", 1))
     with f.only_if(raised(Signal.ENABLE, unless=pausing)):
         f.goto("onward")

@@ -20,6 +20,7 @@ from emu8080.machine.state import (
     GUARDED,
     MARKS,
     MIRRORED,
+    NOWHERE,
     PROTECTED,
     REPORTED,
     STRAY_CAPACITY,
@@ -195,6 +196,9 @@ class Executor(Function, ABC):
         return False
 
     def execute(self, opcode: Opcode, site: Site) -> None:
+        if not opcode.documented:
+            with self.only_if(self.test(self["undocumented"], "==", NOWHERE), rarely=True):
+                self["undocumented"] = site.here
         self._values = {"immediate": site.immediate, "following": site.following}
         self._block(meaning_of(opcode.code).statements, site, opcode.states, opcode.taken_states)
 

@@ -27,6 +27,7 @@ from emu8080.machine.state import (
     GUARDED,
     HISTORY_LENGTH,
     MARKS,
+    NOWHERE,
     WATCH_READ,
     State,
 )
@@ -72,6 +73,8 @@ class _Instruction:
         self._following = f"(PC + {opcode.size} & 65535)"
 
     def lines(self) -> Iterator[str]:
+        if not self._opcode.documented:
+            yield f"if state.undocumented == {NOWHERE}: state.undocumented = PC"
         if self._opcode.immediate:
             high = " | memory[PC + 2] << 8" * (self._opcode.immediate - 1)
             yield f"immediate = memory[PC + 1]{high}"

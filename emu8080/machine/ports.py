@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Generic, TypeVar
 
-from emu8080.machine.state import field
+from emu8080.machine.state import view
 
 OutputHandler = Callable[[int], object]
 InputHandler = Callable[[], int]
@@ -24,9 +24,8 @@ class Direction(Generic[_Handler]):
 
     def __init__(self, buffer: bytearray, name: str) -> None:
         self.handlers: dict[int, _Handler] = {}
-        view = memoryview(buffer)
-        served, latches = field(f"{name}_served").offset, field(f"{name}_latches").offset
-        self._served, self._latches = view[served : served + 256], view[latches : latches + 256]
+        self._served = view(buffer, f"{name}_served")
+        self._latches = view(buffer, f"{name}_latches")
 
     def connect(self, port: int, handler: _Handler | None) -> _Handler | None:
         previous = self.handlers.pop(check_port(port), None)

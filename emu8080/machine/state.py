@@ -26,7 +26,7 @@ MIRROR_SIZE = 2
 
 FLOATING_BUS = 0xFF
 
-NOWHERE = ADDRESS_SPACE  # the value of `trap` or `lowest` while it holds no address
+NOWHERE = ADDRESS_SPACE  # the value of `trap`, `lowest` or `undocumented` while it holds no address
 HOST_ADDRESS = 0xFFFF  # the return address of a routine that Python calls
 STRAY_CAPACITY = 64
 HISTORY_LENGTH = 256
@@ -60,6 +60,10 @@ class State(ctypes.Structure):
         ("output_latches", c_uint8 * 256),
         ("input_served", c_uint8 * 256),
         ("input_latches", c_uint8 * 256),
+        ("held_until", c_int64 * 256),  # `Wiring.hold_input` explains this and the next
+        ("held_reads", c_int64 * 256),
+        ("end", c_int64),  # the count of states at which the engine's fuel runs out
+        ("undocumented", c_uint32),  # the address of the first such opcode that ran
     )
 
 
@@ -76,6 +80,11 @@ class Records(ctypes.Structure):
 def field(name: str) -> Any:
     """A field of `State`, with its `offset` and `size`."""
     return getattr(State, name)
+
+
+def view(buffer: bytearray, name: str) -> memoryview:
+    """The bytes of a field."""
+    return memoryview(buffer)[field(name).offset : field(name).offset + field(name).size]
 
 
 MARKS: int = field("marks").offset
@@ -113,7 +122,7 @@ def allocate() -> tuple[bytearray, State]:
     """A new machine's buffer, and a `State` that names the fields within it."""
     buffer = bytearray(ctypes.sizeof(State))
     state = State.from_buffer(buffer)
-    state.trap = state.lowest = NOWHERE
+    state.trap = state.lowest = state.undocumented = NOWHERE
     ctypes.memset(state.input_latches, FLOATING_BUS, len(state.input_latches))
     # The mark past the end sends a word store at FFFFH down the slow path.
     for address in (*range(MIRROR_SIZE), ADDRESS_SPACE):

@@ -84,8 +84,8 @@ def test_a_write_to_rom_is_reported(image):
 
 @pytest.mark.parametrize(
     ("code", "message"),
-    [("0E16 CD0500", "function 22 (make file)"), ("00" * 0xFE00, "must lie")],
-    ids=["unknown call", "too large"],
+    [("0E0E 1E01 CD0500", "Bdos Err On B: Select"), ("00" * 0xFE00, "must lie")],
+    ids=["unknown drive", "too large"],
 )
 def test_a_com_program_that_cannot_run_gets_a_message(image, code, message):
     result = invoke("run", image(code, "a.com"))

@@ -77,13 +77,12 @@ def test_a_programs_own_output_is_not_taken_for_a_system_call():
 @pytest.mark.parametrize(
     ("code", "message"),
     [
-        (bdos(15), r"BDOS function 15 \(open file\), with 0108H to return to"),
-        (bdos(200), "BDOS function 200,"),
+        (bdos(15, 0x5C), "Bdos Err On A: Select"),
         ("CD27FF", "the BIOS entry READ"),
         (bdos(9, 0x200), r"no \$ to end the string at 0200H"),
     ],
 )
-def test_any_other_call_stops_with_its_name(code, message):
+def test_a_call_that_cannot_be_served_stops_with_its_name(code, message):
     with pytest.raises(InputError, match=message):
         run_com(code)
 
