@@ -59,6 +59,7 @@ def shared_with_handlers(
             ordinary |= used
     users.update(ordinary)
     shared = {thing for thing, count in users.items() if count > 1}
+    shared |= pointed_at(program)  # a handler may have been given the address
     return shared | {v for v in program.variables if v.exported and foreign_handlers}
 
 

@@ -1,12 +1,14 @@
 """Generated programs do the same in the direct evaluator, and compiled at each optimiser level."""
 
 import math
+from itertools import count, islice
 
 import pytest
 
 from tests.support import hilp_differential
 from tests.support.hilp_differential import MOST_REFUSED, Disagreement, check_case
-from tests.support.hilp_programs import generate
+from tests.support.hilp_flows import rash_choices
+from tests.support.hilp_programs import generate, is_plain
 
 SEEDS = range(200)
 
@@ -22,6 +24,12 @@ def test_compiled_code_agrees_with_the_direct_evaluator(seeds):
         except Disagreement as failure:
             pytest.fail(f"{failure}\nSee: python -m tests.many_programs 1 --first-seed {seed}")
     assert refused <= math.ceil(MOST_REFUSED * len(seeds))
+
+
+def test_every_rewrite_is_right_even_where_it_would_not_pay():
+    for seed in islice(filter(is_plain, count(1000)), 20):
+        with rash_choices(seed):
+            assert check_case(generate(seed), ["default"]), f"seed {seed}"
 
 
 def test_a_refusal_at_one_level_alone_is_a_failure(monkeypatch):

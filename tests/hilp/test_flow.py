@@ -125,6 +125,17 @@ class TestWhoMayLook:
         cpu.run(100_000)
         assert seen == [n * (n + 1) // 2 for n in range(1, 11)]
 
+    def test_a_handler_that_was_given_an_address(self, level):
+        text = """
+            BYTE FLAG | WORD WHERE
+            PROC TICK INTERRUPT 7 | HL=WHERE | .INR M | ENDPROC
+            FLAG=0 | WHERE=ADDRESS(FLAG) | ENABLE
+            WHILE FLAG*FLAG+3<7 DO | OUTPUT(2)=0 | ENDWHILE
+        """
+        cpu = Cpu(build(source(text), optimise=level))
+        cpu.on_output(2, lambda _: cpu.interrupt())
+        assert cpu.run(100_000) == "halt"
+
     def test_whoever_stops_an_endless_loop(self, level):
         outputs, cpu = run("WORD S | S=0 | LOOP | S=S+1 | OUTPUT(1)=0 | ENDLOOP", optimise=level)
         assert abs(word(cpu, "S") - len(outputs)) <= 1 < len(outputs)

@@ -48,11 +48,16 @@ def sightings(program, names, case=None):
         span = info.span_at(cpu.pc - cpu.halted)
         line = None if cpu.halted or span.procedure == SHARED else (span.file, span.line)
         places = (scope.place_of(variable) for variable in variables)
-        values = {place.name: scope.read(place) for place in places if place.has_value}
+        values = {place.name: scope.read(place) for place in places if _is_known(place)}
         yield "halt" if cpu.halted else len(outputs), line, values
         if cpu.halted:
             return
         cpu.step()
+
+
+def _is_known(place):
+    """A reference that is yet to be set may point into the code, which differs between levels."""
+    return place.has_value and place.variable and place.address == place.variable.address
 
 
 def check_against_plain_code(sources, level, case=None, **options):

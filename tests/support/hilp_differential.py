@@ -30,12 +30,12 @@ class Disagreement(AssertionError):
         return f"{self.kind}\n{self.detail}"
 
 
-def check_case(case):
+def check_case(case, levels=tuple(LEVELS)):
     """Raises Disagreement unless every level agrees with the model. Returns False if every level
     rightly refuses the program."""
-    programs = {level: _compile(case, level) for level in LEVELS}
+    programs = {level: _compile(case, level) for level in levels}
     refusing = [level for level, program in programs.items() if program is None]
-    if len(refusing) == len(LEVELS):
+    if len(refusing) == len(levels):
         return False
     if refusing:
         raise Disagreement(f"refused only at {', '.join(refusing)}")

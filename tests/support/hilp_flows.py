@@ -1,6 +1,12 @@
 """Random HILP statements with what the flow-level passes look for: values that repeat or are
 known, subscripts that move, products of counters, and long loops."""
 
+from contextlib import contextmanager
+from itertools import count
+from random import Random
+from unittest.mock import patch
+
+from hilp.allocate.allocator import Allocator
 from tests.support import hilp_model as model
 from tests.support.hilp_expressions import ARRAY_LENGTH, BIG_LENGTH, INTEGERS
 from tests.support.hilp_loops import Loops
@@ -106,3 +112,11 @@ class Flows(Loops):
 
         heading = f"{values[-1]} DOWNTO {values[0]}" if down else f"{values[0]} TO {values[-1]}"
         return Node(f"FOR {name}={heading} BY {step} DO\n{body.text}\nENDFOR\n{name}=0", run)
+
+
+@contextmanager
+def rash_choices(seed):
+    """Proposals are kept at random, whatever they cost, so that the rare ones are run too."""
+    random, calls = Random(seed), count()
+    with patch.object(Allocator, "price", lambda *_: random.uniform(0, 3) - next(calls)):
+        yield

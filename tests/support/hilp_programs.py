@@ -59,6 +59,10 @@ def generate(seed):
     return Programs(Random(seed)).case()
 
 
+def is_plain(seed):
+    return Programs(Random(seed)).is_plain
+
+
 class Programs(Structures, Linkage, Flows):
     def __init__(self, random):
         types = tuple(_any_format(random) if t == "Q" else t for t in random.choice(_TYPE_SETS))
