@@ -77,6 +77,8 @@ def callee_of(step: steps.Step) -> Procedure | External | None:
 
 
 def leaves_for_unknown_code(step: steps.Step) -> bool:
+    if isinstance(step, steps.TableJump):
+        return False
     if isinstance(step, steps.Machine) and step.target is None:
         return TRANSFER[step.opcode.code] in (Transfer.CALL, Transfer.JUMP)
     return isinstance(callee_of(step), External)
@@ -243,6 +245,8 @@ class Analysis:
     ) -> Node:
         node = Node(successors)
         match step:
+            case steps.TableJump(operand=steps.Expression() as index):
+                node.reads = reads(index)
             case steps.Machine():
                 node = instruction_node(step.opcode, successors)
                 transfer = TRANSFER[step.opcode.code]

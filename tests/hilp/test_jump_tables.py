@@ -48,6 +48,16 @@ def test_a_case_with_a_table(optimise):
     assert ran.program.stack_depth is not None
 
 
+def test_a_value_in_a_stays_parked_across_a_table():
+    whens = " | ".join(f"WHEN {n} THEN | OUTPUT(1)=A+{n}" for n in range(20))
+    text = f"""
+        BYTE N | PROC P | N=B | CASE N+1 OF | {whens} | ENDCASE | ENDPROC
+        A=100 | CALL P(B=6)
+    """
+    assert results(text) == [107]
+    assert results(f"BYTE N | N=6 | CASE N+1 OF | {whens} | ENDCASE") == [7]  # A starts as 0
+
+
 @pytest.mark.parametrize("name", OWN_TABLES)
 def test_a_procedure_with_its_own_table_is_optimised(name):
     text = f"{OWN_TABLES[name].strip()} | CALL P(C=0) | CALL P(C=1)"
