@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 from hilp.allocate.choice import Choice, Surroundings
 from hilp.allocate.prices import move, with_registers
@@ -39,9 +38,10 @@ def registers_of(homes: Homes) -> Registers:
     return mask
 
 
-class _Moves(NamedTuple):
-    stores: tuple[Stay, ...] = ()
-    loads: tuple[Stay, ...] = ()
+@dataclass
+class _Moves:
+    stores: list[Stay] = field(default_factory=list)
+    loads: list[Stay] = field(default_factory=list)
 
 
 class Planner:
@@ -59,64 +59,75 @@ class Planner:
             for index in stay.after:
                 self._after[index][stay.variable] = register
             for edge in stay.stores:
-                self._moves[edge] = _Moves(
-                    (stay, *self._moves[edge].stores), self._moves[edge].loads
-                )
+                self._moves[edge].stores.insert(0, stay)
             for edge in stay.loads:
-                self._moves[edge] = _Moves(
-                    self._moves[edge].stores, (*self._moves[edge].loads, stay)
-                )
+                self._moves[edge].loads.append(stay)
             for index in stay.last_uses:
                 self._last_uses[index].append(stay)
-        self._landings: dict[int, tuple[Edge, StepLabel]] = {}
-        self._find_landings()
+        self._below = self._take_common_moves()
+        self._landings = self._find_landings()
 
-    def _find_landings(self) -> None:
-        """The moves of one edge to a mark can stand just above it, for all edges that need them."""
-        graph = self._graph
-        for source, target in list(self._moves):
-            from_above = (target - 1, target)
-            jumps = self._jump_of(source) == (source, target)
-            if jumps and target not in self._landings:
-                edge = from_above if target - 1 in graph.preceding[target] else (source, target)
-                if self._moves.get(edge) == self._moves[source, target]:
-                    self._landings[target] = edge, StepLabel()
+    def _take_common_moves(self) -> dict[int, _Moves]:
+        """Moves that every way to a mark needs stand just below it, so a loop keeps its top."""
+        common = {}
+        for target in {target for _, target in self._moves}:
+            edges = [(source, target) for source in self._graph.preceding[target]]
+            first, *others = map(self._moves.get, edges)
+            if first and others and all(moves == first for moves in others):
+                common[target] = first
+                for edge in edges:
+                    del self._moves[edge]
+        return common
+
+    def _find_landings(self) -> dict[int, tuple[_Moves, StepLabel, Edge]]:
+        """The moves of a forward jump can stand just above its mark, for all that need them."""
+        landings = {}
+        for (source, target), moves in self._moves.items():
+            if self._jump_of(source) == (source, target) and source < target:
+                falls_in = target - 1 in self._graph.preceding[target]
+                if not falls_in or self._moves.get((target - 1, target)) == moves:
+                    landings[target] = moves, StepLabel(), (source, target)
+        return landings
 
     def _jump_of(self, index: int) -> Edge | None:
         jumps = index != ENTRY and isinstance(self._graph.steps[index], steps.Jump)
         return (index, self._graph.following[index][0]) if jumps else None
 
     def actions(self) -> Iterator[Action]:
-        graph = self._graph
-        for index, step in enumerate(graph.steps):
-            if index in self._landings:
-                edge, label = self._landings[index]
+        for index, step in enumerate(self._graph.steps):
+            homes = self._before[index]
+            if landing := self._landings.get(index):
+                moves, label, edge = landing
                 yield self._added(steps.Mark(step.at, label), edge, {}, {})
-                yield from self._on_edge(edge)
-            elif index - 1 in graph.preceding[index]:
-                yield from self._on_edge((index - 1, index))
+                yield from self._moving(moves, edge)
+            elif above := self._moves.get((index - 1, index)):
+                yield from self._moving(above, (index - 1, index))
+            if below := self._below.get(index):
+                yield self._added(step, (index, index), {}, {})
+                yield from self._moving(below, (index, index))
+                continue
             for stay in self._last_uses.get(index, ()):
-                homes, edge = self._before[index], (graph.preceding[index][0], index)
-                yield self._added(self._store(stay, step), edge, homes, homes)
+                yield self._added(self._store(stay, step), (index, index), homes, homes)
             yield from self._own(index)
 
     def _own(self, index: int) -> Iterator[Action]:
         step = with_registers(self._graph.steps[index], self._choice.placing(index))
         cost, before, after = self._costs[index], self._before[index], self._after[index]
         edge = self._jump_of(index)
-        if not (isinstance(step, steps.Jump) and edge and edge in self._moves):
+        if not (isinstance(step, steps.Jump) and edge and (moves := self._moves.get(edge))):
             yield Action(step, index, cost, before, after, outdates=self._outdated(index))
-        elif (landing := self._landings.get(edge[1])) and self._moves[landing[0]] == self._moves[
-            edge
-        ]:
+            return
+        landing = self._landings.get(edge[1])
+        if landing and landing[0] == moves and index < edge[1]:
             yield Action(replace(step, target=landing[1]), index, cost, before, after)
-        else:
-            onward, arriving = StepLabel(), self._before[edge[1]]
-            if type(step) is not steps.Jump:
-                yield Action(steps.opposite(step, onward), index, cost, before, after)
-            yield from self._on_edge(edge)
-            yield self._added(steps.Jump(step.at, step.target), edge, arriving, arriving)
-            yield self._added(steps.Mark(step.at, onward), edge, after, after)
+            return
+        # The jump is turned round, to skip its own moves.
+        onward, arriving = StepLabel(), self._before[edge[1]]
+        if type(step) is not steps.Jump:
+            yield Action(steps.opposite(step, onward), index, cost, before, after)
+        yield from self._moving(moves, edge)
+        yield self._added(steps.Jump(step.at, step.target), edge, arriving, arriving)
+        yield self._added(steps.Mark(step.at, onward), edge, after, after)
 
     def _outdated(self, index: int) -> Variable | None:
         match self._graph.steps[index]:
@@ -126,10 +137,8 @@ class Planner:
                 return variable if self._choice.placing(index)[1] else None
         return None
 
-    def _on_edge(self, edge: Edge) -> Iterator[Action]:
-        if edge not in self._moves:
-            return
-        (source, target), (stores, loads) = edge, self._moves[edge]
+    def _moving(self, moves: _Moves, edge: Edge) -> Iterator[Action]:
+        (source, target), stores, loads = edge, moves.stores, moves.loads
         loaded = {stay.variable for stay in loads}
         homes = {v: name for v, name in self._before[target].items() if v not in loaded}
         through = dict(homes)

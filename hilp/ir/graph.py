@@ -93,10 +93,3 @@ class Graph:
         top = self.steps[loop.top]
         jumps_in = isinstance(before, steps.Jump) and top == steps.Mark(top.at, before.target)
         return entries == [(loop.top - 1, loop.top)] and not jumps_in
-
-    def always_runs(self, index: int, loop: Loop) -> bool:
-        """True if each pass that goes on to another runs this step, and just once."""
-        if self.around[index][-1] is not loop:
-            return False
-        earlier = (to for at in range(loop.top, index) for to in self.following[at])
-        return not any(to == loop.top or index < to <= loop.bottom for to in earlier)

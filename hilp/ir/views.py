@@ -19,6 +19,13 @@ from hilp.ir.steps import (
 from hilp.ir.types import SINGLE, Kind, Type
 
 
+def bare(expression: Expression) -> Expression:
+    """The value in its own type, however it is viewed."""
+    while isinstance(expression, Retype):
+        expression = expression.operand
+    return expression
+
+
 def retype(value: Expression, type_: Type) -> Expression:
     """The same bits as another type, leaving the flags alone."""
     match value:

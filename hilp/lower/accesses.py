@@ -14,9 +14,9 @@ from hilp.code.routines import Line
 from hilp.code.symbolic import Access, Instruction
 from hilp.ir import steps
 from hilp.ir.symbols import Procedure, Variable
+from hilp.ir.views import bare
 from hilp.lower.emitter import Code, Pointing
 from hilp.lower.layout import Layout
-from hilp.lower.usage import bare
 
 
 class _Start(NamedTuple):

@@ -10,13 +10,13 @@ from hilp.code.symbolic import Instruction, Label, Symbol, opcode
 from hilp.ir.operations import Action, Family, LibraryOperation, long_comparison
 from hilp.ir.steps import Cell, Expression, Half, Literal, Operation, Runtime, has_effects, walk
 from hilp.ir.types import BYTE, REAL16, SBYTE, SINGLE, Kind
-from hilp.ir.views import low_byte, retype
+from hilp.ir.views import bare, low_byte, retype
 from hilp.lower import word_tests
 from hilp.lower.calls import load_accumulator, with_operand
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code
 from hilp.lower.operands import spare_pair
-from hilp.lower.usage import COMPARE, bare, is_byte, quiet, register_name, unsigned_byte
+from hilp.lower.usage import COMPARE, is_byte, quiet, register_name, unsigned_byte
 from hilp.lower.wide_code import is_addressable, set_aside
 
 # Two conditions that take a pair of jumps: neither carry nor zero, and its opposite.

@@ -20,21 +20,13 @@ from hilp.ir.steps import (
     has_effects,
 )
 from hilp.ir.types import SINGLE
+from hilp.ir.views import bare
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, CrowdedError, Way, free_register
 from hilp.lower.places import in_memory, pointing_pair
 from hilp.lower.scaling import scale_byte
 from hilp.lower.shifts import shift_byte
-from hilp.lower.usage import (
-    COMMUTATIVE,
-    MNEMONICS,
-    bare,
-    carry_for,
-    defines,
-    quiet,
-    reads,
-    register_name,
-)
+from hilp.lower.usage import COMMUTATIVE, MNEMONICS, carry_for, defines, quiet, reads, register_name
 
 
 def step_of(expression: Expression) -> tuple[Expression, str] | None:

@@ -37,6 +37,7 @@ from hilp.ir.program import WholeProgram
 from hilp.ir.steps import Cell, Expression, Register
 from hilp.ir.symbols import External, Procedure, StepLabel, Variable
 from hilp.ir.types import Kind, Type, Wide
+from hilp.ir.views import bare
 from hilp.lower import branches, byte_code, calls, idioms, places, stores, word_code
 from hilp.lower.analysis import Analysis, Reads, declared_results
 from hilp.lower.context import Context
@@ -45,7 +46,7 @@ from hilp.lower.free_registers import surroundings
 from hilp.lower.layout import Layout
 from hilp.lower.refusals import cannot_keep, refuse_lost_bank, refuse_lost_values
 from hilp.lower.reloads import without_reload
-from hilp.lower.usage import bare, defines, mirrored, mirrored_registers
+from hilp.lower.usage import defines, mirrored, mirrored_registers
 from hilp.lower.whereabouts import Locator, Trail
 
 _FEWEST_BYTES_WRAPPED = 3  # an instruction between PUSH and POP, or between two XCHGs

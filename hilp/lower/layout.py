@@ -16,9 +16,10 @@ from hilp.ir import steps
 from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import UNDEFINED_BANK, External, Procedure, StepLabel, Variable
 from hilp.ir.types import Byte, Type, Wide, Word
+from hilp.ir.views import bare
 from hilp.lower.described import layout_of
 from hilp.lower.emitter import Code
-from hilp.lower.usage import bare, is_byte
+from hilp.lower.usage import is_byte
 
 _SMALL_ARRAY = 32
 

@@ -10,18 +10,10 @@ from hilp.code.addresses import high_of, low_of
 from hilp.code.registers import BC, DE, HL, MASKS, NOTHING, Registers
 from hilp.code.symbolic import Value
 from hilp.ir.steps import Cell, Expression, Register, Shift, Widen, has_effects
+from hilp.ir.views import bare
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, Emitter, Way
-from hilp.lower.usage import (
-    COMMUTATIVE,
-    COMPARE,
-    MNEMONICS,
-    bare,
-    defines,
-    quiet,
-    reads,
-    register_name,
-)
+from hilp.lower.usage import COMMUTATIVE, COMPARE, MNEMONICS, defines, quiet, reads, register_name
 
 Part = str | Value
 """One byte of an operand: a register's name, M, or a constant."""

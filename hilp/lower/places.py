@@ -18,10 +18,10 @@ from hilp.ir.steps import (
 )
 from hilp.ir.symbols import Variable
 from hilp.ir.types import BYTE, DOUBLE, SINGLE
-from hilp.ir.views import low_byte, retype, scaled
+from hilp.ir.views import bare, low_byte, retype, scaled
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, CrowdedError, Pointing
-from hilp.lower.usage import bare, reads
+from hilp.lower.usage import reads
 
 _MOST_ADDITIONS = 5
 _MOST_STEPS = 2

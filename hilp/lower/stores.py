@@ -9,22 +9,14 @@ from hilp.code.registers import CY, DE, HL, MASKS, NOTHING, A, Registers
 from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import Cell, Expression, Half, Literal, Operation, Register, Runtime, has_effects
 from hilp.ir.types import REAL16, SINGLE, Byte, Wide, Word
+from hilp.ir.views import bare
 from hilp.lower import wide_code
 from hilp.lower.byte_code import step_of
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, Pointing, Way, free_register
 from hilp.lower.operands import IN_MEMORY, Source, bytewise, load_part, source_of, spare_pair
 from hilp.lower.places import next_byte, pointing_pair
-from hilp.lower.usage import (
-    COMMUTATIVE,
-    MNEMONICS,
-    bare,
-    carry_for,
-    defines,
-    quiet,
-    reads,
-    register_name,
-)
+from hilp.lower.usage import COMMUTATIVE, MNEMONICS, carry_for, defines, quiet, reads, register_name
 
 
 def assign(gen: Context, target: Expression, value: Expression, need: Registers) -> Code:

@@ -19,7 +19,7 @@ from hilp.ir.steps import (
     parts,
 )
 from hilp.ir.types import BYTE, Byte, Type, Wide, Word
-from hilp.ir.views import retype
+from hilp.ir.views import bare, retype
 
 COMMUTATIVE = ("+", ".ADDC", ".AND", ".OR", ".XOR")
 COMPARE = "COMPARE"
@@ -58,12 +58,6 @@ def defines(expression: Expression) -> Registers:
 
 def carry_for(operator: str) -> Registers:
     return CY if operator in CARRY_READERS else NOTHING
-
-
-def bare(expression: Expression) -> Expression:
-    while isinstance(expression, Retype):
-        expression = expression.operand
-    return expression
 
 
 def quiet(expression: Expression) -> Expression:

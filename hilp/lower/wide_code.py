@@ -23,9 +23,10 @@ from hilp.ir.steps import (
     has_effects,
 )
 from hilp.ir.types import Wide
+from hilp.ir.views import bare
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, Pointing
-from hilp.lower.usage import MNEMONICS, bare, carry_for, defines, quiet, reads
+from hilp.lower.usage import MNEMONICS, carry_for, defines, quiet, reads
 
 _FOR_UPPER_BYTES = {"+": ".ADDC", "-": ".SUBB"}
 _STATES_OF_A_MOVE = 53  # inside the library's routines that load and store four bytes

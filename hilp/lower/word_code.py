@@ -21,13 +21,14 @@ from hilp.ir.steps import (
 )
 from hilp.ir.symbols import Variable
 from hilp.ir.types import Word
+from hilp.ir.views import bare
 from hilp.lower.context import Context
 from hilp.lower.emitter import Code, Way
 from hilp.lower.operands import Operands, Source, bytewise
 from hilp.lower.places import address, next_byte, pointing_pair
 from hilp.lower.scaling import scale_word
 from hilp.lower.shifts import rotate_word, shift_word
-from hilp.lower.usage import bare, carry_for, defines, quiet
+from hilp.lower.usage import carry_for, defines, quiet
 
 _MOST_STEPS = 4
 

@@ -9,9 +9,9 @@ from typing import TypeVar
 from hilp.ir import steps
 from hilp.ir.steps import Assign, Cell, Expression, Step
 from hilp.ir.types import DOUBLE
-from hilp.ir.views import retype
+from hilp.ir.views import bare, retype
 from hilp.transform.addresses import Family, members, through_pointer
-from hilp.transform.expressions import bare, hidden, replacing, values_of
+from hilp.transform.expressions import hidden, replacing, values_of
 from hilp.transform.invariants import takes_work
 from hilp.transform.pieces import Piece
 from hilp.transform.workshop import Changes

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from hilp.ir.effects import Effects
 from hilp.ir.steps import Assign, Cell, Expression, JumpOnRelation, Mark, Step
-from hilp.transform.expressions import bare, split
+from hilp.ir.views import bare
+from hilp.transform.expressions import split
 
 
 class Counted(NamedTuple):

@@ -11,7 +11,7 @@ from hilp.ir.nodes import Part
 from hilp.ir.steps import AddressOf, Assign, Cell, Expression, Literal, Operation, Retype
 from hilp.ir.symbols import Procedure, Variable
 from hilp.ir.types import Type
-from hilp.ir.views import retype
+from hilp.ir.views import bare, retype
 
 Change = Callable[[Expression], Expression]
 
@@ -60,12 +60,6 @@ def replacing(node: Part, old: Expression, new: Expression) -> Part:
         return new if type(part) is type(old) and part == old else with_values(part, visit)
 
     return with_values(node, visit)
-
-
-def bare(value: Expression) -> Expression:
-    while isinstance(value, Retype):
-        value = value.operand
-    return value
 
 
 def whole_variable(value: Expression) -> Variable | None:

@@ -10,8 +10,8 @@ from hilp.ir import steps
 from hilp.ir.operations import Action, Family
 from hilp.ir.steps import Expression, JumpOnRelation, Literal, Operation, Runtime
 from hilp.ir.types import SINGLE
-from hilp.ir.views import retype, scaled
-from hilp.transform.expressions import bare, combined, rewritten, split, with_values
+from hilp.ir.views import bare, retype, scaled
+from hilp.transform.expressions import combined, rewritten, split, with_values
 
 _OPERATORS: dict[str, Callable[[int, int], int]] = {
     "+": operator.add,

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from hilp.ir import steps
 from hilp.ir.operations import Action, Family
 from hilp.ir.steps import Assign, Cell, Expression, Literal, Operation, Runtime
-from hilp.ir.views import retype, scaled
+from hilp.ir.views import bare, retype, scaled
 from hilp.transform.counted import counted
-from hilp.transform.expressions import bare, combined, split, whole_variable
+from hilp.transform.expressions import combined, split, whole_variable
 from hilp.transform.folding import folded
 from hilp.transform.pieces import Piece
 from hilp.transform.workshop import Changes

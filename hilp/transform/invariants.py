@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from hilp.ir import steps
 from hilp.ir.steps import Assign, Cell, Expression, Step
-from hilp.ir.views import retype
-from hilp.transform.expressions import bare, hidden, replacing, values_of
+from hilp.ir.views import bare, retype
+from hilp.transform.expressions import hidden, replacing, values_of
 from hilp.transform.pieces import Piece
 from hilp.transform.workshop import Changes
 

@@ -10,9 +10,8 @@ from hilp.ir import steps
 from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import Assign, Expression, Forget, JumpOnRelation, Literal, Runtime, Step, Widen
 from hilp.ir.types import BYTE, WORD
-from hilp.ir.views import low_byte, retype
+from hilp.ir.views import bare, low_byte, retype
 from hilp.transform.expressions import (
-    bare,
     combined,
     hidden,
     replacing,

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from hilp.ir.effects import Effects
 from hilp.ir.graph import Graph
 from hilp.ir.steps import Assign, Cell, Expression, Literal, Step
-from hilp.ir.views import retype
-from hilp.transform.expressions import bare, rewritten
+from hilp.ir.views import bare, retype
+from hilp.transform.expressions import rewritten
 from hilp.transform.folding import fold
 
 Known = dict[int, Expression]  # by a variable's bit: a constant, or a variable that it equals

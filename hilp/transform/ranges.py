@@ -12,8 +12,8 @@ from hilp.ir.graph import Graph
 from hilp.ir.operations import Action, Family
 from hilp.ir.steps import Expression, Literal, Operation, Runtime, Step
 from hilp.ir.types import SINGLE, Type
+from hilp.ir.views import bare
 from hilp.transform.counted import Counted, counted
-from hilp.transform.expressions import bare
 
 _PATIENCE = 2  # a range that has grown so often at one place is given up
 _MOST_KNOWN = 32
