@@ -21,6 +21,7 @@ ENVIRONMENT = {"PATH": os.pathsep.join([os.path.dirname(sys.executable), os.envi
 SHOWN_FILES = {
     "assembler.md": {"asm": "hello.asm"},
     "fixed-point.md": {"hilp": "biquad.hilp"},
+    "timing.md": {"hilp": "mean.hilp"},
     "plm.md": {"plm": "sum.plm", "hilp": "sum.hilp"},
 }
 

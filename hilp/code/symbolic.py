@@ -48,7 +48,7 @@ class Site:
     procedure: str = ""
     cost: Cost = field(default=Cost(), compare=False)
     whereabouts: Whereabouts | None = field(default=None, compare=False)
-    # The other procedures that have come to end in this code, in the place of their own.
+    # The procedures that jump to this code, in the place of an equal ending of their own.
     sharers: frozenset[str] = field(default=frozenset(), compare=False)
 
     @property

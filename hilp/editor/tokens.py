@@ -48,10 +48,11 @@ class Token(NamedTuple):
 
 TYPE_WORD = re.compile(r"SINGLE|DOUBLE|S?BYTE|S?WORD|S?LONG|FIXED|REAL|Q\d+\.\d+")
 _AFTER_AN_OPERAND = "THEN ELSE DO OF TO DOWNTO BY IF MOD SHL SHR AND OR TRUE FALSE"
-INFIX_WORDS = frozenset(f"{_AFTER_AN_OPERAND} FAST INTERRUPT WITHIN".split())
+INFIX_WORDS = frozenset(f"{_AFTER_AN_OPERAND} FAST INTERRUPT WITHIN TIMES".split())
 _PREFIX_WORDS = frozenset(("NOT", "REF", "IF"))
 _FLAGS = frozenset(("CARRY", "ZERO", "SIGN", "PARITY"))
 _SECOND_WORDS = {"SET": ("BANK", "STACK"), "BANK": ("UNDEFINED",), "GO": ("TO",)}
+_SECOND_WORDS |= {"DO": ("AT",), "REPEAT": ("AT",), "LOOP": ("AT",), "AT": ("MOST",)}
 
 _PIECE = re.compile(
     r"""(?P<comment>;.*)

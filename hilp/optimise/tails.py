@@ -70,7 +70,7 @@ def merge_tails(
                 twin = next(at for at in range(match, len(lines)) if ends_flow(lines[at]))
                 twins.append((twin, last.site))
             for twin, going in twins:
-                sharers[twin] |= going.owners - lines[twin].site.owners
+                sharers[twin] |= going.owners
                 if staying := lines[twin].site.whereabouts:
                     staying.join(going.whereabouts)
             first = lines[start]

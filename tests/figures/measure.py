@@ -3,11 +3,13 @@
 import numpy as np
 
 import hilp
+from firmware.design import Trajectory, playback_source
 from firmware.reference import FORMATS
 from hilp.lab import run
 from hilp.lab.compare_built_in import compare_built_in
 from tests.benchmarks import codegen
 from tests.support import biquad
+from tests.support.docs import DOCS
 from tests.support.numbers import Formula, operands
 from tests.support.routines import VERSIONS, Accumulator, library, linked_alone, mean_states
 
@@ -28,6 +30,26 @@ FORMULAS = {
         f"`{t}` {text.partition('(')[0]}": (text, t, t, t)
         for text in ("SQRT(ABS(X))", "SIN(X)", "ATAN2(X,Y)")
         for t in ("Q3.13", "Q16.16")
+    },
+}
+_TIMES = np.linspace(0, 1, 11)
+_RAMPS = Trajectory(_TIMES, np.zeros((11, 1)), np.outer(_TIMES, [1, -1]), cost=0.0)
+HANDLERS = {
+    "`motor-pi`, 2 s with a load step": (
+        "motor-pi",
+        {"plant": "motor", "seconds": 2, "disturbance": {"load": "1:0.15"}},
+    ),
+    "`heater-smith`, 100 s": ("heater-smith", {"plant": "heater", "seconds": 100}),
+    "a playback ROM with two controls": (
+        hilp.Source("playback.hilp", playback_source(_RAMPS, "ramps")),
+        {"plant": "rosenbrock"},
+    ),
+    **{
+        f"`thermostat.hilp` in REAL{bits}, 300 s": (
+            DOCS / "examples" / "thermostat.hilp",
+            {"plant": DOCS / "examples" / "oven.py", "real": bits, "seconds": 300},
+        )
+        for bits in FORMATS
     },
 }
 
@@ -115,6 +137,14 @@ def benchmarks():
             yield f"mean {level} {unit}", round(1000 * ratio)  # in thousandths of the release's
 
 
+def worst_cases():
+    """Each handler's bound, and the longest that it took in a run."""
+    for name, (source, options) in HANDLERS.items():
+        result = run(source, **options)
+        yield f"{name}, bound", result.program.bounds["TICK"].states
+        yield f"{name}, run", result.board.timing().worst_states
+
+
 SECTIONS = {
     "program bytes": programs,
     "routine states": routines,
@@ -123,4 +153,5 @@ SECTIONS = {
     "print bytes": printing,
     "compare bytes": comparisons,
     "benchmarks": benchmarks,
+    "worst cases": worst_cases,
 }

@@ -7,6 +7,7 @@ from pathlib import Path
 from tests.benchmarks.codegen import LEVELS, own_benchmarks
 from tests.figures.measure import (
     FORMULAS,
+    HANDLERS,
     INTEGER_ROUTINES,
     PRINTED,
     PROGRAMS,
@@ -61,6 +62,7 @@ QUOTES = {
         *(_real_row(bits, version) for bits in (16, 32) for version in VERSIONS),
         *(_integer_row(name, version) for name in INTEGER_ROUTINES for version in VERSIONS),
         *(_row(n, f"{n}, bytes", f"{n}, mean", f"{n}, most") for n in (*biquad.SOURCES, *FORMULAS)),
+        *(_row(n, f"{n}, bound", f"{n}, run", f"{n}, bound % {n}, run") for n in HANDLERS),
         _row("a program that prints one", *(f"PRINT {type_}" for type_ in PRINTED)),
         *(_benchmark(each.path.stem) for each in own_benchmarks()),
         _row("geometric mean", *(f"mean {c} % mean released {c.split()[1]}" for c in _COLUMNS)),

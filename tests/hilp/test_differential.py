@@ -33,7 +33,7 @@ def test_every_rewrite_is_right_even_where_it_would_not_pay():
 
 
 def test_a_refusal_at_one_level_alone_is_a_failure(monkeypatch):
-    monkeypatch.setattr(hilp_differential, "_compile", lambda _, level: level == "-O0" or None)
+    monkeypatch.setattr(hilp_differential, "compiled", lambda _, level: level == "-O0" or None)
     with pytest.raises(Disagreement, match="refused only at default"):
         check_case(generate(0))
 

@@ -33,7 +33,7 @@ class Disagreement(AssertionError):
 def check_case(case, levels=tuple(LEVELS)):
     """Raises Disagreement unless every level agrees with the model. Returns False if every level
     rightly refuses the program."""
-    programs = {level: _compile(case, level) for level in levels}
+    programs = {level: compiled(case, level) for level in levels}
     refusing = [level for level, program in programs.items() if program is None]
     if len(refusing) == len(levels):
         return False
@@ -59,7 +59,7 @@ def shrink(case, kind):
     return case
 
 
-def _compile(case, level):
+def compiled(case, level):
     sources = [Source("case.hilp", case.source)]
     sources += [Source("case.asm", case.assembly)] if case.assembly else []
     try:
@@ -115,8 +115,9 @@ def _keep_interrupting(cpu, seed):
     return ended
 
 
-def _observe(case, program):
-    cpu, start, outputs, reads = Cpu(program, engine="python"), case.start, [], count(1)
+def started(case, program):
+    """A CPU with the case's first values. Also the cells that pointers use, and each variable's."""
+    cpu, start = Cpu(program, engine="python"), case.start
     for name, value in start.registers.items():
         setattr(cpu, name.lower(), value)
     pointed = slice(256 * PAGE + POINTED.start, 256 * PAGE + POINTED.stop)
@@ -128,6 +129,11 @@ def _observe(case, program):
             at = slice(onward, onward := onward + _size(case, type_))
             cpu.memory[at] = bits.to_bytes(at.stop - at.start, "little")
             cells[name].append((type_, at))
+    return cpu, pointed, cells
+
+
+def _observe(case, program):
+    (cpu, pointed, cells), outputs, reads = started(case, program), [], count(1)
     for port in (0, 2, 3, 4):
         cpu.on_output(port, lambda value, port=port: outputs.append((port, value)))
     cpu.on_input(1, lambda: model.input_byte(next(reads)))

@@ -41,12 +41,15 @@ def by_line(path: Path | None, start: Position, hidden: Set[str]) -> list[Stop]:
         while parts[-1].before:
             parts.append(parts[-1].before)
         states = totals[end] = Counter()
-        line = None
+        line, borrows = None, False
         for part in reversed(parts):
             for instruction in part.instructions:
                 site = instruction.site
-                if site.position and instruction.size and site.procedure not in hidden:
+                borrows = borrows and bool(site.sharers)  # an ending that another line has too
+                is_own = instruction.size and not borrows and site.procedure not in hidden
+                if site.position and is_own:
                     line = replace(site.position, column=0)
+                borrows = borrows or instruction.ends_flow
                 states[line] += instruction.states
             states[line] += part.extra
             for inner, spent in total(part.inner).items() if part.inner else ():
