@@ -40,6 +40,13 @@ def test_hex_keeps_every_byte_and_the_entry(pages, data):
         (TWO_BYTES + END + "0 START 0200H\n").encode(),
         ("; a comment\n" + TWO_BYTES + record(0)).encode(),
         (record(0, "0020", 2) + record(0, "3E07") + END).encode(),
+        ("    0 START 00200H\n    1 BEAD: 00201H\n$\n" + TWO_BYTES + END).encode(),
+        (TWO_BYTES.replace("\n", "  load A: 7\n") + END).encode(),
+        (TWO_BYTES + END).replace("\n", "").encode(),
+        (TWO_BYTES + ":00\n").encode(),
+        (TWO_BYTES + TWO_BYTES + END).encode(),
+        bytes(40) + (TWO_BYTES + END).replace("\n", "\r\n\x7f\0\0").encode() + bytes(40),
+        bytes(byte | byte.bit_count() % 2 << 7 for byte in (TWO_BYTES + END).encode()),
         (record(0x201, "07") + record(0x300) + record(0x200, "3E") + END).encode(),
     ],
 )
@@ -71,7 +78,8 @@ def test_every_form_of_start_address(ending):
         (record(0xFFFF, "0000") + END, "x:1:1: .*past FFFFH"),
         (record(0, "0001", 4) + TWO_BYTES + END, "x:2:1: .*past FFFFH"),
         (TWO_BYTES + record(0, "00010000", 5) + END, "x:3:1: .*start address 10000H"),
-        (TWO_BYTES + record(0x200, "00") + END, "x:3:1: .*0200H was already set on line 1"),
+        (TWO_BYTES[1:] + END, "x:1:1: .*line 1 is not an Intel HEX record"),
+        (TWO_BYTES.strip() + ":01\n" + END, "x:2:1: .*damaged record"),
         (TWO_BYTES + record(0, kind=9) + END, "x:3:1: .*type 09"),
         (TWO_BYTES, "x:2:1: .*cut short"),
         (TWO_BYTES + END + record(0, "00"), "x:4:1: .*after the end record"),
@@ -81,6 +89,28 @@ def test_every_form_of_start_address(ending):
 def test_bad_hex_is_refused_with_its_place(text, message):
     with pytest.raises(InputError, match=message):
         parse_hex(text, "x")
+
+
+def test_a_later_record_patches_an_earlier_one_with_a_warning():
+    with pytest.warns(RuntimeWarning, match="x:3:1: .*replaces the byte at 0201H"):
+        image = parse_hex(TWO_BYTES + record(0x201, "0976") + END, "x")
+    assert image == Image.from_bytes(b"\x3e\x09\x76", 0x200)
+
+
+@pytest.mark.parametrize("entry", [0, 0x200, 0x201])
+def test_written_hex_has_only_the_records_that_period_loaders_know(entry):
+    image = Image([(0x200, b"\x3e\x07")], entry)
+    lines = image.to_hex().splitlines(keepends=True)
+    assert lines[:2] == [record(0x200, "3E07"), record(0x201 * (entry == 0x201), kind=1)]
+    assert parse_hex(image.to_hex()) == image
+
+
+def test_an_image_is_filled_and_padded():
+    image = Image([(0x101, b"a"), (0x103, b"b")], 0x103)
+    assert image.filled() == Image([(0x101, b"a\xffb")], 0x103)
+    assert image.filled(0x2E, 0x100, 6).to_bin() == b".a.b.."
+    with pytest.raises(InputError, match="takes 3 bytes from 0101H, so it cannot be padded to 2"):
+        image.filled(size=2)
 
 
 def test_known_faults_of_other_hex_readers(shared, tmp_path):
