@@ -25,6 +25,7 @@ from hilp.library import built_in_programs, include_folders, library_index, pars
 from hilp.linker import Program, link
 from hilp.linker.deadlines import OverrunError, check_deadlines
 from hilp.linker.linking import RomFullError
+from hilp.linker.names import WORD
 from hilp.lower.program import lower
 from hilp.lower.shadowed import unreplaced_routines
 from hilp.lower.timing import TimingFacts
@@ -36,7 +37,9 @@ from hilp.syntax.sources import MAX_SOURCE_BYTES, Parsed, parse
 from hilp.transform.cases import expand_cases
 from hilp.transform.pipeline import transform
 
-LANGUAGES = {".hilp": "hilp", ".plm": "plm", ".asm": "asm", ".mac": "asm", ".a80": "asm"}
+LANGUAGES = {".hilp": "hilp", ".plm": "plm"} | dict.fromkeys(
+    (".asm", ".mac", ".a80", ".src"), "asm"
+)
 _IMAGES = (".hex", ".bin", ".com")
 _EXTRA_FRAMES = 4000
 
@@ -76,6 +79,7 @@ def build(
     rom: int | None = None,
     ram: tuple[int, int] | None = None,
     cpm: bool = False,
+    dialect: str | None = None,
 ) -> Program:
     """Compile and link. A source is a file, the name of a built-in program, or a Source.
 
@@ -83,16 +87,20 @@ def build(
     `constants` overrides CONSTs, each of which must exist; `facts` overrides those that do.
     `rom` is the most bytes allowed, and `ram` the (start, size) for variables and the stack.
     With `cpm`, the program is a .COM file: it uses the BDOS, and ends by returning to CP/M.
+    `dialect` is "dri", "intel" or "m80": the assembler that assembly sources were written for.
     At -O2 the coldest code is made small until the program fits, and code with a WITHIN last.
     Raises InputError with every fault found.
     """
     plan = Plan.first(Level.named(optimise), real)
     origin = COM_ORIGIN if cpm and origin is None else origin
-    read = _read_all(sources, origin, real, constants or {}, facts or {}, linking=True)
+    read = _read_all(sources, origin, real, constants or {}, facts or {}, dialect, linking=True)
     read = read._replace(setting=replace(read.setting, for_cpm=cpm))
 
     def linked(plan: Plan) -> Program:
-        return link(_compile(read, plan), origin=origin, rom=rom, ram=ram)
+        with _warnings_kept(read.foreign):
+            modules = _compile(read, plan)
+        with _warnings_kept(modules):
+            return link(modules, origin=origin, rom=rom, ram=ram)
 
     try:
         return check_deadlines(linked(plan))
@@ -113,10 +121,11 @@ def compile_modules(
     real: int = 16,
     constants: Constants | None = None,
     facts: Constants | None = None,
+    dialect: str | None = None,
 ) -> list[Module]:
     """Compile without linking: external names stay open, and the library is left out."""
     plan = Plan.first(Level.named(optimise), real)
-    read = _read_all(sources, origin, real, constants or {}, facts or {}, linking=False)
+    read = _read_all(sources, origin, real, constants or {}, facts or {}, dialect, linking=False)
     return _compile(read, plan)
 
 
@@ -153,6 +162,15 @@ def _fastest_that_fits(plans: Sequence[Plan], linked: Callable[[Plan], Program])
 
 
 @contextmanager
+def _warnings_kept(modules: Sequence[Module]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        error.add(warning for module in modules for warning in module.warnings)
+        raise
+
+
+@contextmanager
 def _room_to_work() -> Iterator[None]:
     """The passes recurse, and the stated limits on nesting allow more than Python's own does.
 
@@ -176,6 +194,7 @@ def _read_all(
     real: int,
     constants: Constants,
     facts: Constants,
+    dialect: str | None = None,
     *,
     linking: bool,
 ) -> _Read:
@@ -183,12 +202,14 @@ def _read_all(
         raise InputError(f"a REAL has 16 or 32 bits, not {real}")
     if not sources:
         raise InputError("there is no source to compile")
+    numbers = _numbers(constants)
+    words = {name: n for name, n in numbers.items() if isinstance(n, int) and -0x8000 <= n <= WORD}
     parsed: list[Parsed] = []
     foreign: list[Module] = []
     faults: list[Diagnostic] = []
     for source in sources:
         try:
-            front = _read(source, real, origin)
+            front = _read(source, real, origin, dialect, words)
         except InputError as error:
             faults += error.diagnostics
         else:
@@ -197,10 +218,13 @@ def _read_all(
             else:
                 foreign.append(front)
     if faults:
-        raise InputError([*(fault for source in parsed for fault in source.faults), *faults])
+        with _warnings_kept(foreign):
+            raise InputError([*(fault for source in parsed for fault in source.faults), *faults])
     exported = frozenset(name for module in foreign for name in module.exports)
     wanted = {n: at for module in foreign for n, at in module.imports.items() if n not in exported}
-    setting = Setting(real, _numbers(constants), _numbers(facts), exported, wanted, linking)
+    # What an assembly source has taken need match no CONST.
+    taken = {name: numbers.pop(name) for name in words if any(name in m.names for m in foreign)}
+    setting = Setting(real, numbers, _numbers(facts) | taken, exported, wanted, linking)
     return _Read(parsed, foreign, setting, origin)
 
 
@@ -274,7 +298,13 @@ def _has(module: Module, mnemonic: str) -> bool:
     return any(instruction.opcode.mnemonic == mnemonic for instruction in instructions)
 
 
-def _read(source: Source | StrPath, real: int, origin: int | None) -> Parsed | Module:
+def _read(
+    source: Source | StrPath,
+    real: int,
+    origin: int | None,
+    dialect: str | None,
+    words: Mapping[str, int],
+) -> Parsed | Module:
     if not isinstance(source, Source):
         name, programs = os.fspath(source), built_in_programs()
         if isinstance(source, str) and name in programs and not os.path.isfile(name):
@@ -284,13 +314,20 @@ def _read(source: Source | StrPath, real: int, origin: int | None) -> Parsed | M
             raise InputError(f"this is neither a file nor a built-in program{hint}", Position(name))
         if Path(name).suffix.lower() in _IMAGES:
             raise InputError("this is an image, not a .hilp, .asm or .plm source", Position(name))
-        source = Source(name, read_text(name, MAX_SOURCE_BYTES))
+        if Source(name, "").language == "asm":
+            from hilp.assembler.files import read_source
+
+            source = Source(name, read_source(name))
+        else:
+            source = Source(name, read_text(name, MAX_SOURCE_BYTES))
     name, text = source.name, source.text
     match source.language:
         case "asm":
             from hilp.assembler import assemble
 
-            return assemble(text, name, origin)
+            return assemble(
+                text, name, origin, dialect=dialect, constants=words, unsaved=source.unsaved
+            )
         case "plm":
             from hilp.plm import compile_plm
 

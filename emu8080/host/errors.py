@@ -103,5 +103,10 @@ class InputError(Exception):
         self.diagnostics = tuple(found)
         super().__init__(self.diagnostics)
 
+    def add(self, warnings: Iterable[Diagnostic]) -> None:
+        """Show these after the errors. A warning often tells why something failed."""
+        self.diagnostics = tuple(dict.fromkeys([*self.diagnostics, *warnings]))
+        self.args = (self.diagnostics,)
+
     def __str__(self) -> str:
         return "\n".join(map(str, self.diagnostics))

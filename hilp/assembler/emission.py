@@ -2,29 +2,25 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from emu8080.isa.instructions import ENCODINGS, Opcode
+from hilp.assembler.dialects import Rule
 from hilp.assembler.expressions import string_bytes
-from hilp.assembler.source import Field, Line, Statement, parse_statement
+from hilp.assembler.opcodes import MNEMONICS, REGISTER_CHOICES, register_numbered
+from hilp.assembler.source import Field, Statement
 from hilp.assembler.symbols import Expression, Symbols
 from hilp.code.symbolic import Data, Instruction, Site, Symbol, Value
 from hilp.linker.names import BadValueError, as_byte
 
-MNEMONICS = {opcode.mnemonic: opcode for opcode in ENCODINGS.values()}
-"""One opcode of each mnemonic: the others have the same size and the same kinds of operand."""
-
-_REGISTER_CHOICES = {
-    (mnemonic, place): list(
-        dict.fromkeys(registers[place] for name, registers in ENCODINGS if name == mnemonic)
-    )
-    for mnemonic, sample in MNEMONICS.items()
-    for place in range(len(sample.registers))
-}
 _IMMEDIATE_FORMS = {
     "MOV": "MVI", "ADD": "ADI", "ADC": "ACI", "SUB": "SUI", "SBB": "SBI",
     "ANA": "ANI", "XRA": "XRI", "ORA": "ORI", "CMP": "CPI",
 }  # fmt: skip
+_DOLLAR = re.compile(r"(?<![\w?@.$'])\$")
+_PAIR = re.compile(r"'[^']{2}'")
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +30,7 @@ class Pending:
     word: Field
     operation: str
     size: int
-    registers: tuple[str | Field | Expression, ...]  # an Expression is the number of an RST
+    registers: tuple[str | Field | Expression, ...]  # an Expression is a number, as in RST 7
     values: tuple[Expression | bytes, ...]
 
     @property
@@ -73,30 +69,49 @@ def pending_instruction(statement: Statement, symbols: Symbols, here: Value) -> 
         raise place.error(f"{mnemonic} takes {_operand_kinds(sample)}")
     registers: list[str | Field | Expression] = []
     for index, operand in enumerate(operands[:count]):
-        if mnemonic == "RST":
+        named = symbols.register(operand)
+        if named in REGISTER_CHOICES[mnemonic, index]:
+            registers.append(named)
+        elif mnemonic == "RST" or Rule.NAMES_ARE_NUMBERS in operand.line.rules:
             registers.append(symbols.bind(operand, here))
-        elif symbols.register(operand):
-            registers.append(_register(mnemonic, index, operand, symbols))
         else:
             registers.append(operand)  # perhaps named by an EQU further down
-    values = [_bind(operand, sample.immediate, symbols, here) for operand in operands[count:]]
+    values = [symbols.bind(operand, here) for operand in operands[count:]]
     return Pending(statement.word, mnemonic, sample.size, tuple(registers), tuple(values))
 
 
-def pending_data(statement: Statement, symbols: Symbols, here: Value) -> Pending:
-    width = 1 if statement.operation == "DB" else 2
+def pending_data(
+    statement: Statement, symbols: Symbols, address: Callable[[int], Value]
+) -> Pending:
+    """A DB, DW or DC. `address` gives the address that lies so many bytes further on."""
+    width, size = 2 if statement.operation == "DW" else 1, 0
+    follows = symbols.doubts.follows
     values: list[Expression | bytes] = []
     for operand in statement.operands.split() or [statement.operands]:
         characters = string_bytes(operand) if width == 1 else None
-        values.append(_bind(operand, width, symbols, here) if characters is None else characters)
-    size = sum(len(each) if isinstance(each, bytes) else width for each in values)
-    return Pending(statement.word, statement.operation, size, (), tuple(values))
+        if statement.operation == "DC":
+            if not characters:
+                raise operand.error(
+                    "DC takes strings, and sets bit 7 of the last character of each"
+                )
+            characters = characters[:-1] + bytes([characters[-1] | 0x80])
+        if characters is not None:
+            values.append(characters)
+            size += len(characters)
+            continue
+        own = size and _DOLLAR.search(operand.text) and follows(operand, Rule.DOLLAR_IS_THE_ITEM)
+        has_pair = width == 1 and _PAIR.search(operand.text)
+        swaps = has_pair and follows(operand, Rule.FIRST_CHARACTER_LOW_IN_DB)
+        also = Rule.FIRST_CHARACTER_LOW if swaps else None
+        values.append(symbols.bind(operand, address(size if own else 0), also))
+        size += width
+    return Pending(statement.word, "DW" if width == 2 else "DB", size, (), tuple(values))
 
 
 def _operand_kinds(sample: Opcode) -> str:
     if sample.mnemonic == "RST":
         return "a number from 0 to 7"
-    pair = bool(sample.registers) and "C" not in _REGISTER_CHOICES[sample.mnemonic, 0]
+    pair = bool(sample.registers) and "C" not in REGISTER_CHOICES[sample.mnemonic, 0]
     kinds = [["a register pair" if pair else "a register"], ["two registers"]]
     parts = kinds[len(sample.registers) - 1] if sample.registers else []
     parts += [[], ["a byte"], ["a word"]][sample.immediate]
@@ -104,9 +119,10 @@ def _operand_kinds(sample: Opcode) -> str:
 
 
 def _register(mnemonic: str, place: int, operand: Field | Expression, symbols: Symbols) -> str:
-    choices = _REGISTER_CHOICES[mnemonic, place]
+    choices = REGISTER_CHOICES[mnemonic, place]
     if isinstance(operand, Expression):
-        found, operand = str(symbols.value(operand)), operand.operand
+        number, operand = symbols.value(operand), operand.operand
+        found = str(number) if mnemonic == "RST" else register_numbered(number, choices)
     else:
         found = symbols.register(operand) or ""
     if found in choices:
@@ -114,17 +130,9 @@ def _register(mnemonic: str, place: int, operand: Field | Expression, symbols: S
     message = f"{mnemonic} takes {', '.join(choices[:-1])} or {choices[-1]} here"
     if not found and mnemonic in _IMMEDIATE_FORMS and place == (mnemonic == "MOV"):
         message += f"; {_IMMEDIATE_FORMS[mnemonic]} takes a value"
+    elif Rule.NAMES_ARE_NUMBERS not in operand.line.rules and (found, choices[-1]) == ("A", "PSW"):
+        message += f"; {Rule.NAMES_ARE_NUMBERS.sentence}"
     raise operand.error(message)
-
-
-def _bind(operand: Field, width: int, symbols: Symbols, here: Value) -> Expression:
-    """An operand. Intel's `(MOV A,B)` stands for the instruction's first byte."""
-    if width == 1 and operand.text.startswith("(") and operand.text.endswith(")"):
-        inner = parse_statement(Line(" " + operand.text[1:-1], operand.line.position), MNEMONICS)
-        registers = tuple(each.text.upper() for each in inner.operands.split())
-        if registers and not inner.labels and (inner.operation, registers) in ENCODINGS:
-            return Expression(operand, value=ENCODINGS[inner.operation, registers].code)
-    return symbols.bind(operand, here)
 
 
 def _value(expression: Expression, width: int, symbols: Symbols) -> Value:

@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 from emu8080.host.errors import InputError, Position
+from hilp.assembler.dialects import Rule
+from hilp.assembler.doubts import Doubts
 from hilp.assembler.source import (
     MAX_LINE_LENGTH,
     QUOTED,
     Field,
     Line,
+    Operations,
     Statement,
-    canonical,
     parse_statement,
 )
+from hilp.assembler.spellings import BLOCKS
 
 MAX_DEPTH = 200
 MAX_EXPANDED_LINES = 200_000
 MAX_EXPANDED_CHARACTERS = 4_000_000
 
-_BLOCKS = ("MACRO", "REPT", "IRP", "IRPC")
 _PIECE = re.compile(rf"({QUOTED})|[\w?@.$&]+")
 _JOINED = re.compile(r"(?<![\w?@$])[\w?@$]*&[\w?@$&]*")
 
@@ -38,14 +41,25 @@ class Body:
     locals: tuple[str, ...]
     lines: tuple[Line, ...]
 
+    @property
+    def joins(self) -> bool:
+        """Whether an argument may end up in a string, where its case counts."""
+        return any("&" in line.text for line in self.lines)
+
 
 class Stream:
-    """The file's lines, with the expansions in progress stacked on top."""
+    """The file's lines, with the included files and expansions in progress stacked on top."""
 
-    def __init__(self, lines: Iterable[Line], operations: Container[str]) -> None:
+    def __init__(self, lines: Iterable[Line], operations: Operations, doubts: Doubts) -> None:
+        self.lines_read = 0
         self._sources = [iter(lines)]
-        self._operations = operations
+        self._files: list[str | None] = [""]  # for each source; None for an expansion
+        self._operations, self._doubts = operations, doubts
         self._locals = self._lines = self._characters = 0
+
+    @property
+    def in_expansion(self) -> bool:
+        return self._files[-1] is None
 
     @property
     def depth(self) -> int:
@@ -55,10 +69,20 @@ class Stream:
     def next_statement(self) -> Statement | None:
         """The next line, or None when the innermost file or expansion has ended."""
         line = next(self._sources[-1], None)
+        self.lines_read += 1
         return parse_statement(line, self._operations) if line else None
 
     def leave(self) -> None:
         self._sources.pop()
+        self._files.pop()
+
+    def include(self, file: str, lines: Iterable[Line], word: Field) -> None:
+        """Read a file's lines next."""
+        if self._files.count(file) > 1:  # the first time round, an IFNDEF may stop it
+            message = f"{file} includes itself, directly or by others"
+            raise LimitError(word.error(message).diagnostics)
+        self._sources.append(self._counted(lines, word))
+        self._files.append(file)
 
     def read_body(self, opening: Statement) -> list[Statement]:
         """Read the lines up to and including the matching ENDM."""
@@ -67,8 +91,9 @@ class Stream:
             statement = self.next_statement()
             if statement is None:
                 raise opening.word.error(f"this {opening.operation} has no ENDM")
-            depth += (statement.operation in _BLOCKS) - (statement.operation == "ENDM")
-            statements.append(statement)
+            if not statement.word.line.is_remark:
+                depth += (statement.operation in BLOCKS) - (statement.operation == "ENDM")
+                statements.append(statement)
         return statements
 
     def expand(
@@ -78,10 +103,11 @@ class Stream:
         if self.depth > MAX_DEPTH:
             message = f"macros are nested more than {MAX_DEPTH} deep: does this expansion ever end?"
             raise LimitError(word.error(message).diagnostics)
-        self._sources.append(self._expansion(body, rounds, word, call))
+        self._sources.append(self._counted(self._expansion(body, rounds, call), word))
+        self._files.append(None)
 
     def _expansion(
-        self, body: Body, rounds: Iterable[list[str]], word: Field, call: Position | None
+        self, body: Body, rounds: Iterable[list[str]], call: Position | None
     ) -> Iterator[Line]:
         for arguments in rounds if body.lines else ():
             texts = dict.fromkeys(body.parameters, "")
@@ -91,9 +117,13 @@ class Stream:
                 texts[name] = f"??{self._locals:04}"
             self._characters += len(texts)
             for line in body.lines:
-                text = _substitute(line.text, texts) if texts else line.text
-                self._count(text, word)
-                yield Line(text, line.position, call, line.indent)
+                text = _substitute(line, texts, self._doubts) if texts else line.text
+                yield Line(text, line.position, line.rules, line.indent, line.in_comment, call)
+
+    def _counted(self, lines: Iterable[Line], word: Field) -> Iterator[Line]:
+        for line in lines:
+            self._count(line.text, word)
+            yield line
 
     def _count(self, text: str, word: Field) -> None:
         self._lines += 1
@@ -106,14 +136,14 @@ class Stream:
             limit = f"more than {MAX_EXPANDED_CHARACTERS:,} characters"
         else:
             return
-        raise LimitError(word.error(f"macro expansion has produced {limit}").diagnostics)
+        raise LimitError(word.error(f"macros and included files have produced {limit}").diagnostics)
 
 
 def make_body(parameters: list[Field], statements: list[Statement]) -> Body:
     """Make a macro body from the lines of `Stream.read_body`, without its LOCAL lines."""
     names, lines, depth = list(parameters), [], 0
     for statement in statements[:-1]:
-        depth += (statement.operation in _BLOCKS) - (statement.operation == "ENDM")
+        depth += (statement.operation in BLOCKS) - (statement.operation == "ENDM")
         if statement.operation == "LOCAL" and not depth:
             names += statement.operands.split()
             lines += _labels_alone(statement)
@@ -129,36 +159,36 @@ def make_body(parameters: list[Field], statements: list[Statement]) -> Body:
     return Body(tuple(seen)[:count], tuple(seen)[count:], tuple(lines))
 
 
-def unbracket(argument: Field) -> Field:
-    """An argument without the <...> that lets it hold commas."""
-    if not argument.text.startswith("<"):
-        return argument
-    if not argument.text.endswith(">"):
-        raise argument.error("this argument has no closing >")
-    return Field(argument.text[1:-1], argument.column + 1, argument.line)
-
-
 def _labels_alone(statement: Statement) -> list[Line]:
     line = statement.word.line
     text = line.text[: statement.word.column].rstrip()
     return [replace(line, text=text)] if statement.labels else []
 
 
-def _substitute(text: str, texts: Mapping[str, str]) -> str:
+def _substitute(line: Line, texts: Mapping[str, str], doubts: Doubts) -> str:
     """Replace whole names. An & joins a name to its neighbour, and marks one inside a string."""
 
-    def replace_names(found: re.Match[str]) -> str:
-        parts = found[0].split("&")
+    def is_marked(part: str, is_first: bool) -> bool:
+        place = Field(line.text, 0, line)
+        if part != part.upper() and doubts.follows(place, Rule.UPPER_CASE_MACROS):
+            return False
+        return not (is_first and doubts.follows(place, Rule.AMPERSAND_LEADS))
+
+    def replace_names(found: re.Match[str], in_string: bool) -> str:
         result, after_name = "", False
-        for index, part in enumerate(parts):
-            is_name = canonical(part) in texts
+        for index, part in enumerate(found[0].split("&")):
+            is_name = line.canonical(part) in texts and (
+                not in_string or is_marked(part, not index)
+            )
             if index and not is_name and not after_name:
                 result += "&"
-            result += texts[canonical(part)] if is_name else part
+            result += texts[line.canonical(part)] if is_name else part
             after_name = is_name
         return result
 
     def replace_piece(found: re.Match[str]) -> str:
-        return _JOINED.sub(replace_names, found[0]) if found[1] else replace_names(found)
+        if found[1]:
+            return _JOINED.sub(partial(replace_names, in_string=True), found[0])
+        return replace_names(found, in_string=False)
 
-    return _PIECE.sub(replace_piece, text)
+    return _PIECE.sub(replace_piece, line.text)

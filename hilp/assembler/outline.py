@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence, Set
 
-from hilp.assembler.emission import MNEMONICS, Pending
+from hilp.assembler.emission import Pending
+from hilp.assembler.opcodes import MNEMONICS
 from hilp.assembler.symbols import START
 from hilp.code.symbolic import Data, Instruction, Item, Label, Origin, Symbol, Value
 from hilp.linker.names import is_shown

@@ -6,15 +6,20 @@ pass starts with the values that the last one could work out, and checks them at
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 from emu8080.host.errors import Diagnostic, InputError, Position, did_you_mean
-from emu8080.host.files import clean_text
-from hilp.assembler.emission import MNEMONICS, Pending
+from hilp.assembler.dialects import Rule, Rules, rules_of
+from hilp.assembler.emission import Pending
+from hilp.assembler.files import Files
+from hilp.assembler.opcodes import MNEMONICS
 from hilp.assembler.outline import interrupt_handlers, lowest_address, procedures
-from hilp.assembler.reader import UNSETTLED, Reader
-from hilp.assembler.source import Field, Line, read_lines
+from hilp.assembler.overlaps import as_bytes, later_wins, sample_image
+from hilp.assembler.reader import UNSETTLED, Job, Reader
+from hilp.assembler.segments import Segment
+from hilp.assembler.source import Field
 from hilp.assembler.symbols import (
     DATA_START,
     START,
@@ -23,32 +28,72 @@ from hilp.assembler.symbols import (
     UndefinedError,
     symbols_in,
 )
-from hilp.code.symbolic import Area, Data, Item, Label, Module, Origin, Site, Space, Value
-from hilp.linker.names import MAX_ERRORS
+from hilp.code.symbolic import Area, Instruction, Item, Label, Module, Origin, Site, Value
+from hilp.linker.memory import PAGE
+from hilp.linker.names import MAX_ERRORS, WORD, BadValueError
 
 MAX_PASSES = 8
+_LINES_FOR_TRIALS = 100_000
 
 
-def assemble(text: str, name: str = "<source>", origin: int | None = None) -> Module:
+def assemble(
+    text: str,
+    name: str = "<source>",
+    origin: int | None = None,
+    *,
+    dialect: str | None = None,
+    constants: Mapping[str, int] | None = None,
+    unsaved: Mapping[str, str] | None = None,
+) -> Module:
     """Assemble Intel-syntax source. Raises InputError with every fault that it finds.
 
     Code before the first ORG can be linked anywhere, unless its layout depends on its own
     address, as in `DS 100H-$`. It is then fixed at `origin`, or at 0.
+    `dialect` is "dri", "intel" or "m80". `constants` defines names, in the place of any EQU.
+    `unsaved` holds an editor's texts of files that the source may include, by their real paths.
     """
-    lines = list(read_lines(clean_text(text), name))
-    if not lines:
-        raise InputError("this file holds no statements", Position(name))
+    rules = rules_of(dialect)
+    given = {word.upper(): value & WORD for word, value in (constants or {}).items()}
+    job = Job(Files(name, text, unsaved or {}), lambda _: rules, given, origin or 0)
+    readers: list[Reader] = []
     try:
-        return _Finisher(_settle(lines, None), name).finish()
+        module = _assembled(job, readers)
+    except InputError as error:
+        for reader in readers[-1:]:
+            error.add([*reader.warnings, *([] if dialect else reader.doubts.warnings())])
+        raise
+    module.included = [file for file in job.files.texts if file != name]
+    if not dialect:
+        module.warnings += _dialect_warnings(job, readers[-1], module)
+    return module
+
+
+def _dialect_warnings(job: Job, reader: Reader, module: Module) -> list[Diagnostic]:
+    def changes(lines: Mapping[Position, Rules]) -> bool | None:
+        trial = replace(job, rules_at=lambda line: lines.get(line, frozenset()))
+        try:
+            return sample_image(_assembled(trial, []), job.origin) != sample_image(
+                module, job.origin
+            )
+        except (InputError, BadValueError):
+            return None
+
+    return reader.doubts.warnings(changes, 1 + _LINES_FOR_TRIALS // reader.stream.lines_read)
+
+
+def _assembled(job: Job, readers: list[Reader]) -> Module:
+    """Each pass is added to `readers`, so that its warnings outlive a failure."""
+    try:
+        return _Finisher(_settle(job, None, readers), job).finish()
     except NeedsAddressError as need:
-        start = Origin(origin or 0, Site(need.operand.position))
-        return _Finisher(_settle(lines, start), name).finish()
+        start = Origin(job.origin, Site(need.operand.position))
+        return _Finisher(_settle(job, start, readers), job).finish()
 
 
-def _settle(lines: list[Line], start: Origin | None) -> Reader:
+def _settle(job: Job, start: Origin | None, readers: list[Reader]) -> Reader:
     foreseen: dict[str, Value] = {}
     for _ in range(MAX_PASSES):
-        reader = Reader(lines, start, foreseen)
+        readers.append(reader := Reader(job, start, foreseen))
         reader.read()
         if not reader.unsettled and not foreseen:
             return reader
@@ -73,7 +118,7 @@ def _known_values(symbols: Symbols) -> dict[str, Value]:
         with suppress(InputError, UndefinedError):
             value = symbols.try_value(definition.expression)
             settled = not any(each.startswith(UNSETTLED) for each in symbols_in(value))
-            if settled and definition.kind != "SET":
+            if settled and definition.looks_ahead:
                 values[name] = value
     return values
 
@@ -89,9 +134,13 @@ def _why_unsettled(reader: Reader, wrong: list[Field]) -> InputError:
 
 
 class _Finisher:
-    def __init__(self, reader: Reader, name: str) -> None:
+    def __init__(self, reader: Reader, job: Job) -> None:
         self.reader, self.symbols = reader, reader.symbols
-        self.module = Module(name, warnings=reader.warnings)
+        name = job.files.main
+        self.module = Module(
+            name, warnings=reader.warnings, alignment=PAGE if reader.on_page else 1
+        )
+        self.replaces_bytes = Rule.LATER_BYTES_WIN in job.rules_at(Position(name))
         self.errors = list(reader.errors)
 
     def finish(self) -> Module:
@@ -101,12 +150,12 @@ class _Finisher:
             with self._collecting():
                 self.module.entry = self.symbols.value(self.reader.entry)
         self._items()
+        self._warn_of_misspellings()
         if self.errors:
             raise self._failure()
         if self.module.entry is None and not self.module.exports:
             self.module.entry = lowest_address(self.module.items)
         self.module.items, self.module.interrupts = interrupt_handlers(self.module.items)
-        self._warn_of_misspellings()
         return self.module
 
     @contextmanager
@@ -125,6 +174,9 @@ class _Finisher:
         return InputError(sorted(dict.fromkeys(self.errors), key=line))
 
     def _names(self) -> None:
+        given = self.symbols.given
+        for name in sorted(given.keys() & self.symbols.used - self.symbols.definitions.keys()):
+            self.module.names[name] = given[name]
         for name, definition in self.symbols.definitions.items():
             if definition.kind == "EXTRN" and name in self.symbols.used:
                 self.module.imports[name] = definition.name.position
@@ -149,17 +201,21 @@ class _Finisher:
             with self._collecting():
                 name = public.name()
                 value = self.symbols.value(self.symbols.bind(public, 0))
-                if self.symbols.definitions[name].kind == "EXTRN":
+                if (found := self.symbols.definitions.get(name)) and found.kind == "EXTRN":
                     raise public.error(f"{name} cannot be both PUBLIC and EXTRN")
                 self.module.exports[name] = value
 
     def _items(self) -> None:
-        self.module.items = [Label(START), *self._finished(self.reader.code)]
-        if data := self._finished(self.reader.data):
-            items = tuple(item for item in data if isinstance(item, Label | Data | Space))
-            self.module.area = Area(DATA_START, items)
+        segments = self.reader.segments
+        code, absolute = self._finished(segments.code), self._finished(segments.absolute)
+        self.module.items = [Label(START), *code, *absolute]
+        if data := self._finished(segments.data):
+            items = (as_bytes(item) if isinstance(item, Instruction) else item for item in data)
+            kept = tuple(item for item in items if not isinstance(item, Origin))
+            self.module.area = Area(DATA_START, kept)
 
-    def _finished(self, items: list[Item | Pending]) -> list[Item]:
+    def _finished(self, segment: Segment) -> list[Item]:
+        items = segment.finished()
         entry = self.reader.entry and self.reader.entry.name
         outside = {*self.module.exports, *([entry] if entry else [])}
         finished: list[Item] = []
@@ -169,7 +225,11 @@ class _Finisher:
                     finished.append(item.finish(self.symbols, procedure))
             else:
                 finished.append(item)
-        return finished
+        kept, replaced = later_wins(finished)
+        if replaced and not self.replaces_bytes:  # the linker refuses it, and names both places
+            message = f"a later ORG goes back over this; {Rule.LATER_BYTES_WIN.sentence}"
+            self.module.warnings.append(Diagnostic(message, replaced[0].site.position, "warning"))
+        return kept if self.replaces_bytes else finished
 
     def _warn_of_misspellings(self) -> None:
         """Warn of labels that may be misspelt instructions, which would give no bytes."""

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from itertools import repeat
 
-from emu8080.host.errors import Diagnostic, InputError, did_you_mean
-from hilp.assembler.emission import MNEMONICS, Pending, pending_data, pending_instruction
-from hilp.assembler.macros import Body, LimitError, Stream, make_body, unbracket
-from hilp.assembler.source import COSMETIC, NAMING, Field, Line, Statement
+from emu8080.host.errors import Diagnostic, InputError, Position, did_you_mean
+from hilp.assembler.arguments import argument_text, split_arguments, unbracket
+from hilp.assembler.conditions import Conditions
+from hilp.assembler.dialects import Rule, Rules
+from hilp.assembler.emission import Pending, pending_data, pending_instruction
+from hilp.assembler.files import Files
+from hilp.assembler.macros import Body, LimitError, Stream, make_body
+from hilp.assembler.opcodes import MNEMONICS
+from hilp.assembler.segments import Segments
+from hilp.assembler.source import QUOTED, Field, Line, Statement, counted, read_lines
+from hilp.assembler.spellings import COSMETIC, DIRECTIVES, NAMING, RESERVED, TESTS
 from hilp.assembler.symbols import (
     DATA_START,
     START,
@@ -20,76 +27,65 @@ from hilp.assembler.symbols import (
     UndefinedError,
     symbols_in,
 )
-from hilp.code.symbolic import Data, Item, Label, Origin, Site, Space, Symbol, Value
-from hilp.linker.names import MAX_ERRORS, WORD, BadValueError, as_byte
+from hilp.code.symbolic import FREE_MEMORY, Data, Item, Label, Origin, Site, Space, Symbol, Value
+from hilp.linker.names import MAX_ERRORS, BadValueError, as_byte
 
 UNSETTLED = "?$?"
 """How the name of an address starts when this pass cannot know it."""
 
-_MEMORY_SIZE = WORD + 1
-_NUL_TEST = re.compile(r"(?i)(NOT\s+)?NUL(?![\w?@.$])(.*)")
+_DEFAULT_STACK_BYTES = 128
+_NUL = re.compile(rf"{QUOTED}|(?<![\w?@.$])(?i:(NUL))(?![\w?@.$])")
+_ONLY_8080 = "this assembler takes Intel's 8080 mnemonics"
 _REFUSED = {
-    "INCLUDE": "name both files in the build, and share names with PUBLIC and EXTRN",
-    "MACLIB": "put the macros at the top of this file",
     "COMMON": "share variables with PUBLIC and EXTRN",
-    ".Z80": "this assembler takes Intel's 8080 mnemonics",
-    "RIM": "it is an instruction of the 8085",
-    "SIM": "it is an instruction of the 8085",
+    ".Z80": _ONLY_8080,
 }
+_ONLY_ON_THE_8085 = {"RIM": 0x20, "SIM": 0x30}
 
 
-@dataclass(slots=True)
-class _Conditional:
-    word: Field
-    depth: int  # how deeply macro expansions were nested where it was opened
-    taken: bool | None  # None when neither branch is read
-    in_else: bool = False
+@dataclass(frozen=True)
+class Job:
+    """What is to be assembled, and how."""
 
+    files: Files
+    rules_at: Callable[[Position], Rules]
+    given: Mapping[str, int]
+    origin: int
 
-@dataclass(slots=True)
-class _Segment:
-    items: list[Item | Pending]
-    base: str | None  # the symbol that `offset` counts from; None where addresses are known
-    offset: int = 0
+    def lines(self, file: str) -> list[Line]:
+        return list(read_lines(self.files.texts[file], file, self.rules_at))
 
 
 class Reader:
     """Reads the source once. `unsettled` lists the operands that need another pass."""
 
-    def __init__(
-        self, lines: Iterable[Line], start: Origin | None, foreseen: Mapping[str, Value]
-    ) -> None:
-        self.symbols = Symbols(foreseen)
+    def __init__(self, job: Job, start: Origin | None, foreseen: Mapping[str, Value]) -> None:
+        self.symbols = Symbols(foreseen, job.given)
+        self.doubts = self.symbols.doubts
+        self.segments = Segments(start)
         self.publics: list[Field] = []
         self.entry: Expression | None = None
+        self.on_page = False  # the code is to start on a page boundary
         self.lone_labels: list[Field] = []  # labels with no colon and nothing after them
         self.unsettled: list[Expression] = []
         self.errors: list[Diagnostic] = []
         self.warnings: list[Diagnostic] = []
-        self._segments = {
-            "CSEG": _Segment([start], None, start.address) if start else _Segment([], START),
-            "ASEG": _Segment([], None),
-            "DSEG": _Segment([], DATA_START),
-        }
-        self._segment = self._segments["CSEG"]
-        self._loaded = 0
+        self._job = job
         self._macros: dict[str, Body] = {}
-        self._conditionals: list[_Conditional] = []
-        self._operations = {*MNEMONICS, *_DIRECTIVES}
-        self._stream = Stream(lines, self._operations)
-
-    @property
-    def code(self) -> list[Item | Pending]:
-        return self._segments["CSEG"].items + self._segments["ASEG"].items
-
-    @property
-    def data(self) -> list[Item | Pending]:
-        return self._segments["DSEG"].items
+        self._conditions = Conditions(self._number, self._is_defined, self.doubts)
+        self._operations = DIRECTIVES | {word: word for word in MNEMONICS}
+        self._stack_bytes = _DEFAULT_STACK_BYTES
+        self._nul_operator: Field | None = None
+        self._last_call: tuple[Position, int] | None = None  # its line, and the stream's depth
+        self._lines = job.lines(job.files.main)
+        self.stream = Stream(self._lines, self._operations, self.doubts)
 
     def read(self) -> None:
-        while self._stream.depth:
+        if all(line.is_remark for line in self._lines):
+            raise InputError("this file holds no statements", Position(self._job.files.main))
+        while self.stream.depth:
             try:
-                if statement := self._stream.next_statement():
+                if statement := self.stream.next_statement():
                     self._obey(statement)
                 else:
                     self._leave(check=True)
@@ -99,42 +95,92 @@ class Reader:
                 self.errors += error.diagnostics
                 if len(self.errors) >= MAX_ERRORS:
                     raise InputError(dict.fromkeys(self.errors)) from None
+        self._supply_names()
 
     def _obey(self, statement: Statement) -> None:
-        operation = statement.operation
-        if self._skipping and operation not in ("IF", "ELSE", "ENDIF"):
+        operation, skipping = statement.operation, self._conditions.skipping
+        is_macro = operation in self._macros
+        if skipping and (is_macro or operation not in (*TESTS, "ELSE", "ENDIF")):
             return
-        if not self._skipping:
+        if self._is_passed_over(statement):
+            return
+        if not skipping and operation != "ORG":
             self._define_labels(statement)
-        if operation in self._macros:
+        if is_macro:
             self._call(statement)
-        elif operation in MNEMONICS and self._segment is self._segments["DSEG"]:
-            raise statement.word.error("an instruction cannot lie in DSEG; return to CSEG first")
-        elif operation in MNEMONICS:
-            self._emit(pending_instruction(statement, self.symbols, self._here), statement.word)
-        elif operation in _DIRECTIVES:
-            _DIRECTIVES[operation](self, statement)
+            return
+        if not skipping and "NUL" in statement.operands.text.upper():
+            statement = self._with_nul_tested(statement)
+        if operation in MNEMONICS:
+            here = self.segments.address()
+            self._emit(pending_instruction(statement, self.symbols, here), statement.word)
+        elif operation in _HANDLERS:
+            _HANDLERS[operation](self, statement)
         elif operation in _REFUSED:
             raise statement.word.error(f"{operation} is not supported: {_REFUSED[operation]}")
         elif statement.word.text:
-            near = did_you_mean(operation, self._operations)
+            near = did_you_mean(operation, (word for word in self._operations if word[0] != "."))
             message = f"{statement.word.text} is not an instruction, a directive or a macro{near}"
             raise statement.word.error(message)
         elif statement.operands.text:
             raise statement.operands.error("a label or an instruction is expected here")
 
+    def _is_passed_over(self, statement: Statement) -> bool:
+        """Whether it follows a ! that this dialect does not take as the start of a statement."""
+        word, line = statement.word, statement.word.line
+        if line.is_remark:
+            if statement.operation in self._operations and statement.operation not in COSMETIC:
+                self.doubts.follows(word, Rule.BANG_ENDS_COMMENT)
+            return True
+        if line.indent and self._last_call == (line.position, self.stream.depth):
+            dropped = self.doubts.follows(word, Rule.CALL_ENDS_LINE)
+            if dropped and not line.in_comment:
+                self.warnings.append(
+                    word.warning(f"this is left out: {Rule.CALL_ENDS_LINE.sentence}")
+                )
+            return dropped
+        return False
+
+    def _with_nul_tested(self, statement: Statement) -> Statement:
+        """Put a truth value in the place of NUL and all after it: was an argument left out?"""
+        operands = statement.operands
+        found = next((each for each in _NUL.finditer(operands.text) if each[1]), None)
+        if not found or "NUL" in self.symbols.definitions or statement.operation not in _COMPUTING:
+            return statement
+        before, after = operands.text[: found.start()], operands.text[found.end() :]
+        if statement.operation != "IF" or before.upper().split() not in ([], ["NOT"]):
+            if Rule.NUL_ANYWHERE not in operands.line.rules or "NUL" in self.symbols.foreseen:
+                return statement
+            self._nul_operator = operands.part(found.start(), found.end())
+        truth = "0" if after.strip() else "0FFFFH"
+        return statement._replace(operands=operands._replace(text=before + truth))
+
+    def _supply_names(self) -> None:
+        """Define what the source has used and left to the assembler."""
+        symbols, data = self.symbols, self.segments.data
+        if self._nul_operator and "NUL" in symbols.definitions:  # it was a name after all
+            self.unsettled.append(symbols.bind(self._nul_operator, 0))
+        symbols.supply_numbers()
+        place = Field("", 0, self._lines[0])
+        wanted = symbols.used - symbols.definitions.keys() - symbols.given.keys()
+        if "STACK" in wanted:
+            self.segments.select("DSEG")
+            top = max(data.offset, data.highest) + self._stack_bytes
+            self.segments.move_within(top, place, from_start=True)
+            symbols.supply("STACK", place, Symbol(DATA_START, top))
+        if "MEMORY" in wanted:
+            data.items.append(Space(0))  # so that the linker finds RAM for it to lie in
+            symbols.supply("MEMORY", place, Symbol(FREE_MEMORY))
+
     # Addresses
 
-    @property
-    def _here(self) -> Value:
-        base, offset = self._segment.base, self._segment.offset
-        return Symbol(base, offset) if base else offset & WORD
-
     def _select(self, statement: Statement) -> None:
-        _operands(statement, 0)
-        self._segment = self._segments[statement.operation]
-        if statement.operation == "ASEG" and not self._segment.items:
-            self._segment.items.append(Origin(0))
+        self._check_no_phase(statement)
+        for placing in statement.split(0, int(statement.operation != "ASEG")):
+            if placing.text.upper() not in ("PAGE", "INPAGE"):
+                raise placing.error(f"{statement.operation} takes PAGE, INPAGE or nothing")
+            self.on_page |= statement.operation == "CSEG"  # DSEG always starts on a page
+        self.segments.select(statement.operation)
 
     def _define_labels(self, statement: Statement) -> None:
         for name, colons in statement.labels:
@@ -142,51 +188,78 @@ class Reader:
                 self.publics.append(name)
             if statement.operation in NAMING and name is statement.labels[-1][0]:
                 break
-            self.symbols.define("label", name, Expression(name, value=self._here))
-            self._segment.items.append(Label(name.name(), Site(name.position)))
-            if not colons and not statement.word.text:
+            here = Expression(name, value=self.segments.address())
+            if self.segments.phase is not None:  # its bytes lie elsewhere
+                self.symbols.define("EQU", name, here)
+            elif self.symbols.define("label", name, here):
+                self.segments.current.items.append(Label(name.name(), Site(name.position)))
+            if not colons and not statement.word.text and not name.line.in_comment:
                 self.lone_labels.append(name)
 
     def _emit(self, item: Item | Pending, word: Field) -> None:
-        self._segment.items.append(item)
-        self._segment.offset += item.size
-        self._loaded += 0 if isinstance(item, Space) else item.size
-        if self._segment.offset > _MEMORY_SIZE:
-            raise LimitError(word.error("this runs past 0FFFFH, the end of memory").diagnostics)
-        if self._loaded > 2 * _MEMORY_SIZE:  # the linker reports smaller overlaps
-            raise LimitError(word.error("this overlaps other code: memory is full").diagnostics)
+        if not self._conditions.muted:
+            self.segments.emit(item, word)
 
-    def _number(self, operand: Field) -> int | None:
+    def _value(self, operand: Field) -> Value | None:
         """A value that decides the layout; None if that must wait for another pass."""
-        expression = self.symbols.bind(operand, self._here)
+        expression = self.symbols.bind(operand, self.segments.address())
         try:
             value = self.symbols.try_value(expression)
         except UndefinedError:
             value = Symbol(UNSETTLED)
-        if isinstance(value, int):
+        if not any(name.startswith(UNSETTLED) for name in symbols_in(value)):
             return value
-        names = set(symbols_in(value))
-        if START in names:
-            raise NeedsAddressError(operand)
-        if not any(name.startswith(UNSETTLED) for name in names):
-            name = min(names).replace(DATA_START, "an address in DSEG")
-            raise operand.error(f"this value is needed now, but only the linker knows {name}")
         self.unsettled.append(expression)
-        self._segment.base, self._segment.offset = f"{UNSETTLED}{len(self.unsettled)}", 0
+        segment = self.segments.current
+        segment.base, segment.offset = f"{UNSETTLED}{len(self.unsettled)}", 0
         return None
 
+    def _number(self, operand: Field) -> int | None:
+        return _known(self._value(operand), operand)
+
     def _origin(self, statement: Statement) -> None:
-        address = self._number(_operands(statement, 1)[0])
-        base = self._segment.base if address is None else None
-        self._segment = self._segments["ASEG"]
-        self._segment.base, self._segment.offset = base, address or 0
-        self._segment.items.append(Origin(address or 0, Site(statement.word.position)))
+        word, segments = statement.word, self.segments
+        labels_follow = bool(statement.labels) and self.doubts.follows(word, Rule.LABEL_FOLLOWS_ORG)
+        if not labels_follow:
+            self._define_labels(statement)
+        self._check_no_phase(statement)
+        (operand,) = statement.split(1)
+        value = self._value(operand)
+        if not segments.is_relocatable or not self.doubts.follows(word, Rule.ORG_IS_RELATIVE):
+            segments.move_to(_known(value, operand), word)
+        elif isinstance(value, Symbol) and value.name == segments.current.base:
+            segments.move_within(max(0, value.offset), word, from_start=False)
+        elif (offset := _known(value, operand)) is not None:
+            segments.move_within(offset, word, from_start=not self._names_a_label(operand))
+        if labels_follow:
+            self._define_labels(statement)
+
+    def _names_a_label(self, operand: Field) -> bool:
+        """Where CSEG has been fixed, `ORG $+4` is a plain number and yet no offset."""
+        terms = self.symbols.bind(operand, 0).terms
+        definitions = (self.symbols.definitions.get(term.word) for term in terms)
+        has_label = any(each and each.kind == "label" for each in definitions)
+        return has_label or any(term.kind == "here" for term in terms)
+
+    def _phase(self, statement: Statement) -> None:
+        self._check_no_phase(statement)
+        address = self._number(statement.split(1)[0])
+        self.segments.phase = (address or 0) - self.segments.current.offset
+
+    def _dephase(self, statement: Statement) -> None:
+        if self.segments.phase is None:
+            raise statement.word.error("this .DEPHASE has no .PHASE")
+        self.segments.phase = None
+
+    def _check_no_phase(self, statement: Statement) -> None:
+        if self.segments.phase is not None:
+            raise statement.word.error(f"{statement.word.text} needs a .DEPHASE before it")
 
     def _data(self, statement: Statement) -> None:
-        self._emit(pending_data(statement, self.symbols, self._here), statement.word)
+        self._emit(pending_data(statement, self.symbols, self.segments.address), statement.word)
 
     def _space(self, statement: Statement) -> None:
-        operands = _operands(statement, 1, 2)
+        operands = statement.split(1, 2)
         size, *fill = (self._number(operand) for operand in operands)
         site = Site(statement.word.position)
         if size is not None and not fill:
@@ -197,27 +270,63 @@ class Reader:
             except BadValueError as error:
                 raise operands[1].error(str(error)) from None
 
+    def _instruction_of_8085(self, statement: Statement) -> None:
+        word, message = statement.word, f"{statement.operation} is an instruction of the 8085"
+        if Rule.KNOWS_THE_8085 not in word.line.rules:
+            raise word.error(f"{message}; {Rule.KNOWS_THE_8085.sentence}")
+        statement.split(0)
+        self.warnings.append(word.warning(f"{message}; an 8080 takes it as a NOP"))
+        self._emit(Data((_ONLY_ON_THE_8085[statement.operation],), 1, Site(word.position)), word)
+
+    def _stack_length(self, statement: Statement) -> None:
+        self._stack_bytes = self._number(statement.split(1)[0]) or _DEFAULT_STACK_BYTES
+
     # Names
 
     def _equate(self, statement: Statement) -> None:
-        name = _name_before(statement)
-        expression = self.symbols.bind(_operands(statement, 1)[0], self._here)
-        self.symbols.define("EQU" if statement.operation == "EQU" else "SET", name, expression)
+        name, operation = statement.name_before(), statement.operation
+        expression = self.symbols.bind(statement.split(1)[0], self.segments.address())
+        looks_ahead = operation != "SET" or Rule.SET_LOOKS_AHEAD in name.line.rules
+        self.symbols.define("EQU" if operation == "EQU" else "SET", name, expression, looks_ahead)
+
+    def _is_defined(self, name: Field) -> bool:
+        return self.symbols.is_defined(name) or name.name() in self._macros
 
     def _public(self, statement: Statement) -> None:
         self.publics += _names(statement)
 
     def _external(self, statement: Statement) -> None:
         for name in _names(statement):
-            self.symbols.define("EXTRN", name, Expression(name, value=Symbol(name.name())))
+            self.symbols.declare_external(name)
+
+    # The source as a whole
+
+    def _include(self, statement: Statement) -> None:
+        try:
+            file = self._job.files.load(statement.operation, statement.operands)
+            self.stream.include(file, self._job.lines(file), statement.word)
+        except InputError as error:  # every name from that file would be another error
+            raise LimitError(error.diagnostics) from None
+
+    def _radix(self, statement: Statement) -> None:
+        (operand,) = statement.split(1)
+        self.symbols.radix = 10
+        radix = self._number(operand)
+        if radix is not None and not 2 <= radix <= 16:
+            raise operand.error("a radix is from 2 to 16")
+        self.symbols.radix = radix or 16
+
+    def _processor(self, statement: Statement) -> None:
+        if statement.operands.text.strip("'\"") not in ("8080", "8085"):
+            raise LimitError(statement.operands.error(_ONLY_8080).diagnostics)
 
     def _end(self, statement: Statement) -> None:
-        if operands := _operands(statement, 0, 1):
-            self.entry = self.symbols.bind(operands[0], self._here)
-        while self._stream.depth:
-            self._stream.leave()
+        if operands := statement.split(0, 1):
+            self.entry = self.symbols.bind(operands[0], self.segments.address())
+        while self.stream.depth:
+            self.stream.leave()
         # `IF DONE / END / ENDIF` is in order, but most open IFs are mistakes.
-        self.warnings += [each.word.warning("this IF has no ENDIF") for each in self._conditionals]
+        self.warnings += self._conditions.close_deeper(0)
 
     def _refuse(self, statement: Statement) -> None:
         raise statement.word.error(statement.operands.text.strip("'\"") or "ERROR was reached")
@@ -227,96 +336,75 @@ class Reader:
 
     # Conditions
 
-    @property
-    def _skipping(self) -> bool:
-        return bool(self._conditionals) and not self._conditionals[-1].taken
-
     def _if(self, statement: Statement) -> None:
-        conditional = _Conditional(statement.word, self._stream.depth, None)
-        skipping = self._skipping
-        self._conditionals.append(conditional)
-        if skipping:
-            return
-        nul = _NUL_TEST.match(statement.operands.text)
-        if nul and "NUL" not in self.symbols.definitions:  # was a macro's argument left out?
-            conditional.taken = bool(nul[1]) == bool(nul[2].strip())
-        elif (number := self._number(statement.operands)) is not None:
-            conditional.taken = number != 0
-            if number == WORD - 1:
-                message = "this is 0FFFEH, as NOT 1 is, and counts as true; make true 0FFFFH"
-                self.warnings.append(statement.operands.warning(message))
-
-    def _open_conditional(self, statement: Statement) -> _Conditional:
-        if not self._conditionals or self._conditionals[-1].depth != self._stream.depth:
-            raise statement.word.error(f"this {statement.operation} has no IF")
-        return self._conditionals[-1]
+        self._conditions.begin(statement, self.stream.depth)
 
     def _else(self, statement: Statement) -> None:
-        conditional = self._open_conditional(statement)
-        if conditional.in_else:
-            raise statement.word.error("this IF already has an ELSE")
-        conditional.in_else = True
-        if conditional.taken is not None:
-            conditional.taken = not conditional.taken
-            _operands(statement, 0)
+        self._conditions.otherwise(statement, self.stream.depth)
 
     def _endif(self, statement: Statement) -> None:
-        self._open_conditional(statement)
-        was_skipping = self._skipping
-        self._conditionals.pop()
-        if was_skipping and not self._skipping:
+        was_skipping = self._conditions.skipping
+        self._conditions.end(statement, self.stream.depth)
+        if was_skipping and not self._conditions.skipping:
             self._define_labels(statement)
 
     def _leave(self, check: bool) -> None:
-        self._stream.leave()
-        unclosed = None
-        while self._conditionals and self._conditionals[-1].depth > self._stream.depth:
-            unclosed = self._conditionals.pop()
+        self.stream.leave()
+        unclosed = self._conditions.close_deeper(self.stream.depth)
         if unclosed and check:
-            raise unclosed.word.error("this IF has no ENDIF")
+            raise InputError([replace(unclosed[0], severity="error")])
 
     # Macros
 
     def _macro(self, statement: Statement) -> None:
-        statements = self._stream.read_body(statement)
-        name = _name_before(statement)
-        if name.name() in _DIRECTIVES and name.name() not in {*COSMETIC, "ERROR"}:
+        statements = self.stream.read_body(statement)
+        name = statement.name_before()
+        if name.name() in RESERVED:
             raise name.error(f"{name.name()} is a directive, and cannot name a macro")
         self._macros[name.name()] = make_body(statement.operands.split(), statements)
-        self._operations.add(name.name())
+        self._operations[name.name()] = name.name()
 
     def _call(self, statement: Statement) -> None:
-        body, arguments = self._macros[statement.operation], statement.operands.split(True)
-        if len(arguments) > (count := len(body.parameters)):
-            message = f"{statement.operation} takes {_counted(count, 'argument')}"
-            raise arguments[count].error(message)
-        texts = [self._argument(argument) for argument in arguments]
-        self._stream.expand(body, [texts], statement.word, statement.word.position)
+        body, word = self._macros[statement.operation], statement.word
+        arguments, count = split_arguments(statement.operands, self.doubts), len(body.parameters)
+        if len(arguments) > count and Rule.SURPLUS_IS_IGNORED not in word.line.rules:
+            message = f"{statement.operation} takes {counted(count, 'argument')}"
+            raise arguments[count].error(f"{message}; {Rule.SURPLUS_IS_IGNORED.sentence}")
+        texts = [self._argument(argument, body) for argument in arguments[:count]]
+        self._last_call = word.line.position, self.stream.depth
+        self.stream.expand(body, [texts], word, word.position)
 
-    def _argument(self, argument: Field) -> str:
+    def _argument(self, argument: Field, body: Body) -> str:
         if argument.text.startswith("%"):  # passed by value
-            return str(self._number(argument.part(1)) or 0)
-        return unbracket(argument).text
+            number = self._number(argument.part(1)) or 0
+            return str(number) if self.symbols.radix == 10 else f"0{number:X}H"
+        return argument_text(argument, self.doubts, body.joins)
 
     def _repeat(self, statement: Statement) -> None:
-        body = make_body([], self._stream.read_body(statement))
-        count = self._number(_operands(statement, 1)[0]) or 0
-        self._stream.expand(body, repeat([], count), statement.word, statement.word.line.call)
+        body = make_body([], self.stream.read_body(statement))
+        count = self._number(statement.split(1)[0]) or 0
+        self.stream.expand(body, repeat([], count), statement.word, statement.word.line.call)
 
     def _repeat_over(self, statement: Statement) -> None:
-        statements = self._stream.read_body(statement)
-        operands = statement.operands.split(True)
+        statements, word = self.stream.read_body(statement), statement.word
+        operands = split_arguments(statement.operands, self.doubts)
         if len(operands) != 2:
-            raise statement.word.error(f"{statement.operation} takes a name and a list in <...>")
-        body, listed = make_body(operands[:1], statements), unbracket(operands[1])
+            raise word.error(f"{statement.operation} takes a name and a list in <...>")
+        body = make_body(operands[:1], statements)
         if statement.operation == "IRPC":
-            rounds = [[character] for character in listed.text]
+            items, rule = (
+                list(argument_text(operands[1], self.doubts, body.joins)),
+                Rule.EMPTY_IRPC_RUNS,
+            )
         else:
-            rounds = [[self._argument(each)] for each in listed.split(True)]
-        self._stream.expand(body, rounds, statement.word, statement.word.line.call)
+            listed = split_arguments(unbracket(operands[1]), self.doubts)
+            items, rule = [self._argument(each, body) for each in listed], Rule.EMPTY_IRP_RUNS
+        if not items and self.doubts.follows(word, rule):
+            items = [""]
+        self.stream.expand(body, ([item] for item in items), word, word.line.call)
 
     def _exit_macro(self, statement: Statement) -> None:
-        if self._stream.depth == 1:
+        if not self.stream.in_expansion:
             self._misplaced(statement)
         self._leave(check=False)
 
@@ -324,23 +412,15 @@ class Reader:
         raise statement.word.error(f"this {statement.operation} is not inside a macro")
 
 
-def _counted(count: int, thing: str) -> str:
-    return f"{count or 'no'} {thing}{'' if count == 1 else 's'}"
-
-
-def _operands(statement: Statement, least: int, most: int = 0) -> list[Field]:
-    operands, most = statement.operands.split(), max(least, most)
-    if len(operands) < least:
-        raise statement.operands.error(f"{statement.operation} needs an operand")
-    if len(operands) > most:
-        raise operands[most].error(f"{statement.operation} takes {_counted(most, 'operand')}")
-    return operands
-
-
-def _name_before(statement: Statement) -> Field:
-    if not statement.labels:
-        raise statement.word.error(f"{statement.operation} needs a name before it")
-    return statement.labels[-1][0]
+def _known(value: Value | None, operand: Field) -> int | None:
+    """A value that is needed now, and so cannot be left to the linker."""
+    if value is None or isinstance(value, int):
+        return value
+    names = set(symbols_in(value))
+    if START in names:
+        raise NeedsAddressError(operand)
+    name = min(names).replace(DATA_START, "an address in DSEG").replace(FREE_MEMORY, "MEMORY")
+    raise operand.error(f"this value is needed now, but only the linker knows {name}")
 
 
 def _names(statement: Statement) -> list[Field]:
@@ -350,28 +430,32 @@ def _names(statement: Statement) -> list[Field]:
     return names
 
 
-_DIRECTIVES: dict[str, Callable[[Reader, Statement], None]] = {
+_COMPUTING = {*MNEMONICS, "IF", "IFT", "IFE", "EQU", "SET", "=", "DB", "DW", "DS", "ORG", "REPT"}
+
+_HANDLERS: dict[str, Callable[[Reader, Statement], None]] = {
     "ORG": Reader._origin,
     **dict.fromkeys(("ASEG", "CSEG", "DSEG"), Reader._select),
-    "DB": Reader._data,
-    "DW": Reader._data,
+    "PHASE": Reader._phase,
+    "DEPHASE": Reader._dephase,
+    **dict.fromkeys(("DB", "DW", "DC"), Reader._data),
     "DS": Reader._space,
-    "EQU": Reader._equate,
-    "SET": Reader._equate,
-    "DEFL": Reader._equate,
+    **dict.fromkeys(_ONLY_ON_THE_8085, Reader._instruction_of_8085),
+    "STKLN": Reader._stack_length,
+    **dict.fromkeys(("EQU", "SET", "="), Reader._equate),
     "PUBLIC": Reader._public,
     "EXTRN": Reader._external,
+    **dict.fromkeys(("INCLUDE", "MACLIB"), Reader._include),
+    "RADIX": Reader._radix,
+    "CPU": Reader._processor,
     "END": Reader._end,
     "ERROR": Reader._refuse,
-    "IF": Reader._if,
+    **dict.fromkeys(TESTS, Reader._if),
     "ELSE": Reader._else,
     "ENDIF": Reader._endif,
     "MACRO": Reader._macro,
     "REPT": Reader._repeat,
-    "IRP": Reader._repeat_over,
-    "IRPC": Reader._repeat_over,
+    **dict.fromkeys(("IRP", "IRPC"), Reader._repeat_over),
     "EXITM": Reader._exit_macro,
-    "ENDM": Reader._misplaced,
-    "LOCAL": Reader._misplaced,
+    **dict.fromkeys(("ENDM", "LOCAL"), Reader._misplaced),
     **dict.fromkeys(COSMETIC, Reader._ignore),
 }

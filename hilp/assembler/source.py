@@ -3,38 +3,36 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from emu8080.host.errors import Diagnostic, InputError, Position
+from hilp.assembler.dialects import Rule, Rules
+from hilp.assembler.spellings import BORROWED, COSMETIC, NAMING, RESERVED, WITHOUT_OPERAND
 
 MAX_LINE_LENGTH = 4096
 
 NAME = re.compile(r"[A-Za-z_?@.][A-Za-z0-9_?@.$]*")
 QUOTED = r"""'[^']*'?|"[^"]*"?"""
 
-NAMING = frozenset({"EQU", "SET", "DEFL", "MACRO"})
-"""The directives that give the name before them a meaning of their own."""
+Operations = Mapping[str, str]
+"""Each word that can be an operation, and the usual spelling of that operation."""
 
-COSMETIC = frozenset(
-    {"TITLE", "SUBTTL", "NAME", "PAGE", "EJECT", "SPACE", "LIST", "NOLIST"}
-    | {".LIST", ".XLIST", ".LALL", ".SALL", ".XALL", ".8080"}
-)
-"""Directives that change no byte."""
-
-_ALSO_LABELS = COSMETIC | {"ERROR"}
-_CODE = re.compile(rf"(?:{QUOTED}|[^;!'\"])*")
+# A macro's argument in <...> may hold a ; or a !. It follows the operation or a comma.
+_BRACKETED = r"<[^<>]*>"
+_OPENING = rf"(?:\s*(?:[\w?@.$]+:+\s*)?[\w?@.$]+\s+{_BRACKETED})?"
+_CODE = re.compile(rf"{_OPENING}(?:{QUOTED}|,\s*{_BRACKETED}|!=|[^;!'\"])*")
+_CODE_WITH_ESCAPES = re.compile(rf"{_OPENING}(?:{QUOTED}|,\s*{_BRACKETED}|![^\w\s]|[^;!'\"])*")
 _LINE_NUMBER = re.compile(r"\d+(?:\s|$)")
-_LABEL = re.compile(r"\s*([\w?@.$&]+)\s*(::?)")
-_WORD = re.compile(r"\s*([\w?@.$&]+)")
+_INCLUDE_CONTROL = re.compile(r"(?i)\$\s*INCLUDE")
+_DOLLAR_NAME = re.compile(r"(?i)\$[\w?@.$]+(:|\s+(EQU|SET|ASET|DEFL|MACRO)\b)")
+_LONG_COMMENT = re.compile(r"(?i)\s*\.COMMENT\s+(?!(?:EQU|SET)\b)([^\s:])(.*)")
+_LABEL = re.compile(r"\s*([\w?@.$&]+)\s*(::?)(?!=)")
+_WORD = re.compile(r"\s*((?i:\$\s*INCLUDE)|[\w?@.$&]+|:?=)")
 _SEPARATOR = re.compile(rf"{QUOTED}|[,()]")
-_BRACKETED_SEPARATOR = re.compile(rf"{QUOTED}|[,()<>]")
-
-
-def canonical(name: str) -> str:
-    """A name in its standard spelling, which ignores case and any $ inside it."""
-    return name.upper().replace("$", "")
+_REMARKS = COSMETIC | {"ERROR"}
+_DATA = ("DB", "DW", "DS", "DC")
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,8 +41,17 @@ class Line:
 
     text: str
     position: Position
-    call: Position | None = None  # the outermost macro call that it comes from
+    rules: Rules = frozenset()
     indent: int = 0  # the characters of the source line before `text`
+    in_comment: bool = False  # it follows a ! in a comment, which only DRI's assemblers obey
+    call: Position | None = None  # the outermost macro call that it comes from
+
+    @property
+    def is_remark(self) -> bool:
+        return self.in_comment and Rule.BANG_ENDS_COMMENT not in self.rules
+
+    def canonical(self, name: str) -> str:
+        return canonical(name, self.rules)
 
     def diagnostic(self, message: str, column: int) -> Diagnostic:
         place = self.position
@@ -52,6 +59,12 @@ class Line:
         as_written = place.text.startswith(self.text, self.indent)
         text, column = (place.text, column + self.indent) if as_written else (self.text, column)
         return Diagnostic(message, Position(place.file, place.line, column + 1, text), notes=notes)
+
+
+def canonical(name: str, rules: Rules) -> str:
+    """A name in its standard spelling, which ignores case and, but for M80, any $ inside it."""
+    is_plain = "$" not in name or Rule.DOLLAR_IS_A_LETTER in rules
+    return name.upper() if is_plain else name.upper().replace("$", "")
 
 
 class Field(NamedTuple):
@@ -80,20 +93,25 @@ class Field(NamedTuple):
         blank = len(text) - len(text.lstrip())
         return Field(text.strip(), self.column + start + blank, self.line)
 
-    def name(self) -> str:
-        if not NAME.fullmatch(self.text):
-            raise self.error(f"{self.text} is not a name" if self.text else "a name is missing")
-        return canonical(self.text)
+    @property
+    def is_name(self) -> bool:
+        has_letter = self.text[:1] == "$" and Rule.DOLLAR_IS_A_LETTER in self.line.rules
+        return bool(NAME.fullmatch(self.text[1:] if has_letter else self.text))
 
-    def split(self, brackets: bool = False) -> list[Field]:
-        """The parts between commas. With `brackets`, <...> protects commas too."""
+    def name(self) -> str:
+        if not self.is_name:
+            raise self.error(f"{self.text} is not a name" if self.text else "a name is missing")
+        return self.line.canonical(self.text)
+
+    def split(self) -> list[Field]:
+        """The parts between commas."""
         if not self.text:
             return []
         parts, start, depth = [], 0, 0
-        for found in (_BRACKETED_SEPARATOR if brackets else _SEPARATOR).finditer(self.text):
-            if found[0] in ("(", "<"):
+        for found in _SEPARATOR.finditer(self.text):
+            if found[0] == "(":
                 depth += 1
-            elif found[0] in (")", ">"):
+            elif found[0] == ")":
                 depth = max(0, depth - 1)
             elif found[0] == "," and not depth:
                 parts.append(self.part(start, found.start()))
@@ -107,27 +125,62 @@ class Statement(NamedTuple):
     operation: str
     operands: Field
 
+    def split(self, least: int, most: int = 0) -> list[Field]:
+        """The operands of a directive that takes this many."""
+        operands, most = self.operands.split(), max(least, most)
+        if len(operands) < least:
+            raise self.operands.error(f"{self.operation} needs an operand")
+        if len(operands) > most:
+            raise operands[most].error(f"{self.operation} takes {counted(most, 'operand')}")
+        return operands
 
-def read_lines(text: str, name: str) -> Iterator[Line]:
+    def name_before(self) -> Field:
+        if not self.labels:
+            raise self.word.error(f"{self.operation} needs a name before it")
+        return self.labels[-1][0]
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count or 'no'} {thing}{'' if count == 1 else 's'}"
+
+
+def read_lines(text: str, name: str, rules_at: Callable[[Position], Rules]) -> Iterator[Line]:
     """The statements of a file. A ! separates statements on one line, as under CP/M."""
-    for number, whole in enumerate(text.split("\n"), 1):
+    rows = enumerate(text.split("\n"), 1)
+    for number, whole in rows:
         place = Position(name, number, 0, whole)
         if len(whole) > MAX_LINE_LENGTH:
             message = f"this line is too long: the limit is {MAX_LINE_LENGTH:,} characters"
             raise InputError(message, place)
-        start = found.end() if (found := _LINE_NUMBER.match(whole)) else 0
-        # In the first column, * starts a comment and $ one of Intel's listing controls.
-        if whole.startswith(("*", "$"), start) and not re.match(r"(?i)\$\s*INCLUDE", whole):
-            continue
-        while code := _CODE.match(whole, start):
-            if code[0].strip():
-                yield Line(code[0].rstrip(), place, indent=start)
-            if not whole.startswith("!", code.end()):
-                break
-            start = code.end() + 1
+        if opening := _LONG_COMMENT.match(whole):
+            mark, rest = opening.groups()
+            if mark not in rest and not any(mark in row for _, row in rows):
+                raise InputError(f"this .COMMENT has no closing {mark}", place)
+        else:
+            yield from _statements_on(place, rules_at(place))
 
 
-def parse_statement(line: Line, operations: Container[str]) -> Statement:
+def _statements_on(place: Position, rules: Rules) -> Iterator[Line]:
+    whole, in_comment = place.text, False
+    start = found.end() if (found := _LINE_NUMBER.match(whole)) else 0
+    # In the first column, $ starts one of Intel's listing controls and * a comment.
+    if whole.startswith("$", start) and not _INCLUDE_CONTROL.match(whole, start):
+        if Rule.DOLLAR_IS_A_LETTER not in rules or not _DOLLAR_NAME.match(whole, start):
+            return
+    elif whole.startswith("*", start):
+        start, in_comment = whole.find("!") + 1, True
+        if not start:
+            return
+    pattern = _CODE_WITH_ESCAPES if Rule.BANG_ESCAPES in rules else _CODE
+    while code := pattern.match(whole, start):
+        if code[0].strip():
+            yield Line(code[0].rstrip(), place, rules, start, in_comment)
+        in_comment |= whole.startswith(";", code.end())
+        if not (start := whole.find("!", code.end()) + 1):
+            return
+
+
+def parse_statement(line: Line, operations: Operations) -> Statement:
     """Take a line apart. Nothing is refused here, since the line may lie in a skipped branch."""
     text, start = line.text, 0
     labels: list[tuple[Field, str]] = []
@@ -135,7 +188,7 @@ def parse_statement(line: Line, operations: Container[str]) -> Statement:
         labels.append((Field(found[1], found.start(1), line), found[2]))
         start = found.end()
     word = _WORD.match(text, start)
-    if word and not labels and _is_bare_label(word, line.indent, operations):
+    if word and not labels and _is_bare_label(word, line, operations):
         labels.append((Field(word[1], word.start(1), line), ""))
         start = word.end()
         word = _WORD.match(text, start)
@@ -143,22 +196,41 @@ def parse_statement(line: Line, operations: Container[str]) -> Statement:
     if word is None:
         rest = whole.part(start)
         return Statement(labels, Field("", rest.column, line), "", rest)
-    operation = Field(word[1], word.start(1), line)
-    return Statement(labels, operation, canonical(word[1]), whole.part(word.end()))
+    spelling = _spelling(word, line)
+    operation = operations.get(spelling, spelling)
+    return Statement(labels, Field(word[1], word.start(1), line), operation, whole.part(word.end()))
 
 
-def _is_bare_label(word: re.Match[str], indent: int, operations: Container[str]) -> bool:
+def _spelling(word: re.Match[str], line: Line) -> str:
+    return line.canonical("".join(word[1].split())).lstrip(":")
+
+
+def _is_bare_label(word: re.Match[str], line: Line, operations: Operations) -> bool:
     """Whether a line's first word, which has no colon, is a label."""
-    first, following = canonical(word[1]), _WORD.match(word.string, word.end())
-    in_first_column = word.start(1) == indent == 0
+    first, following = _spelling(word, line), _WORD.match(word.string, word.end())
+    in_first_column = word.start(1) == line.indent == 0
+    meaning = operations.get(first)
     if following is None:
-        return in_first_column and first not in operations and word.end() == len(word.string)
-    second, rest = canonical(following[1]), word.string[following.end() :].strip()
+        if word.end() < len(word.string):
+            return False
+        if meaning is None:
+            return in_first_column or Rule.LONE_WORD_IS_LABEL in line.rules
+        return in_first_column and first in BORROWED and meaning not in WITHOUT_OPERAND
+    spelling, rest = _spelling(following, line), word.string[following.end() :].strip()
+    second = operations.get(spelling)
     if second in NAMING and (second == "MACRO" or re.match(r"[^,]", rest)):
-        return first not in operations or second != "SET" or not rest.startswith(("+", "-"))
-    if first in operations:
-        return first in _ALSO_LABELS and in_first_column and second in operations
-    if second in operations:
+        if meaning is None or first in BORROWED:
+            return True
+        if second == "=":  # `IF = 0` is what an empty macro argument leaves
+            return first not in RESERVED
+        return spelling not in BORROWED and not (second == "SET" and rest.startswith(("+", "-")))
+    if second is None:
+        return meaning is None and in_first_column and NAME.match(rest) is not None
+    if meaning is None:
         # In an indented `JPM ERROR`, the first word is a misspelt instruction.
-        return in_first_column or second not in _ALSO_LABELS
-    return in_first_column and NAME.match(rest) is not None
+        return in_first_column or second not in _REMARKS
+    if spelling in BORROWED and second not in _DATA:
+        return False  # as in `TITLE CPU test`
+    if meaning in _REMARKS:
+        return in_first_column
+    return first in BORROWED and (in_first_column or meaning not in _DATA)

@@ -8,21 +8,25 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from emu8080.host.errors import Diagnostic, InputError, did_you_mean
+from hilp.assembler.dialects import Rule
+from hilp.assembler.doubts import Doubts
 from hilp.assembler.expressions import Term, parse_expression
-from hilp.assembler.source import NAME, Field, canonical
+from hilp.assembler.opcodes import NUMBERS, REGISTERS, instruction_byte
+from hilp.assembler.source import Field
 from hilp.code.symbolic import Computed, Symbol, Value
 from hilp.linker.names import WORD, BadValueError, apply
 
-REGISTERS = frozenset({"A", "B", "C", "D", "E", "H", "L", "M", "SP", "PSW"})
 START = "?$"
-"""The address at which the linker puts code that has no ORG. No user's name can hold a $."""
+"""The address at which the linker puts code that has no ORG."""
 DATA_START = "?$DATA"
 
 MAX_LINK_TIME_TERMS = 64
 _SIGNED_HALF = re.compile(r"(?i)(HIGH|LOW)\s*[-+]")
 _ORDERINGS = ("EQ", "NE", "LT", "LE", "GT", "GE")
+_PARSING_RULES = (Rule.FIRST_CHARACTER_LOW, Rule.HALVES_BIND_LAST, Rule.SIGNED)
+_SIGN_BIT = 0x8000
 
-Kind = Literal["label", "EQU", "SET", "EXTRN"]
+Kind = Literal["label", "EQU", "SET", "EXTRN", "built in"]
 
 
 class NeedsAddressError(Exception):
@@ -60,6 +64,7 @@ class Definition:
     name: Field
     expression: Expression
     register: str | None = None  # set if the name stands for a register: `COUNT EQU B`
+    looks_ahead: bool = True  # whether lines above it may use the name
 
 
 def symbols_in(value: Value) -> Iterator[str]:
@@ -71,47 +76,104 @@ def symbols_in(value: Value) -> Iterator[str]:
 
 
 class Symbols:
-    def __init__(self, foreseen: Mapping[str, Value]) -> None:
-        """`foreseen` holds what an earlier pass found for names that are defined further down."""
+    def __init__(self, foreseen: Mapping[str, Value], given: Mapping[str, int]) -> None:
+        """`foreseen` holds what an earlier pass found for names that are defined further down.
+
+        `given` holds the values of --set.
+        """
+        self.doubts = Doubts()
+        self.radix = 10
         self.definitions: dict[str, Definition] = {}
         self.repeated: list[Definition] = []  # an EQU may be repeated with the same value
         self.relied_on: dict[str, Field] = {}  # the foreseen names that were used
         self.used: set[str] = set()
         self.signed_halves: dict[str, Field] = {}  # LOW+1 is ambiguous if LOW is a name too
-        self.foreseen = foreseen
+        self.foreseen, self.given = foreseen, given
+        self._numbered: dict[str, Field] = {}  # mnemonics and registers that may be numbers
 
-    def define(self, kind: Kind, name: Field, expression: Expression) -> None:
+    def define(
+        self, kind: Kind, name: Field, expression: Expression, looks_ahead: bool = True
+    ) -> bool:
+        """Returns False if the definition only repeats an earlier one."""
+        word = name.name()
+        first = self.definitions.get(word)
         register = self.register(expression.operand) if kind in ("EQU", "SET") else None
-        definition = Definition(kind, name, expression, register)
-        first = self.definitions.get(name.name())
+        is_default = kind == "EQU" or (kind == "SET" and first is None and word not in self.used)
+        if is_default and word in self.given:
+            expression, register = Expression(name, value=self.given[word]), None
+        definition = Definition(kind, name, expression, register, looks_ahead)
         if first is None or (first.kind == kind and kind in ("SET", "EXTRN")):
-            self.definitions[name.name()] = definition
-        elif first.kind == kind == "EQU":
-            self.repeated.append(definition)
-        else:
-            raise self.duplicate(name)
+            self.definitions[word] = definition
+            return True
+        repeatable = ("EQU", "label") if Rule.LABEL_MAY_REPEAT in name.line.rules else ("EQU",)
+        if first.kind not in repeatable or kind not in repeatable:
+            raise self.duplicate(name, first.expression.value == expression.value is not None)
+        self.repeated.append(definition)
+        return False
 
-    def duplicate(self, name: Field) -> InputError:
+    def supply(self, word: str, place: Field, value: Value) -> None:
+        """Define a name that the source uses and leaves to the assembler."""
+        built_in = Definition("built in", place, Expression(place, value=value))
+        self.definitions.setdefault(word, built_in)
+
+    def supply_numbers(self) -> None:
+        for word, place in self._numbered.items():
+            self.supply(word, place, NUMBERS[word])
+
+    def is_defined(self, name: Field) -> bool:
+        """Whether --set or a line above defines it."""
+        self.used.add(word := name.name())
+        return word in self.definitions or word in self.given
+
+    def duplicate(self, name: Field, same_value: bool = False) -> InputError:
         first = self.definitions[name.name()].name
         hint = "; declare it LOCAL" if first.line.position == name.line.position else ""
+        if same_value and Rule.LABEL_MAY_REPEAT not in name.line.rules:
+            hint = f"; {Rule.LABEL_MAY_REPEAT.sentence}"
         found = name.line.diagnostic(f"{name.name()} is already defined{hint}", name.column)
         note = Diagnostic("the first definition is here", first.position, "note")
         return InputError([Diagnostic(found.message, found.position, notes=(*found.notes, note))])
 
-    def bind(self, operand: Field, here: Value) -> Expression:
-        expression = Expression(operand, parse_expression(operand), here)
+    def bind(self, operand: Field, here: Value, also: Rule | None = None) -> Expression:
+        """An operand as it stands on its line. `also` is a rule that holds for it alone."""
+        rules = operand.line.rules | {also} if also else operand.line.rules
+        try:
+            terms = parse_expression(operand, rules, self.radix)
+        except InputError:
+            if (code := instruction_byte(operand)) is None:
+                raise
+            return Expression(operand, value=code)
+        if len(terms) > 1 or terms[0].number > 0xFF:
+            for rule in _PARSING_RULES:
+                if parse_expression(operand, rules | {rule}, self.radix) != terms:
+                    self.doubts.follows(operand, rule)
+        expression = Expression(operand, tuple(self._declared(operand, terms)), here)
         for term in expression.terms:
             if term.kind == "name":
                 self.used.add(term.word)
+                if term.word in NUMBERS and Rule.NAMES_ARE_NUMBERS in rules:
+                    self._numbered.setdefault(term.word, operand)
                 if (found := self.definitions.get(term.word)) and found.kind == "SET":
                     expression.variables[term.word] = found.expression
             elif term.kind == "unary" and _SIGNED_HALF.match(operand.text, term.offset):
                 self.signed_halves.setdefault(term.word, operand.part(term.offset))
         return expression
 
+    def _declared(self, operand: Field, terms: tuple[Term, ...]) -> Iterator[Term]:
+        """The terms, once each NAME## among them is declared EXTRN."""
+        for term in terms:
+            if term.kind == "external":
+                self.declare_external(
+                    operand.part(term.offset, operand.text.find("#", term.offset))
+                )
+            yield term._replace(kind="name") if term.kind == "external" else term
+
+    def declare_external(self, name: Field) -> None:
+        self.define("EXTRN", name, Expression(name, value=Symbol(name.name())))
+
     def register(self, operand: Field) -> str | None:
         """The register that an operand names, itself or through an EQU or SET."""
-        name = canonical(operand.text) if NAME.fullmatch(operand.text) else ""
+        name = operand.name() if operand.is_name else ""
         if name in REGISTERS:
             return name
         return found.register if (found := self.definitions.get(name)) else None
@@ -159,13 +221,16 @@ class Symbols:
         if term.word in user.variables:
             return user.variables[term.word]
         found = self.definitions.get(term.word)
+        if (found is None or found.kind == "SET") and term.word in self.given:
+            return Expression(user.operand, value=self.given[term.word])
         if found is None and term.word in self.foreseen:
             self.relied_on.setdefault(term.word, user.operand)
             return Expression(user.operand, value=self.foreseen[term.word])
         if found is None:
             raise UndefinedError(term.word, user.operand, term.offset)
-        if found.kind == "SET":
-            raise user.operand.error(f"{term.word} is used before its first SET", term.offset)
+        if not found.looks_ahead:
+            message = f"{term.word} is used before its first SET; {Rule.SET_LOOKS_AHEAD.sentence}"
+            raise user.operand.error(message, term.offset)
         return found.expression
 
     def _calculate(self, expression: Expression) -> Value:
@@ -181,12 +246,23 @@ class Symbols:
                 stack.append(value)
             else:
                 count = 2 if term.kind == "binary" else 1
-                stack[-count:] = [_operate(term, tuple(stack[-count:]), expression.operand)]
+                stack[-count:] = [self._apply(term, tuple(stack[-count:]), expression.operand)]
         return stack[0]
+
+    def _apply(self, term: Term, operands: tuple[Value, ...], operand: Field) -> Value:
+        match term.word, operands:
+            case ("/" | "MOD", (int(left), int(right))) if right and (left | right) & _SIGN_BIT:
+                if self.doubts.follows(operand, Rule.SIGNED):
+                    size = apply(term.word, (min(each, -each & WORD) for each in (left, right)))
+                    return (-size if (left ^ right) & _SIGN_BIT else size) & WORD
+        return _operate(term, operands, operand)
 
     def _undefined(self, name: str) -> str:
         if name in REGISTERS:
             return f"{name} is a register, but a value is needed here"
+        if name in NUMBERS or name == "NUL":
+            rule = Rule.NUL_ANYWHERE if name == "NUL" else Rule.NAMES_ARE_NUMBERS
+            return f"{name} is not defined; {rule.sentence}"
         if re.fullmatch("[A-F][0-9A-F]*H", name):
             return f"{name} is not defined; a number starts with a digit, as in 0{name}"
         return f"{name} is not defined{did_you_mean(name, self.definitions)}"

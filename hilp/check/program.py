@@ -113,11 +113,10 @@ class CheckedProgram:
     def _raise_errors(self) -> None:
         if errors := self.report.errors:
             files = list(dict.fromkeys(e.position.file for e in errors if e.position))
-            raise InputError(
-                sorted(
-                    errors, key=lambda e: (files.index(p.file), p.line) if (p := e.position) else ()
-                )
+            in_order = sorted(
+                errors, key=lambda e: (files.index(p.file), p.line) if (p := e.position) else ()
             )
+            raise InputError([*in_order, *self.report.warnings])
 
     def _check_overrides(self) -> None:
         for name in self.setting.constants:

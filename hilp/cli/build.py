@@ -11,7 +11,7 @@ import click
 from emu8080.host.commandline import ADDRESS, Integer, json_option, print_json, warn
 from emu8080.host.errors import printable
 from emu8080.host.files import StrPath, check_outputs, write_files
-from hilp.cli.options import optimise_option, real_option, set_option
+from hilp.cli.options import dialect_option, optimise_option, real_option, set_option
 from hilp.code.cost import Optimise
 
 _ENDINGS = (".hex", ".bin", ".com")
@@ -47,6 +47,9 @@ def _placing(board: str | None, **given: Any) -> dict[str, Any]:
 @click.option("--board", metavar="NAME|FILE", help="Build for this board's memory and devices.")
 @real_option
 @set_option
+@dialect_option
+@click.option("--fill", type=Integer(0, 0xFF), help="The byte in gaps.  [default: 0; --pad: 0FFH]")
+@click.option("--pad", type=Integer(1, 0x10000), help="Fill the image up to this many bytes.")
 @click.option("--listing", "listing_file", metavar="F", help="Write each line over its code.")
 @click.option("--map", "map_file", metavar="F", help="Write sizes, worst times and RAM use.")
 @click.option("--debug-info", "debug_file", metavar="F", help="Write what the debugger needs.")
@@ -61,6 +64,9 @@ def command(
     board: str | None,
     real: int,
     constants: dict[str, str],
+    dialect: str | None,
+    fill: int | None,
+    pad: int | None,
     listing_file: str | None,
     map_file: str | None,
     debug_file: str | None,
@@ -83,6 +89,7 @@ def command(
         optimise=optimise,
         real=real,
         constants=constants,
+        dialect=dialect,
         cpm=ending == ".com",
         **_placing(board, origin=origin, rom=rom, ram=ram),
     )
@@ -92,7 +99,7 @@ def command(
         warn(warning)
     contents: dict[StrPath, str | bytes] = {}
     if output:
-        contents[output] = program.file_content(output)
+        contents[output] = program.file_content(output, fill, pad)
     if listing_file:
         contents[listing_file] = listing(program)
     if map_file:

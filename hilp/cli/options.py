@@ -45,5 +45,10 @@ set_option = click.option(
     multiple=True,
     metavar="NAME=V",
     callback=_constants,
-    help="Override a CONST. May be repeated.",
+    help="Override a CONST, or define a name in assembly. May be repeated.",
+)
+dialect_option = click.option(
+    "--dialect",
+    type=click.Choice(["dri", "intel", "m80"], case_sensitive=False),
+    help="Read assembly as Digital Research's, Intel's or Microsoft's assembler did.",
 )

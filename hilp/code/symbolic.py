@@ -14,6 +14,9 @@ from hilp.code.whereabouts import Whereabouts
 STACK_TOP = "?STACK"
 """A symbol that the linker defines: the value for SP when the program names no stack."""
 
+FREE_MEMORY = "?FREE"
+"""A symbol that the linker defines: the first address above all variables."""
+
 WARM_BOOT, BDOS = 0, 5
 """Where a program for CP/M jumps in order to end, and what it calls for input and output."""
 
@@ -112,7 +115,7 @@ class Data:
 
 @dataclass(frozen=True, slots=True)
 class Space:
-    """Addresses passed over, with nothing in the image."""
+    """Addresses passed over, with nothing in the image. A negative size goes back."""
 
     size: int
     site: Site = field(default=Site(), compare=False)
@@ -204,6 +207,7 @@ class Module:
     warnings: list[Diagnostic] = field(default_factory=list)
     assertions: set[Position] = field(default_factory=set)  # where a HLT means that one failed
     for_cpm: bool = False
+    alignment: int = 1  # its first address is a multiple of this
     included: list[str] = field(default_factory=list)  # files that its source brought in
 
     @property

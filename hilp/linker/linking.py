@@ -94,6 +94,7 @@ class _Linker:
         self.memory: dict[int, int] = {}
         address = origin or 0
         for index, module in enumerate(modules):
+            address += -address % module.alignment
             address = self._lay_out(module.items, index, address, self.code)
         self.loaded = [each for each in self.code if each.is_loaded]
         self.origin = self._lowest_origin() if origin is None else origin
@@ -306,6 +307,7 @@ class _Linker:
             for (index, area), start in zip(self.areas, plan.areas, strict=True):
                 self.names.addresses[index][area.name] = start
                 self._lay_out(area.items, index, start, self.data)
+            self.names.free_memory = max((each.extent.stop for each in self.data), default=0)
         self._encode()
         return plan
 

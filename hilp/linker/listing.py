@@ -174,7 +174,9 @@ def _rows(address: int, item: Item, memory: bytearray) -> Iterator[Row]:
         case Origin():
             yield Row(f"{address:04X}", "", "", f"    ORG {hex_text(address)}")
         case Space(size):
-            yield Row(f"{address:04X}", "", "", f"    DS {size}")
+            yield Row(
+                f"{address:04X}", "", "", f"    DS {size}" if size >= 0 else f"    ORG ${size}"
+            )
         case Instruction(opcode, value):
             operands = [*opcode.registers]
             if value is not None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from emu8080.disassembler import hex_number
 from emu8080.host.errors import Diagnostic, InputError, Position, did_you_mean
-from hilp.code.symbolic import STACK_TOP, Label, Module, Symbol, Value
+from hilp.code.symbolic import FREE_MEMORY, STACK_TOP, Label, Module, Symbol, Value
 
 WORD = 0xFFFF
 MAX_ERRORS = 20
@@ -77,6 +77,7 @@ class Names:
         self._exporters: dict[str, int] = {}
         self.addresses: list[dict[str, int]] = [{} for _ in modules]
         self.stack_top: int | None = None
+        self.free_memory = 0
         errors = []
         for index, module in enumerate(modules):
             for name in module.exports:
@@ -107,6 +108,8 @@ class Names:
             if self.stack_top is None:
                 raise BadValueError("the program leaves no memory for a stack")
             return self.stack_top
+        if name == FREE_MEMORY:
+            return self.free_memory
         if name not in self._exporters:
             raise BadValueError(self._undefined(name))
         if name in within:

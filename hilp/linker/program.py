@@ -12,7 +12,7 @@ from functools import cached_property
 from emu8080.debug.info import COPY, DebugInfo, Span, Variable
 from emu8080.host.errors import Diagnostic, InputError, Position
 from emu8080.host.files import StrPath
-from emu8080.image import COM_ORIGIN, Image, encode_image, format_of
+from emu8080.image import COM_ORIGIN, ERASED, Image, encode_image, format_of
 from hilp.code.symbolic import Instruction, Label, Module, Value
 from hilp.linker.absences import absences
 from hilp.linker.names import WORD, BadValueError, Names, hex_text, is_shown
@@ -90,19 +90,26 @@ class Program:
         )
         return DebugInfo(self.symbols, labels, self._spans(), self._located_variables(), assertions)
 
-    def file_content(self, path: StrPath) -> bytes:
-        """The image as a .hex, .bin or .com file, by the ending of the name."""
+    def file_content(self, path: StrPath, fill: int | None = None, pad: int | None = None) -> bytes:
+        """The image as a .hex, .bin or .com file, by the ending of the name.
+
+        `fill` is the byte in its gaps, and `pad` the size to which it is filled from its origin.
+        """
         place, kind = Position(os.fspath(path)), format_of(path)
         start = COM_ORIGIN if kind == "com" else self.origin
-        if kind != "hex" and self.size and self.image.start < start:
+        if (kind != "hex" or pad) and self.size and self.image.start < start:
             first = next(p for p in self.placed if p.is_loaded and p.address == self.image.start)
             raise InputError(
                 f"this lies at {hex_text(first.address)}, below {hex_text(start)} where the"
-                f" .{kind} file starts; a .hex file can hold it",
+                f" .{kind} file starts; a .hex file can hold it{' without --pad' if pad else ''}",
                 first.item.site.position or place,
             )
         try:
-            return encode_image(self.image, path, start)
+            image = self.image
+            if pad is not None or fill is not None:
+                low = image.start if kind == "hex" and pad is None else start
+                image = image.filled(ERASED if fill is None else fill, low, pad)
+            return encode_image(image, path, start)
         except InputError as error:
             raise InputError(error.diagnostics[0].message, place) from None
 

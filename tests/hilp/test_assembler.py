@@ -119,7 +119,7 @@ def test_expressions(text, value):
         (" LXI H", (1, 6), "a register pair and a word"),
         (" RET 1", (1, 6), "no operand"),
         (" MVI A,FFH", (1, 8), "as in 0FFH"),
-        (" MVI A,$FF", (1, 8), "written 0FFH"),
+        (" MVI A,#FF", (1, 8), "written 0FFH"),
         (" DB 19Q", (1, 5), "not a valid octal number"),
         (" DB 1,,2", (1, 7), "a value is missing"),
         (" DB (1", (1, 7), "a ) is missing"),
@@ -242,7 +242,7 @@ def test_the_grammar_has_no_conflicts(caplog):
         parser = lark.Lark(GRAMMAR.read_text(), parser="lalr", debug=True)
     finally:
         lark.logger.setLevel("CRITICAL")
-    assert parser.parse("1+2").data == "binary"
+    assert parser.parse("1+2").data == "start"
     assert "conflict" not in caplog.text
 
 
