@@ -12,6 +12,7 @@ import math
 import os
 import zlib
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from emu8080.engines.choice import Engine, PortServer
@@ -423,12 +424,19 @@ class Cpu(Wiring):
         inputs: Mapping[Key, ArrayLike],
         outputs: Sequence[Key],
         max_cycles: int = 1_000_000,
+        *,
+        keep_memory: bool = False,
     ) -> list[NDArray[Any]]:
         """Call a routine once for each element of the input arrays, and return one array for
-        each output. See `emu8080.engines.batch` for the keys. This CPU is left as it is."""
+        each output. See `emu8080.engines.batch` for the keys. This CPU is left as it is,
+        unless `keep_memory` asks for its memory to become what the last call left."""
         from emu8080.engines.batch import call_many
 
-        return call_many(self, self._batch_worker, routine, inputs, outputs, max_cycles)
+        worker = cache(self._batch_worker)
+        results = call_many(self, worker, routine, inputs, outputs, max_cycles)
+        if keep_memory:
+            self.memory[:] = bytes(worker(self.address_of(routine)).memory)
+        return results
 
     def _batch_worker(self, routine: int) -> Worker:
         """A copy of this CPU, without its devices, that has just entered the routine."""

@@ -6,6 +6,7 @@ from emu8080.host.lazy import lazy_names
 
 if TYPE_CHECKING:
     from emu8080.host.errors import InputError
+    from hilp.lab.calls.rom import Rom, load
     from hilp.linker import Program
     from hilp.toolchain import Source, build, compile_modules
 else:
@@ -14,10 +15,12 @@ else:
         {
             "InputError": "emu8080.host.errors",
             "Program": ".linker",
+            "Rom": ".lab.calls.rom",
+            "load": ".lab.calls.rom",
             "Source": ".toolchain",
             "build": ".toolchain",
             "compile_modules": ".toolchain",
         },
     )
 
-__all__ = ["InputError", "Program", "Source", "build", "compile_modules"]
+__all__ = ["InputError", "Program", "Rom", "Source", "build", "compile_modules", "load"]

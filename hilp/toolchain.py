@@ -80,6 +80,8 @@ def build(
     ram: tuple[int, int] | None = None,
     cpm: bool = False,
     dialect: str | None = None,
+    expose: bool = False,
+    deadlines: bool = True,
 ) -> Program:
     """Compile and link. A source is a file, the name of a built-in program, or a Source.
 
@@ -88,13 +90,15 @@ def build(
     `rom` is the most bytes allowed, and `ram` the (start, size) for variables and the stack.
     With `cpm`, the program is a .COM file: it uses the BDOS, and ends by returning to CP/M.
     `dialect` is "dri", "intel" or "m80": the assembler that assembly sources were written for.
+    With `expose`, every typed procedure can be called from outside, as if it were GLOBAL.
+    Without `deadlines`, no WITHIN is checked.
     At -O2 the coldest code is made small until the program fits, and code with a WITHIN last.
     Raises InputError with every fault found.
     """
     plan = Plan.first(Level.named(optimise), real)
     origin = COM_ORIGIN if cpm and origin is None else origin
     read = _read_all(sources, origin, real, constants or {}, facts or {}, dialect, linking=True)
-    read = read._replace(setting=replace(read.setting, for_cpm=cpm))
+    read = read._replace(setting=replace(read.setting, for_cpm=cpm, expose=expose))
 
     def linked(plan: Plan) -> Program:
         with _warnings_kept(read.foreign):
@@ -103,7 +107,7 @@ def build(
             return link(modules, origin=origin, rom=rom, ram=ram)
 
     try:
-        return check_deadlines(linked(plan))
+        return check_deadlines(linked(plan)) if deadlines else linked(plan)
     except RomFullError:
         if plan.level is not Level.SPEED:
             raise

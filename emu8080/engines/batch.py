@@ -243,4 +243,6 @@ class _Run:
 
     def _failure(self, index: int, stop: Stop, cycles: int) -> CallError:
         reason = describe_failure(self._routine, stop, cycles, self._worker.state.PC)
-        return CallError(f"in call {index:,} of the batch, {reason}")
+        error = CallError(f"in call {index:,} of the batch, {reason}")
+        error.halted_at = self._worker.state.PC if stop is Stop.HALT else None
+        return error

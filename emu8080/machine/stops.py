@@ -20,6 +20,8 @@ class Stop(StrEnum):
 class CallError(InputError):
     """A routine that was called from Python did not return."""
 
+    halted_at: int | None = None  # PC, if the routine halted
+
 
 def describe_failure(routine: str | int, stop: Stop, cycles: int, pc: int) -> str:
     name = routine if isinstance(routine, str) else f"the routine at {routine:04X}H"

@@ -58,6 +58,10 @@ class Wiring:
         self._mapped.claim(address)
         self._mapped.readers[address] = handler
 
+    @property
+    def has_devices_in_memory(self) -> bool:
+        return bool(self._mapped.readers or self._mapped.writers)
+
     def latch_output(self, port: int) -> memoryview:
         """Make a port a plain register, which costs native code far less than a handler.
         Element 0 of the result is the last byte written to it, and 0 at first."""

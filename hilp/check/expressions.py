@@ -151,8 +151,12 @@ class Expressions:
 
     def _literal(self, value: Number, type_: Type, source: tree.Expression, warn: bool) -> Literal:
         if type_.is_integer and isinstance(value, int) and not warn:
-            return Literal(type_, value & type_.mask)
-        return literal(value, type_, source.at, self._scope.report, bit_patterns(type_.size))
+            found = Literal(type_, value & type_.mask)
+        else:
+            found = literal(value, type_, source.at, self._scope.report, bit_patterns(type_.size))
+        if type_.is_integer and isinstance(value, int) and value not in type_.numbers:
+            return Literal(type_, found.bits, written=value)
+        return found
 
     def _varying(self, expression: tree.Expression, type_: Type, chain: bool) -> Expression:
         if isinstance(expression, tree.Unary | tree.Binary):

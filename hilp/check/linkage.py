@@ -30,6 +30,7 @@ class Setting:
     foreign: frozenset[str] = frozenset()  # the names that assembly and PL/M modules export
     wanted: Mapping[str, Position] = field(default_factory=dict)  # the names that they import
     linking: bool = True  # if not, names may stay open and the library is left out
+    expose: bool = False  # every typed procedure is as if GLOBAL
     for_cpm: bool = False  # the program is a .COM file
     fast_routines: frozenset[str] = frozenset()  # the library routines to link in the fast version
 

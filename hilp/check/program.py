@@ -178,6 +178,11 @@ class CheckedProgram:
             for procedure in own:  # with no entry point at all, the sources are a library
                 if self.exports.setdefault(procedure.name, procedure) is procedure:
                     self.roots.append(procedure)
+        for procedure in own:
+            exposed = self.setting.expose and procedure.is_typed and procedure.interrupt is None
+            if exposed and procedure.name not in self.exports:
+                self.exports[procedure.name] = procedure
+                self.roots.append(procedure)
         for root in self.roots:  # the list grows as procedures' addresses are found
             with self.report.recovering():
                 self._use(root, [])

@@ -44,6 +44,12 @@ from hilp.toolchain import included_files
     help="Add these variables to the plot, the CSV and the VCD.",
 )
 @click.option("--profile", is_flag=True, help="Give the states by procedure and by source line.")
+@click.option(
+    "--ranges",
+    "measure_ranges",
+    is_flag=True,
+    help="Give each variable's range, and what overflowed.",
+)
 @click.option("--debug", is_flag=True, help="Run under the debugger.")
 @click.option("--script", metavar="FILE", help="Debug with the commands in this file.")
 @json_option
@@ -58,6 +64,7 @@ def command(
     record: tuple[str, ...],
     follow: tuple[str, ...],
     profile: bool,
+    measure_ranges: bool,
     debug: bool,
     script: str | None,
     as_json: bool,
@@ -76,6 +83,8 @@ def command(
     if plot and not (settings["plant"] or settings["feed"] or variables):
         raise InputError("there is nothing to plot without a plant; --vcd shows the ports")
     debug = debug or script is not None
+    if debug and measure_ranges:
+        raise InputError("--ranges cannot be used with the debugger, which has its own breakpoints")
     if debug and variables:
         raise InputError("--follow cannot be used with the debugger, which has its own watches")
     # A plant file may print, and JSON must stand alone.
@@ -90,6 +99,7 @@ def command(
             profile=profile,
             follow=variables,
             record_dacs=bool(recorded),
+            measure_ranges=measure_ranges,
         )
         included = included_files(session.program) if session.program else ()
         check_outputs([plot, *logs], [*included, *files_read(experiment.plant)])
@@ -108,7 +118,8 @@ def command(
     else:
         if not debug:  # the debugger has shown it already
             terminal.show_the_rest()
-        click.echo(f"{run}\n\n{run.profile().report()}" if profile else str(run))
+        reports = [run, profile and run.profile().report(), run.ranges]
+        click.echo("\n\n".join(map(str, filter(None, reports))))
     for warning in run.warnings:
         warn(warning)
     if failure:

@@ -201,6 +201,7 @@ class Module:
     temporaries: list[Datum] = field(default_factory=list)  # the compiler's unnamed variables
     # The code before procedures were merged, with each access that goes through a pointer.
     trace: list[Item | Access] | None = None
+    source_map: object = field(default=None, repr=False, compare=False)  # HILP's own SourceMap
     entry: Value | None = None  # set in the module that holds the main program
     interrupts: list[Symbol] = field(default_factory=list)  # handlers, for the stack depth
     headings: list[Heading] = field(default_factory=list)

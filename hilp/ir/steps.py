@@ -22,6 +22,8 @@ NEGATED = {"=": "/=", "/=": "=", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
 @dataclass(frozen=True)
 class Literal(Expression):
     bits: int
+    # The source's own number, where the type reads the bits as another: -3 in a WORD.
+    written: int | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True)

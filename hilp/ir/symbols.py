@@ -115,6 +115,8 @@ class Procedure:
     inlined: dict[Position, Procedure] = field(default_factory=dict)
     # The variables that count the FOR loops around a step, by the step's source position.
     counters: dict[Position, list[Variable]] = field(default_factory=dict)
+    # Each expression that may saturate, with the checker's exact tree for it, and its type.
+    roundings: list[tuple[Expression, object, Type]] = field(default_factory=list)
 
     @property
     def is_typed(self) -> bool:

@@ -14,6 +14,8 @@ from emu8080.host.errors import Diagnostic, InputError, Position
 from emu8080.host.files import StrPath
 from emu8080.image import COM_ORIGIN, ERASED, Image, encode_image, format_of
 from hilp.code.symbolic import Instruction, Label, Module, Value
+from hilp.ir import symbols as declared
+from hilp.ir.source_map import SourceMap
 from hilp.linker.absences import absences
 from hilp.linker.names import WORD, BadValueError, Names, hex_text, is_shown
 from hilp.linker.placed import Placed, procedure_of
@@ -89,6 +91,24 @@ class Program:
             if item.verbatim and item.site.position in self.modules[module].assertions
         )
         return DebugInfo(self.symbols, labels, self._spans(), self._located_variables(), assertions)
+
+    @property
+    def source_map(self) -> SourceMap | None:
+        """The checked HILP program that it was compiled from, if there is one."""
+        maps = (module.source_map for module in self.modules)
+        return next((each for each in maps if isinstance(each, SourceMap)), None)
+
+    @cached_property
+    def variable_addresses(self) -> dict[declared.Variable, int]:
+        """Where each variable and table of that program lies, if it has one fixed place."""
+        found = {}
+        for index, module in enumerate(self.modules):
+            if isinstance(module.source_map, SourceMap):
+                for variable, address in module.source_map.addresses.items():
+                    with suppress(BadValueError, KeyError):  # an unused table is left out
+                        if variable.bank != declared.UNDEFINED_BANK:
+                            found[variable] = self.names.number(address, index)
+        return found
 
     def file_content(self, path: StrPath, fill: int | None = None, pad: int | None = None) -> bytes:
         """The image as a .hex, .bin or .com file, by the ending of the name.

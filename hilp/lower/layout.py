@@ -89,6 +89,11 @@ class Layout:
             del self._addresses[variable]
             self.ram_size -= variable.size
 
+    @property
+    def addresses(self) -> Mapping[Variable, Value]:
+        """Of the variables that have been given one."""
+        return self._addresses
+
     def new_label(self) -> str:
         return f"?{next(self._serial)}"
 

@@ -14,6 +14,7 @@ from hilp.code.routines import Compiled, Interrupts, Line, Routine
 from hilp.ir import steps
 from hilp.ir.costs import Costs
 from hilp.ir.program import WholeProgram
+from hilp.ir.source_map import SourceMap
 from hilp.ir.symbols import UNDEFINED_BANK, Constant, Procedure, StepLabel, Variable
 from hilp.lower.accesses import Accesses
 from hilp.lower.analysis import Analysis, Reads, declared_results
@@ -174,6 +175,7 @@ class _Lowering:
         module.warnings = list(program.warnings)
         module.assertions = {s.at for p in routines for s in p.steps if isinstance(s, steps.Fail)}
         module.for_cpm = program.for_cpm
+        module.source_map = self._source_map([*routines])
         module.interrupts = [code.Symbol(handler) for handler in handlers.values()]
         if layout.ram_size:
             module.area = code.Area(RAM, (code.Space(layout.ram_size),))
@@ -181,6 +183,16 @@ class _Lowering:
             module.entry = code.Symbol(compiled.main.name)
         from_library = [p for p in routines if p.in_library]
         return LoweredProgram(compiled, module, from_library, self._accesses([*routines]), layout)
+
+    def _source_map(self, procedures: Sequence[Procedure]) -> SourceMap:
+        traced = {}
+        for procedure in procedures:
+            first, *others = self._lowered[procedure].trails
+            # The first step's last record is that of the procedure's entry and exit code.
+            traced[procedure] = [(first.step, first.records[:-1])]
+            traced[procedure] += ((trail.step, trail.records) for trail in others)
+        labels = {procedure: self._layout.name(procedure) for procedure in procedures}
+        return SourceMap(self._program, self._layout.addresses, labels, traced)
 
     def _exports(self) -> dict[str, code.Value]:
         exports: dict[str, code.Value] = {}

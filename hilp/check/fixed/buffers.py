@@ -21,6 +21,7 @@ class Buffers:
         self._procedure = procedure
         self._variables: list[Variable] = []
         self._taken = 0
+        self.roundings = procedure.roundings
         self.at = procedure.at  # the expression being checked
 
     def release(self) -> None:

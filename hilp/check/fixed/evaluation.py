@@ -30,6 +30,11 @@ class Evaluation:
         whole = exact.with_places(node, target.fraction_bits) if dropped <= 0 else None
         if whole and whole.fits(target) and _working_type(whole):
             return retype(self.in_registers(whole, _integer(target)), target)
+        value = self._limited(node, target, dropped)
+        self._buffers.roundings.append((value, node, target))
+        return value
+
+    def _limited(self, node: Exact, target: Type, dropped: int) -> Expression:
         if target.is_signed and (value := self._saturating(node, target, dropped)):
             return retype(value, target)
         if node.fits(SLONG) and (target != LONG or dropped >= 0):

@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, TypeAlias
 
 from emu8080.board import Board, BoardSpec, load_board
@@ -25,6 +26,7 @@ from hilp.toolchain import Source, build
 Firmware: TypeAlias = StrPath | Source | Program | Image
 
 _LONGEST_RUN = 1e9
+_HIGH_RAM = 0x8000, 0x7F00
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,10 @@ class Experiment:
         return name_of(self.sources[0])
 
     @property
+    def is_compiled_here(self) -> bool:
+        return not any(map(_is_built, self.sources))
+
+    @property
     def last_cycle(self) -> int | None:
         """The count of states at which `seconds` have passed."""
         return math.ceil(self.seconds * self.spec.clock) if self.seconds else None
@@ -94,7 +100,7 @@ class Experiment:
     def build(self) -> Program | Image:
         """The firmware. Nothing in it depends on the seed."""
         first = self.sources[0]
-        if any(map(_is_built, self.sources)):
+        if not self.is_compiled_here:
             if len(self.sources) > 1 or self.constants:
                 raise InputError("an image is already linked: it runs alone, with no CONST to set")
             if isinstance(first, str | os.PathLike):
@@ -113,6 +119,18 @@ class Experiment:
             facts=self.facts,
             **room,
         )
+
+    def build_twin(self) -> Program:
+        """The same sources at -O0. It need not fit the ROM, so its RAM may lie elsewhere."""
+        sources: tuple[Any, ...] = self.sources
+        plain = partial(
+            build, *sources, optimise=False, real=self.real, constants=self.constants,
+            facts=self.facts, deadlines=False, origin=self.spec.link_options()["origin"],
+        )  # fmt: skip
+        try:
+            return plain(ram=self.spec.link_options()["ram"])
+        except InputError:
+            return plain(ram=_HIGH_RAM)
 
     def board(
         self,

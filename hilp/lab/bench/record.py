@@ -18,6 +18,7 @@ from hilp.lab.bench.scores import SETTLED_BAND, Scores
 from hilp.lab.bench.stop_reasons import REASONS, stop_reason
 from hilp.lab.bench.trace import Trace
 from hilp.lab.bench.track import Series
+from hilp.lab.ranges.results import Ranges
 from hilp.linker import Program
 
 if TYPE_CHECKING:
@@ -60,6 +61,7 @@ class RunRecord:
     outputs: Mapping[str, float] = field(default_factory=dict)  # their true values at the end
     scores: Mapping[str, Scores] = field(default_factory=dict)  # of each output with a set point
     signals: Mapping[str, Series] = field(default_factory=dict, repr=False)
+    ranges: Ranges | None = field(default=None, repr=False, kw_only=True)  # if they were asked for
     trace: Trace | None = field(default=None, repr=False)
 
     @property

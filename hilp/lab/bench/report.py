@@ -23,7 +23,9 @@ class Run(RunRecord):
     def warnings(self) -> tuple[Diagnostic, ...]:
         """What the build and the run showed: saturation, a flat plant, stray writes and so on."""
         built = self.program.warnings if self.program else ()
-        return (*built, *findings.examine(self))
+        note = self.ranges and self.ranges.note
+        gaps = [Diagnostic(note, severity="warning")] if note else []
+        return (*built, *findings.examine(self), *gaps)
 
     def as_dict(self) -> dict[str, object]:
         """What `hilp run --json` prints."""
@@ -45,6 +47,7 @@ class Run(RunRecord):
             "stack": self.stack,
             "console": self.console,
             "warnings": [warning.message for warning in self.warnings],
+            **({"ranges": self.ranges.as_dict()} if self.ranges else {}),
         }
 
     def csv(self) -> str:

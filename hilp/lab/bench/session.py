@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, Unpack
 
 from emu8080.board.board import DEFAULT_MAX_CYCLES
@@ -16,6 +17,7 @@ from emu8080.plants import EndOfFeed, Process
 from emu8080.plants.channels import index_of
 from emu8080.plants.checks import not_negative
 from emu8080.plants.signals import Recording, Signal, as_signal
+from hilp.code.cost import Level
 from hilp.lab.bench.experiment import Experiment, Firmware
 from hilp.lab.bench.following import Follower
 from hilp.lab.bench.report import Run
@@ -23,6 +25,7 @@ from hilp.lab.bench.scores import Scores
 from hilp.lab.bench.settings import Settings
 from hilp.lab.bench.trace import Trace
 from hilp.lab.bench.track import Series
+from hilp.lab.ranges.meter import Meter
 from hilp.linker import Program
 
 
@@ -33,13 +36,14 @@ def run(
     profile: bool = False,
     follow: Sequence[str] = (),
     record_dacs: bool = False,
+    measure_ranges: bool = False,
     **settings: Unpack[Settings],
 ) -> Run:
     """Build the sources, or load an image, and run the result on a board.
 
     `record_ports` keeps every IN and OUT for `Run.vcd`, `profile` counts for `Run.profile`,
     `follow` names variables for the plot and the logs, and `record_dacs` keeps any number of
-    writes for `Run.record`.
+    writes for `Run.record`. `measure_ranges` gives `Run.ranges`.
     """
     experiment = Experiment.prepare(sources, settings)
     session = Session(
@@ -49,6 +53,7 @@ def run(
         profile=profile,
         follow=follow,
         record_dacs=record_dacs,
+        measure_ranges=measure_ranges,
     )
     session.advance()
     return session.finish()
@@ -86,6 +91,7 @@ class Session:
         profile: bool = False,
         follow: Sequence[str] = (),
         record_dacs: bool = False,
+        measure_ranges: bool = False,
         live: bool = False,
     ) -> None:
         self.experiment, self.seed, self.plant = experiment, seed, experiment.plant
@@ -97,6 +103,7 @@ class Session:
         self.stop: str | None = None  # why the run has ended, once it has
         self._coasted = 0.0  # the time that the plant has been run on to after a halt
         self._follower: Follower | None = None
+        self._meter = self._new_meter() if measure_ranges else None
         self._trace = None
         if process := self.board.process:
             # A file's feed sets the run's length, so all that is written can be kept.
@@ -104,6 +111,14 @@ class Session:
             if live or record_dacs or not process.plant.is_only_a_loss:
                 self._trace = Trace(process, keep_writes=record_dacs)
         self.follow(follow)
+
+    def _new_meter(self) -> Meter:
+        twin = self.experiment.build_twin
+        is_plain = Level.named(self.experiment.optimise) is Level.PLAIN
+        rom = self.program if self.experiment.is_compiled_here else None
+        if not rom:
+            raise InputError("ranges are measured in the source's terms, so run the source")
+        return Meter(self.board, rom, None if is_plain else twin)
 
     @property
     def time(self) -> float:
@@ -142,16 +157,17 @@ class Session:
         return None
 
     def _run_to(self, limit: int | None) -> Stop:
-        """Run the board, and go on after each look at the followed variables."""
+        """Run the board, and go on after each look at the variables."""
         board, follower = self.board, self._follower
         while True:
             stop = board.run(None if limit is None else max(0, limit - board.cpu.cycles))
-            if not follower or not follower.look(stop):
+            if not (looker := follower or self._meter) or not looker.look(stop):
                 return stop
             # The board counts its default limit from each call, so here it is applied to the whole.
             waited = board.evaluations * self.plant.measure_time if self.plant else 0
             busy = board.cpu.cycles - waited * board.spec.clock
-            if limit is None and (busy > DEFAULT_MAX_CYCLES or follower.stops > MAX_ENTRIES):
+            is_flooded = follower is not None and follower.stops > MAX_ENTRIES
+            if limit is None and (busy > DEFAULT_MAX_CYCLES or is_flooded):
                 return Stop.LIMIT
 
     # Looking.
@@ -162,6 +178,8 @@ class Session:
         if self._follower:
             self._follower.release()
             self._follower = None
+        if names and self._meter:
+            raise InputError("variables cannot be followed while ranges are measured")
         if names and not self.program:
             raise InputError("an image has no names of variables to follow; run its source")
         if names and self.program:
@@ -229,7 +247,8 @@ class Session:
         if stop == "halt":  # the plant goes on with the DACs held
             duration = plant and plant.dynamics and plant.dynamics.duration
             self._coasted = max(self._coasted, self.experiment.seconds or duration or 0)
-        return self._record(stop, self._final_outputs(process) if process else {})
+        run = self._record(stop, self._final_outputs(process) if process else {})
+        return replace(run, ranges=self._meter.finish()) if self._meter else run
 
     def so_far(self) -> Run:
         """The run up to now, for a plot or a log. It may go on as if nobody had looked."""

@@ -1,0 +1,1 @@
+"""Calling typed procedures from Python, with numbers in place of bits."""

@@ -1,0 +1,325 @@
+"""Works out on the host what a step's arithmetic would give if nothing saturated or wrapped.
+
+Each expression becomes a function of a `Moment`, whose result counts the steps of its type.
+What the host cannot work out, such as a function's value, is seen in the machine.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import NamedTuple
+
+from emu8080.formats import FORMATS, round_away
+from hilp.check.fixed import exact
+from hilp.ir import steps
+from hilp.ir.operations import Action, Family
+from hilp.ir.steps import Expression
+from hilp.ir.symbols import Procedure, Variable
+from hilp.ir.types import Kind, Type
+
+SATURATED, WRAPPED = "saturated", "wrapped"
+
+
+@dataclass
+class Moment:
+    """The memory as a step began, and what has been seen in registers since."""
+
+    memory: bytes
+    seen: dict[Sight, int] = field(default_factory=dict)
+
+
+class Sight(NamedTuple):
+    """A look at some registers, as the instruction at this address is about to run."""
+
+    address: int
+    registers: str
+
+
+Formula = Callable[[Moment], int]
+
+
+class Check(NamedTuple):
+    """A place in a step where a value must fit a type."""
+
+    kind: str
+    type: Type
+    wanted: Formula
+    expression: Expression
+
+
+class Code(NamedTuple):
+    """Where a step's code starts, and the instructions in it that call or read a port."""
+
+    start: int
+    sites: Mapping[Procedure | int, Sequence[range]]  # by callee or port, in order
+
+
+def _quotient(left: int, right: int) -> int:
+    size = abs(left) // abs(right)
+    return size if (left < 0) == (right < 0) else -size
+
+
+_Operator = Callable[..., int]
+_RING: dict[str | Action, _Operator] = {
+    "+": operator.add, "-": operator.sub, Action.MUL: operator.mul,
+}  # fmt: skip
+_BITWISE: dict[str, _Operator] = {".AND": operator.and_, ".OR": operator.or_, ".XOR": operator.xor}
+_ON_WHOLE_VALUES: dict[Action, _Operator] = {
+    Action.PRODUCT: operator.mul, Action.MIXED_PRODUCT: operator.mul, Action.DIV: _quotient,
+    Action.MOD: lambda left, right: left - right * _quotient(left, right),
+    Action.SHR: operator.rshift, Action.ABS: abs, Action.MIN: min, Action.MAX: max,
+}  # fmt: skip
+_EXACT: dict[Action, _Operator] = {
+    Action.ADD: operator.add, Action.SUB: operator.sub, Action.MUL: operator.mul,
+    Action.MIN: min, Action.MAX: max,
+}  # fmt: skip
+_INTEGERS = (Family.BYTE, Family.WORD, Family.SWORD, Family.LONG, Family.SLONG)
+
+
+class Arithmetic:
+    """One step's formulas. Asking for a value adds its `checks`, and the `sights` that it needs.
+
+    A formula is None where the value cannot be known. Sums and products stay exact until they
+    are used, so a wrap that a later one undoes, or that a mask or LOW drops, is no fault.
+    """
+
+    def __init__(
+        self,
+        step: steps.Step,
+        code: Code,
+        roundings: Mapping[Expression, tuple[exact.Exact, Type]],
+        addresses: Mapping[Variable, int],
+        library: Mapping[str, Procedure],
+    ) -> None:
+        self.checks: list[Check] = []
+        self.sights: set[Sight] = set()
+        self._code, self._roundings = code, roundings
+        self._addresses, self._library = addresses, library
+        # The checker makes one shift of X*4 and of X SHL 2, but only the first is arithmetic.
+        self._shifts_bits = "SHL" in step.at.text.partition(";")[0].upper()
+        self._taken: Counter[Procedure | int] = Counter()
+        self._uses = Counter(map(self._source, steps.walk(step)))
+
+    def used(self, value: Expression, type_: Type | None = None) -> Formula | None:
+        """The value as a type holds it, where the program relies on its fitting."""
+        type_ = type_ or value.type
+        wanted = self._exact(value)
+        if wanted is None:
+            return None
+        is_number = type_.kind in (Kind.SIGNED, Kind.UNSIGNED) and value.type.kind is not Kind.PLAIN
+        may_not_fit = _is_arithmetic(value) or value.type != type_
+        if is_number and may_not_fit and not isinstance(value, steps.Literal):
+            self.checks.append(Check(WRAPPED, type_, wanted, value))
+        return _wrapping(wanted, type_)
+
+    def address(self, cell: steps.Cell) -> Formula | None:
+        variable = cell.variable
+        index = self._bits(cell.index) if cell.index else None
+        if not isinstance(variable, Variable) or variable not in self._addresses:
+            return None
+        base, offset, stride = self._addresses[variable], cell.offset, cell.step
+        if cell.index is None:
+            return lambda _: base
+        start = _reading(lambda _: base, 2) if variable.by_reference else lambda _: base
+        return _apply(lambda at, count: at + offset + count * stride & 0xFFFF, start, index)
+
+    def _bits(self, value: Expression) -> Formula | None:
+        wanted = self._exact(value)
+        return wanted and _wrapping(wanted, value.type)
+
+    def _exact(self, value: Expression, seen_as: Type | None = None) -> Formula | None:
+        type_ = value.type
+        if rounding := self._roundings.get(value):
+            node, target = rounding
+            return self._rounded(value, self._tree(node), node.places, target)
+        match value:
+            case steps.Literal(written=written):
+                number = _wrapped(value.bits, type_) if written is None else written
+                return lambda _: number
+            case steps.Cell():
+                at = self.address(value)
+                return at and _wrapping(_reading(at, type_.size), type_)
+            case steps.Register(name=name):
+                return _wrapping(self._see(self._code.start, name), type_)
+            case steps.Retype(operand=operand):
+                inner = self._exact(operand, type_)
+                keeps = _is_arithmetic(operand) and Kind.PLAIN not in (
+                    type_.kind,
+                    operand.type.kind,
+                )
+                return inner if keeps and type_.is_integer else inner and _wrapping(inner, type_)
+            case steps.Widen(operand=operand):
+                return self.used(operand)
+            case steps.Half(high=high) | steps.WordHalf(high=high):
+                part = _apply(lambda bits: bits >> 8 * type_.size * high, self._bits(value.operand))
+                return part and _wrapping(part, type_)
+            case steps.Operation(operator=name) if name in _RING:
+                return _apply(_RING[name], self._exact(value.left), self._exact(value.right))
+            case steps.Operation() | steps.Rotate():
+                parts = [self._bits(part) for part in steps.parts(value)]
+                return (
+                    _apply(_BITWISE[value.operator], *parts) if value.operator in _BITWISE else None
+                )
+            case steps.Scaled(factor=factor):
+                return _apply(lambda number: number * factor, self._exact(value.operand))
+            case steps.Shift(places=places) if places < 0:
+                return _apply(lambda number: number >> -places, self.used(value.operand))
+            case steps.Shift(places=places):
+                return self._shifted(value.operand, lambda _: places)
+            case steps.Runtime():
+                return self._routine(value, seen_as or type_)
+        return self._observed(value)
+
+    def _shifted(self, operand: Expression, places: Formula | None) -> Formula | None:
+        moved = _apply(operator.lshift, self._exact(operand), places)
+        return _wrapping(moved, operand.type) if moved and self._shifts_bits else moved
+
+    def _routine(self, call: steps.Runtime, seen_as: Type) -> Formula | None:
+        (family, action), (first, *others) = call.routine, call.operands
+        converts = action.name.startswith(("TO_", "FROM_"))
+        if family in _INTEGERS and action in _RING:
+            return _apply(_RING[action], *map(self._exact, call.operands))
+        if family in _INTEGERS and action is Action.SHL:
+            return self._shifted(first, self._bits(others[0]))
+        if family in _INTEGERS and action in _ON_WHOLE_VALUES:
+            return _apply(_ON_WHOLE_VALUES[action], *map(self.used, call.operands))
+        if family is Family.FIXED and converts:
+            return self._rounded(call, self.used(first), first.type.fraction_bits, call.type)
+        if family is Family.REAL and call.type.is_integer and converts:
+            return self._from_real(call, seen_as if seen_as.kind is Kind.FIXED else call.type)
+        return self._observed(call)
+
+    def _from_real(self, call: steps.Runtime, target: Type) -> Formula | None:
+        """For fixed point, the REAL has been scaled already."""
+        [real] = call.operands
+        self._exact(real)
+        if not (site := self._site(call)):
+            return None
+        bits, decode = self._see(site.start, real.type.accumulator), FORMATS[real.type.code].decode
+        held = self._saturating(call, lambda now: round_away(decode(bits(now))), target)
+        return held if self._uses[self._source(call)] == 1 else None
+
+    def _observed(self, value: Expression) -> Formula | None:
+        """Only effects have a fixed order, so two calls of one routine cannot be told apart."""
+        is_angle = isinstance(value, steps.Runtime) and value.routine.action is Action.SIN
+        for part in steps.parts(value):
+            # An angle in fixed point is turned into a fraction of a turn by wrapping.
+            (self._bits if is_angle else self.used)(part)
+        is_ordered = isinstance(value, steps.Function | steps.Input)
+        if value.type.kind is Kind.REAL or not (site := self._site(value)):
+            return None
+        if not is_ordered and self._uses[self._source(value)] > 1:
+            return None
+        return _wrapping(self._see(site.stop, value.type.accumulator), value.type)
+
+    def _source(self, value: Expression) -> Procedure | int | None:
+        match value:
+            case steps.Function():
+                return value.procedure
+            case steps.Input():
+                return value.port
+            case steps.Runtime() | steps.BufferCall():
+                return self._library.get(value.routine.name)
+        return None
+
+    def _site(self, value: Expression) -> range | None:
+        """The next instruction that makes this call or reads this port."""
+        if (source := self._source(value)) is None:
+            return None
+        sites = self._code.sites.get(source, ())
+        self._taken[source] += 1
+        is_matched = self._taken[source] <= len(sites) == self._uses[source]
+        return sites[self._taken[source] - 1] if is_matched else None
+
+    def _see(self, address: int, registers: str) -> Formula:
+        self.sights.add(sight := Sight(address, registers))
+        return lambda now: now.seen[sight]
+
+    # Fixed point.
+
+    def _rounded(
+        self, value: Expression, number: Formula | None, places: int, target: Type
+    ) -> Formula | None:
+        if number is None:
+            return None
+        if (dropped := places - target.fraction_bits) <= 0:
+            return self._saturating(value, lambda now: number(now) << -dropped, target)
+
+        def nearest(now: Moment) -> int:
+            whole = number(now)
+            size = abs(whole) + (1 << dropped - 1) >> dropped
+            return -size if whole < 0 else size
+
+        return self._saturating(value, nearest, target)
+
+    def _saturating(self, value: Expression, wanted: Formula, target: Type) -> Formula:
+        self.checks.append(Check(SATURATED, target, wanted, value))
+        low, high = target.numbers[0], target.numbers[-1]
+        return lambda now: min(max(wanted(now), low), high)
+
+    def _tree(self, node: exact.Exact) -> Formula | None:
+        parts = [self._tree(part) for part in exact.operands(node)]
+        match node:
+            case exact.Stored():
+                return self.used(node.value)
+            case exact.Shifted(by=by):
+                return _apply(lambda number: number << by, *parts)
+            case exact.Absolute():
+                return _apply(abs, *parts)
+            case exact.Root():
+                return _apply(lambda number: 2 * math.isqrt(max(number, 0)), *parts)
+            case exact.Combined(action=Action.DIV):
+
+                def divide(left: int, right: int) -> int:
+                    if right:
+                        return round_away(Fraction(left, right))
+                    return left and (node.high if left > 0 else node.low)
+
+                return _apply(divide, *parts)
+            case exact.Combined():
+                return _apply(_EXACT[node.action], *parts)
+        return lambda _: node.low
+
+
+def _is_arithmetic(value: Expression) -> bool:
+    """Whether its exact value may lie beyond its type."""
+    match value:
+        case steps.Retype():
+            return _is_arithmetic(value.operand)
+        case steps.Runtime():
+            return value.routine.family in _INTEGERS
+        case steps.Operation():
+            return value.operator in _RING
+    return isinstance(value, steps.Shift | steps.Scaled | steps.Widen)
+
+
+def _apply(function: _Operator, *operands: Formula | None) -> Formula | None:
+    known = [each for each in operands if each]
+    if len(known) < len(operands):
+        return None
+    first, last = known[0], known[-1]
+    if len(known) == 1:
+        return lambda now: function(first(now))
+    return lambda now: function(first(now), last(now))
+
+
+def _reading(address: Formula, size: int) -> Formula:
+    def read(now: Moment) -> int:
+        start = address(now)
+        return int.from_bytes(now.memory[start : start + size], "little")
+
+    return read
+
+
+def _wrapped(number: int, type_: Type) -> int:
+    return (number - type_.numbers[0] & type_.mask) + type_.numbers[0]
+
+
+def _wrapping(number: Formula, type_: Type) -> Formula:
+    low, mask = type_.numbers[0], type_.mask
+    return lambda now: (number(now) - low & mask) + low
