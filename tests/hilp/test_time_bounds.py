@@ -187,6 +187,7 @@ def test_assembly_is_followed_and_states_a_limit_in_a_comment():
         ("SPHL ! RET", "another stack"),
         ("EI ! HLT ! RET", "waits"),
         ("STA N+1 \nN: MVI B,1 \nL1: DCR B ! JNZ L1 ! RET", "changes the code"),
+        ("LXI H,N+1 ! INR M \nN: MVI B,1 ! RET", "changes the code"),
         ("LXI H,N ! DAD D ! PCHL \nN: NOP ! RET ! CALL P", "computed address"),
     ],
 )

@@ -9,6 +9,7 @@ from emu8080 import Cpu
 from emu8080.isa.control import CONTROL, Transfer
 from emu8080.isa.effects import EFFECTS
 from emu8080.isa.instructions import OPCODES
+from hilp import Source, build
 from hilp.code.registers import MASKS
 from hilp.library import library_index
 from hilp.linker.timing.blocks import Live, Operation
@@ -72,6 +73,50 @@ def allows(state, cpu):
     flags = flags_in(only(cpu.f)) & (FOLLOWED | clear(FOLLOWED))
     fits = all(values >> value & 1 for value, values in zip(real, thought, strict=True))
     return fits and not flags & ~state.flags
+
+
+PIECES = (
+    *("MOV A,{r}", "MOV {r},A", "MVI {r},{n}", "DCR {r}", "INR {r}", "IN 1", "IN 1 ! ANI {n}"),
+    *("CPI {n}", "CMP {r}", "SUI {n}", "ADD {r}", "ADC {r}", "ORA A", "ADD A", "RAR", "CMC"),
+    *("LDA V", "STA V", "LXI H,V ! DCR M", "LXI H,V ! CMP M", "DAD D", "DCX D ! MOV A,D ! ORA E"),
+    *("PUSH PSW ! DCR {r} ! CMP B ! POP PSW", "PUSH B ! CALL Q ! POP B", "C{c} Q", "R{c}"),
+    *("XCHG", "J{c} L{label}", "J{c} L{label}", "DCR {r} ! JNZ L{label}"),
+)  # fmt: skip
+
+
+def tangle(rng):
+    """A routine whose jumps go anywhere, so that its loops overlap and have several entries."""
+    lines = [" LXI SP,0C00H ! CALL P ! HLT", "Q: DCR C ! RZ ! MOV B,A ! RET", "P: NOP"]
+    for label in range(10):
+        piece = rng.choice(PIECES).format(
+            r=rng.choice("ABCDE"),
+            n=rng.choice((1, 2, 3, 7, 8, 200)),
+            c=rng.choice(("Z", "NZ", "C", "NC", "P", "M", "PE")),
+            label=rng.randrange(10),
+        )
+        lines.append(f"L{label}: {piece}")
+    return "\n".join([*lines, " RET", " ORG 800H", "V: DS 1"])
+
+
+def check_tangles(seeds):
+    """Returns how many had a bound."""
+    bounded = 0
+    for rng in map(random.Random, seeds):
+        text = tangle(rng)
+        program = build(Source("tangle.asm", text))
+        if bound := program.bounds["P"].states:
+            cpu, bounded = Cpu(program, engine="python"), bounded + 1
+            cpu.sp = 0xC00
+            cpu.on_input(1, lambda rng=rng: rng.choice(EDGES))
+            for _ in range(20):
+                cpu.memory[0x800] = rng.choice(EDGES)
+                start = {name: rng.choice(EDGES) for name in "abcdehlf"}
+                assert cpu.call("P", **start).cycles <= bound, text
+    return bounded
+
+
+def test_tangled_assembly_stays_within_its_bound():
+    assert check_tangles(range(60)) > 30
 
 
 # These wait for a device, or take as long as a text is.
@@ -151,3 +196,4 @@ def test_generated_programs_stay_within_their_bounds():
 @pytest.mark.slow
 def test_many_generated_programs_stay_within_their_bounds():
     assert check_generated(range(10, 400)) > 0.7
+    assert check_tangles(range(60, 3000)) > 1500

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from emu8080.host.errors import Position
 from emu8080.isa.control import CONTROL, Control, Transfer
-from hilp.code.registers import EVERYTHING, READS, WRITES
+from emu8080.isa.effects import EFFECTS
+from hilp.code.registers import EVERYTHING, HL, READS, WRITES
 from hilp.code.symbolic import WARM_BOOT, Instruction, Label, Symbol, Value
 from hilp.linker.computed import computed_targets
 from hilp.linker.names import WORD, Names
@@ -63,7 +64,8 @@ class Block:
     following: Block | None = None
     obstacle: NoBoundError | None = None  # why there is no bound if its last instruction acts
     own: Live = _NOTHING_LIVE  # for its instructions alone
-    live: Live = _NOTHING_LIVE  # up to the return
+    live: Live = _NOTHING_LIVE  # from its start up to the return
+    leaving: Live = _NOTHING_LIVE  # from its end
 
     def __post_init__(self) -> None:
         self.states = sum(instruction.states for instruction in self.instructions)
@@ -190,12 +192,7 @@ class Blocks:
         return halt.last.verbatim and "EI" in self.mnemonics and not is_disabled
 
     def _refuse_changed_code(self) -> None:
-        changed = {
-            operation.number + offset: operation.position
-            for block in self.all
-            for operation in block.operations
-            for offset in range(_STORED_BYTES.get(operation.mnemonic, 0))
-        }
+        changed = dict(store for block in self.all for store in _plain_stores(block))
         self.changed: dict[Block, NoBoundError] = {}
         for block in self.all:
             size = sum(instruction.size for instruction in block.instructions)
@@ -210,12 +207,13 @@ class Blocks:
         pending = dict.fromkeys(self.all)
         while pending:
             block, _ = pending.popitem()
-            if (live := block.own.before(leaving(block))) != block.live:
+            block.leaving = _leaving(block)
+            if (live := block.own.before(block.leaving)) != block.live:
                 block.live = live
                 pending.update(dict.fromkeys(users[block]))
 
 
-def leaving(block: Block) -> Live:
+def _leaving(block: Block) -> Live:
     """What is live at the end of the block."""
     ways = [successor.live for successor in block.successors]
     if block.callee:
@@ -235,6 +233,18 @@ def reached(starts: Iterable[Block]) -> set[Block]:
         found |= onward
         pending += onward
     return found
+
+
+def _plain_stores(block: Block) -> Iterator[tuple[int, Position | None]]:
+    """The addresses that it writes by name, or through HL just after loading that."""
+    pointer = None
+    for code, mnemonic, registers, number, position, _ in block.operations:
+        for offset in range(_STORED_BYTES.get(mnemonic, 0)):
+            yield number + offset, position
+        if pointer is not None and "M" in registers and EFFECTS[code].writes_memory:
+            yield pointer, position
+        if WRITES[code] & HL:
+            pointer = number if mnemonic == "LXI" else None
 
 
 def _is_code(each: Placed) -> bool:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from emu8080.debug.info import COPY
 from emu8080.host.errors import Diagnostic, Position
 from emu8080.image import Image
 from emu8080.isa.control import Transfer
@@ -18,6 +17,7 @@ from hilp.linker.names import BadValueError, Names
 from hilp.linker.placed import MAIN, Placed
 from hilp.linker.timing.blocks import Block, Blocks, NoBoundError, reached
 from hilp.linker.timing.execution import Executor
+from hilp.linker.timing.inlined import inlined_code
 from hilp.linker.timing.loops import Loop
 from hilp.linker.timing.paths import Path, Stop, by_line
 from hilp.linker.timing.values import members
@@ -76,13 +76,16 @@ class Bounds(Mapping[str, Bound]):
         return self._found[name]
 
     def _work_out(self, name: str, start: Block | None) -> Bound:
-        family = None if start else self._family(name)
-        starts = [start] if start else self._ways_into(name, family or ())
+        starts, region = (
+            ([start], None) if start else inlined_code(self._blocks, name, self._family(name))
+        )
         heading = self._headings.get(name) or Heading(name, starts[0].position or Position(""))
         at, deadline = heading.position, heading.deadline
         walker = self._undisturbed if self._is_undisturbed(starts) else self._interruptible
+        if not heading.in_library:
+            walker.forget_calls()  # so that a bound does not depend on which were asked for first
         try:
-            end = walker.longest(starts, family)
+            end = walker.longest(starts, region)
         except NoBoundError as error:
             obstacle = Diagnostic(error.reason, error.position, "note")
             return Bound(None, at, deadline, obstacle, start is None)
@@ -132,26 +135,6 @@ class Bounds(Mapping[str, Bound]):
             family += self._headings[member].callees - {*family}
         return {*family, *self._library, *_NOBODYS}
 
-    def _ways_into(self, name: str, family: Collection[str]) -> list[Block]:
-        """Where the copies of an inlined procedure begin."""
-        before = self._blocks.before
-        own = [block for block in self._blocks.all if name in block.owners]
-        labelled = self._blocks.labelled.items()
-        heads = [block for (_, label), block in labelled if label.partition(COPY)[0] == name]
-        own += heads
-        leading = dict.fromkeys(own)
-        for block in own:  # the list grows
-            for earlier in before[block] if block not in heads else ():
-                if earlier not in leading and not earlier.owners.isdisjoint(family):
-                    leading[earlier] = None
-                    own.append(earlier)
-        callees = {block.callee for block in self._blocks.all}
-        return [
-            block
-            for block in leading
-            if block in callees or not before[block] or not leading.keys() >= {*before[block]}
-        ] or own[:1]
-
     # What interrupts may change
 
     @cached_property
@@ -189,14 +172,14 @@ class Bounds(Mapping[str, Bound]):
         others_may_handle = len(self._modules) > 1 or self._blocks.addressed - self._listed
         if others_may_handle or not self._handlers or not self._is_undisturbed(self._handlers):
             return self._walker(set())
+        walker = self._walker(self._variables)
         try:
             for handler in self._handlers:
-                self._undisturbed.longest([handler])
+                walker.longest([handler])
         except NoBoundError:
             return self._walker(set())
-        stores = self._undisturbed.executor.stores
         lows: dict[int, int] = {}
-        for high, low in stores:
+        for high, low in walker.executor.stores:
             lows.update((page, lows.get(page, 0) | low) for page in members(high))
         return self._walker(
             {at for at in self._variables if not lows.get(at >> 8, 0) >> (at & 0xFF) & 1}

@@ -26,6 +26,7 @@ from hilp.linker.timing.values import (
     members,
     only,
     outcomes,
+    word_sums,
 )
 
 _A, _H, _L = (REGISTERS[name] for name in "AHL")
@@ -234,7 +235,7 @@ class Executor:
     def _step_pair(self, state: State, operation: Operation, _: int) -> None:
         name, up = operation.registers[0], operation.mnemonic == "INX"
         if name != "SP":
-            ((_, high, low),) = _sums(_pair(state, name), _halves(1 if up else -1), 0)
+            ((_, high, low),) = word_sums(_pair(state, name), _halves(1 if up else -1), 0)
             _set_pair(state, name, high, low)
         elif up:
             _popped(state, operation, 1)
@@ -247,7 +248,7 @@ class Executor:
         if name == "SP":
             offset = known_word(*_pair(state, "H")) or 0
             state.exposed = max(state.exposed, len(state.stack) - offset)
-        found = _sums(_pair(state, "H"), addend, wanted)
+        found = word_sums(_pair(state, "H"), addend, wanted)
         forks = _forked(state, len(found))
         for fork, (flags, high, low) in zip(forks, found, strict=True):
             _set_pair(fork, "H", high, low)
@@ -314,16 +315,3 @@ def _popped(state: State, operation: Operation, count: int) -> tuple[int, ...]:
         raise NoBoundError("this takes its caller's part of the stack", operation.position)
     state.stack, top = state.stack[:-count], state.stack[-count:]
     return top
-
-
-def _sums(
-    left: tuple[int, int], right: tuple[int | None, int | None], wanted: int
-) -> list[tuple[int, int, int]]:
-    """The flags and the two bytes of a sum of words, for each value of a wanted carry."""
-    sums: dict[int, tuple[int, int]] = {}
-    for low in outcomes("ADD", left[1], right[1], NO_CARRY, _CARRY):
-        for high in outcomes("ADC", left[0], right[0], low.flags & ANY_CARRY, wanted):
-            flags = high.flags if wanted else ANY_FLAGS
-            highs, lows = sums.get(flags, (0, 0))
-            sums[flags] = highs | high.result, lows | low.result
-    return [(flags, *word) for flags, word in sums.items()]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import cache
 from operator import or_
 
 from hilp.code.registers import NAMES
@@ -49,10 +50,9 @@ class State:
 
     def keep_only(self, live: int) -> None:
         """Forget the registers and flags that nothing reads, so that more states are alike."""
-        self.flags |= ANY_FLAGS & ~either(live & FOLLOWED)
-        self.registers = [
-            values if live >> number & 1 else ANY for number, values in enumerate(self.registers)
-        ]
+        flags, registers = _unknown_unless(live)
+        self.flags |= flags
+        self.registers = list(map(or_, self.registers, registers))
 
     def allow_for_stray_store(self) -> None:
         """Something was stored at an address that is not known."""
@@ -75,6 +75,12 @@ class State:
         self.exposed = max(self.exposed, other.exposed)
         if other.time > self.time:
             self.time, self.path = other.time, other.path
+
+
+@cache
+def _unknown_unless(live: int) -> tuple[int, list[int]]:
+    registers = [0 if live >> number & 1 else ANY for number in REGISTERS.values()]
+    return ANY_FLAGS & ~either(live & FOLLOWED), registers
 
 
 class States(dict[tuple[int, int], State]):

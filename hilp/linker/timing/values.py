@@ -118,6 +118,20 @@ def outcomes(
     return tuple(Outcome(flags, *values) for flags, values in found.items())
 
 
+@lru_cache(maxsize=_CACHE_SIZE)
+def word_sums(
+    left: tuple[int, int], right: tuple[int | None, int | None], wanted: int
+) -> tuple[tuple[int, int, int], ...]:
+    """The flags and the two bytes of a sum of words, for each value of a wanted carry."""
+    sums: dict[int, tuple[int, int]] = {}
+    for low in outcomes("ADD", left[1], right[1], NO_CARRY, _CARRY):
+        for high in outcomes("ADC", left[0], right[0], low.flags & ANY_CARRY, wanted):
+            flags = high.flags if wanted else ANY_FLAGS
+            highs, lows = sums.get(flags, (0, 0))
+            sums[flags] = highs | high.result, lows | low.result
+    return tuple((flags, *word) for flags, word in sums.items())
+
+
 _BITS = [(int(MASKS[name]), bit) for name, bit in FLAG_BITS.items()]
 
 

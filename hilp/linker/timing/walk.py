@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 
 from emu8080.isa.control import Transfer
 from hilp.code.registers import CONDITIONS, WRITES
-from hilp.linker.timing.blocks import Block, Blocks, NoBoundError, leaving
+from hilp.linker.timing.blocks import Block, Blocks, NoBoundError
 from hilp.linker.timing.execution import Executor
 from hilp.linker.timing.loops import Loop, in_order
 from hilp.linker.timing.paths import Path
@@ -25,8 +25,7 @@ from hilp.linker.timing.values import ANY, FOLLOWED, clear, either
 _EXACT_WORK = 4_000  # for one run of a loop with a limit, before its passes are made alike
 _EXACT_WORK_IN_ALL = 100_000  # for a procedure; after that, they are made alike at once
 _WORK_OF_OPEN_LOOP = 20_000  # for a loop with no limit, which some path has already left
-_MOST_WORK = 1_000_000
-_DEEPEST_CALL = 100
+_MOST_WORK = 1_000_000  # for a procedure, while it is in a loop with no limit
 _DEEPEST_STACK = 1024
 
 _SETS_FLAGS = tuple(int(written) & FOLLOWED for written in WRITES)
@@ -42,7 +41,7 @@ class _Run:
     """One run of a routine. Times and paths count from its start."""
 
     wanted: int  # the registers and flags that its caller reads
-    owners: Set[str] | None = None  # for inlined code: it ends at code that is none of theirs
+    region: Set[Block] | None = None  # for inlined code, which ends where it leaves these
     pending: defaultdict[Block, States] = field(default_factory=lambda: defaultdict(States))
     returns: States = field(default_factory=States)
     ends: States = field(default_factory=States)  # without a return, as at a HALT
@@ -50,7 +49,7 @@ class _Run:
     arrivals: int = 0  # counts the states that have ended or returned
 
     def contains(self, block: Block) -> bool:
-        return self.owners is None or not self.owners.isdisjoint(block.owners)
+        return self.region is None or block in self.region
 
     def send(self, state: State, block: Block) -> None:
         if self.contains(block):
@@ -74,20 +73,27 @@ class Walker:
         self._callers: list[Block] = []
         self._work = 0
 
-    def longest(self, starts: Sequence[Block], owners: Set[str] | None = None) -> State:
+    def forget_calls(self) -> None:
+        """What is remembered saves work, and so can change where passes are made alike."""
+        self._calls.clear()
+
+    def longest(self, starts: Sequence[Block], region: Set[Block] | None = None) -> State:
         """The end of the longest path, when nothing is known at the start."""
         self._work = 0
-        run = _Run(0, owners)
+        run = _Run(0, region)
         for start in starts:
             state = State.unknown()
-            if owners is not None:
+            if region is not None:
                 state.stack = (ANY,) * 32  # inlined code may pop what its caller has pushed
             run.send(state, start)
         parts = in_order(starts, run.contains)
         for part in parts:
             if isinstance(part, Loop):
                 self._refuse_endless(part)  # at once, as a main program may do much before it
-        self._follow(parts, run)
+        try:
+            self._follow(parts, run)
+        except RecursionError:
+            raise NoBoundError("its calls nest too deeply to follow", starts[0].position) from None
         if not (ends := [*run.returns.values(), *run.ends.values()]):
             raise NoBoundError("no path ends within the stated passes", starts[0].position)
         return max(ends, key=lambda state: state.time)
@@ -146,7 +152,7 @@ class Walker:
         latest = states.latest()
         time, path = latest.time, latest.path
         while True:
-            trial = _Run(run.wanted, run.owners)
+            trial = _Run(run.wanted, run.region)
             for state in states.values():
                 state.time, state.path = 0, None
                 trial.pending[loop.top].add(state.copy())
@@ -166,17 +172,23 @@ class Walker:
     def _block(self, block: Block, run: _Run) -> None:
         if block in self._blocks.changed:
             raise self._blocks.changed[block]
-        states = run.pending.pop(block)
+        states = list(run.pending.pop(block).values())
         self._work += len(block.instructions) * len(states)
-        live, execute = leaving(block).given(run.wanted), self.executor.run
+        if self._work > 2 * _MOST_WORK:
+            raise NoBoundError("this takes too long to follow", block.position)
+        live, execute = block.leaving.given(run.wanted), self.executor.run
         for operation in block.operations:
             wanted = _SETS_FLAGS[operation.code] & operation.after.given(live)
-            before, states = states, States()
-            for state in before.values():
+            if len(states) == 1:
+                states = execute(states[0], operation, wanted) or states
+                continue
+            after = States()
+            for state in states:
                 for fork in execute(state, operation, wanted) or (state,):
-                    states.add(fork)
+                    after.add(fork)
+            states = list(after.values())
         control = block.control
-        for state in states.values():
+        for state in states:
             if len(state.stack) > _DEEPEST_STACK:
                 raise NoBoundError("this loop keeps pushing", block.position)
             if control.transfer is Transfer.NONE and not block.obstacle:
@@ -216,7 +228,7 @@ class Walker:
             for target in block.targets[1:]:
                 run.send(state.copy(), target)
             run.send(state, block.targets[0])
-        elif block.control.transfer is not Transfer.RETURN or run.owners is not None:
+        elif block.control.transfer is not Transfer.RETURN or run.region is not None:
             run.end(state)
         elif state.stack:
             raise NoBoundError("this returns to a computed address", block.last.site.position)
@@ -226,7 +238,7 @@ class Walker:
             run.returns.add(state)
 
     def _call(self, state: State, block: Block, callee: Block, run: _Run) -> Iterator[State]:
-        if callee in self._callers or len(self._callers) == _DEEPEST_CALL:
+        if callee in self._callers:
             raise NoBoundError("this call is recursive", block.last.site.position)
         wanted = block.following.live.given(run.wanted) if block.following else 0
         entry = State(state.registers, state.flags, state.memory, copy_of_a=state.copy_of_a)
