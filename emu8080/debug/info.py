@@ -186,7 +186,7 @@ def _from_document(document: dict[str, Any]) -> DebugInfo:
         raise ValueError(f"there is no type {min(unknown)}")
     for each in variables:
         for name in {absence.register for absence in each.away} - {""}:
-            if name not in _REGISTERS or len(name) != each.size:
+            if name not in _REGISTERS or len(name) > each.size:
                 raise ValueError(f"{each.full_name} cannot lie in {name:.20}")
     records: list[Span | Variable] = [*spans, *variables]
     if not all(0 <= each.address <= each.address + each.size <= ADDRESS_SPACE for each in records):

@@ -39,6 +39,7 @@ class Variable:
     table: tuple[Expression, ...] | None = None  # its scalars in order, if it lies in ROM
     by_reference: bool = False  # its cell holds an address
     exported: bool = False
+    stands_for: Variable | None = None  # a hidden byte that holds this word's whole value
 
     @property
     def type(self) -> Type:

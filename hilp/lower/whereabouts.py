@@ -45,12 +45,13 @@ class Locator:
         self._calls: dict[str, _Call] = defaultdict(_Call)
 
     def _bit(self, variable: Variable | None) -> int:
+        variable = variable and (variable.stands_for or variable)
         if not (variable and variable.name):
             return 0
         return self.bits.setdefault(variable, 1 << len(self.bits))
 
     def record(self, homes: Mapping[Variable, str]) -> Whereabouts:
-        registers = {self._bit(variable): name for variable, name in homes.items() if variable.name}
+        registers = {bit: name for variable, name in homes.items() if (bit := self._bit(variable))}
         # A version lasts while one step after another leaves the variable in its register.
         self._versions.update(self._held - registers.keys())
         self._held = set(registers)

@@ -9,11 +9,11 @@ from functools import partial
 from hilp.ir import steps
 from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import Assign, Expression, Forget, JumpOnRelation, Literal, Runtime, Step, Widen
+from hilp.ir.symbols import Variable
 from hilp.ir.types import BYTE, WORD
 from hilp.ir.views import bare, low_byte, retype
 from hilp.transform.expressions import (
     combined,
-    hidden,
     replacing,
     rewritten,
     whole_variable,
@@ -48,7 +48,10 @@ def with_byte_counters(body: Sequence[Step], shop: Workshop) -> list[Step]:
         assert isinstance(test, JumpOnRelation)
         if abs(found.stride) > 1 and found.passes and found.passes * abs(found.stride) > 256:
             continue  # a byte could come round to the limit too early
-        byte = hidden(shop.procedure, BYTE, at)
+        least, most = ranges.of(word, loop.top)
+        stays_equal = least + found.stride >= 0 and most + found.stride <= 255
+        shown_as = variable if stays_equal else None
+        byte = steps.Cell(BYTE, Variable("", BYTE, at, shop.procedure.name, stands_for=shown_as))
         preparing[loop.top] = [Assign(at, byte, _byte(word)), Forget(at, variable)]
         for index in loop.span[:-2]:
             result[index] = replacing(result[index], word, Widen(word.type, byte))

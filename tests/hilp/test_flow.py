@@ -88,6 +88,23 @@ def test_a_positive_signed_value_needs_no_signed_division():
     assert run(text, inputs=[237])[0] == [23]
 
 
+@pytest.mark.parametrize(
+    ("statements", "expected"),
+    [
+        ("G=1 | OUTPUT(1)=G+BUMP()*2+G", [7]),
+        ("G=1 | V[2]=0 | V[G]=V[G+1]+BUMP() | OUTPUT(1)=V[2]", [2]),
+        ("OUTPUT(1)=LESS(LESS(9,1),LESS(5,2))", [5]),
+    ],
+)
+def test_an_inlined_call_keeps_its_turn_among_the_operands(statements, expected):
+    procedures = """
+        BYTE G,V[4]
+        PROC BUMP() BYTE | G=G+1 | V[G]=9 | RETURN G | ENDPROC
+        PROC LESS(BYTE X,BYTE Y) BYTE | RETURN X-Y | ENDPROC
+    """
+    assert run(procedures + statements, optimise="speed")[0] == expected
+
+
 SUMMING = "S=0 | FOR I=1 TO 10 DO | S=S+I | {} | ENDFOR"
 
 

@@ -183,3 +183,10 @@ def test_a_breakpoint_stops_in_each_inlined_copy(where):
     Monitor(cpu, lines.append, program.debug).run_script([f"break {where}", *"ccccc"], "script")
     assert len(program.debug.entries("TWICE")) == 2
     assert sum(line.startswith("breakpoint 1, after") for line in lines) == 4
+
+
+def test_a_word_that_is_counted_in_a_byte_is_still_shown():
+    text = "WORD I\nFOR I=1 TO 9 DO\n  OUTPUT(1)=LOW(I)\nENDFOR\nFINISH\n"
+    lines, outputs = debug("break sum.hilp:3 if I==4", "c", "print I", source=text)
+    assert outputs == [1, 2, 3]
+    assert lines[-1].startswith("I = 4 (0004H)  u16 in ")
