@@ -26,8 +26,8 @@ SHOWN_FILES = {
 }
 
 INSTALLS = re.compile(r"pip install")
-# These take minutes, or are this test suite itself.
-ONLY_NAMED = re.compile(r"\btests[./]|\.ci/|^pytest( -|$)|--vary KNMAX=")
+# These take minutes or never end, or are this test suite itself.
+ONLY_NAMED = re.compile(r"\btests[./]|\.ci/|^pytest( -|$)|--vary KNMAX=|^hilp lab")
 
 
 def commands(block):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -70,7 +71,7 @@ class Debugger:
         self._followed: dict[int, tuple[Variable, bytes | None]] = {}  # by the watch's number
         self._numbers = itertools.count(1)
         self._stack_top = flow.stack_top(cpu)
-        self._deadline = math.inf
+        self._deadline = self._give_up_at = math.inf
         self._exited = False
         cpu.probes.recording = True
 
@@ -137,11 +138,17 @@ class Debugger:
 
     # Running
 
-    def perform(self, action: Callable[[], None], max_cycles: int | None) -> Stop | None:
-        """Do one of the actions below. Returns None if it reached its goal."""
+    def perform(
+        self, action: Callable[[], None], max_cycles: int | None, patience: float = math.inf
+    ) -> Stop | None:
+        """Do one of the actions below. Returns None if it reached its goal.
+
+        `patience` is the host's seconds that may be spent on going an instruction at a time.
+        """
         if self._exited:
             raise InputError("the program has exited")
         self._deadline = math.inf if max_cycles is None else self.cpu.cycles + max_cycles
+        self._give_up_at = time.monotonic() + patience
         self._look_for_changes()  # a value that was set by hand is no news
         try:
             action()
@@ -282,7 +289,7 @@ class Debugger:
         if self.changes:
             self.cpu.probes.hit = None
             raise StoppedError(Stop.WATCH)
-        if self.cpu.cycles >= self._deadline:
+        if self.cpu.cycles >= self._deadline or time.monotonic() > self._give_up_at:
             raise StoppedError(Stop.LIMIT)
 
     def _may_hold(self, condition: str) -> bool:

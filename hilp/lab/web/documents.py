@@ -19,8 +19,9 @@ from emu8080.host.files import decode_text, read_bytes, read_text, write_file
 from emu8080.plants import BUILT_IN
 from hilp.lab.compare.built_in import PROGRAMS
 from hilp.library import LIBRARY_FOLDER, built_in_programs
-from hilp.syntax.sources import MAX_SOURCE_BYTES
 from hilp.toolchain import LANGUAGES
+
+LONGEST_SOURCE = 250_000  # so that any text fits in one message from the browser
 
 _EXAMPLES = Path(__file__).with_name("examples")
 _MOST_FILES = 500
@@ -66,10 +67,12 @@ class Document:
 class Documents:
     def __init__(self, folder: Path) -> None:
         self.folder = folder.resolve()
-        shipped = [*sorted(_EXAMPLES.iterdir()), PROGRAMS / "absolute_bias.plm"]
+        shipped = sorted(_EXAMPLES.iterdir())
         programs = {name: path for name, path in built_in_programs().items() if _can_run(path)}
         paths = programs | {path.name: path for path in shipped}
-        self.examples = {f"example:{name}": path for name, path in paths.items()}
+        self.examples = {f"example:{name}": path.resolve() for name, path in paths.items()}
+        # This one is too large for the board, and serves only to be compared.
+        self.shipped = self.examples | {"example:absolute_bias.plm": PROGRAMS / "absolute_bias.plm"}
         self._roots = {"file": self.folder, "library": LIBRARY_FOLDER.resolve()}
 
     def files(self) -> list[str]:
@@ -89,8 +92,8 @@ class Documents:
     def key_of(self, file: str) -> str | None:
         """The key of a file that a build has named; None if the page may not open it."""
         path = Path(os.path.realpath(file))
-        for key, example in self.examples.items():
-            if example.resolve() == path:
+        for key, example in self.shipped.items():
+            if example == path:
                 return key
         for kind, root in reversed(self._roots.items()):
             if path.is_relative_to(root) and path.suffix.lower() in LANGUAGES:
@@ -99,7 +102,7 @@ class Documents:
 
     def open(self, key: str) -> Document:
         path = self._path(key)
-        content = read_bytes(path, MAX_SOURCE_BYTES)
+        content = read_bytes(path, LONGEST_SOURCE)
         text = decode_text(content, path.name)
         return Document(key, path, text, _digest(content), text)
 
@@ -120,8 +123,8 @@ class Documents:
         document.saved, document.stamp = text, _digest(data)
 
     def _path(self, key: str) -> Path:
-        if key in self.examples:
-            return self.examples[key]
+        if key in self.shipped:
+            return self.shipped[key]
         kind, _, name = key.partition(":")
         if kind not in self._roots or "\0" in name:
             raise InputError("there is no such source", Position(name))
@@ -134,6 +137,11 @@ class Documents:
             raise InputError("this is not a file", Position(name))
         return path
 
+    def _is_what_it_seems(self, path: Path) -> bool:
+        """False for a link that leads out of the folder, or to another kind of file."""
+        target = path.resolve()
+        return target.is_relative_to(self.folder) and target.suffix == path.suffix
+
     def _relative(self, path: Path) -> str:
         return path.relative_to(self.folder).as_posix()
 
@@ -145,7 +153,7 @@ class Documents:
             for name in sorted(names):
                 path = Path(parent, name)
                 is_shown = name.isprintable() and not name.startswith(".") and os.path.isfile(path)
-                if is_shown and path.resolve().is_relative_to(self.folder):
+                if is_shown and self._is_what_it_seems(path):
                     yield path
 
 

@@ -15,6 +15,7 @@ from emu8080.host.errors import InputError
 from hilp.lab.web.guard import Guard
 from hilp.lab.web.opening import Opening
 from hilp.lab.web.page.shell import FAVICON, show_page
+from hilp.lab.web.workers import warm_up
 
 _LOOPBACK = "127.0.0.1"
 _USUAL_PORT = 8080
@@ -24,6 +25,7 @@ _SECONDS_TO_RECONNECT = 10.0  # after which a tab's processes end, and it must l
 def serve(opening: Opening, port: int | None, announce: Callable[[str], object]) -> None:
     """Serve until interrupted. `announce` is given the page's address once it can be opened."""
     listener, token = _listen(port), secrets.token_urlsafe(24)
+    warm_up()
     port = int(listener.getsockname()[1])
 
     @ui.page("/")

@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from multiprocessing import forkserver
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
@@ -27,6 +28,12 @@ if sys.platform == "win32":
 else:
     _CONTEXT = multiprocessing.get_context("forkserver")
     _CONTEXT.set_forkserver_preload(["hilp.lab.web.jobs.preload"])
+
+
+def warm_up() -> None:
+    """Start what workers are forked from, so that the first page need not wait for it."""
+    if sys.platform != "win32":
+        forkserver.ensure_running()
 
 
 class Worker(Generic[_Subject]):
@@ -64,6 +71,11 @@ class Worker(Generic[_Subject]):
         """End the process. The next call starts another."""
         if process := self._process:
             process.kill()
+
+    def abandon(self, after: float) -> None:
+        """End the process if it has been at one call for more than so many seconds."""
+        if self.waited > after:
+            self.kill()
 
     def close(self) -> None:
         self._thread.submit(self.kill)  # for a process that is only now starting

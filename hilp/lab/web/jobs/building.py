@@ -31,6 +31,14 @@ class Room(NamedTuple):
     ram_size: int
 
 
+class Handler(NamedTuple):
+    """An interrupt procedure: the most states that it can take, and its WITHIN."""
+
+    name: str
+    worst: int | None
+    within: int | None
+
+
 @dataclass(frozen=True)
 class Built:
     """What the page shows of a build. One that failed has only findings."""
@@ -41,6 +49,7 @@ class Built:
     prices: dict[tuple[str, int], Price] = field(default_factory=dict)
     rows: Sequence[Row | Position] = ()
     included: Sequence[str] = ()
+    handlers: Sequence[Handler] = ()
 
 
 class Builder:
@@ -61,7 +70,8 @@ class Builder:
             return Built(recipe, analysis.findings)
         room = _room(program, self._experiment(recipe).spec)
         rows, included = list(listing_rows(program)), included_files(program)
-        return Built(recipe, analysis.findings, room, analysis.prices, rows, included)
+        handlers = list(_handlers(program))
+        return Built(recipe, analysis.findings, room, analysis.prices, rows, included, handlers)
 
     def export(self, recipe: Recipe, ending: str) -> bytes:
         """The listing, or the image."""
@@ -96,6 +106,12 @@ class Builder:
 
 def _times_of_change(*files: str | None) -> Iterator[int]:
     return (os.stat(file).st_mtime_ns for file in files if file and os.path.isfile(file))
+
+
+def _handlers(program: Program) -> Iterator[Handler]:
+    for name in (each.name for module in program.modules for each in module.interrupts):
+        if bound := program.bounds.get(name):
+            yield Handler(name, bound.states, bound.deadline)
 
 
 def _room(program: Program, spec: BoardSpec) -> Room:

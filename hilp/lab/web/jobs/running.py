@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
+from textwrap import dedent
 from typing import Any, Literal, NamedTuple
 
 from emu8080.cpu import Stop
@@ -21,6 +24,7 @@ from hilp.lab.web.jobs.inspection import Inspection, followable, inspect
 from hilp.lab.web.jobs.recipe import Recipe
 from hilp.lab.web.jobs.terrain import has_terrain
 from hilp.lab.web.jobs.traces import Lane, Path, PathFinder, lanes
+from hilp.toolchain import included_files
 
 State = Literal["running", "paused", "breakpoint", "halted", "finished", "failed"]
 Step = Literal["step_instruction", "step_line", "next_line", "finish"]
@@ -28,7 +32,7 @@ Step = Literal["step_instruction", "step_line", "next_line", "finish"]
 _SLICE = 0.008  # seconds of the host's time between two looks at the page's calls
 _MOST_ARREARS = 0.25  # seconds for which a run that has fallen behind tries to catch up
 _FIRST_STRIDE, _LONGEST_STRIDE = 1e-4, 10.0  # emulated seconds
-_SECONDS_IN_A_STEP = 5
+_SECONDS_IN_A_STEP, _PATIENCE = 5, 0.5  # the most that a step takes: emulated, and on the host
 _SLOW = 3.0  # seconds
 _CONSOLE_BYTES = 4096  # in one frame; of a flood, the screen gets the latest
 
@@ -64,6 +68,7 @@ class Status:
     """What changes too slowly, or costs too much, to be sent with each frame."""
 
     state: State
+    has_halted: bool  # the plant may run on all the same
     time: float
     cycles: int
     pc: int
@@ -117,6 +122,10 @@ class LiveRun:
         self._board, plant = session.board, session.plant
         info = session.program.debug if session.program else DebugInfo()
         self._debugger = Debugger(self._board.cpu, info)
+        self._own_files = {
+            recipe.name,
+            *(included_files(session.program) if session.program else ()),
+        }
         self._state: State = "paused"
         self._speed, self._stride = 1.0, _FIRST_STRIDE
         self._anchor = 0.0, 0.0  # a moment on the host's clock, and the run's time then
@@ -177,16 +186,30 @@ class LiveRun:
         session, debugger, cpu = self._session, self._debugger, self._board.cpu
         if how == "finish" and not debugger.frames():
             raise InputError("no call is in progress")
-        end = session.experiment.last_cycle or math.inf
+        began, end = cpu.cycles, session.experiment.last_cycle or math.inf
         most = int(min(_SECONDS_IN_A_STEP * self._board.spec.clock, end - cpu.cycles))
         with self._catching():
             with session.unwatched():
-                stop = debugger.perform(getattr(debugger, how), most)
+                stop = debugger.perform(partial(self._stepping, how), most, _PATIENCE)
             if stop is Stop.HALT or cpu.cycles >= end:
                 self._note_stop(session.advance(_FIRST_STRIDE))
             elif stop is Stop.LIMIT:
-                message = f"the step had not ended after {most:,} states"
+                message = f"the step had not ended after {cpu.cycles - began:,} states"
                 self._messages = [Diagnostic(message, severity="note")]
+
+    def _stepping(self, how: Step) -> None:
+        """A step over a line also passes the library code that has been inlined in it."""
+        debugger, cpu = self._debugger, self._board.cpu
+
+        def line() -> tuple[str, int] | None:
+            span = debugger.info.span_at(cpu.pc)
+            return (span.file, span.line) if span and span.file in self._own_files else None
+
+        start = line()
+        getattr(debugger, how)()
+        if how == "next_line" and start and not line():
+            while line() in (None, start):
+                debugger.next_line()
 
     def _note_stop(self, stop: str | None) -> None:
         session = self._session
@@ -217,11 +240,15 @@ class LiveRun:
     # Changing
 
     def set_breakpoints(self, places: Sequence[tuple[str, int]]) -> None:
+        """Each place is a file's real path, and a line."""
         debugger = self._debugger
+        files = {
+            os.path.realpath(file): file for file in {span.file for span in debugger.info.spans}
+        }
         with self._session.unwatched():
             for number in list(debugger.points):
                 debugger.delete(number)
-            for file, line in places:
+            for file, line in ((files[path], line) for path, line in places if path in files):
                 with suppress(InputError):  # there is no code from that line on
                     debugger.add(Breakpoint(tuple(debugger.scope.locations(f"{file}:{line}"))))
 
@@ -239,6 +266,8 @@ class LiveRun:
         self._board.switch = value
 
     def turn(self, knob: Knob, value: float) -> None:
+        if self._result:
+            return
         session = self._session
         change = {"set point": session.set_point, "disturbance": session.disturb}
         change.get(knob.kind, session.set_noise)(knob.name, value)
@@ -259,8 +288,9 @@ class LiveRun:
             return []
         plant, now = process.plant, self._session.time
         targets = dict(zip(plant.set_points, process.set_points, strict=True))
+        deviations = process.deviations[: len(plant.measured)]
         signals = [targets[each.name] for each in plant.measured if each.name in targets]
-        return [*(each(now) for each in (*signals, *process.disturbances)), *process.deviations]
+        return [*(each(now) for each in (*signals, *process.disturbances)), *deviations]
 
     # Looking
 
@@ -289,6 +319,7 @@ class LiveRun:
             inspection = inspect(self._debugger, wishes.memory_at or str(ram.start if ram else 0))
         return Status(
             state=self._state,
+            has_halted=session.stop == "halt",
             time=session.time,
             cycles=cpu.cycles,
             pc=(pc := (cpu.pc - cpu.halted) & 0xFFFF),
@@ -296,7 +327,7 @@ class LiveRun:
             stack=session.stack_used,
             timing=board.timing(),
             knobs=knobs,
-            summary=str(self._result or ""),
+            summary=dedent(str(self._result or "").partition("\n")[2]),
             messages=[*self._messages, *(Diagnostic(w, severity="warning") for w in warnings)],
             inspection=inspection,
         )

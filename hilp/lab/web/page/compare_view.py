@@ -89,10 +89,10 @@ class CompareView:
     def _list_partners(self) -> dict[str, str]:
         documents = self._desk.documents
         keys = [
-            key for key in (*documents.files(), *documents.examples) if key[-4:].lower() == ".plm"
+            key for key in (*documents.files(), *documents.shipped) if key[-4:].lower() == ".plm"
         ]
         names = {
-            key: key.partition(":")[2] + " (example)" * (key in documents.examples) for key in keys
+            key: key.partition(":")[2] + " (example)" * (key in documents.shipped) for key in keys
         }
         self._partner.set_options(names)
         return names

@@ -24,6 +24,7 @@ LEVELS: dict[str, Optimise] = {"-O0": False, "-O1": True, "-O2": "speed"}
 BOARDS = ("altair", "imsai")
 
 _PAUSE_BEFORE_BUILDING = 0.15  # seconds without a key
+_SLOW_JOB = 2.0  # seconds
 _PATIENCE = 60.0  # seconds, after which a job is taken to be stuck in a plant file
 
 _Result = TypeVar("_Result")
@@ -57,6 +58,7 @@ class Desk:
         self.switched, self.changed = Event[[]](), Event[[]]()
         self.checked, self.rebuilt = Event[[]](), Event[[]]()
         self._to_check, self._to_build = asyncio.Event(), asyncio.Event()
+        self._last_plants: dict[str, str] = {}  # by the program's key
         self._keys: dict[str, str | None] = {}
 
     @property
@@ -105,12 +107,14 @@ class Desk:
 
     def switch_to(self, key: str, choices: Choices | None = None) -> None:
         """Make this the program, with the plant that suits it unless `choices` are given."""
+        self._last_plants[self.main.key] = self.choices.plant
         self.main, self.built, self.findings = self.document(key), None, ()
         self.find_plants()
-        plant = plant_for(self.main.text) or ""
-        if plant not in self.plants:
-            plant = self.choices.plant if self.main.is_own else ""
+        given = self._opening.plant if self.main.is_own else None
+        offers = self._last_plants.get(key), plant_for(self.main.text), given
+        plant = next((each for each in offers if each and each in self.plants), "")
         self.choices = choices or replace(self.choices, plant=plant)
+        self._leave_stuck_work()
         self.note_change()
         self.switched.emit()
 
@@ -121,7 +125,12 @@ class Desk:
     def choose(self, **changes: Any) -> None:
         if (choices := replace(self.choices, **changes)) != self.choices:
             self.choices = choices
+            self._leave_stuck_work()
             self.note_change()
+
+    def _leave_stuck_work(self) -> None:
+        for worker in (self.checker, self.builder):
+            worker.abandon(after=_SLOW_JOB)
 
     def note_change(self) -> None:
         self._to_check.set()
@@ -130,13 +139,17 @@ class Desk:
     # What a tab keeps across a reload
 
     def memo(self) -> dict[str, Any]:
-        return {"main": self.main.key, "choices": asdict(self.choices)}
+        breakpoints = {key: each.breakpoints for key, each in self.open.items() if each.breakpoints}
+        return {"main": self.main.key, "choices": asdict(self.choices), "breakpoints": breakpoints}
 
     def begin(self, memo: dict[str, Any], drafts: dict[str, Any]) -> None:
         """Take up where the tab was, or else start as the command line said."""
         for key, draft in drafts.items():
             with suppress(InputError, KeyError, TypeError):
                 self._take_draft(key, str(draft["text"]), str(draft["stamp"]))
+        for key, lines in memo.get("breakpoints", {}).items():
+            with suppress(InputError):
+                self.document(key).breakpoints = tuple(map(int, lines))
         self.find_plants()
         try:
             self.switch_to(str(memo["main"]), self._valid(Choices(**memo["choices"])))

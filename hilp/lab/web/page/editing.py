@@ -12,12 +12,14 @@ from nicegui.events import GenericEventArguments
 
 from emu8080.host.errors import InputError
 from hilp.editor.analysis import Finding
-from hilp.lab.web.documents import ChangedOnDiskError, Document
+from hilp.lab.web.documents import LONGEST_SOURCE, ChangedOnDiskError, Document
 from hilp.lab.web.jobs.colouring import colours
 from hilp.lab.web.page.desk import Desk
-from hilp.lab.web.page.dialogs import ask, ask_name, complain
+from hilp.lab.web.page.dialogs import ask, ask_name, complain, show_error
 from hilp.lab.web.page.widgets import Editor
 from hilp.toolchain import Source
+
+_OVERLONG = f"the page edits sources of up to {LONGEST_SOURCE:,} characters"
 
 
 class Editing:
@@ -27,9 +29,10 @@ class Editing:
         self._desk, self.document = desk, desk.main
         self.edited, self.breakpoints_set, self.moved = Event[[]](), Event[[]](), Event[int]()
         self._editor = Editor().classes(f"editor {name}")
-        self._editor.props["folder"] = str(desk.documents.folder)
+        self._editor.props.update(folder=str(desk.documents.folder), longest=LONGEST_SOURCE)
         self._editor.on("edit", self._take_edit)
         self._editor.on("breakpoints", self._take_breakpoints)
+        self._editor.on("overlong", lambda: show_error(InputError(_OVERLONG)))
         self._editor.on("cursor", lambda event: self.moved.emit(int(event.args)))
         self._edition = 0
         self._sent: dict[str, Any] = {}

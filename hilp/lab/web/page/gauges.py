@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from nicegui import ui
 
+from hilp.lab.web.jobs.building import Handler
 from hilp.lab.web.page.desk import LEVELS, Desk
 from hilp.lab.web.page.rig import Rig
 from hilp.lab.web.page.widgets import Gauge
@@ -35,12 +38,28 @@ class Gauges:
         bound = "no bound" if room.stack is None else f"at most {room.stack:,} bytes"
         share = (room.stack or used or 0) / max(1, ram - room.variables)
         self._stack.show(bound if used is None else f"{used:,} used, {bound}", share)
-        sources = status.timing.sources.values() if status and status.timing else ()
-        timed = [
-            (each.worst_states, each.period) for each in sources if each.period and each.served
-        ]
-        if timed:
-            states, period = max(timed, key=lambda each: each[0] / each[1])
-            self._deadline.show(f"{states:,} of {period:,} states", states / period)
+        self._show_deadline(built.handlers if built else (), is_current=bool(status))
+
+    def _show_deadline(self, handlers: Sequence[Handler], is_current: bool) -> None:
+        """The handler with the least to spare. Its limit is its WITHIN, or its timer's period."""
+        timing = self._rig.status and self._rig.status.timing
+        sources = [each for each in timing.sources.values() if each.served] if timing else []
+        ticks = [(each.worst_states, each.period) for each in sources if each.period]
+        if len(handlers) == len(sources) == 1:  # only then is it known which serves which
+            [(_, worst, within)], [source] = handlers, sources
+            cases = [(source.worst_states if is_current else None, worst, within or source.period)]
         else:
-            self._deadline.show("–")
+            cases = [(None, each.worst, each.within) for each in handlers if each.within]
+            cases += [(seen, None, period) for seen, period in ticks if is_current]
+            cases = cases or [(None, each.worst, None) for each in handlers]
+        seen, worst, limit = max(cases, key=_share, default=(None, None, None))
+        figures = [f"{seen:,} seen"] if seen else []
+        figures += [f"at most {worst:,}"] if worst else []
+        text = ", ".join(figures) + (f" of {limit:,} states" if limit else " states")
+        nothing = "no bound" if handlers else "no handler"
+        self._deadline.show(text if figures else nothing, _share((seen, worst, limit)))
+
+
+def _share(case: tuple[int | None, int | None, int | None]) -> float:
+    seen, worst, limit = case
+    return (worst or seen or 0) / limit if limit else 0.0

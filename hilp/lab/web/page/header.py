@@ -48,7 +48,9 @@ class Files:
             return [Line([heading], "caption"), *rows]
 
         examples = desk.documents.examples
-        files = dict.fromkeys([*desk.documents.files(), *(k for k in unsaved if k not in examples)])
+        files = dict.fromkeys(
+            [*desk.documents.files(), *(k for k in unsaved if k not in desk.documents.shipped)]
+        )
         for table, heading, keys in (
             (self._examples, "Examples", examples),
             (self._files, f"In {desk.documents.folder.name}", files),
@@ -145,4 +147,6 @@ class Transport:
         self._run.set_text("Pause" if rig.is_running else "Run")
         self._run.set_icon("pause" if rig.is_running else "play_arrow")
         self._time.set_text(f"{rig.status.time if rig.status else 0:,.3f} s")
-        self._state.classes(replace=f"state {state}").set_text(_STATES.get(state, state))
+        is_coasting = state == "running" and rig.status and rig.status.has_halted
+        text = "CPU halted" if is_coasting else _STATES.get(state, state)
+        self._state.classes(replace=f"state {state}").set_text(text)

@@ -13,7 +13,7 @@ from nicegui import Event
 
 from emu8080.host.errors import Diagnostic, InputError
 from hilp.lab.web.jobs.recipe import Recipe
-from hilp.lab.web.jobs.running import Frame, LiveRun, Loaded, Runner, Status, Step, Wishes
+from hilp.lab.web.jobs.running import Frame, Knob, LiveRun, Loaded, Runner, Status, Step, Wishes
 from hilp.lab.web.page.desk import Desk
 from hilp.lab.web.workers import Worker
 
@@ -30,7 +30,7 @@ SPEEDS = {
 
 _FRAME_TIME = 1 / 30
 _STATUS_TIME = 0.25
-_STUCK = 3.0  # seconds without an answer
+_STUCK, _STUCK_IN_A_SLOW_JOB = 3.0, 15.0  # seconds without an answer
 
 _Result = TypeVar("_Result")
 _Arguments = ParamSpec("_Arguments")
@@ -45,9 +45,10 @@ class Rig:
         self.faults: Sequence[Diagnostic] = ()  # why there is no run
         self.wishes, self.speed, self.switch = Wishes(), "real time", 0
         self.followed: list[str] = []
+        self.turned: dict[Knob, float] = {}  # these outlast a reset
         self.reloaded, self.reported = Event[[]](), Event[[]]()
         self.refused = Event[InputError]()
-        self._loads, self._is_loading = 0, False
+        self._loads, self._is_loading, self._exports = 0, False, 0
         self._look = asyncio.Event()
 
     @property
@@ -61,9 +62,8 @@ class Rig:
 
     @property
     def state(self) -> str:
-        if self._is_loading:
-            return "loading"
-        if self.loaded and self._worker.waited > _STUCK:
+        is_slow_job = self._is_loading or self._exports
+        if self._worker.waited > (_STUCK_IN_A_SLOW_JOB if is_slow_job else _STUCK):
             return "stuck"
         return self.status.state if self.status else "failed" if self.faults else "loading"
 
@@ -71,8 +71,7 @@ class Rig:
 
     async def reset(self, *, start: bool = False) -> None:
         """Build what is in the editor, and put it on a new board."""
-        if self._worker.waited > (_STUCK if self._is_loading else _STATUS_TIME):
-            self._worker.kill()
+        self._worker.abandon(after=_STUCK if self._is_loading else _STATUS_TIME)
         self._loads = load = self._loads + 1
         self.recipe, self.loaded, self.status, self.faults = self._desk.recipe, None, None, ()
         self._is_loading = True
@@ -85,17 +84,28 @@ class Rig:
             faults = error.diagnostics
         if load != self._loads:
             return
-        self.loaded, self.faults, self._is_loading = loaded, faults, False
+        self.loaded, self.faults = loaded, faults
         if loaded:
             self.followed = [name for name in self.followed if name in loaded.variables]
+            self.turned = {knob: x for knob, x in self.turned.items() if knob in loaded.knobs}
         self.reloaded.emit()
         await self.send_breakpoints()
         await self.do(LiveRun.follow, self.followed)
         await self.do(LiveRun.set_switch, self.switch)
         await self.do(LiveRun.set_speed, SPEEDS[self.speed])
-        if start:
-            await self.do(LiveRun.start)
-        self.reported.emit()
+        for knob, value in list(self.turned.items()):
+            await self.do(LiveRun.turn, knob, value)
+        if load == self._loads:
+            self._is_loading = False
+            if start:
+                await self.do(LiveRun.start)
+            self._look.set()
+            self.reported.emit()
+
+    async def start_afresh(self) -> None:
+        """Run from reset, with the plant as it describes itself."""
+        self.turned = {}
+        await self.reset(start=True)
 
     async def run_or_pause(self) -> None:
         if self.is_running:
@@ -122,6 +132,10 @@ class Rig:
         self.switch = value
         await self.do(LiveRun.set_switch, value)
 
+    async def turn(self, knob: Knob, value: float) -> None:
+        self.turned[knob] = value
+        await self.do(LiveRun.turn, knob, value)
+
     async def follow(self, names: list[str]) -> None:
         self.followed = names
         await self.do(LiveRun.follow, names)
@@ -130,11 +144,15 @@ class Rig:
         """Lines that have moved since the build would mislead, so those wait for the next reset."""
         if not self.is_stale:
             documents = self._desk.open.values()
-            places = [(each.name, line) for each in documents for line in each.breakpoints]
+            places = [(str(each.path), line) for each in documents for line in each.breakpoints]
             await self.do(LiveRun.set_breakpoints, places)
 
     async def export(self, ending: str) -> bytes:
-        content: bytes = await self._worker.call(Runner.do, LiveRun.export, ending)
+        self._exports += 1
+        try:
+            content: bytes = await self._worker.call(Runner.do, LiveRun.export, ending)
+        finally:
+            self._exports -= 1
         return content
 
     def wish(self, **changes: Any) -> None:
@@ -169,6 +187,8 @@ class Rig:
             began, load = time.monotonic(), self._loads
             is_due = self._look.is_set() or began >= status_due
             self._look.clear()
+            if self._is_loading or not self.loaded:
+                continue
             try:
                 frame, status = await self._fetch(is_due)
             except InputError as error:

@@ -15,14 +15,13 @@ from hilp.lab.web.jobs.building import Builder
 from hilp.lab.web.jobs.running import Frame, Knob, LiveRun
 from hilp.lab.web.page.desk import Desk, patiently
 from hilp.lab.web.page.rig import Rig
-from hilp.lab.web.page.widgets import PathMap, Scope, box, card, choice, number
+from hilp.lab.web.page.widgets import PathMap, Scope, box, card, choice, number, text_button
 
 _WINDOWS = {0.1: "0.1 s", 1.0: "1 s", 5.0: "5 s", 20.0: "20 s", 200.0: "200 s", 0.0: "whole run"}
 _USUAL_WINDOW = 5.0
 _SLOW_WINDOW = 200.0
 _KNOB_STEPS = 256
 _SECONDS_BETWEEN_MAPS = 2.0
-_HANDS_OFF = 1.5  # seconds for which a knob that was turned does not follow the run
 _TERMINAL = {
     "convertEol": True,
     "fontSize": 13,
@@ -38,11 +37,12 @@ class Dial:
     def __init__(self, knob: Knob, rig: Rig) -> None:
         self._knob, self._rig = knob, rig
         self._value: float | None = None
-        self._turned = -math.inf
+        self._is_taken = False
         self._slider: ui.slider | None = None
         label = knob.name if knob.kind == "disturbance" else f"{knob.name} {knob.kind}"
         with box("dial"):
             self._field = number(label, None, self._turn, suffix=knob.unit).props("step=any")
+            self._field.on("focus", self._take)
             if math.isfinite(width := knob.high - knob.low):
                 step = 10 ** round(math.log10(width / _KNOB_STEPS))
                 low, high = math.ceil(knob.low / step) * step, knob.high
@@ -50,8 +50,12 @@ class Dial:
                 self._slider.on_value_change(lambda event: self._turn(event.value))
 
     def follow(self, value: float) -> None:
-        if time.monotonic() - self._turned > _HANDS_OFF:
-            self._show(float(f"{value:.6g}"))
+        """Show the plant's own signal, until the user takes the knob over."""
+        if self._value is None or not self._is_taken:
+            self._show(float(f"{self._rig.turned.get(self._knob, value):.6g}"))
+
+    def _take(self) -> None:
+        self._is_taken = True
 
     def _show(self, value: float) -> None:
         self._value = value
@@ -61,10 +65,10 @@ class Dial:
 
     async def _turn(self, value: float | None) -> None:
         if value != self._value:
-            self._turned = time.monotonic()
+            self._take()
             if value is not None:
                 self._show(value)
-                await self._rig.do(LiveRun.turn, self._knob, float(value))
+                await self._rig.turn(self._knob, float(value))
 
 
 class RunView:
@@ -86,9 +90,11 @@ class RunView:
                 self._scope = Scope().classes("scope")
             with card("Path", "map-card") as self._map_card:
                 self._map = PathMap().classes("path-map")
-        self._summary = ui.label().classes("card summary")
         with box("controls"):
-            with card("Plant", "knobs-card") as self._knobs_card:
+            with box("card knobs-card") as self._knobs_card:
+                with box("strip"):
+                    ui.label("Plant").classes("caption card-title")
+                    self._restore = text_button("Its own values", rig.start_afresh, "undo")
                 self._knobs = box("knobs")
             with box("card console-card"):
                 with box("strip"):
@@ -99,7 +105,6 @@ class RunView:
                 self._terminal = ui.xterm(_TERMINAL, on_data=self._type).classes("terminal-box")
                 ui.element("q-resize-observer").on("resize", self._terminal.fit, throttle=0.1)
         self._map_card.set_visibility(False)
-        self._summary.set_visibility(False)
         rig.reloaded.subscribe(self._set_up)
         rig.reported.subscribe(self._show_status)
 
@@ -132,6 +137,7 @@ class RunView:
         rig, loaded = self._rig, self._rig.loaded
         self._terminal.run_terminal_method("reset")
         self._scope.run_method("clear")
+        self._map.run_method("showTerrain", None)
         self._mapped, self._map_due = None, 0.0
         self._map_card.set_visibility(bool(loaded and loaded.has_terrain))
         self._knobs_card.set_visibility(bool(loaded and loaded.knobs))
@@ -148,8 +154,7 @@ class RunView:
 
     def _show_status(self) -> None:
         status = self._rig.status
-        self._summary.set_text(status.summary if status else "")
-        self._summary.set_visibility(bool(self._summary.text))
+        self._restore.set_visibility(bool(self._rig.turned))
         for dial, value in zip(self._dials, status.knobs if status else (), strict=False):
             dial.follow(value)
 

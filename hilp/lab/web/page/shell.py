@@ -59,7 +59,8 @@ class Page:
         self._editing = self._source.editing
         for each in (self._source.editing, self._compare.editing):
             each.on_focus(partial(self._focus, each))
-        desk.switched.subscribe(lambda: rig.reset(start=True))
+        desk.switched.subscribe(rig.start_afresh)
+        self._source.editing.breakpoints_set.subscribe(self._remember)
         desk.changed.subscribe(self._remember)
         rig.refused.subscribe(show_error)
         ui.context.client.on_delete(self._close)

@@ -39,6 +39,7 @@ class SourcePane:
                 self._rerun = text_button("Run the change", lambda: rig.reset(start=True), "replay")
                 self._rerun.classes("primary").props["title"] = "Ctrl+Enter"
             self.editing = Editing(desk, "main-editor")
+            self._summary = ui.label().classes("summary")
             self._problems = Table("problems", self._go_to_problem)
         self.editing.edited.subscribe(desk.note_change)
         self.editing.breakpoints_set.subscribe(rig.send_breakpoints)
@@ -129,6 +130,7 @@ class SourcePane:
         ):
             self._turn_to(status.span.file)
         self._stopped_at = stopped_at
+        self._summary.set_text(status.summary if status else "")
         self._show_position()
         self._show_rerun()
         self._show_margin()

@@ -86,7 +86,7 @@ const rangesOf = {
 
 export default {
   template: "<div></div>",
-  props: { folder: String },
+  props: { folder: String, longest: Number },
   mounted() {
     this.view = new CM.EditorView({ parent: this.$el });
     this.states = new Map(); // by key, so that each source keeps its own undo history
@@ -110,12 +110,10 @@ export default {
         gutter("margin"),
         gutter("breakpoints"),
         CM.lineNumbers({ domEventHandlers: { mousedown } }),
-        CM.history(),
-        CM.drawSelection(),
-        CM.highlightActiveLine(),
-        CM.highlightSpecialChars(),
-        CM.bracketMatching(),
-        CM.keymap.of([...CM.defaultKeymap, ...CM.historyKeymap, CM.indentWithTab]),
+        CM.basicSetup,
+        CM.keymap.of([CM.indentWithTab]),
+        CM.EditorView.lineWrapping,
+        CM.EditorState.changeFilter.of(this.fits),
         CM.EditorState.tabSize.of(8),
         CM.EditorState.languageData.of(() => [{ commentTokens: COMMENTS[language] }]),
         CM.EditorView.contentAttributes.of({ "aria-label": "Source" }),
@@ -143,6 +141,9 @@ export default {
       this.view.dispatch({ selection: { anchor }, effects: CM.EditorView.scrollIntoView(anchor, { yMargin: 80 }) });
       this.view.focus();
     },
+    text() {
+      return this.view.state.doc.toString().toWellFormed();
+    },
     cursorLine() {
       return this.view.state.doc.lineAt(this.view.state.selection.main.head).number;
     },
@@ -160,6 +161,10 @@ export default {
       this.mark(this.key, this.edition, "breakpoints", [...lines]);
       this.$emit("breakpoints", { lines: [...lines] });
     },
+    fits({ newDoc }) {
+      if (newDoc.length > this.longest) this.$emit("overlong");
+      return newDoc.length <= this.longest;
+    },
     takeUpdate(update) {
       if (update.docChanged) {
         this.edition += 1;
@@ -169,7 +174,7 @@ export default {
       if (update.selectionSet) this.$emit("cursor", this.cursorLine());
     },
     sendEdit() {
-      this.$emit("edit", this.key, this.edition, this.view.state.doc.toString(), [...this.breakpoints()]);
+      this.$emit("edit", this.key, this.edition, this.text(), [...this.breakpoints()]);
     },
     setSaved(key, text, stamp) {
       if (key !== this.key) return;
@@ -179,7 +184,7 @@ export default {
     keepDraft() {
       const name = `drafts ${this.folder}`;
       const drafts = JSON.parse(sessionStorage.getItem(name) ?? "{}");
-      const text = this.view.state.doc.toString();
+      const text = this.text();
       drafts[this.key] = text === this.saved.text ? undefined : { text, stamp: this.saved.stamp };
       sessionStorage.setItem(name, JSON.stringify(drafts));
     },

@@ -10,21 +10,39 @@ function short(value, digits) {
   return isPlain ? String(Number(value.toPrecision(digits))) : value.toExponential(digits > 4 ? 2 : 0);
 }
 
-function limits(_, low, high) {
+function withMargin([low, high]) {
   const margin = 0.12 * (high - low) || 0.1 * Math.abs(high) || 1;
   return [low - margin, high + margin];
 }
 
+// Whole powers of ten, as many as there is room to label.
+function decades(plot, _, low, high) {
+  const [first, last] = [Math.ceil(Math.log10(low)), Math.floor(Math.log10(high))];
+  const stride = Math.ceil(((last - first) * 24 * devicePixelRatio) / plot.bbox.height) || 1;
+  return Array.from({ length: (last - first) / stride + 1 }, (_, n) => 10 ** (first + n * stride));
+}
+
 export default {
-  template: "<div></div>",
+  template: "<div @click='fit'></div>",
   mounted() {
-    Object.assign(this, { plots: [], lanes: [], frames: 0 });
+    Object.assign(this, { plots: [], lanes: [], frames: 0, extents: new Map() });
     new ResizeObserver(this.redraw).observe(this.$el);
     new MutationObserver(this.redraw).observe(document.body, { attributeFilter: ["class"] });
   },
   methods: {
     clear() {
+      this.extents.clear();
       this.show([], [0, 1], true);
+    },
+    fit() {
+      this.extents.clear();
+      this.redraw();
+    },
+    // A scale only grows, so that a settled loop looks settled and not like its magnified noise.
+    limits(name, low, high) {
+      const [least, most] = this.extents.get(name) ?? [low, high];
+      this.extents.set(name, [Math.min(low, least), Math.max(high, most)]);
+      return withMargin(this.extents.get(name));
     },
     // A frame without lanes leaves the picture as it is: the view is hidden, or the plant failed.
     show(lanes, times, evenIfEmpty) {
@@ -48,11 +66,12 @@ export default {
     layOut(width, height) {
       this.plots.forEach((plot) => plot.destroy());
       this.$el.replaceChildren();
-      const weights = this.lanes.map((lane) => (lane.data.length > 2 ? 1.7 : 1));
+      const weights = this.lanes.map((lane) => (lane.data.length > 2 || lane.logarithmic ? 1.7 : 1));
       const unit = (height - AXIS_HEIGHT) / weights.reduce((sum, each) => sum + each, 0);
       this.plots = this.lanes.map((lane, index) => {
         const holder = this.$el.appendChild(document.createElement("div"));
         holder.className = "lane";
+        holder.title = "Click to fit the scales to what is shown";
         holder.style.color = `var(--trace-${index % 6})`;
         const legend = holder.appendChild(document.createElement("div"));
         legend.className = "legend";
@@ -71,6 +90,7 @@ export default {
       const held = { paths: uPlot.paths.stepped({ align: 1 }) };
       const target = { ...trace, ...held, width: 1.2, dash: [5, 4], stroke: colour("faint") };
       const labels = (suffix) => (_, ticks) => ticks.map((x) => (x === null ? "" : short(x, suffix ? 8 : 4) + suffix));
+      const logarithmic = lane.logarithmic && { splits: decades, filter: (_, ticks) => ticks };
       return {
         width,
         height: height + (isLast ? AXIS_HEIGHT : 0),
@@ -80,11 +100,11 @@ export default {
         hooks: { setCursor: [() => this.showReading(index)] },
         scales: {
           x: { time: false, range: () => this.times },
-          y: lane.logarithmic ? { distr: 3 } : { range: limits },
+          y: lane.logarithmic ? { distr: 3 } : { range: (_, low, high) => this.limits(lane.name, low, high) },
         },
         axes: [
           { ...axis, size: isLast ? AXIS_HEIGHT : 0, space: 80, values: isLast ? labels(" s") : () => [] },
-          { ...axis, size: AXIS_WIDTH, space: 22, values: labels("") },
+          { ...axis, size: AXIS_WIDTH, space: 22, values: labels(""), ...logarithmic },
         ],
         series: [{}, { ...trace, ...(lane.kind === "output" ? {} : held) }, target].slice(0, lane.data.length),
       };
