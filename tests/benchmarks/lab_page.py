@@ -33,7 +33,8 @@ PAINTED_FRAMES = """(seconds) => new Promise((resolve) => {
   const look = (now) => {
     frames += scope.dataset.frames !== shown;
     [shown, longest, last] = [scope.dataset.frames, Math.max(longest, now - last), now];
-    now - began < 1000 * seconds ? requestAnimationFrame(look) : resolve([frames / seconds, longest]);
+    if (now - began < 1000 * seconds) requestAnimationFrame(look);
+    else resolve([frames / seconds, longest]);
   };
   requestAnimationFrame(look);
 })"""

@@ -177,7 +177,7 @@ class LiveRun:
         if owed > self._stride or spent > _SLICE:
             self._stride = min(self._stride * min(2, _SLICE / spent), _LONGEST_STRIDE)
             return 0
-        return _SLICE
+        return 2 * _SLICE
 
     def step(self, how: Step) -> None:
         if self._state not in ("running", "paused", "breakpoint"):

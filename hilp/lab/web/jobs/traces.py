@@ -12,7 +12,7 @@ from emu8080.devices.log import Conversion, Entries
 from emu8080.plants.channels import set_point_name
 from hilp.lab.bench.track import Series
 
-_COLUMNS = 300  # each gives its least and its greatest sample, so no spike is lost
+_COLUMNS = 250  # each gives its least and its greatest sample, so no spike is lost
 _MOST_POINTS = 400
 
 

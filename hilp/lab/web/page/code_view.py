@@ -10,7 +10,7 @@ from hilp.lab.web.jobs.building import Built
 from hilp.lab.web.page.desk import Desk
 from hilp.lab.web.page.rig import Rig
 from hilp.lab.web.page.source_pane import SourcePane
-from hilp.lab.web.page.widgets import Line, Table
+from hilp.lab.web.page.widgets import Line, Table, set_class
 
 
 class CodeView:
@@ -30,7 +30,7 @@ class CodeView:
 
     def _dim_if_old(self) -> None:
         has_error = any(each.severity == "error" for each in self._desk.findings)
-        self._table.classes(**{"add" if has_error else "remove": "old"})
+        set_class(self._table, "old", has_error)
 
     def _lines(self, built: Built) -> Iterator[Line]:
         file = ""

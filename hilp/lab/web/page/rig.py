@@ -5,11 +5,12 @@ from __future__ import annotations
 import asyncio
 import math
 import time
+from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
-from nicegui import Event
+from nicegui import Event, background_tasks
 
 from emu8080.host.errors import Diagnostic, InputError
 from hilp.lab.web.jobs.recipe import Recipe
@@ -29,6 +30,7 @@ SPEEDS = {
 }
 
 _FRAME_TIME = 1 / 30
+_FRAMES_ON_THEIR_WAY = 3
 _STATUS_TIME = 0.25
 _STUCK, _STUCK_IN_A_SLOW_JOB = 3.0, 15.0  # seconds without an answer
 
@@ -179,8 +181,14 @@ class Rig:
     # Looking
 
     async def keep_looking(self, draw: Callable[[Frame], Awaitable[None]]) -> None:
-        """A frame is asked for only when the last is drawn, so a slow browser queues nothing."""
+        """Only a few frames are on their way at a time, so a slow browser builds up no queue."""
         status_due = 0.0
+        drawings: deque[asyncio.Task[None]] = deque()
+
+        async def drawn(frame: Frame) -> None:
+            with suppress(TimeoutError):  # the browser is busy, or away
+                await draw(frame)
+
         while True:
             if not self.is_running:
                 await self._look.wait()
@@ -201,8 +209,9 @@ class Rig:
             if status:
                 self.status, status_due = status, began + _STATUS_TIME
                 self.reported.emit()
-            with suppress(TimeoutError):  # the browser is busy, or away
-                await draw(frame)
+            drawings.append(background_tasks.create(drawn(frame)))
+            if len(drawings) > _FRAMES_ON_THEIR_WAY:
+                await drawings.popleft()
             await asyncio.sleep(max(0, began + _FRAME_TIME - time.monotonic()))
 
     async def _fetch(self, with_status: bool) -> tuple[Frame, Status | None]:

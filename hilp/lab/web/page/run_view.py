@@ -15,7 +15,16 @@ from hilp.lab.web.jobs.building import Builder
 from hilp.lab.web.jobs.running import Frame, Knob, LiveRun
 from hilp.lab.web.page.desk import Desk, patiently
 from hilp.lab.web.page.rig import Rig
-from hilp.lab.web.page.widgets import PathMap, Scope, box, card, choice, number, text_button
+from hilp.lab.web.page.widgets import (
+    PathMap,
+    Scope,
+    box,
+    card,
+    choice,
+    number,
+    set_class,
+    text_button,
+)
 
 _WINDOWS = {0.1: "0.1 s", 1.0: "1 s", 5.0: "5 s", 20.0: "20 s", 200.0: "200 s", 0.0: "whole run"}
 _USUAL_WINDOW = 5.0
@@ -85,12 +94,12 @@ class RunView:
                     self._followed = ui.select([], label="Variables", multiple=True, value=[])
                     self._followed.props("dense outlined options-dense stack-label")
                     self._followed.classes("variables-choice")
-                    self._followed.on_value_change(lambda event: rig.follow(list(event.value)))
+                    self._followed.on_value_change(self._follow)
                     self._window = choice("Window", _WINDOWS, 0.0, self._set_window)
                 self._scope = Scope().classes("scope")
             with card("Path", "map-card") as self._map_card:
                 self._map = PathMap().classes("path-map")
-        with box("controls"):
+        with box("controls") as self._controls:
             with box("card knobs-card") as self._knobs_card:
                 with box("strip"):
                     ui.label("Plant").classes("caption card-title")
@@ -130,6 +139,10 @@ class RunView:
     async def _type(self, event: XtermDataEventArguments) -> None:
         await self._rig.do(LiveRun.type, event.data.encode("latin-1", "replace"))
 
+    async def _follow(self) -> None:
+        self._scope.run_method("clear")
+        await self._rig.follow(list(self._followed.value))
+
     def _set_window(self, seconds: float) -> None:
         self._rig.wish(window=seconds or None)
 
@@ -144,6 +157,7 @@ class RunView:
         self._knobs.clear()
         with self._knobs:
             self._dials = [Dial(knob, rig) for knob in (loaded.knobs if loaded else ())]
+        set_class(self._controls, "low", len(self._dials) == 1)
         if not (loaded and rig.recipe):
             return
         self._followed.set_options(loaded.variables, value=rig.followed)
@@ -154,6 +168,8 @@ class RunView:
 
     def _show_status(self) -> None:
         status = self._rig.status
+        has_signals = self._dials or self._rig.followed or not self._rig.loaded
+        set_class(self._displays, "unused", not has_signals)
         self._restore.set_visibility(bool(self._rig.turned))
         for dial, value in zip(self._dials, status.knobs if status else (), strict=False):
             dial.follow(value)

@@ -86,6 +86,11 @@ def box(classes: str) -> ui.element:
     return ui.element().classes(classes)
 
 
+def set_class(element: ui.element, name: str, is_wanted: bool) -> None:
+    if is_wanted != (name in element.classes):
+        element.classes(toggle=name)
+
+
 def card(title: str, classes: str = "") -> ui.element:
     with box(f"card {classes}") as whole:
         ui.label(title).classes("caption card-title")

@@ -15,6 +15,11 @@ function withMargin([low, high]) {
   return [low - margin, high + margin];
 }
 
+function isDense(values) {
+  const travel = values.reduce((sum, value, n) => sum + Math.abs(value - (values[n - 1] ?? value)), 0);
+  return travel > 12 * (Math.max(...values) - Math.min(...values));
+}
+
 // Whole powers of ten, as many as there is room to label.
 function decades(plot, _, low, high) {
   const [first, last] = [Math.ceil(Math.log10(low)), Math.floor(Math.log10(high))];
@@ -25,8 +30,11 @@ function decades(plot, _, low, high) {
 export default {
   template: "<div @click='fit'></div>",
   mounted() {
-    Object.assign(this, { plots: [], lanes: [], frames: 0, extents: new Map() });
-    new ResizeObserver(this.redraw).observe(this.$el);
+    Object.assign(this, { plots: [], lanes: [], frames: 0, extents: new Map(), size: {} });
+    new ResizeObserver(([entry]) => {
+      this.size = entry.contentRect;
+      this.redraw();
+    }).observe(this.$el);
     new MutationObserver(this.redraw).observe(document.body, { attributeFilter: ["class"] });
   },
   methods: {
@@ -48,17 +56,22 @@ export default {
     show(lanes, times, evenIfEmpty) {
       if (!lanes.length && !evenIfEmpty) return;
       Object.assign(this, { lanes, times });
-      this.redraw();
-      this.$el.dataset.frames = ++this.frames;
+      cancelAnimationFrame(this.request);
+      this.request = requestAnimationFrame(() => {
+        this.redraw();
+        this.$el.dataset.frames = ++this.frames;
+      });
     },
     redraw() {
-      const { clientWidth: width, clientHeight: height } = this.$el;
+      const { width, height } = this.size;
       if (!width) return;
       const names = this.lanes.map((lane) => [lane.name, lane.logarithmic]);
       const shape = JSON.stringify([width, height, document.body.className, names]);
       if (shape !== this.shape) this.layOut(width, height);
       this.shape = shape;
       this.lanes.forEach(({ data }, index) => {
+        // Without a graphics card, a dense trace is slow to draw in anything but a hairline.
+        this.plots[index].series[1].width = isDense(data[1]) ? 1 / devicePixelRatio : 1.8;
         this.plots[index].setData(data);
         this.showReading(index);
       });
@@ -75,7 +88,7 @@ export default {
         holder.style.color = `var(--trace-${index % 6})`;
         const legend = holder.appendChild(document.createElement("div"));
         legend.className = "legend";
-        legend.append(lane.name, document.createElement("b"), lane.unit);
+        legend.append(lane.name, Object.assign(document.createElement("b"), { textContent: " " }), lane.unit);
         const size = { width, height: Math.max(30, Math.floor(unit * weights[index])) };
         return new uPlot(this.options(lane, index, size), lane.data, holder);
       });
@@ -86,9 +99,9 @@ export default {
       const isLast = index === this.lanes.length - 1;
       const font = `${0.85 * parseFloat(style.fontSize)}px ${style.fontFamily}`;
       const axis = { font, stroke: colour("faint"), grid: { stroke: colour("grid"), width: 1 }, ticks: { show: false } };
-      const trace = { points: { show: false }, width: 1.6, stroke: colour(`trace-${index % 6}`) };
+      const trace = { points: { show: false }, stroke: colour(`trace-${index % 6}`) };
       const held = { paths: uPlot.paths.stepped({ align: 1 }) };
-      const target = { ...trace, ...held, width: 1.2, dash: [5, 4], stroke: colour("faint") };
+      const target = { ...trace, ...held, width: 1, dash: [5, 4], stroke: colour("faint") };
       const labels = (suffix) => (_, ticks) => ticks.map((x) => (x === null ? "" : short(x, suffix ? 8 : 4) + suffix));
       const logarithmic = lane.logarithmic && { splits: decades, filter: (_, ticks) => ticks };
       return {
@@ -114,7 +127,7 @@ export default {
       const [plot, lane] = [this.plots[index], this.lanes[index]];
       const reading = this.$el.children[index]?.querySelector("b");
       const values = lane?.data[1];
-      if (reading && values) reading.textContent = short(values[plot?.cursor.idx] ?? values.at(-1), 5);
+      if (reading && values) reading.firstChild.data = short(values[plot?.cursor.idx] ?? values.at(-1), 5);
     },
   },
 };
