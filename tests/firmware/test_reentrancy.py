@@ -59,7 +59,11 @@ class Caller:
         self.data = slice(data, data + 2 * AREA)
 
     def results(self):
-        return [getattr(self.cpu, r) for r in REGISTERS], bytes(self.cpu.memory[self.data])
+        registers = {name: getattr(self.cpu, name) for name in REGISTERS}
+        # A pointer that is left into the routine's own stack moves with the depth of the call.
+        if 0 < (depth := self.cpu.sp - self.cpu.hl) <= 32:
+            registers["hl"] = f"SP-{depth}"
+        return registers, bytes(self.cpu.memory[self.data])
 
     def call(self):
         self.cpu.call(self.name, **self.registers)
