@@ -53,6 +53,8 @@ class Site:
     whereabouts: Whereabouts | None = field(default=None, compare=False)
     # The procedures that jump to this code, in the place of an equal ending of their own.
     sharers: frozenset[str] = field(default=frozenset(), compare=False)
+    # At -O0, for a call: the checked expression whose value it returns.
+    gives: object = field(default=None, compare=False, repr=False)
 
     @property
     def owners(self) -> frozenset[str]:

@@ -17,7 +17,6 @@ from hilp.ir.symbols import Procedure, Variable
 class SourceMap:
     program: WholeProgram
     addresses: Mapping[Variable, Value]
-    labels: Mapping[Procedure, str]
     # Each procedure's steps, with the records that the instructions of each carry at -O0.
     steps: Mapping[Procedure, Sequence[tuple[Step, Sequence[Whereabouts]]]]
 

@@ -78,6 +78,7 @@ class Generator(Context):
         self._in_use = dict.fromkeys(self._temporaries, 0)
         self._generated: dict[Hashable, tuple[Expression, Code | None]] = {}
         self._result = Lowered()
+        self._is_plain = False
         self._index = 0  # of the step being lowered
         self._surely_live = NOTHING  # after that step
         self._held = NOTHING  # the registers that hold variables after it
@@ -107,13 +108,22 @@ class Generator(Context):
         return stores.assign(self, target, value, need)
 
     def invoke(self, value: Expression, keep: Registers = NOTHING) -> Code:
-        call = self._once(value, "call", NOTHING, lambda: calls.invoke(self, value))
+        call = self._once(value, "call", NOTHING, lambda: self._call_for(value))
         if not (isinstance(value, steps.Runtime) and (inline := idioms.inline(self, value, keep))):
             return call
         saved = keep - PSW - MASKS[value.type.accumulator]
         prices = [self.cost.of(self.guard(code, saved).lines) for code in (inline, call)]
         beyond = self.analysis.call_prices.of(value.routine, self.cost)
         return inline if prices[0] <= prices[1] + beyond else call
+
+    def _call_for(self, value: Expression) -> Code:
+        """At -O0 the call names its expression, so that a probe can read the value."""
+        code = calls.invoke(self, value)
+        last = code.lines[-1] if self._is_plain and code.lines else None
+        if not (isinstance(last, Instruction) and last.opcode.mnemonic == "CALL"):
+            return code
+        named = replace(last, site=replace(last.site, gives=last.site.gives or value))
+        return replace(code, lines=(*code.lines[:-1], named))
 
     def _once(
         self, part: Expression, purpose: Hashable, keep: Registers, generate: Callable[[], Code]
@@ -158,7 +168,7 @@ class Generator(Context):
         self, read_by_callers: Reads, allocator: Allocator | None, locator: Locator
     ) -> Lowered:
         procedure = self._procedure
-        self._result = Lowered()
+        self._result, self._is_plain = Lowered(), allocator is None
         nodes = self.analysis.facts(procedure).nodes
         live = sure = live_after(nodes, read_by_callers.perhaps)
         if read_by_callers.surely != read_by_callers.perhaps:

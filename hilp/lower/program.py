@@ -191,8 +191,7 @@ class _Lowering:
             # The first step's last record is that of the procedure's entry and exit code.
             traced[procedure] = [(first.step, first.records[:-1])]
             traced[procedure] += ((trail.step, trail.records) for trail in others)
-        labels = {procedure: self._layout.name(procedure) for procedure in procedures}
-        return SourceMap(self._program, self._layout.addresses, labels, traced)
+        return SourceMap(self._program, self._layout.addresses, traced)
 
     def _exports(self) -> dict[str, code.Value]:
         exports: dict[str, code.Value] = {}

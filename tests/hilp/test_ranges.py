@@ -143,6 +143,28 @@ def test_fields_elements_and_references_count_only_what_was_stored(level):
     assert faults(found) == {("V=V+30000", "wrapped"): 1}
 
 
+@every_level
+def test_values_that_only_the_library_knows_are_read_from_the_machine(level):
+    text = """Q3.13 X|Q1.15 Y|REAL P,Q|WORD W|BYTE LINE[9]|X=0.75|Y=SIN(X)+COS(X)|Y=SIN(X)-COS(X)
+    P=300.0|Q=2.0|W=WORD(P)-WORD(Q)|W=WORD(Q)-WORD(P)|IF READ_LINE(LINE,9)>0 THEN|X=0|ENDIF"""
+    found = measured(text, level, keys=b"az\n")
+    assert faults(found) == {
+        ("Y=SIN(X)+COS(X)", "saturated"): 1,
+        ("W=WORD(Q)-WORD(P)", "wrapped"): 1,
+    }
+    assert found.variables["Y"].greatest_wanted == pytest.approx(1.41333, abs=1e-3)
+    assert extremes(found)["LINE"] == (ord("a"), ord("z"))
+
+
+@pytest.mark.parametrize("level", LEVELS[1:])
+def test_a_controller_with_a_busy_command_line_is_followed_to_its_end(level):
+    examples = Path(__file__).parents[2] / "docs" / "examples"
+    settings = {"board": examples / "rom4k.toml", "plant": "motor", "optimise": level}
+    keys = b"start\nspeed 60\nwait 20\nstatus\nquit\n"
+    found = run(examples / "motor_console.hilp", keys=keys, measure_ranges=True, **settings).ranges
+    assert found.note is None and extremes(found)["TICKS_LEFT"] == (0, 20)
+
+
 TIMED = """INCLUDE "board.hilp"|BYTE TICKS,SEEN,SUM|SWORD WORK
 PROC TICK INTERRUPT TIMER_INTERRUPT|TICKS=TICKS+1|ENDPROC|TICKS=0|SEEN=0|SUM=0|WORK=0
 OUTPUT(TIMER_LOW_PORT)=LOW(WORD(0.002*TIMER_RATE))|OUTPUT(TIMER_HIGH_PORT)=HIGH(WORD(0.002*TIMER_RATE))

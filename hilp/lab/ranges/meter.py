@@ -42,13 +42,16 @@ class Meter:
         self._uses = SharedUses(board.cpu, [in_rom for _, in_rom, _ in pairs])
         self._twin = Twin(program, source, [in_twin for _, _, in_twin in pairs])
         self._watcher = self._twin.watcher
-        self._after_halts = {
-            each.extent.stop
+        self._halts = {
+            each.address
             for each in rom.placed
             if isinstance(each.item, Instruction) and each.item.opcode.mnemonic == "HLT"
         }
         self._events: list[Event] = []
         self._spins: dict[int, tuple[object, bytes]] = {}
+        self._halt: int | None = None  # the HLT that the ROM has come to since its last interrupt
+        for address in self._halts:
+            board.cpu.probes.add_breakpoint(address)
         for port in range(256):
             board.cpu.probes.watch_port(port)
 
@@ -63,10 +66,12 @@ class Meter:
             self._add(Access(hit.kind, hit.address, hit.value, self._cpu.cycles))
         elif is_shared and self._is_spinning():
             self._uses.watch(False)
+        if at_halt := self._cpu.pc in self._halts and not self._cpu.halted:
+            self._halt = self._cpu.pc
         for event in self._events:
             self._has_parted = self._has_parted or not self._twin.follow(event)
         self._events.clear()
-        return is_port or is_shared
+        return is_port or is_shared or (at_halt and stop is Stop.BREAKPOINT)
 
     def _add(self, event: Event) -> None:
         self._events.append(event)
@@ -119,7 +124,8 @@ class Meter:
             self._controller.acknowledged(address, sp)
         if self._twin:
             opcode = _NOP if address is None else _RST | self._cpu.pc
-            was_halted = address in self._after_halts
+            was_halted = self._halt is not None and address != self._halt
+            self._halt = None
             self._add(Interrupt(opcode, was_halted, self._uses.take(), self._cpu.cycles))
         else:
             self._watcher.interrupted(address)

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from emu8080.host.errors import Position
-from hilp.code.symbolic import Instruction, Symbol
+from hilp.code.symbolic import Instruction
 from hilp.ir import steps
 from hilp.ir.source_map import SourceMap
-from hilp.ir.symbols import Procedure, Variable
+from hilp.ir.symbols import Procedure, StepLabel, Variable
 from hilp.ir.views import bare
 from hilp.lab.ranges.wanted import Arithmetic, Check, Code, Formula, Sight
 from hilp.linker import Program
@@ -53,14 +53,12 @@ def statements(program: Program, source: SourceMap) -> Iterator[Statement]:
                 (step, sorted((p for r in records for p in placed[id(r)]), key=lambda p: p.address))
                 for step, records in traced
             ]
-            yield from _Body(procedure, program, source).statements(code)
+            yield from _Body(procedure, program).statements(code)
 
 
 class _Body:
-    def __init__(self, procedure: Procedure, program: Program, source: SourceMap) -> None:
+    def __init__(self, procedure: Procedure, program: Program) -> None:
         self._procedure, self._addresses = procedure, program.variable_addresses
-        self._callees = {Symbol(label): each for each, label in source.labels.items()}
-        self._library = {key.name: each for key, each in source.program.library.items()}
         self._roundings: dict[steps.Expression, Any] = {
             bare(value): (node, target) for value, node, target in procedure.roundings
         }
@@ -84,6 +82,11 @@ class _Body:
                 self._examine(step, arithmetic, found)
             if index == 0:  # the other arguments are in place already
                 found.stores += self._whole(self._procedure.parameters or (), is_certain=True)
+            if isinstance(step, steps.Jump):  # it may not come to its end, but its calls return
+                calls = [each.extent.stop for each in placed if each.item.site.gives]
+                found.end = max(
+                    [*calls, *(s.address for s in arithmetic.sights)], default=found.end
+                )
             found.checks = arithmetic.checks
             found.sights = arithmetic.sights
             if found.checks:
@@ -91,9 +94,10 @@ class _Body:
             if found.checks or found.stores:
                 yield found
 
-    def _loops(self) -> tuple[dict[object, steps.Cell], set[int]]:
+    def _loops(self) -> tuple[dict[StepLabel, steps.Cell], set[int]]:
         """The counter at the top of each FOR loop, and the lines of the steps that count."""
-        counters, lines, latest = {}, set(), None
+        counters: dict[StepLabel, steps.Cell] = {}
+        lines, latest = set(), None
         for step in self._procedure.steps:
             match step:
                 case steps.Assign():
@@ -104,19 +108,17 @@ class _Body:
                         counters[label] = latest.target
                 case steps.Jump(target=label) if label.counts:
                     lines.add(step.at.line)
-        return dict(counters.items()), lines
+        return counters, lines
 
     def _arithmetic(self, step: steps.Step, placed: Sequence[Placed]) -> Arithmetic:
-        sites: dict[Procedure | int, list[range]] = defaultdict(list)
+        sites: dict[object, list[range]] = defaultdict(list)
         for each in placed:
-            match each.item:
-                case Instruction(value=int(port)) as item if item.opcode.mnemonic == "IN":
-                    sites[port].append(each.extent)
-                case Instruction(value=Symbol() as name) as item if name in self._callees:
-                    if item.opcode.mnemonic == "CALL":
-                        sites[self._callees[name]].append(each.extent)
-        code = Code(placed[0].address, sites)
-        return Arithmetic(step, code, self._roundings, self._addresses, self._library)
+            item = each.item
+            if isinstance(item, Instruction) and item.opcode.mnemonic == "IN":
+                sites[item.value].append(each.extent)
+            elif item.site.gives:
+                sites[item.site.gives].append(each.extent)
+        return Arithmetic(step, Code(placed[0].address, sites), self._roundings, self._addresses)
 
     def _examine(self, step: steps.Step, arithmetic: Arithmetic, found: Statement) -> None:
         match step:
@@ -133,8 +135,7 @@ class _Body:
             case steps.Call() | steps.JumpOnRelation() | steps.LibraryCall() | steps.Output():
                 for part in steps.parts(step):
                     arithmetic.used(part)
-        if not isinstance(step, steps.Jump):
-            found.stores += self._whole(self._lent(step), is_certain=False)
+        found.stores += self._whole(self._lent(step), is_certain=False)
 
     def _stores_in(self, cell: steps.Cell, arithmetic: Arithmetic, size: int = 0) -> list[Store]:
         if not (isinstance(cell.variable, Variable) and cell.variable.name):

@@ -19,7 +19,7 @@ from hilp.check.fixed import exact
 from hilp.ir import steps
 from hilp.ir.operations import Action, Family
 from hilp.ir.steps import Expression
-from hilp.ir.symbols import Procedure, Variable
+from hilp.ir.symbols import Variable
 from hilp.ir.types import Kind, Type
 
 SATURATED, WRAPPED = "saturated", "wrapped"
@@ -56,7 +56,7 @@ class Code(NamedTuple):
     """Where a step's code starts, and the instructions in it that call or read a port."""
 
     start: int
-    sites: Mapping[Procedure | int, Sequence[range]]  # by callee or port, in order
+    sites: Mapping[object, Sequence[range]]  # by the call's expression or the port, in order
 
 
 def _quotient(left: int, right: int) -> int:
@@ -94,16 +94,14 @@ class Arithmetic:
         code: Code,
         roundings: Mapping[Expression, tuple[exact.Exact, Type]],
         addresses: Mapping[Variable, int],
-        library: Mapping[str, Procedure],
     ) -> None:
         self.checks: list[Check] = []
         self.sights: set[Sight] = set()
         self._code, self._roundings = code, roundings
-        self._addresses, self._library = addresses, library
+        self._addresses = addresses
         # The checker makes one shift of X*4 and of X SHL 2, but only the first is arithmetic.
         self._shifts_bits = "SHL" in step.at.text.partition(";")[0].upper()
-        self._taken: Counter[Procedure | int] = Counter()
-        self._uses = Counter(map(self._source, steps.walk(step)))
+        self._taken: Counter[Expression] = Counter()
 
     def used(self, value: Expression, type_: Type | None = None) -> Formula | None:
         """The value as a type holds it, where the program relies on its fitting."""
@@ -201,40 +199,22 @@ class Arithmetic:
         if not (site := self._site(call)):
             return None
         bits, decode = self._see(site.start, real.type.accumulator), FORMATS[real.type.code].decode
-        held = self._saturating(call, lambda now: round_away(decode(bits(now))), target)
-        return held if self._uses[self._source(call)] == 1 else None
+        return self._saturating(call, lambda now: round_away(decode(bits(now))), target)
 
     def _observed(self, value: Expression) -> Formula | None:
-        """Only effects have a fixed order, so two calls of one routine cannot be told apart."""
         is_angle = isinstance(value, steps.Runtime) and value.routine.action is Action.SIN
         for part in steps.parts(value):
             # An angle in fixed point is turned into a fraction of a turn by wrapping.
             (self._bits if is_angle else self.used)(part)
-        is_ordered = isinstance(value, steps.Function | steps.Input)
         if value.type.kind is Kind.REAL or not (site := self._site(value)):
-            return None
-        if not is_ordered and self._uses[self._source(value)] > 1:
             return None
         return _wrapping(self._see(site.stop, value.type.accumulator), value.type)
 
-    def _source(self, value: Expression) -> Procedure | int | None:
-        match value:
-            case steps.Function():
-                return value.procedure
-            case steps.Input():
-                return value.port
-            case steps.Runtime() | steps.BufferCall():
-                return self._library.get(value.routine.name)
-        return None
-
     def _site(self, value: Expression) -> range | None:
-        """The next instruction that makes this call or reads this port."""
-        if (source := self._source(value)) is None:
-            return None
-        sites = self._code.sites.get(source, ())
-        self._taken[source] += 1
-        is_matched = self._taken[source] <= len(sites) == self._uses[source]
-        return sites[self._taken[source] - 1] if is_matched else None
+        """The instruction that gives the value. Like expressions take theirs in turn."""
+        sites = self._code.sites.get(value.port if isinstance(value, steps.Input) else value)
+        self._taken[value] += 1
+        return sites[min(self._taken[value], len(sites)) - 1] if sites else None
 
     def _see(self, address: int, registers: str) -> Formula:
         self.sights.add(sight := Sight(address, registers))
