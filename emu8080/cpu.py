@@ -10,7 +10,6 @@ import heapq
 import itertools
 import math
 import os
-import zlib
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -126,6 +125,7 @@ class Cpu(Wiring):
             self.symbols.update(program.symbols)
         for segment in image.segments:
             self.memory[segment.address : segment.end] = segment.data
+        self._engine.loaded(image)
         self._state.PC = self._entry = image.entry
         self.halted = False
 
@@ -168,10 +168,9 @@ class Cpu(Wiring):
         """The address of the first undocumented opcode that ran since the last reset."""
         return None if self._state.undocumented == NOWHERE else int(self._state.undocumented)
 
-    def fingerprint(self) -> int:
-        """A checksum of the registers and memory."""
-        memory = memoryview(self._buffer)[: len(self.memory)]
-        return zlib.crc32(memory, zlib.crc32(self._buffer[REGISTERS]))
+    def imprint(self) -> bytes:
+        """The registers and memory, in a form that is quick to compare."""
+        return b"".join((self._buffer[REGISTERS], memoryview(self._buffer)[: len(self.memory)]))
 
     def snapshot(self) -> Snapshot:
         return Snapshot(
@@ -443,6 +442,7 @@ class Cpu(Wiring):
         from emu8080.engines.batch import Worker
 
         copy = Cpu(engine=self._engine.choice)
+        copy._engine.translates_hot_code = False  # a batch writes to memory unseen
         copy.restore(self.snapshot())
         copy.interrupt(None)
         copy._check_stack()

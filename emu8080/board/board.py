@@ -138,6 +138,11 @@ class Board:
         }
         return BoardSnapshot(self.cpu.snapshot(), state)
 
+    @property
+    def polled_in_vain(self) -> int | None:
+        """The port that is not there, if the firmware's polling of it has ended a run."""
+        return self._bus.polled_in_vain
+
     def restore(self, snapshot: BoardSnapshot) -> None:
         """Go back to a snapshot of a board like this one. Later entries leave the log."""
         if not isinstance(snapshot.state, dict) or snapshot.state.get("layout") != self._layout():

@@ -69,3 +69,15 @@ def board_machine(
 def is_sizing_memory(board: Board, write: StrayWrite) -> bool:
     """True for a write just past the end of RAM, which is how period software finds that end."""
     return any(0 <= write.address - span.stop < _PAGE for span in board.spec.rams)
+
+
+def describe_absent_port(board: Board, port: int) -> str:
+    from emu8080.devices.serial import SerialPort
+
+    consoles = [
+        f"{device.slot.port + device.STATUS:02X}H"
+        for device in board.devices.values()
+        if isinstance(device, SerialPort) and device.is_console
+    ]
+    hint = f"; this board's console has its status at {' and '.join(consoles)}" * bool(consoles)
+    return f"the program keeps polling input port {port:02X}H, which is not connected{hint}"

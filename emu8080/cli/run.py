@@ -1,9 +1,11 @@
 from __future__ import annotations
 
 import sys
+from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,6 +14,7 @@ from emu8080.cli.board import (
     board_machine,
     board_options,
     check_board_options,
+    describe_absent_port,
     is_sizing_memory,
 )
 from emu8080.cli.cpm import CpmOptions, check_fits, cpm_options
@@ -22,6 +25,7 @@ from emu8080.engines.choice import ENGINES, native_available
 from emu8080.host.commandline import ADDRESS, INPUT_FAULT, Integer, json_option, print_json, warn
 from emu8080.host.files import check_outputs, writing
 from emu8080.image import format_of, read_image
+from emu8080.machine.state import FLOATING_BUS
 
 if TYPE_CHECKING:
     from emu8080.board import Board
@@ -34,6 +38,7 @@ _TRACE_LIMIT = 1_000_000
 _CONSOLE_CALLS = 500_000
 
 _SHOWN_STRAYS = 5
+_LOOK_FOR_POLLS = 20_000  # states
 
 
 def bare_machine(path: str, origin: int, engine: str, *, cpm: bool, rom: bool) -> Cpu:
@@ -148,12 +153,17 @@ def command(
         summary += f"\ninterrupts: {timing}" if timing else ""
         # Under CP/M and on a board, standard output is the program's.
         click.echo(summary, err=under_cpm or board is not None)
+    if board and board.polled_in_vain is not None:
+        click.echo(f"error: {describe_absent_port(board, board.polled_in_vain)}", err=True)
+        sys.exit(INPUT_FAULT)
     if stop == Stop.NO_INPUT:
         click.echo("the program was waiting for a key, and its input has ended", err=True)
     if info and stop == Stop.HALT and (failure := info.failed_assertion(cpu.pc)):
         click.echo(str(failure), err=True)
         sys.exit(INPUT_FAULT)
     if stop == Stop.LIMIT:
+        if not (board or under_cpm) and (port := _port_being_polled(cpu)) is not None:
+            warn(f"the program polls input port {port:02X}H, and only a --board has ports")
         which = "the default cycle limit" if max_cycles is None else "its cycle limit"
         if under_cpm and max_calls:
             which += f" or {max_calls:,} console calls"
@@ -180,6 +190,20 @@ def _run_to_default_limit(cpu: Cpu, engine: str, cpm: bool) -> Stop:
     if out_of_states and engine != "python" and native_available():
         return cpu.run((_NATIVE_CPM_LIMIT if cpm else _NATIVE_LIMIT) - cpu.cycles)
     return stop
+
+
+def _port_being_polled(cpu: Cpu) -> int | None:
+    """Found by running a copy for a moment."""
+    copy, reads = Cpu(engine="python"), Counter[int]()
+
+    def read(port: int) -> int:
+        reads[port] += 1
+        return FLOATING_BUS
+
+    copy.restore(cpu.snapshot())
+    copy.attach(SimpleNamespace(read=read))
+    copy.run(_LOOK_FOR_POLLS)
+    return next((port for port, count in reads.most_common(1) if count > 1), None)
 
 
 def _read_info(path: str) -> DebugInfo:

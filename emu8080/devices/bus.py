@@ -7,7 +7,7 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
-from emu8080.cpu import Cpu, Event
+from emu8080.cpu import Cpu, Event, Stop
 from emu8080.devices.console import Console
 from emu8080.devices.interrupts import Interrupts, restart
 from emu8080.devices.log import DIRECTIONS, Direction, Log
@@ -20,6 +20,8 @@ PORTS = 0x100  # a device at this number or above lies in memory
 _Result = TypeVar("_Result")
 
 Latch = memoryview | bytearray
+
+_READS_IN_VAIN = 100_000
 
 
 class Bus:
@@ -42,6 +44,8 @@ class Bus:
         self.log = Log(len(process.inputs) if process else 0)
         self.devices: dict[str, Any] = {}
         self.unconnected: dict[str, int] = {}  # what is missing -> address of its first use
+        self.absent_reads = 0  # of ports that are not there, since a serial port was last used
+        self.polled_in_vain: int | None = None  # the port, if that has ended the run
         self.waited = 0  # states for which a device held the CPU
         self.at_halt: list[Callable[[], object]] = []  # called when the CPU has halted for good
         self.records_ports = record_ports
@@ -97,6 +101,10 @@ class Bus:
 
     def _read_nothing(self, port: int) -> int:
         self.note_unconnected(f"input port {port:02X}H")
+        self.absent_reads += 1
+        if self.absent_reads >= _READS_IN_VAIN and self.console.ends_run:
+            self.absent_reads, self.polled_in_vain = 0, port
+            self.cpu.stop(Stop.NO_INPUT)
         return FLOATING_BUS
 
     def _write_nothing(self, port: int, _: int) -> None:

@@ -62,6 +62,10 @@ class Console:
         """True if `next_key` has a key, or may get one from the keyboard."""
         return bool(self._live or self._ahead or self.keyboard)
 
+    def has_key(self, ready: bool) -> bool:
+        """True if `next_key` has a key without asking the keyboard."""
+        return bool(self._live or (ready and self._ahead))
+
     def next_key(self, ready: bool, patience: float = 0.0) -> int | None:
         """The next key that has no time. `patience` is how long to wait for the keyboard."""
         if (keyboard := self.keyboard) and not (self._live or self._ahead):

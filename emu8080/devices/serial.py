@@ -7,18 +7,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any, ClassVar, NamedTuple
 
 from emu8080.cpu import Stop
 from emu8080.devices.console import Console
 from emu8080.devices.device import Device
 from emu8080.devices.settings import Flag, Number, Rule
+from emu8080.machine.waiting import PollWatch
 
-# Firmware that looks for a key this often in a row, and so closely, is doing nothing else.
-_POLLS_OF_WAITING = 8
-_STATES_BETWEEN_POLLS = 300
-# A wait without a time-out is told from one with by its length, in states.
-_ENDLESS_WAIT = 4_000_000
 _SECONDS_BETWEEN_LOOKS = 0.001  # at the host's keyboard
 
 
@@ -66,7 +63,8 @@ class SerialPort(Device):
         self._arrived = 0  # when the last key was complete
         self._next_look = 0  # when the keyboard may next be asked
         self._buffer_free = self._line_free = 0  # when the transmitter can take, and has sent
-        self._polls = self._first_poll = self._last_poll = 0
+        self._watch = PollWatch()
+        self._held_until = self._unseen_polls = 0  # see `_hold_status`
 
     def attach(self) -> None:
         self.terminal = self.slot.bus.console if self.is_console else Console()
@@ -111,10 +109,15 @@ class SerialPort(Device):
         return [f"at {self.slot.name}, {n:,} {what}" for what, n in counts.items() if n]
 
     def save(self) -> dict[str, Any]:
-        return super().save() | ({} if self.is_console else {"terminal": self.terminal.save()})
+        self._hold_status(self._held_until)
+        state = super().save() | {"watch": asdict(self._watch)}
+        return state | ({} if self.is_console else {"terminal": self.terminal.save()})
 
     def restore(self, state: dict[str, Any]) -> None:
-        super().restore({name: value for name, value in state.items() if name != "terminal"})
+        self._hold_status(0)
+        super().restore({k: value for k, value in state.items() if k not in ("terminal", "watch")})
+        self._watch = PollWatch(**state["watch"])
+        self._hold_status(self._held_until)
         if not self.is_console:
             self.terminal.restore(state["terminal"])
 
@@ -138,7 +141,8 @@ class SerialPort(Device):
         if self.can_send:
             self._buffer_free = max(self._cpu.cycles, self._line_free)
             self._line_free = self._buffer_free + self.character_states
-        self._polls = 0
+        self._watch.restart()
+        self.slot.bus.absent_reads = 0
         self.terminal.write(value & (1 << min(self.data_bits, 8 - self.seven_bits)) - 1)
         self.update()
 
@@ -153,7 +157,28 @@ class SerialPort(Device):
 
     def _read_status(self) -> int:
         self.poll()
+        self._hold_status(self._steady_until())
         return self.status()
+
+    def _steady_until(self) -> int:
+        """When the status may next change by itself, or the firmware should be looked at again."""
+        now, terminal = self._cpu.cycles, self.terminal
+        times = [now + self._watch.quiet_states if self.can_send else self._buffer_free]
+        if not self.has_sent:
+            times.append(self._line_free)
+        if terminal.timed:
+            times.append(self._timed_arrival())
+        if terminal.has_key(ready=not self.wait_for_prompt) and not self.has_key:
+            times.append(self._untimed_arrival())
+        return min(times)
+
+    def _hold_status(self, until: int) -> None:
+        """Native code answers the polls up to this time, and counts them."""
+        if self.slot.bus.is_native(port := self.slot.port + self.STATUS):
+            self._unseen_polls += self._cpu.release_input(port)
+            self._held_until = until
+            if until:
+                self._cpu.hold_input(port, self.status(), until)
 
     def _write_control(self, value: int) -> None:
         self._receive(ready=False)
@@ -162,17 +187,21 @@ class SerialPort(Device):
 
     def poll(self) -> None:
         """The firmware looks for a key, unless it is waiting for the transmitter."""
-        now = self._cpu.cycles
-        if now - self._last_poll > _STATES_BETWEEN_POLLS or now < self._buffer_free:
-            self._polls = 0
-        if not self._polls:
-            self._first_poll = now
-        self._polls, self._last_poll = self._polls + 1, now
-        waiting = self._polls >= _POLLS_OF_WAITING
+        watch = self._watch
+        if self._held_until:
+            self._hold_status(0)
+        if self.can_send:
+            watch.note(self._cpu, self._unseen_polls)
+        else:
+            watch.restart()
+        self._unseen_polls = self.slot.bus.absent_reads = 0
+        # A control loop at rest goes round too, so that counts only for a period machine's console.
+        going_round = watch.is_going_round and self.wait_for_prompt
+        waiting = watch.polls_closely or going_round
         if self._receive(ready=waiting or not self.wait_for_prompt, idle=waiting):
-            self._polls = 0
+            watch.restart()
             self.update()
-        elif now - self._first_poll > _ENDLESS_WAIT and self._is_waiting_in_vain():
+        elif (watch.has_waited_long or going_round) and self._is_waiting_in_vain():
             self._cpu.stop(Stop.NO_INPUT)
 
     def _is_waiting_in_vain(self) -> bool:
@@ -190,7 +219,8 @@ class SerialPort(Device):
         if self.has_key or not self.receives or not terminal.has_untimed_keys:
             return received
         if now >= self._untimed_arrival():
-            patience = self._look_states() / self.slot.clock if idle else 0.0
+            states = max(self._look_states(), self._watch.quiet_states)
+            patience = states / self.slot.clock if idle else 0.0
             if (key := terminal.next_key(ready, patience)) is not None:
                 return self._accept(key, now)
             if terminal.keyboard:
@@ -223,7 +253,9 @@ class SerialPort(Device):
         return on_send or (self.interrupts_on_key and self.has_key)
 
     def update(self, due: int | None = None) -> None:
-        """Set the interrupt line, and the alarm for the next time that it may rise."""
+        """After any change: set the interrupt line, and the alarm for when it may next rise."""
+        if self._held_until:
+            self._hold_status(0)
         if self.slot.interrupt is None:
             return
         self.slot.request(self.is_requesting, due)

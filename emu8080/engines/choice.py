@@ -18,12 +18,13 @@ from functools import cache, lru_cache, partial
 from types import ModuleType
 from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeVar
 
-from emu8080.engines import python
+from emu8080.engines import hot, python
+from emu8080.image import Image
 from emu8080.machine.memory import Fixed, Memory
 from emu8080.machine.state import State
 
 if TYPE_CHECKING:
-    from emu8080.engines.native import Core, TranslatedRom
+    from emu8080.engines.native import Core, Translated
 
 ENGINES = ("auto", "python", "native", "translated")
 
@@ -103,7 +104,7 @@ _PLAIN, _PROBING = _core(False), _core(True)
 
 
 @lru_cache(maxsize=32)
-def _translation(fixed: Fixed, routine: int | None) -> _Upgrade[TranslatedRom]:
+def _translation(fixed: Fixed, routine: int | None) -> _Upgrade[Translated]:
     size = sum(len(data) - data.count(0) for _, data in fixed.rom.segments)
     # The states that the interpreter runs in about half the time that compiling would take.
     cost = 50_000 * min(size, 8000 if routine is None else 500) ** 1.5
@@ -141,8 +142,17 @@ class Engine:
         self._buffer, self._state, self._memory = buffer, state, memory
         self._fixed: Fixed | None = None
         self._routine: int | None = None
-        self._rom: _Upgrade[TranslatedRom] | None = None  # this keeps the code in memory
-        self._wanted: _Upgrade[Core] | _Upgrade[TranslatedRom] | None = None
+        self._rom: _Upgrade[Translated] | None = None  # this keeps the code in memory
+        self._wanted: _Upgrade[Core] | _Upgrade[Translated] | None = None
+        self._hot: hot.HotSpots | None = None
+        self._states_to_review = hot.REVIEW_STATES
+        self._program: Image | None = None
+        self.translates_hot_code = choice != "python"
+
+    def loaded(self, program: Image) -> None:
+        """Hot code is kept in the cache under the program that was loaded last."""
+        self._program, self._hot, self._state.hot = program, None, 0
+        self._states_to_review = hot.REVIEW_STATES
 
     def prepare(self, probing: bool) -> tuple[Callable[[int], int], int]:
         """The engine, and the most fuel that it should be given at once."""
@@ -191,6 +201,20 @@ class Engine:
         """Count states towards the next faster engine."""
         if self._wanted:
             self._wanted.states += states
+        self._states_to_review -= states
+        if self._states_to_review <= 0:
+            self._states_to_review = hot.REVIEW_STATES
+            if self.translates_hot_code and self._state.interpreted:
+                self._review_hot_code()
+
+    def _review_hot_code(self) -> None:
+        if self._hot is None:
+            segments = self._program.segments if self._program else ()
+            name = b"".join(data for _, data in segments)
+            self._hot = hot.HotSpots(self._state, self._memory, name)
+        with _compiling:
+            if native := _native():
+                self._hot.review(native.load_hot)
 
     def expect(self, states: int, routine: int) -> None:
         """Count states that a batch of calls is about to run, so that it starts well."""

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import ctypes
 
-from emu8080.engines.llvm import Function
+from emu8080.engines.llvm import Function, Operand
 from emu8080.image import ADDRESS_SPACE
 from emu8080.isa.meaning import Signal
-from emu8080.machine.state import MIRROR_SIZE, REGISTERS, ROM, field
+from emu8080.machine.state import COPIED, HOST_ADDRESS, MIRROR_SIZE, REGISTERS, ROM, SAMPLES, field
 
 LOW_FUEL = 0x80
 """Translated code raises this when too few states are left to reach its next fuel check."""
 
-# Where there is no translation, a few single steps through ROM soon reach an entry to it.
-# Anywhere else the interpreter keeps control for a while.
+# Where there is no translation, a few single steps through translated code soon reach an entry
+# to it. Anywhere else the interpreter keeps control for up to this many states.
 _STEPS = 24
-_STRETCH = 2000
+_STRETCH, _STRETCH_BESIDE_HOT_CODE = 0xFFF, 0xFF
+_SCRAMBLE = 0x9E3779B1
 
 
 def entry(probing: bool) -> Function:
@@ -37,8 +38,12 @@ def run_loop() -> Function:
     f.local("code", 0)
 
     f.begin("again")
-    f["stretch"] = f["fuel"]
-    translation = f["translation"]
+    f["stretch"] = _stretch(f, _STRETCH)
+    # Hot code does not look out for the return from an interrupt. The ROM's translation stores
+    # without looking out for hot code, and so may not run while there is any.
+    has_hot_code = f.test(f["hot"])
+    hot = f.choose(f.test(f["trap"], "<", HOST_ADDRESS), 0, f["hot"])
+    translation = f.choose(has_hot_code, hot, f["translation"])
     with f.only_if(f.test(translation)):
         before = f["fuel"]
         outcome = f.let(f"call i64 {f.as_pointer(translation)}(ptr %base, i64 {before})")
@@ -48,12 +53,16 @@ def run_loop() -> Function:
             with f.only_if(f.test(f["code"])):
                 f.goto("signal")
             steps = f.choose(f.test(f["fuel"], "==", before), f.apply(f["steps"], "+", 1), 0)
-            near = f.let(f"and i1 {f.marked(f['PC'], ROM)}, {f.test(steps, '<', _STEPS)}")
+            inside = f.marked(f["PC"], ROM | COPIED)
+            near = f.let(f"and i1 {inside}, {f.test(steps, '<', _STEPS)}")
             f["steps"] = f.choose(near, steps, 0)
-            shorter = f.choose(f.test(f["fuel"], "<", _STRETCH), f["fuel"], _STRETCH)
-            f["stretch"] = f.choose(near, 1, shorter)
+            stretch = f.choose(has_hot_code, _STRETCH_BESIDE_HOT_CODE, _STRETCH)
+            f["stretch"] = f.choose(near, 1, _stretch(f, stretch))
+    _sample(f)
+    left_to_rom = f.choose(has_hot_code, 0, f.choose(f.marked(f["PC"], ROM), 1, 0))
     outcome = f.let(f"call i64 @interpret(ptr %base, i64 {f['stretch']})")
     used = f.apply(f["stretch"], "-", f.let(f"ashr i64 {outcome}, 16"))
+    f["interpreted"] = f.apply(f["interpreted"], "+", f.choose(f.test(left_to_rom), 0, used))
     f["fuel"] = f.apply(f["fuel"], "-", used)
     f["code"] = f.apply(outcome, "&", 0xFFFF)
 
@@ -66,6 +75,23 @@ def run_loop() -> Function:
         f.goto("again")
     f.end(f"ret i64 {f.outcome(f['fuel'], Signal.NONE.value)}")
     return f
+
+
+def _stretch(f: Function, mask: Operand) -> str:
+    """The length is irregular, so that the samples of PC do not keep step with a loop."""
+    scrambled = f["sample_count"]
+    for _ in range(2):
+        product = f.let(f"mul i64 {scrambled}, {_SCRAMBLE}")
+        scrambled = f.apply(product, "^", f.apply(product, ">>", 29))
+    states = f.apply(f.apply(scrambled, "&", mask), "+", 1)
+    return f.choose(f.test(f["fuel"], "<", states), f["fuel"], states)
+
+
+def _sample(f: Function) -> None:
+    count = f["sample_count"]
+    slot = f.apply(f.apply(count, "&", SAMPLES - 1), "<<", 1)
+    f.store(f.pointer(field("samples").offset, slot), 2, f["PC"])
+    f["sample_count"] = f.apply(count, "+", 1)
 
 
 def _serve_quiet_signals(f: Function) -> None:

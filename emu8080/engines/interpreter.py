@@ -1,8 +1,5 @@
 """The native interpreter: one small function an opcode, each ending in a jump to the next.
 
-The calling convention passes all ten arguments in host registers and saves none, so the 8080's
-registers stay where they are along the whole chain of tail calls.
-
 The code is loaded several times, and the low bits of an instruction's address choose the copy
 that runs it. Most handlers then have one successor, which the host predicts however irregular
 the program's own branches are.
@@ -10,6 +7,7 @@ the program's own branches are.
 
 from __future__ import annotations
 
+from emu8080.engines import chain
 from emu8080.engines.llvm import (
     Executor,
     Function,
@@ -29,15 +27,6 @@ from emu8080.machine.state import (
     Records,
 )
 
-_HELD = ("PC", "SP", "A", "BC", "DE", "HL", "RESULT", "CY")
-_CARRIED = ("fuel", *_HELD)
-_PARAMETERS = ", ".join(["ptr %base", *(f"i64 %{name}" for name in _CARRIED)])
-
-
-def _pass_on(f: Function, callee: str, call: str = "musttail call") -> None:
-    arguments = ", ".join(["ptr %base", *(f"i64 {f[name]}" for name in _CARRIED)])
-    f.do(f"{call} preserve_nonecc void {callee}({arguments})")
-
 
 def _next_handler(f: Function) -> str:
     code = f.load(f.pointer(f["PC"]), 1)
@@ -51,11 +40,8 @@ class _Handler(Executor):
     """Executes one opcode."""
 
     def __init__(self, opcode: Opcode) -> None:
-        super().__init__(
-            f"internal preserve_nonecc void @op{opcode.code}({_PARAMETERS}) nounwind align 32"
-        )
-        for name in _CARRIED:
-            self.local(name, f"%{name}")
+        super().__init__(chain.link(f"op{opcode.code}") + " align 32")
+        chain.take_over(self)
         immediate = opcode.immediate and self.load(self.pointer(1, "%PC"), opcode.immediate)
         following = self.apply(self.apply("%PC", "+", opcode.size), "&", 0xFFFF)
         self.execute(opcode, Site("%PC", immediate, following))
@@ -67,24 +53,20 @@ class _Handler(Executor):
         self["PC"] = target
         self.finish_instruction()
         with self.only_if(self.must_stop(), rarely=True):
-            self._jump("@pause")
-        self._jump(_next_handler(self))
+            chain.jump(self, "@pause")
+        chain.jump(self, _next_handler(self))
 
     def leave(self, site: Site, target: Operand, code: Operand) -> None:
         self["PC"] = target
         self.finish_instruction()
         self["outcome"] = code
-        self._jump("@pause")
+        chain.jump(self, "@pause")
 
     def finish_instruction(self) -> None:
         pass
 
     def must_stop(self) -> str:
         return self.test(self["fuel"], "<", 1)
-
-    def _jump(self, callee: str) -> None:
-        _pass_on(self, callee)
-        self.end("ret void")
 
 
 class _ProbingHandler(_Handler):
@@ -98,7 +80,7 @@ class _ProbingHandler(_Handler):
             # Every instruction reads before it changes anything, so it can be started again.
             self["device_address"] = address
             self["outcome"] = size << 8 | Signal.DEVICE
-            self._jump("@pause")
+            chain.jump(self, "@pause")
         for offset in range(size):
             at = self.apply(self.apply(address, "+", offset), "&", 0xFFFF)
             with self.only_if(self.marked(at, WATCH_READ), rarely=True):
@@ -132,25 +114,6 @@ def _watched_read() -> Function:
     return f
 
 
-def _pause() -> Function:
-    """Saves the registers in the `State`, and returns from the interpreter."""
-    f = Function(f"internal preserve_nonecc void @pause({_PARAMETERS}) noinline nounwind")
-    for name in _HELD:
-        f[name] = f"%{name}"
-    f["outcome"] = f.outcome("%fuel", f["outcome"])
-    f.end("ret void")
-    return f
-
-
-def _entry() -> Function:
-    f = Function("i64 @interpret(ptr %base, i64 %fuel) noinline nounwind")
-    f.local("fuel", "%fuel")
-    f["outcome"] = Signal.NONE.value
-    _pass_on(f, _next_handler(f), "call")
-    f.end(f"ret i64 {f['outcome']}")
-    return f
-
-
 def interpreter(probing: bool) -> list[Function | str]:
     """Defines `@interpret(base, fuel)`, which executes at least one instruction, and
     `@handlers`, this copy's part of the dispatch table."""
@@ -160,6 +123,6 @@ def interpreter(probing: bool) -> list[Function | str]:
         f"@handlers = constant [256 x ptr] [{table}]",
         *map(handler, OPCODES),
         _watched_read(),
-        _pause(),
-        _entry(),
+        chain.pause(),
+        chain.start("interpret", _next_handler),
     ]

@@ -30,27 +30,39 @@ class Code:
         return int(self._engine.get_global_value_address(name))
 
 
-def object_code(subject: str, write_ir: Callable[[], str] | None) -> bytes | None:
+def object_code(
+    subject: str, write_ir: Callable[[], str] | None, chained: bool = False
+) -> bytes | None:
     """Object code from the cache, or else compiled from `write_ir()` if that is given.
 
     `subject` must describe the code in full, as it is the key in the cache."""
     entry = CacheEntry("native", _fingerprint() + subject.encode())
     compiled = entry.read()
     if compiled is None and write_ir:
-        compiled = compile_ir(write_ir())
+        compiled = compile_ir(write_ir(), chained)
         entry.write(compiled)
     return compiled
 
 
-def compile_ir(text: str) -> bytes:
-    machine = _target_machine()
+def compile_ir(text: str, chained: bool = False) -> bytes:
+    """`chained` code is many small functions that refer only to each other. It gets direct jumps,
+    and only the passes that such code gains by."""
+    machine = _target_machine(near=chained)
     context = llvm.create_context()
     with llvm.parse_assembly(text, context) as module:
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()
         builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(1))
-        builder.getModulePassManager().run(module, builder)
+        (_few_passes() if chained else builder.getModulePassManager()).run(module, builder)
         return bytes(machine.emit_object(module))
+
+
+def _few_passes() -> Any:
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_simplify_cfg_pass()
+    passes.add_instruction_combine_pass()
+    return passes
 
 
 def check_host() -> None:
@@ -73,10 +85,11 @@ def _processor() -> tuple[str, str]:
     return llvm.get_host_cpu_name(), features
 
 
-def _target_machine() -> Any:
+def _target_machine(near: bool = False) -> Any:
     name, features = _processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(name, features, opt=2, jit=True)
+    model = {"reloc": "pic", "codemodel": "small"} if near else {}
+    return target.create_target_machine(name, features, opt=2, jit=True, **model)
 
 
 @cache

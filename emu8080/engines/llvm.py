@@ -16,10 +16,11 @@ from emu8080.image import ADDRESS_SPACE
 from emu8080.isa.instructions import Opcode, meaning_of
 from emu8080.isa.meaning import PAIRS, Assign, Jump, Load, Raise, Statement, Store, Term, When
 from emu8080.machine.state import (
+    COPIED,
     DEVICE,
     GUARDED,
     MARKS,
-    MIRRORED,
+    MIRROR_SIZE,
     NOWHERE,
     PROTECTED,
     REPORTED,
@@ -35,7 +36,7 @@ _COMPARISONS = {"==": "eq", "!=": "ne", ">": "sgt", "<": "slt"}
 _HALVES = {half: (pair, shift) for pair in PAIRS for half, shift in zip(pair, (8, 0), strict=True)}
 
 _RARELY = '!prof !{!"branch_weights", i32 1, i32 100000}'
-_DECLARATIONS = "declare i64 @llvm.ctpop.i64(i64)"
+DECLARATIONS = "declare i64 @llvm.ctpop.i64(i64)"
 
 # Slow paths leave the caller's registers alone, so that fast paths pay nothing for them.
 _SLOW_PATH = "preserve_mostcc void"
@@ -115,6 +116,15 @@ class Function:
     def load(self, pointer: str, size: int) -> str:
         loaded = self.let(f"load i{8 * size}, ptr {pointer}, align 1")
         return loaded if size == 8 else self.let(f"zext i{8 * size} {loaded} to i64")
+
+    def opaque(self, loaded: str) -> str:
+        """Hides that a value comes from memory. For x86, LLVM 22 turns `word & ~255 | *byte`
+        into a load of the register's low byte, and later passes lose the rest of it."""
+        return self.let(f'call i64 asm "", "=r,0"(i64 {loaded}) nounwind willreturn memory(none)')
+
+    def load_opaque(self, address: Operand, size: int) -> str:
+        loaded = self.opaque(self.load(self.pointer(address), size))
+        return self.apply(loaded, "&", (1 << 8 * size) - 1)
 
     def store(self, pointer: str, size: int, value: Operand) -> None:
         narrow = value if size == 8 else self.let(f"trunc i64 {value} to i{8 * size}")
@@ -212,7 +222,8 @@ class Executor(Function, ABC):
                 case Load(name, address, size):
                     self._values[name] = self.read(site, self._value(address), size)
                 case Store():
-                    self._store(statement, site)
+                    at, stored = self._value(statement.address), self._value(statement.value)
+                    self.write(site, at, stored, statement)
                 case When(condition, body):
                     with self.only_if(self.test(self._value(condition))):
                         self._block(body, site, taken, taken)
@@ -231,8 +242,8 @@ class Executor(Function, ABC):
     def _spend(self, states: int) -> None:
         self["fuel"] = self.apply(self["fuel"], "-", states)
 
-    def _store(self, store: Store, site: Site) -> None:
-        at, value, after = self._value(store.address), self._value(store.value), self.new_label()
+    def write(self, site: Site, at: Operand, value: Operand, store: Store) -> None:
+        after = self.new_label()
         if store.pushed:
             with self.only_if(self.test(at, "<", self["lowest"]), rarely=True):
                 self["lowest"] = at
@@ -294,9 +305,17 @@ def _guarded_store() -> Function:
             f.store(entry, 8, access_word(f, 0, "%address", "%value"))
             f["strays_kept"] = f.apply(kept, "+", 1)
         f.end("ret void")
+    old = f.load(f.pointer("%address"), 1)
     f.store(f.pointer("%address"), 1, "%value")
-    with f.only_if(f.marked("%address", MIRRORED)):
+    with f.only_if(f.test("%address", "<", MIRROR_SIZE)):
         f.store(f.pointer(ADDRESS_SPACE, "%address"), 1, "%value")
+        f.end("ret void")
+    with (
+        f.only_if(f.marked("%address", COPIED)),
+        f.only_if(f.test(f["hot"])),
+        f.only_if(f.test(old, "!=", f.apply("%value", "&", 0xFF))),
+    ):
+        f["hot"], f["rewritten"] = 0, "%address"
     f.end("ret void")
     return f
 
@@ -312,4 +331,4 @@ def _guarded_word_store() -> Function:
 
 def module(*parts: Function | str) -> str:
     """A whole module: these functions and globals, with the slow paths that they call."""
-    return "\n".join(map(str, (_DECLARATIONS, _guarded_store(), _guarded_word_store(), *parts)))
+    return "\n".join(map(str, (DECLARATIONS, _guarded_store(), _guarded_word_store(), *parts)))

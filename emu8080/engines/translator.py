@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from emu8080.engines.driver import LOW_FUEL
-from emu8080.engines.flow import Flow
+from emu8080.engines.flow import rom_flow
 from emu8080.engines.llvm import Executor, Operand, Site
 from emu8080.image import ADDRESS_SPACE
 from emu8080.isa.meaning import Signal
@@ -28,7 +28,7 @@ class Translation(Executor):
     def __init__(self, fixed: Fixed, routine: int | None) -> None:
         super().__init__("i64 @translated(ptr %base, i64 %fuel) nounwind")
         self._regions = fixed.regions
-        self._flow = flow = Flow(fixed.rom, routine)
+        self._flow = flow = rom_flow(fixed.rom, routine)
         self._return_sites = flow.return_sites()
         self._returns = {sites: self.new_label() for sites in self._return_sites.values()}
 
@@ -36,13 +36,13 @@ class Translation(Executor):
         self.local("code", 0)
         for name in (*_HELD, "PC"):
             pointer, size = self.in_state(name)
-            self.local(name, self._opaque(self.load(pointer, size)), size)
+            self.local(name, self.opaque(self.load(pointer, size)), size)
         self.begin("enter")
         self._switch(flow.entries, "unknown")
 
         longest = flow.longest_runs()
         for address, found in sorted(flow.code.items()):
-            site = Site(address, found.immediate, found.following)
+            site = Site(address, found.immediate or 0, found.following)
             self.begin(f"at{address}")
             if address in flow.entries:
                 with self.only_if(self.test(self["fuel"], "<", longest[address] + 1), rarely=True):
@@ -79,15 +79,10 @@ class Translation(Executor):
         self.goto("exit")
 
     def read(self, site: Site, address: Operand, size: int) -> str:
-        loaded = super().read(site, address, size)
         if site.here in self._return_sites:
-            return loaded  # it only chooses a branch, and LLVM may know what was pushed
-        return self.apply(self._opaque(loaded), "&", (1 << 8 * size) - 1)
-
-    def _opaque(self, loaded: str) -> str:
-        """Hides that a value comes from memory. For x86, LLVM 22 turns `word & ~255 | *byte`
-        into a load of the register's low byte, and later passes lose the rest of it."""
-        return self.let(f'call i64 asm "", "=r,0"(i64 {loaded}) nounwind willreturn memory(none)')
+            # It only chooses a branch, and LLVM may know what was pushed.
+            return super().read(site, address, size)
+        return self.load_opaque(address, size)
 
     def is_plain_ram(self, address: Operand, size: int) -> bool:
         return (

@@ -9,6 +9,7 @@ from typing import NamedTuple, overload
 
 from emu8080.image import ADDRESS_SPACE, Image
 from emu8080.machine.state import (
+    COPIED,
     FLOATING_BUS,
     MARKS,
     MIRROR_SIZE,
@@ -88,6 +89,8 @@ class Memory:
             raise TypeError("one address takes one number")
         else:
             span, data = check_span(where, where + 1), bytes([value])
+        if self._state.hot:
+            self._drop_changed_code(span, data)
         self._buffer[span.start : span.stop] = data
         if span.start < MIRROR_SIZE:
             self._mirror()
@@ -95,6 +98,13 @@ class Memory:
             marks = self._buffer[MARKS + span.start : MARKS + span.stop]
             if ROM in marks.translate(_remark(0, clear=~ROM)):
                 self._fixed = None
+
+    def _drop_changed_code(self, span: range, data: bytes) -> None:
+        marks = self._buffer[MARKS + span.start : MARKS + span.stop]
+        if COPIED in (copied := marks.translate(_remark(0, clear=~COPIED))):
+            old = self._buffer[span.start : span.stop]
+            if any(mark and a != b for mark, a, b in zip(copied, old, data, strict=True)):
+                self._state.hot = 0
 
     def word(self, address: int) -> int:
         """The 16-bit number at an address, low byte first."""
@@ -111,6 +121,7 @@ class Memory:
         """Remove memory: these addresses read as FFH, and writes to them are ignored."""
         self._add_region(Region(start, end, UNMAPPED))
         self._fill(start, end - start, FLOATING_BUS)
+        self._state.hot = 0
         self._mirror()
 
     def is_ram(self, address: int) -> bool:

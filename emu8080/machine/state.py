@@ -12,24 +12,25 @@ from emu8080.isa.meaning import SIGN_BITS, flag_byte, result_for
 # Each address has a byte of marks. A store takes the slow path if it meets one of GUARDED.
 ROM = 0x01
 UNMAPPED = 0x02
-MIRRORED = 0x04
+COPIED = 0x04  # the mirror, or the translation of hot code, has a copy of this byte
 WATCH_WRITE = 0x08
 WATCH_READ = 0x10
 BREAKPOINT = 0x20
 REPORTED = 0x40  # the instruction here already has an entry among the stray writes
 DEVICE = 0x80  # always with UNMAPPED, so that stores take the slow path
 PROTECTED = ROM | UNMAPPED
-GUARDED = PROTECTED | MIRRORED | WATCH_WRITE
+GUARDED = PROTECTED | COPIED | WATCH_WRITE
 
 # The first two bytes of memory are repeated after its end, so that reads need not wrap.
 MIRROR_SIZE = 2
 
 FLOATING_BUS = 0xFF
 
-NOWHERE = ADDRESS_SPACE  # the value of `trap`, `lowest` or `undocumented` while it holds no address
+NOWHERE = ADDRESS_SPACE  # the value of a field that holds no address
 HOST_ADDRESS = 0xFFFF  # the return address of a routine that Python calls
 STRAY_CAPACITY = 64
 HISTORY_LENGTH = 256
+SAMPLES = 2048  # a power of two
 INTERPRETER_COPIES = 32  # a power of two; see engines/interpreter.py
 
 
@@ -63,6 +64,12 @@ class State(ctypes.Structure):
         ("held_until", c_int64 * 256),  # `Wiring.hold_input` explains this and the next
         ("held_reads", c_int64 * 256),
         ("end", c_int64),  # the count of states at which the engine's fuel runs out
+        ("hot", c_uint64),  # the address of translated hot code, or 0; see engines/hot.py
+        ("hot_entries", c_uint64),  # the address of its table of a function for each address
+        ("interpreted", c_int64),  # states of code in RAM that no translation ran
+        ("sample_count", c_uint64),
+        ("samples", c_uint16 * SAMPLES),  # the latest values of PC
+        ("rewritten", c_uint32),  # the address whose change dropped that code
         ("undocumented", c_uint32),  # the address of the first such opcode that ran
     )
 
@@ -122,11 +129,11 @@ def allocate() -> tuple[bytearray, State]:
     """A new machine's buffer, and a `State` that names the fields within it."""
     buffer = bytearray(ctypes.sizeof(State))
     state = State.from_buffer(buffer)
-    state.trap = state.lowest = state.undocumented = NOWHERE
+    state.trap = state.lowest = state.undocumented = state.rewritten = NOWHERE
     ctypes.memset(state.input_latches, FLOATING_BUS, len(state.input_latches))
     # The mark past the end sends a word store at FFFFH down the slow path.
     for address in (*range(MIRROR_SIZE), ADDRESS_SPACE):
-        buffer[MARKS + address] = MIRRORED
+        buffer[MARKS + address] = COPIED
     return buffer, state
 
 
@@ -140,9 +147,11 @@ def guarded_store(state: State, pc: int, address: int, value: int) -> None:
         state.device_write_count += 1
         return
     if not mark & PROTECTED:
-        state.memory[address] = value
-        if mark & MIRRORED:
+        if address < MIRROR_SIZE:
             state.memory[ADDRESS_SPACE + address] = value
+        elif mark & COPIED and state.hot and state.memory[address] != value:
+            state.hot, state.rewritten = 0, address
+        state.memory[address] = value
         return
     state.stray_count += 1
     if not state.marks[pc] & REPORTED and state.strays_kept < STRAY_CAPACITY:

@@ -7,7 +7,7 @@ without Python being asked.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
 
 # A program that looks this often in a row, and so closely, is doing nothing else.
@@ -17,7 +17,7 @@ _STATES_BETWEEN_POLLS = 300
 _ENDLESS_WAIT = 4_000_000
 # The time between two looks at the program grows with the time since it last did anything.
 _SHORTEST_HOLD, _LONGEST_HOLD, _LONGEST_HOLD_OF_WAITING = 4_000, 4_000_000, 20_000
-_FINGERPRINTS = 256
+_LONGEST_ROUND = 64  # in looks
 
 
 class Keyboard(Protocol):
@@ -34,7 +34,7 @@ class Keyboard(Protocol):
 class Machine(Protocol):
     cycles: int
 
-    def fingerprint(self) -> int: ...
+    def imprint(self) -> bytes: ...
 
 
 @dataclass
@@ -47,13 +47,13 @@ class PollWatch:
     close_polls: int = 0
     close_since: int = 0
     last: int = 0
-    fingerprints: list[int] = field(default_factory=list)
+    looks: int = 0
+    imprint: bytes = b""  # of the machine at an earlier look
 
     def restart(self) -> None:
         """The program has printed something or got a key."""
-        self.polls = self.close_polls = 0
-        self.is_going_round = False
-        self.fingerprints.clear()
+        self.polls = self.close_polls = self.looks = 0
+        self.is_going_round, self.imprint = False, b""
 
     def note(self, machine: Machine, unseen: int) -> None:
         now = machine.cycles
@@ -66,15 +66,21 @@ class PollWatch:
         self.polls += unseen + 1
         self.close_polls += unseen + 1
         self.last = now
-        if self.polls > _POLLS_OF_WAITING:
-            fingerprint = machine.fingerprint()
-            self.is_going_round = fingerprint in self.fingerprints
-            self.fingerprints.append(fingerprint)
-            del self.fingerprints[:-_FINGERPRINTS]
+        self.looks += 1
+        if self.looks > _POLLS_OF_WAITING:
+            # As in Brent's algorithm, one earlier state is kept, and renewed ever less often.
+            imprint = machine.imprint()
+            self.is_going_round |= imprint == self.imprint
+            if self.looks.bit_count() == 1 or self.looks % _LONGEST_ROUND == 0:
+                self.imprint = imprint
+
+    @property
+    def polls_closely(self) -> bool:
+        return self.close_polls >= _POLLS_OF_WAITING
 
     @property
     def is_waiting(self) -> bool:
-        return self.is_going_round or self.close_polls >= _POLLS_OF_WAITING
+        return self.is_going_round or self.polls_closely
 
     @property
     def has_waited_long(self) -> bool:
@@ -83,7 +89,7 @@ class PollWatch:
     @property
     def quiet_states(self) -> int:
         """How long the next polls can go unseen."""
-        if self.polls < _POLLS_OF_WAITING:
+        if self.polls < 2 or 1 < self.close_polls < _POLLS_OF_WAITING:
             return 0
         longest = _LONGEST_HOLD_OF_WAITING if self.is_waiting else _LONGEST_HOLD
-        return min(max((self.last - self.since) // 2, _SHORTEST_HOLD), longest)
+        return min(max(2 * (self.last - self.since), _SHORTEST_HOLD), longest)
