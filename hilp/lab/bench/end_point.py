@@ -52,7 +52,7 @@ def better_point(run: RunRecord, plant: Plant) -> BetterPoint | None:
     left = defined_cost(run.x) - found.loss
     total = min(max(defined_cost(plant.start) - found.loss, left), plant.full_scale)
     spec = run.board.spec
-    gain = run.conversions[-1].gain if run.conversions else 0
+    gain = run.board.log.conversions[-1].gain if run.board.log.conversions else 0
     is_within_a_dac_step = all(
         abs(better - x) <= Dac(spec.dac_bits, *limits).step
         for better, x, limits in zip(found.x, run.x, plant.ranges, strict=True)

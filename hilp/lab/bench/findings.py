@@ -83,7 +83,7 @@ def _stack_overflow(run: RunRecord) -> Iterator[str]:
 
 
 def _saturation(run: RunRecord, plant: Plant) -> Iterator[str]:
-    conversions, lost = run.conversions, lost_conversions(run.conversions)
+    conversions, lost = run.board.log.conversions, lost_conversions(run.board.log.conversions)
     above = sum(each.reading > 0 for each in lost)
     top = plant.adc_offset + plant.full_scale
     for count, side, remedy in (
@@ -105,7 +105,7 @@ def _saturation(run: RunRecord, plant: Plant) -> Iterator[str]:
 def _range_overflows(run: RunRecord, plant: Plant) -> Iterator[str]:
     """Name the channels whose values lay outside their ranges. An end of a range is within it."""
     lost: list[list[float]] = [[] for _ in plant.channels]
-    for each in lost_conversions(run.conversions):
+    for each in lost_conversions(run.board.log.conversions):
         channel = plant.channels[each.channel]
         if each.gain or not channel.low <= each.loss <= channel.high:
             lost[each.channel].append(each.loss)

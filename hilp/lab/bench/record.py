@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from emu8080.board import Board
-from emu8080.devices.log import MAX_ENTRIES, Conversion, Entries, Write
+from emu8080.devices.log import MAX_ENTRIES, Conversion, Write
 from emu8080.host.errors import Diagnostic, InputError, printable
 from emu8080.plants import Plant, mean_loss
 from emu8080.plants.channels import set_point_name
@@ -81,13 +81,13 @@ class RunRecord:
         """Why an optimiser halted: converged, no-gain, iterations or budget."""
         return stop_reason(self.program, self.board) if self.stop == "halt" else None
 
-    @property
-    def writes(self) -> Entries[Write]:
-        return self.board.log.writes
+    @cached_property
+    def writes(self) -> list[Write]:
+        return list(self.board.log.writes)
 
-    @property
-    def conversions(self) -> Entries[Conversion]:
-        return self.board.log.conversions
+    @cached_property
+    def conversions(self) -> list[Conversion]:
+        return list(self.board.log.conversions)
 
     @property
     def is_live(self) -> bool:
@@ -106,9 +106,10 @@ class RunRecord:
     def _mean_loss(self) -> float | None:
         if not self.plant or self.plant.sensors:
             return None
-        begin = self.conversions[0].time if self.conversions else 0.0
-        end = self.writes[-1].time if is_cut(self.writes) else self.end
-        return mean_loss(self.plant, self.writes, begin, max(begin, end))
+        writes, conversions = self.board.log.writes, self.board.log.conversions
+        begin = conversions[0].time if conversions else 0.0
+        end = writes[-1].time if is_cut(writes) else self.end
+        return mean_loss(self.plant, writes, begin, max(begin, end))
 
     @property
     def shown_signals(self) -> list[Series]:

@@ -23,7 +23,7 @@ def examine_search(run: RunRecord, plant: Plant, saturation: Iterable[str]) -> I
     is_judged = bool(run.reason) and plant.is_only_a_loss and not plant.dynamics
     is_judged &= not any(plant.drift)
     better = better_point(run, plant) if is_judged else None
-    saw_nothing = all(each.saturated for each in run.conversions)
+    saw_nothing = all(each.saturated for each in run.board.log.conversions)
     if better or saw_nothing or not is_judged:
         yield from saturation
         yield from _clamped_writes(run, plant)
@@ -37,8 +37,8 @@ def _shortfall(run: RunRecord, plant: Plant, better: BetterPoint) -> str:
     left = abs(better.value - plant.loss(run.x))
     if run.reason in _LIMITS:
         remedy = f"raise {_LIMITS[run.reason]}"
-    elif run.conversions and left < plant.full_scale / 2 ** (
-        run.board.spec.adc_bits + run.conversions[-1].gain
+    elif run.board.log.conversions and left < plant.full_scale / 2 ** (
+        run.board.spec.adc_bits + run.board.log.conversions[-1].gain
     ):
         remedy = "that is less than an ADC step, so narrow its range with ADC_OFFSET and FULL_SCALE"
     else:
@@ -51,10 +51,10 @@ def _shortfall(run: RunRecord, plant: Plant, better: BetterPoint) -> str:
 
 
 def _flatness(run: RunRecord, plant: Plant) -> Iterator[str]:
-    seen = [each for each in run.conversions if not each.saturated]
+    seen = [each for each in run.board.log.conversions if not each.saturated]
     if plant.dynamics or len({each.x for each in seen}) < 2:
         return
-    losses = [each.loss for each in run.conversions]
+    losses = [each.loss for each in run.board.log.conversions]
     step = plant.full_scale / 2 ** (run.board.spec.adc_bits + max(each.gain for each in seen))
     if max(losses) - min(losses) < step:
         yield (
@@ -76,7 +76,7 @@ def _edges(run: RunRecord, plant: Plant) -> Iterator[str]:
 def _clamped_writes(run: RunRecord, plant: Plant) -> Iterator[str]:
     for channel, (low, high) in enumerate(plant.ranges):
         step = Dac(run.board.spec.dac_bits, low, high).step
-        values = [write.value for write in run.writes if write.channel == channel]
+        values = [write.value for write in run.board.log.writes if write.channel == channel]
         count = sum(not low + step / 2 < value < high - 1.5 * step for value in values)
         if count > _ROUTINE_SHARE * len(values) and not _falling_edge(run, plant, channel):
             yield (
