@@ -56,8 +56,15 @@ def _holds(condition: tree.Expression, scope: Scope) -> bool:
 
 class Conditions:
     def __init__(
-        self, scope: Scope, expressions: Expressions, emit: Callable[[steps.Step], None]
+        self,
+        scope: Scope,
+        expressions: Expressions,
+        emit: Callable[[steps.Step], None],
+        *,
+        exact_constants: bool = False,
     ) -> None:
+        """Without `exact_constants`, two constants that fit a byte compare as they did in 1976."""
+        self._exact_constants = exact_constants
         self._scope = scope
         self._expressions = expressions
         self._emit = emit
@@ -206,7 +213,7 @@ class Conditions:
             return compare(*(fold(side, self._scope, real=True) for side in sides))
         if types or not (isinstance(left, int) and isinstance(right, int)):
             return exact
-        if self._compares_bytes(relation, typed=True):
+        if self._exact_constants or self._compares_bytes(relation, typed=True):
             return exact
         if left not in SINGLE.values or right not in SINGLE.values:
             return exact

@@ -241,7 +241,9 @@ class _Body:
     def _assert(self, line: tree.Assert) -> None:
         if constant(tree.Name(line.at, "ASSERTIONS"), self._scope, "ASSERTIONS"):
             past = StepLabel()
-            self._jump(line.condition, True, past, line.at)
+            exact = Conditions(self._scope, self._expressions, self._emit, exact_constants=True)
+            with self._scope.report.recovering():
+                exact.jump(line.condition, True, past)
             if constant(tree.Name(line.at, "FOR_CPM"), self._scope, "FOR_CPM"):
                 check_print(failure_report(line), self._scope, self._expressions, self._emit)
             self._emit(steps.Fail(line.at))

@@ -32,6 +32,13 @@ def invoke(main, line, keys=None):
     return CliRunner().invoke(main, line.split(), input=keys)
 
 
+@pytest.mark.parametrize(("condition", "status"), [("N>0", 0), ("N<10", 1)])
+def test_an_assert_compares_constants_exactly(condition, status):
+    Path("a.hilp").write_text(f"CONST N=150\nASSERT {condition}\nFINISH\n")
+    ran = invoke(hilp, "run a.hilp")
+    assert (ran.exit_code, "warning" in ran.stderr) == (status, False)
+
+
 @pytest.mark.parametrize("level", ["-O0", "", "-O2"])
 def test_a_failed_assert_stops_the_run_with_its_line(level):
     ran = invoke(hilp, f"run a.hilp --json {level}")
