@@ -17,7 +17,9 @@ def without_reload(
     program: WholeProgram, layout: Layout, before: Sequence[Line], code: Code
 ) -> Code:
     """The step's code, less a load at its start of what the lines `before` end by storing."""
-    if program.uses_interrupts or len(before) < 2 or len(code.lines) < 3:
+    if len(before) < 2 or len(code.lines) < 3:
+        return code
+    if any(procedure.interrupt is not None for procedure in program.procedures):
         return code
     (pointer, store), (same, load) = before[-2:], code.lines[:2]
     if pointer != same or not (isinstance(same, Instruction) and same.opcode == opcode("LXI H")):
