@@ -70,9 +70,10 @@ class Method(ABC):
         self.trial = Point(codes, self.visit(codes))
         if self.is_over_budget:
             return self.trial
+        centres = self.settings.beta >= 1 and self.reason is not Reason.NOTHING_LOWER
         if self.trial.loss < self.lowest.loss:
             self.lowest, self.gained, self.reason = self.trial, True, Reason.STEPS_TOO_SMALL
-        elif self.trial.loss == self.lowest.loss and self.reason is not Reason.NOTHING_LOWER:
+        elif self.trial.loss == self.lowest.loss and centres:
             self.lowest = Point(self.grid.halfway(self.lowest.codes, codes), self.lowest.loss)
         return self.trial
 

@@ -90,16 +90,16 @@ class Descent(Method):
         self.step = self.gain if settings.ind else abs(self.step)
         self.direction, self.gain = direction, self.real(0)
         if settings.ind:
-            self.advance(-2 / settings.ind / slope)
+            self.stretch(-2 / settings.ind / slope)
         else:
-            self.advance(1 if slope < 0 else -1)
+            self.stretch(1 if slope < 0 else -1)
         while self.rise < 0:
-            self.advance(2)
+            self.stretch(2)
         while not self.gain and self.rise:
             full = self.rise
-            self.advance(0.5)
+            self.stretch(0.5)
             if not settings.short and self.rise > 0:
-                self.advance(-1 / (max(full / self.rise, self.real(4.5)) - 2) + 0.5)
+                self.stretch(-1 / (max(full / self.rise, self.real(4.5)) - 2) + 0.5)
         if self.accurate:
             self.refine()
         if settings.restarts and (settings.kick <= 0 or self.gained):
@@ -111,7 +111,7 @@ class Descent(Method):
     def squared_step(self) -> Real:
         return self.dot(self.direction, self.direction) * self.step * self.step
 
-    def advance(self, factor: float) -> None:
+    def stretch(self, factor: float) -> None:
         self.step, self.rise = self.step * factor, self.real(0)
         if self.squared_step >= self.real(self.settings.eps1**2) and not self.is_over_budget:
             self.try_step()
@@ -123,9 +123,9 @@ class Descent(Method):
         step = self.step
         while self.squared_step > self.settings.eps1**2:
             for factor in (-1, -1):
-                self.advance(factor)
+                self.stretch(factor)
                 while self.rise < 0:
-                    self.advance(1)
+                    self.stretch(1)
             self.step *= 0.5
         self.step = step
 

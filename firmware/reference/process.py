@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from emu8080.devices import Adc, Dac, seed_word
 from emu8080.plants import Plant, Process
 from firmware.reference.numbers import Real
-from firmware.reference.points import Codes, Grid, limited, nearest
+from firmware.reference.points import Codes, Grid, nearest
 from firmware.reference.settings import Settings
 
 _TOP_RANGE = 3
@@ -83,17 +83,12 @@ class Converters(Gauge):
 
     def measure(self, codes: Codes) -> float:
         self.put(codes)
-        first, beta, real = self._read(), self.settings.beta, self.grid.real
-        if beta >= 1:
-            return first
-        offset = real(0)
-        for _ in range(1, self.settings.samples):
-            offset = (self.rise(self._read(), first) - offset) * beta + offset
-        amount = offset / self._unit
-        upper = limited(nearest(float(amount * (1 / 65536))))
-        lower = limited(nearest(float(amount - real(upper) * 65536)))
-        total = first + upper * 65536 + lower
-        return total if total >= 0 else total % 65536
+        loss, beta = self._read(), self.settings.beta
+        if beta < 1:
+            kept = max(min(nearest((1 - beta) * 65536), 0xFFFF), 1)
+            for _ in range(1, self.settings.samples):
+                loss = _blended(self._read(), loss, int(kept))
+        return loss
 
     def _read(self) -> int:
         ranges = self.settings.autorange and self._adc.bits >= _FEWEST_BITS_FOR_RANGING
@@ -111,14 +106,11 @@ class Converters(Gauge):
         raise OutOfBudget
 
     def rise(self, loss: float, other: float) -> Real:
-        upper, lower = divmod(loss - other + 0x8000, 0x10000)
-        return self._from_words(upper, lower - 0x8000)
+        return self.rounded(loss - other)
 
     def rounded(self, loss: float) -> Real:
-        return self._from_words(*divmod(loss, 0x10000))
-
-    def _from_words(self, upper: float, lower: float) -> Real:
-        return (self.grid.real(upper) * 65536 + self.grid.real(lower)) * self._unit
+        upper, lower = divmod(loss + 0x8000, 0x10000)
+        return (self.grid.real(upper) * 65536 + self.grid.real(lower - 0x8000)) * self._unit
 
     def is_in_sight(self, loss: float) -> bool:
         return loss // 0x1000000 < (0x1F if self.settings.maximise else 0x1D)
@@ -152,6 +144,15 @@ class Formula(Gauge):
 
     def shown(self, loss: float) -> float:
         return self.plant.adc_offset + float(-loss if self.settings.maximise else loss)
+
+
+def _blended(reading: int, filtered: int, share: int) -> int:
+    """The point `share` 65,536ths of the way from `reading` to `filtered`, by bisection."""
+    while share:
+        middle = (reading + filtered) // 2
+        reading, filtered = (middle, filtered) if share & 0x8000 else (reading, middle)
+        share = share << 1 & 0xFFFF
+    return reading
 
 
 def _in_plant_units(plant: Plant, point: Sequence[Real]) -> tuple[float, ...]:

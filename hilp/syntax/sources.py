@@ -11,6 +11,7 @@ from emu8080.host.errors import Diagnostic, InputError, Position
 from emu8080.host.files import clean_text, read_text
 from hilp.syntax import tree
 from hilp.syntax.blocks import gather_units
+from hilp.syntax.library_names import reconcile
 from hilp.syntax.lines import may_shape_program, parse_lines, statement_lines
 
 MAX_SOURCE_BYTES = 1 << 20
@@ -46,6 +47,8 @@ def parse(
         reader.parsed.units = gather_units(statements, end)
     except InputError as error:
         raise InputError([*reader.parsed.faults, *error.diagnostics]) from None
+    for unit in reader.parsed.units if reader.library_files else ():
+        reconcile(unit, reader.library_files, reader.asked_for)
     return reader.parsed
 
 
@@ -64,6 +67,8 @@ class _Reader:
         self._unsaved = unsaved
         self.parsed = Parsed()
         self.shape_is_lost = False
+        self.library_files: set[str] = set()  # the paths of those that were included
+        self.asked_for: set[str] = set()  # as the program's own INCLUDE lines name them
         self._folders = include_folders
         self._lines_left = MAX_LINES
 
@@ -100,4 +105,8 @@ class _Reader:
         if len(files) > MAX_INCLUDE_DEPTH:
             raise InputError(f"INCLUDE may nest at most {MAX_INCLUDE_DEPTH} deep", include.at)
         self.parsed.included.append(path)
+        if any(map(path.is_relative_to, self._folders)):
+            self.library_files.add(str(path))
+            if files[-1] not in self.library_files:
+                self.asked_for.add(include.file)
         yield from self.statements(included_text(path, self._unsaved), [*files, str(path)])

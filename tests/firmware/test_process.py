@@ -1,5 +1,6 @@
 """The library's side of a process: ranging, settling, the filter, random numbers, live tracking."""
 
+from functools import reduce
 from statistics import mean, stdev
 
 import numpy as np
@@ -59,6 +60,18 @@ def test_the_filter_cuts_the_noise():
     values = [reading(program, run(program, plant=plant, noise=1, seed=s).board) for s in range(16)]
     assert mean(values) == pytest.approx(10, abs=0.2)
     assert stdev(values) < 0.35
+
+
+@pytest.mark.parametrize("beta", [0.25, 0.3, 0.02])
+def test_the_optimisers_filter_in_integers_as_the_formula_says(beta):
+    source = hilp.Source("begin.hilp", 'INCLUDE "methods/common.hilp"\nCALL BEGIN\nFINISH')
+    constants = {"BETA": beta, "AUTORANGE": 0}
+    result = run(source, plant=plant_of(lambda x: 10, [0]), noise=1, constants=constants)
+    first, *rest = (each.reading for each in result.conversions)
+    expected = reduce(lambda y, x: (1 - beta) * y + beta * x, rest, first)
+    at = result.program.symbols["HERE"]
+    found = int.from_bytes(result.board.cpu.memory[at : at + 4], "little") / 2**13
+    assert (len(rest) + 1, found) == (round(2 / beta), pytest.approx(expected, abs=1))
 
 
 def test_the_generator_has_full_period_and_normal_sums():

@@ -1,0 +1,94 @@
+"""Programs written against the first release's optimiser library, and against its `Run`."""
+
+import json
+
+import pytest
+
+import hilp
+from emu8080.host.errors import InputError
+from hilp.lab import run
+from tests.release.surface import FILES
+from tests.support.plants import plant_of
+
+BOTH_METHODS = hilp.Source(
+    "optimisers.hilp",
+    """CONST SHORT=0
+    INCLUDE "methods/trial.hilp"
+    INCLUDE "methods/fletcher_reeves.hilp"
+    INCLUDE "methods/absolute_bias.hilp"
+    CALL BEGIN
+    IF INPUT(SWITCH_PORT)=0 THEN
+      CALL MINIMISE
+    ELSE
+      CALL ABSOLUTE_BIAS
+    END
+    CALL HOLD
+    FINISH""",
+)
+FILTERED = {"SETTLE": 0.04, "BETA": 0.25}
+
+
+def own_method(declarations, iteration, common="trial"):
+    return hilp.Source(
+        "own.hilp",
+        f'CONST SHORT=0\nINCLUDE "methods/{common}.hilp"\nINCLUDE "methods/descent.hilp"\n'
+        f"{declarations}\nPROC ITERATE\n{iteration}\nENDPROC\n"
+        "CALL BEGIN\nCALL MINIMISE\nCALL HOLD\nFINISH",
+    )
+
+
+@pytest.mark.parametrize(
+    ("sources", "constants"),
+    [
+        ([BOTH_METHODS], {"INPUTS": 4}),
+        ([BOTH_METHODS], FILTERED),
+        ([BOTH_METHODS, "rosenbrock"], {}),
+        (["optimisers"], FILTERED),
+        ([FILES / "partan.hilp"], FILTERED),
+    ],
+)
+def test_what_fitted_the_rom_in_real32_still_does(sources, constants):
+    assert hilp.build(*sources, real=32, constants=constants).size <= 2048
+
+
+def test_a_programs_own_names_hide_those_that_the_library_has_gained():
+    source = own_method(
+        "CONST BUDGET=3, TIMER_INTERRUPT=2\nREAL BETA,RISE,HERE[INPUTS],POINT\n"
+        "PROC DOT(REAL V) REAL\nRETURN -V\nENDPROC",
+        "CALL GRADIENT\nHERE=G\nRISE=1.0\nFOR I=0 TO INPUTS-1 DO\nDIR[I]=DOT(HERE[I])*RISE\n"
+        "ENDFOR\nCALL SEARCH",
+    )
+    result = run(source, plant="quartic")
+    built_in = run("steepest-descent", plant="quartic")
+    assert [each.x for each in result.conversions] == [each.x for each in built_in.conversions]
+    assert not result.warnings
+
+
+@pytest.mark.parametrize(("common", "name"), [("trial", "HF"), ("common", "BUDGET")])
+def test_a_name_that_the_program_knows_of_cannot_be_declared_again(common, name):
+    with pytest.raises(InputError, match=f"{name} is declared twice"):
+        hilp.build(own_method(f"CONST {name}=1", "CALL GRADIENT", common))
+
+
+@pytest.mark.parametrize(
+    "iteration",
+    [
+        "CALL GRADIENT\nFOR I=0 TO INPUTS-1 DO\nX[I]=X[I]-0.125*G[I]\nENDFOR\n"
+        "DF=F\nF=FVALUE(X)\nDF=DF-F",
+        "CALL GRADIENT\nFOR I=0 TO INPUTS-1 DO\nDIR[I]=G[I]\nENDFOR\nLAMBDA=-0.125\nCALL TRY\n"
+        "DF=F-FW\nIF FW<F THEN\nX=W\nF=FW\nEND",
+        "FOR I=0 TO INPUTS-1 DO\nCALL NUDGE(-0.1)\nDIR[I]=FW\nCALL NUDGE(0.1)\nDIR[I]=DIR[I]-FW\n"
+        "ENDFOR\nLAMBDA=0.5\nDF=REAL(ADVANCE())",
+    ],
+    ids=["assigns to X", "reads W", "calls NUDGE and ADVANCE"],
+)
+def test_a_method_that_works_on_the_reals_converges(iteration):
+    plant = plant_of(lambda x: (x[0] - 0.5) ** 2 + 2 * (x[1] + 0.25) ** 2, (-1, 1))
+    result = run(own_method("", iteration), plant=plant, constants={"RESTARTS": 0})
+    assert result.x == pytest.approx((0.5, -0.25), abs=0.05)
+
+
+def test_a_runs_logs_are_lists():
+    result = run("nelder-mead", plant="quartic")
+    assert len(json.loads(json.dumps(result.conversions))) == result.evaluations
+    assert ([] + result.writes).pop() == result.board.log.writes[-1]  # noqa: RUF005
