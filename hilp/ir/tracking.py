@@ -46,7 +46,7 @@ def shared_with_handlers(
     ordinary: set[Variable | Procedure] = set()
     users: Counter[Variable | Procedure] = Counter()
     for root in dict.fromkeys(program.roots):
-        used = set(_used_by(root))
+        used = set(used_by(root))
         # Any procedure that other code can name may be installed as a handler.
         installable = root in program.addressed or (
             foreign_handlers and root.name in program.wanted
@@ -73,7 +73,8 @@ def _is_reentrant_handler(root: Procedure, used: Iterable[Variable | Procedure])
     )
 
 
-def _used_by(root: Procedure) -> Iterator[Variable | Procedure]:
+def used_by(root: Procedure) -> Iterator[Variable | Procedure]:
+    """The procedures that it may run, and the variables that those name."""
     reached = [root]
     for procedure in reached:  # the list grows
         yield procedure

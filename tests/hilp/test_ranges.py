@@ -156,7 +156,7 @@ def test_values_that_only_the_library_knows_are_read_from_the_machine(level):
     assert extremes(found)["LINE"] == (ord("a"), ord("z"))
 
 
-@pytest.mark.parametrize("level", LEVELS[1:])
+@pytest.mark.parametrize("level", [True, pytest.param("speed", marks=pytest.mark.slow)])
 def test_a_controller_with_a_busy_command_line_is_followed_to_its_end(level):
     examples = Path(__file__).parents[2] / "docs" / "examples"
     settings = {"board": examples / "rom4k.toml", "plant": "motor", "optimise": level}

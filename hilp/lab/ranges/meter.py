@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from emu8080.board import Board
 from emu8080.cpu import Stop
 from emu8080.host.errors import InputError
 from hilp.code.symbolic import Instruction
+from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import Variable
-from hilp.ir.tracking import shared_with_handlers
+from hilp.ir.tracking import shared_with_handlers, used_by
 from hilp.lab.ranges.replay import Access, Event, Interrupt, SharedUses, Twin
 from hilp.lab.ranges.results import Ranges
 from hilp.lab.ranges.watcher import Watcher
 from hilp.linker import Program
+from hilp.lower.described import layout_of
 
 _NOP, _RST = 0x00, 0xC7
 _SHORT_TAIL = 0.02  # of a run; less than this at its end may go unmeasured without a word
@@ -36,11 +38,9 @@ class Meter:
             return
         if board.cpu.has_devices_in_memory:
             raise InputError("with devices in memory, ranges can be measured only with -O0")
-        foreign = any(each.interrupts for each in program.modules if not each.source_map)
-        shared = shared_with_handlers(source.program, foreign_handlers=foreign)
-        pairs = [each for each in _pairs(rom, program) if each[0] in shared]
-        self._uses = SharedUses(board.cpu, [in_rom for _, in_rom, _ in pairs])
-        self._twin = Twin(program, source, [in_twin for _, _, in_twin in pairs])
+        shared = list(_shared_numbers(rom, program, source.program))
+        self._uses = SharedUses(board.cpu, [in_rom for in_rom, _ in shared])
+        self._twin = Twin(program, source, [in_twin for _, in_twin in shared])
         self._watcher = self._twin.watcher
         self._halts = {
             each.address
@@ -144,3 +144,19 @@ def _pairs(rom: Program, twin: Program) -> list[tuple[Variable, range, range]]:
         if each.name and each.table is None
         if (start := in_rom.get((each.name, each.at))) is not None
     ]
+
+
+def _shared_numbers(
+    rom: Program, twin: Program, checked: WholeProgram
+) -> Iterator[tuple[range, range]]:
+    """The bytes, in both memories, of each number that a handler names and other code uses too."""
+    foreign = any(each.interrupts for each in twin.modules if not each.source_map)
+    named = {each for root in checked.roots if root is not checked.main for each in used_by(root)}
+    shared = shared_with_handlers(checked, foreign_handlers=foreign)
+    for variable, in_rom, in_twin in _pairs(rom, twin):
+        if variable in shared and (variable in named or variable.exported):
+            layout = layout_of(variable)
+            size = variable.type.size
+            plain = (range(at, at + size) for at in range(0, variable.size, size))
+            for part in [span for _, span in layout.numbers()] if layout else plain:
+                yield in_rom[part.start : part.stop], in_twin[part.start : part.stop]

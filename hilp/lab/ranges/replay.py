@@ -21,7 +21,7 @@ _SLOWER = 30  # the twin takes at most so many times the ROM's states,
 _SPARE = 5_000_000  # apart from loops that the optimiser has removed
 _SPARE_BEFORE_INTERRUPT = 50_000
 
-Use = tuple[str, int]  # "read" or "write", and the number of a shared variable
+Use = tuple[str, int]  # "read" or "write", and the index of a shared number
 
 
 class Access(NamedTuple):
@@ -48,7 +48,7 @@ class SharedUses:
         self.counts: Counter[Use] = Counter()
         self._cpu, self._spans = cpu, spans
         self._numbers = {address: n for n, span in enumerate(spans) for address in span}
-        self._latest: tuple[Use, int] | None = None
+        self._pieces: dict[Use, set[int]] = {}  # the addresses in the latest use of each kind
         self._is_watching = False
         self.watch(True)
 
@@ -62,13 +62,14 @@ class SharedUses:
         if (number := self._numbers.get(hit.address)) is None:
             return False
         use = hit.kind, number
-        if not self._latest or self._latest[0] != use or self._latest[1] == hit.address:
+        if use not in self._pieces or hit.address in self._pieces[use]:
             self.counts[use] += 1
-            self._latest = use, hit.address
+            self._pieces[use] = set()
+        self._pieces[use].add(hit.address)
         return True
 
     def take(self) -> Counter[Use]:
-        counts, self.counts, self._latest = self.counts, Counter(), None
+        counts, self.counts, self._pieces = self.counts, Counter(), {}
         return counts
 
 
