@@ -13,11 +13,19 @@ from hilp.code.registers import NOTHING
 from hilp.ir import steps
 from hilp.ir.costs import Costs
 from hilp.ir.effects import EVERY, Effects, Liveness, Touch
+from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import Procedure
+
+_SHARED_CALL = 3.0  # bytes
+_STEPS_FOR_SHARING = 120
 
 
 class Allocator:
-    def __init__(self, effects: Effects, costs: Costs, quoter: Quoter) -> None:
+    def __init__(
+        self, program: WholeProgram, effects: Effects, costs: Costs, quoter: Quoter
+    ) -> None:
+        own = (procedure for procedure in program.procedures if not procedure.in_library)
+        self._is_large = sum(len(procedure.steps) for procedure in own) > _STEPS_FOR_SHARING
         self.effects, self._costs = effects, costs
         self._prices = Prices(quoter)
 
@@ -45,6 +53,11 @@ class Allocator:
         live = self.effects.liveness(piece, live_after)
         return self._choose(procedure, live, Surroundings(costs, free, free, free)).total()
 
+    def margin(self, procedure: Procedure) -> float:
+        """What a change must save. A large program's small code ends up much shared, and a
+        statement that comes to differ from its likes loses that."""
+        return _SHARED_CALL if self._is_large and not self._costs.is_for_speed(procedure) else 0.01
+
     def price_of_step(self, procedure: Procedure, step: steps.Step, cost: Cost) -> float:
         """The price of one step by itself, with its variables in memory."""
         quote = self._prices.of(procedure, step).quote(IN_MEMORY, NOTHING, NOTHING, cost)
@@ -56,7 +69,7 @@ class Allocator:
             live = live._replace(
                 touches=list(map(_sparing_shared_code, live.graph.steps, live.touches))
             )
-        choice.choose(find_stays(self.effects, live, around.costs))
+        choice.choose(find_stays(self.effects, live, around.costs), self.margin(procedure))
         return choice
 
 

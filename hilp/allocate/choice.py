@@ -53,9 +53,10 @@ class Choice:
         moves = sum(self._moves[stay][register] for stay, register in self.registers.items())
         return moves + sum(map(self._price_of_step, range(len(self._body))))
 
-    def choose(self, stays: Sequence[Stay]) -> None:
+    def choose(self, stays: Sequence[Stay], margin: float) -> None:
+        """A stay is only considered if, with no other about, it saves more than the margin."""
         gains = {stay: self._gain_alone(stay) for stay in stays}
-        order = sorted((stay for stay in stays if self._moves[stay]), key=lambda s: -gains[s])
+        order = sorted((stay for stay in stays if gains[stay] > margin), key=lambda s: -gains[s])
         by_step: dict[tuple[Variable, int], list[Stay]] = defaultdict(list)
         for stay in order:
             for index in stay.uses:
@@ -87,9 +88,7 @@ class Choice:
             gains[name] = -self._set(stay, name)
             self._set(stay, "")
         best = max(gains.values(), default=0.0)
-        if best < _LEAST_GAIN:
-            moves.clear()
-        elif stay.variable.size == 1:
+        if names and stay.variable.size == 1:
             moves.update(dict.fromkeys(names, moves[names[0]]))
         return best
 

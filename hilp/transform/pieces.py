@@ -129,6 +129,7 @@ class Improver:
             whole = _closed([*each.lead, *each.body])
             return shop.allocator.price(shop.procedure, whole, at_exit, runs)
 
+        margin = max(_LEAST_GAIN, 2 * shop.allocator.margin(shop.procedure))  # lead and body
         least, patience = None, shop.allocator.effort + _EFFORT
         for propose in passes:
             proposals = propose(piece)
@@ -137,7 +138,7 @@ class Improver:
                     break
                 proposal = self._with_lead_pruned(proposal, at_exit)
                 least = price(piece) if least is None else least
-                if (offer := price(proposal)) < least - _LEAST_GAIN:
+                if (offer := price(proposal)) < least - margin:
                     piece, least, proposals = proposal, offer, propose(proposal)
         return [*piece.lead, *piece.body]
 

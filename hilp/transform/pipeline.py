@@ -52,7 +52,7 @@ def transform(
         procedure.steps = spell_out_references(procedure, program.bound)
     effects = Effects(program, shared)
     keep_counters_that_are_read(program, effects)
-    allocator = Allocator(effects, costs, quoter(program))
+    allocator = Allocator(program, effects, costs, quoter(program))
     for procedure in plain_procedures(program, shared):
         procedure.steps = _improved(Workshop(program, procedure, costs, allocator, shared))
     return program, allocator
