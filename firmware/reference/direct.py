@@ -4,7 +4,15 @@ from __future__ import annotations
 
 from firmware.reference.common import Method, Reason
 from firmware.reference.numbers import Real
-from firmware.reference.points import Codes, Point, limited, nearest, wrapped
+from firmware.reference.points import (
+    HIGHEST_CODE,
+    LOWEST_CODE,
+    Codes,
+    Point,
+    limited,
+    nearest,
+    wrapped,
+)
 
 
 class AbsoluteBias(Method):
@@ -49,16 +57,27 @@ class NelderMead(Method):
             self.replace_worst()
             self.here = self.lowest
             self.history.append(self.here.loss)
-            if self.is_over_budget or self.has_collapsed():
+            if self.is_over_budget:
                 return
+            if self.has_collapsed():
+                if not (self.gained and self.may_be_flattened()):
+                    return
+                self.span_simplex()
         self.reason = Reason.OUT_OF_ITERATIONS
 
     def span_simplex(self) -> None:
         edge = nearest(min(self.settings.side, self.grid.span) * self.grid.codes_per_unit)
-        self.vertices, codes = [self.here], self.here.codes
+        self.vertices, codes, self.gained = [self.here], self.here.codes, False
         for axis, code in enumerate(codes):
             moved = code - edge if code >= 0 else code + edge
             self.insert(axis + 1, self.measure((*codes[:axis], moved, *codes[axis + 1 :])))
+        self.here = self.lowest
+
+    def may_be_flattened(self) -> bool:
+        near_edge = (
+            not LOWEST_CODE + 256 <= code <= HIGHEST_CODE - 256 for code in self.here.codes
+        )
+        return self.settings.max_move > 0 or any(near_edge)
 
     def replace_worst(self) -> None:
         vertices, centre = self.vertices, self.centre()
@@ -70,7 +89,7 @@ class NelderMead(Method):
             point = further if further.loss < point.loss else point
         elif point.loss >= vertices[-2].loss:
             point = self.measure(self.grid.halfway(vertices[-1].codes, centre))
-            if point.loss > vertices[-1].loss:
+            if point.loss >= vertices[-1].loss:
                 self.shrink()
                 return
         self.insert(len(vertices) - 1, point)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import pairwise
+from math import dist
 from statistics import mean, median
 
 import pytest
@@ -44,6 +45,17 @@ def test_it_maximises_within_a_budget_and_a_longest_move(name):
     for channel in range(2):
         values = [write.value for write in result.writes if write.channel == channel]
         assert max(abs(b - a) for a, b in pairwise(values)) <= 0.3
+
+
+@pytest.mark.parametrize(
+    ("start", "optimum", "constants"),
+    [((1.5,), (-1.2,), {"MAX_MOVE": 0.3}), ((1.5,), (-1.7,), {}), ((1.9, 1), (-1.8, 0.3), {})],
+)
+def test_a_limit_does_not_stop_the_simplex_short(start, optimum, constants):
+    bowl = plant_of(lambda x: 3 + dist(x, optimum) ** 2, start)
+    result = run("nelder-mead", plant=bowl, constants=constants)
+    assert result.x == pytest.approx(optimum, abs=0.1)
+    assert result.x == minimise("nelder-mead", bowl, constants=constants).x
 
 
 @pytest.mark.parametrize(("name", "budget"), [("nelder-mead", 1), ("fletcher-powell", 9)])
