@@ -81,13 +81,22 @@ def errors_after_edits(tab):
     print(f"key to error, 300 lines: median {median(times):.0f} ms, longest {max(times):.0f} ms")
 
 
+def processor_time():
+    """Of the server, its workers and the browser."""
+    return sum(sum(each.cpu_times()[:2]) for each in psutil.Process().children(recursive=True))
+
+
 def frame_rate(tab, title, source, speed):
     tab.open(source)
     tab.choose("Speed", speed)
     tab.wait_until("running")
     tab.page.wait_for_timeout(1500)
+    before = processor_time()
     rate, longest = tab.page.evaluate(PAINTED_FRAMES, SECONDS)
-    print(f"{title}: {rate:.1f} frames a second; the page stood for at most {longest:.0f} ms")
+    cores = (processor_time() - before) / SECONDS
+    print(
+        f"{title}: {rate:.1f} frames a second on {cores:.2f} cores; longest pause {longest:.0f} ms"
+    )
 
 
 def memory_through_an_hour(tab, lab):

@@ -170,10 +170,12 @@ class LiveRun:
             self._anchor = began - _MOST_ARREARS, session.time
         if owed <= 0:
             return _SLICE
+        used = time.process_time()
         with self._catching():
             self._note_stop(session.advance(min(owed, self._stride)))
         del self._console[:-_CONSOLE_BYTES]
-        spent = time.monotonic() - began + 1e-6
+        # On a busy host the clock overstates the cost, but only it sees a plant that waits.
+        spent = max(time.process_time() - used, (time.monotonic() - began) / 4, 1e-6)
         if owed > self._stride or spent > _SLICE:
             self._stride = min(self._stride * min(2, _SLICE / spent), _LONGEST_STRIDE)
             return 0

@@ -21,6 +21,7 @@ class CodeView:
         desk.rebuilt.subscribe(self._show)
         desk.checked.subscribe(self._dim_if_old)
         rig.reported.subscribe(self._show_position)
+        desk.changed.subscribe(self._show_position)
         source.editing.moved.subscribe(self._link)
 
     def _show(self) -> None:

@@ -45,7 +45,10 @@ class Files:
 
         def lines(heading: str, keys: list[str]) -> list[Line]:
             rows = (Line([k.partition(":")[2]], "changed" * (k in unsaved), [k]) for k in keys)
-            return [Line([heading], "caption"), *rows]
+            return [
+                Line([heading], "caption"),
+                *(rows if keys else [Line(["no sources"], "absent")]),
+            ]
 
         examples = desk.documents.examples
         files = dict.fromkeys(
@@ -53,7 +56,7 @@ class Files:
         )
         for table, heading, keys in (
             (self._examples, "Examples", examples),
-            (self._files, f"In {desk.documents.folder.name}", files),
+            (self._files, "In this folder", files),
         ):
             table.forget()  # a menu is made anew each time that it opens
             table.show(lines(heading, list(keys)))
@@ -137,8 +140,7 @@ class Transport:
         button("Reset", "restart_alt", lambda: rig.reset(), "Shift+F8")
         speeds = {name: name for name in SPEEDS}
         choice("Speed", speeds, rig.speed, rig.set_speed).classes("speed-choice")
-        with box("clock"):
-            self._time, self._state = ui.label().classes("time"), ui.label().classes("state")
+        self._clock = Table("clock")  # a label's every change would render the whole page again
         rig.reported.subscribe(self._show)
         ui.timer(1, self._show)  # a run that is stuck reports nothing
 
@@ -146,7 +148,7 @@ class Transport:
         rig, state = self._rig, self._rig.state
         self._run.set_text("Pause" if rig.is_running else "Run")
         self._run.set_icon("pause" if rig.is_running else "play_arrow")
-        self._time.set_text(f"{rig.status.time if rig.status else 0:,.3f} s")
         is_coasting = state == "running" and rig.status and rig.status.has_halted
         text = "CPU halted" if is_coasting else _STATES.get(state, state)
-        self._state.classes(replace=f"state {state}").set_text(text)
+        time = f"{rig.status.time if rig.status else 0:,.3f} s"
+        self._clock.show([Line([time], "time"), Line([text], f"state {state}")])

@@ -108,7 +108,7 @@ class RunView:
             with box("card console-card"):
                 with box("strip"):
                     ui.label("Console").classes("caption card-title")
-                    ui.label("Switches").classes("caption")
+                    ui.label("Switches").classes("caption switches-name")
                     with box("switches"):
                         self._switches = [self._switch(bit) for bit in reversed(range(8))]
                 self._terminal = ui.xterm(_TERMINAL, on_data=self._type).classes("terminal-box")

@@ -45,9 +45,11 @@ class SourcePane:
         self.editing.breakpoints_set.subscribe(rig.send_breakpoints)
         desk.switched.subscribe(lambda: self.show(desk.main.key))
         desk.changed.subscribe(self._show_tabs)
+        desk.changed.subscribe(self._show_run)
         desk.checked.subscribe(self._show_problems)
         desk.rebuilt.subscribe(self._show_all)
         rig.reported.subscribe(self._show_run)
+        rig.reported.subscribe(self._list_problems)
 
     def show(self, key: str) -> None:
         """Put one of the program's sources in the editor."""
@@ -134,7 +136,6 @@ class SourcePane:
         self._show_position()
         self._show_rerun()
         self._show_margin()
-        self._show_problems()
 
     def _show_position(self) -> None:
         span = self._rig.status.span if self._rig.status and self._stopped_at else None
@@ -142,6 +143,9 @@ class SourcePane:
 
     def _show_problems(self) -> None:
         self.editing.mark_findings(self._desk.findings)
+        self._list_problems()
+
+    def _list_problems(self) -> None:
         self._places = list(self._all_problems())[:_MOST_PROBLEMS]
         self._problems.show(problem_lines(self._places))
 

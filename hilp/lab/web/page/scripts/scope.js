@@ -11,7 +11,7 @@ function short(value, digits) {
 }
 
 function withMargin([low, high]) {
-  const margin = 0.12 * (high - low) || 0.1 * Math.abs(high) || 1;
+  const margin = 0.08 * (high - low) || 0.1 * Math.abs(high) || 1;
   return [low - margin, high + margin];
 }
 
@@ -107,7 +107,7 @@ export default {
       return {
         width,
         height: height + (isLast ? AXIS_HEIGHT : 0),
-        padding: [6, 18, isLast ? 0 : 6, 0],
+        padding: [Math.min(1.5 * parseFloat(style.fontSize), height / 3), 18, isLast ? 0 : 4, 0],
         legend: { show: false },
         cursor: { y: false, drag: { x: false }, sync: { key: "scope" } },
         hooks: { setCursor: [() => this.showReading(index)] },
@@ -117,7 +117,7 @@ export default {
         },
         axes: [
           { ...axis, size: isLast ? AXIS_HEIGHT : 0, space: 80, values: isLast ? labels(" s") : () => [] },
-          { ...axis, size: AXIS_WIDTH, space: 22, values: labels(""), ...logarithmic },
+          { ...axis, size: AXIS_WIDTH, space: 18, values: labels(""), ...logarithmic },
         ],
         series: [{}, { ...trace, ...(lane.kind === "output" ? {} : held) }, target].slice(0, lane.data.length),
       };
