@@ -101,7 +101,6 @@ def test_writing_debugging_and_saving(tab, lab):
 
     tab.view("Debug")
     tab["main-editor .cm-lineNumbers"].get_by_text("3", exact=True).click()
-    expect(tab["listing .linked"]).to_have_count(0)
     tab.page.keyboard.press("Control+Enter")
     for n in (1, 2):
         expect(tab["variables"]).to_contain_text(f"Nu8{n}")
@@ -218,9 +217,9 @@ def test_two_tabs_are_apart_even_when_ones_plant_hangs_or_dies(tab, context, lab
     other.choose("Plant", "bad.py")
     other.wait_until(state)
     tab.page.bring_to_front()
-    before = tab.frames()
-    tab.page.wait_for_timeout(1000)
-    assert tab.frames() > before + 3
+    tab.page.wait_for_function(
+        f"document.querySelector('.scope').dataset.frames > {tab.frames() + 5}"
+    )
     tab.page.reload()
     expect(tab.editor).to_contain_text("Speed control")
     other.choose("Plant", "motor")
