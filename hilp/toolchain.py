@@ -60,6 +60,14 @@ class Source:
         return LANGUAGES.get(Path(self.name).suffix.lower(), "hilp")
 
 
+class _Target(NamedTuple):
+    """What the front ends must know of the build."""
+
+    origin: int | None = None
+    cpm: bool = False
+    dialect: str | None = None
+
+
 class _Read(NamedTuple):
     """The sources, read once however often they are compiled."""
 
@@ -97,8 +105,9 @@ def build(
     """
     plan = Plan.first(Level.named(optimise), real)
     origin = COM_ORIGIN if cpm and origin is None else origin
-    read = _read_all(sources, origin, real, constants or {}, facts or {}, dialect, linking=True)
-    read = read._replace(setting=replace(read.setting, for_cpm=cpm, expose=expose))
+    target = _Target(origin, cpm, dialect)
+    read = _read_all(sources, target, real, constants or {}, facts or {}, linking=True)
+    read = read._replace(setting=replace(read.setting, expose=expose))
 
     def linked(plan: Plan) -> Program:
         with _warnings_kept(read.foreign):
@@ -129,7 +138,8 @@ def compile_modules(
 ) -> list[Module]:
     """Compile without linking: external names stay open, and the library is left out."""
     plan = Plan.first(Level.named(optimise), real)
-    read = _read_all(sources, origin, real, constants or {}, facts or {}, dialect, linking=False)
+    target = _Target(origin, dialect=dialect)
+    read = _read_all(sources, target, real, constants or {}, facts or {}, linking=False)
     return _compile(read, plan)
 
 
@@ -149,7 +159,8 @@ def _first_in_time(plans: Sequence[Plan], linked: Callable[[Plan], Program]) -> 
 def check(*sources: Source | StrPath, real: int = 16, facts: Constants | None = None) -> None:
     """Raises InputError for the faults that show before code is generated, in much less time."""
     _check(
-        _read_all(sources, None, real, {}, facts or {}, linking=True), Plan.first(Level.PLAIN, real)
+        _read_all(sources, _Target(), real, {}, facts or {}, linking=True),
+        Plan.first(Level.PLAIN, real),
     )
 
 
@@ -194,11 +205,10 @@ def _room_to_work() -> Iterator[None]:
 @_room_to_work()
 def _read_all(
     sources: Sequence[Source | StrPath],
-    origin: int | None,
+    target: _Target,
     real: int,
     constants: Constants,
     facts: Constants,
-    dialect: str | None = None,
     *,
     linking: bool,
 ) -> _Read:
@@ -213,7 +223,7 @@ def _read_all(
     faults: list[Diagnostic] = []
     for source in sources:
         try:
-            front = _read(source, real, origin, dialect, words)
+            front = _read(source, real, target, words)
         except InputError as error:
             faults += error.diagnostics
         else:
@@ -228,8 +238,8 @@ def _read_all(
     wanted = {n: at for module in foreign for n, at in module.imports.items() if n not in exported}
     # What an assembly source has taken need match no CONST.
     taken = {name: numbers.pop(name) for name in words if any(name in m.names for m in foreign)}
-    setting = Setting(real, numbers, _numbers(facts) | taken, exported, wanted, linking)
-    return _Read(parsed, foreign, setting, origin)
+    setting = Setting(real, numbers, _numbers(facts) | taken, exported, wanted, linking, target.cpm)
+    return _Read(parsed, foreign, setting, target.origin)
 
 
 @_room_to_work()
@@ -303,11 +313,7 @@ def _has(module: Module, mnemonic: str) -> bool:
 
 
 def _read(
-    source: Source | StrPath,
-    real: int,
-    origin: int | None,
-    dialect: str | None,
-    words: Mapping[str, int],
+    source: Source | StrPath, real: int, target: _Target, words: Mapping[str, int]
 ) -> Parsed | Module:
     if not isinstance(source, Source):
         name, programs = os.fspath(source), built_in_programs()
@@ -325,6 +331,7 @@ def _read(
         else:
             source = Source(name, read_text(name, MAX_SOURCE_BYTES))
     name, text = source.name, source.text
+    origin, cpm, dialect = target
     match source.language:
         case "asm":
             from hilp.assembler import assemble
@@ -335,7 +342,7 @@ def _read(
         case "plm":
             from hilp.plm import compile_plm
 
-            return compile_plm(text, name)
+            return compile_plm(text, name, origin, cpm=cpm)
     return parse(text, name, include_folders(real), source.unsaved)
 
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
-from emu8080.host.errors import Diagnostic, InputError
+from emu8080.host.errors import Diagnostic, InputError, clash
 from hilp.plm import program, tree
 from hilp.plm.meanings import Meanings, kind, packed
 from hilp.plm.program import PlmLabel, PlmVariable, Routine, Statement, Statements
@@ -25,10 +25,18 @@ def check(body: tree.Body) -> program.Program:
     with suppress(_TooManyErrors):
         statements = checker.main(body)
     if checker.errors:
-        raise InputError(checker.errors)
+        raise InputError([*checker.errors, *checker.warnings])
     names = checker.names
     variables = tuple(checker.variables)
-    return program.Program(statements, body.end, variables, names.memory, names.reads_result_flags)
+    return program.Program(
+        statements,
+        body.end,
+        variables,
+        names.memory,
+        names.reads_result_flags,
+        checker.handlers,
+        tuple(checker.warnings),
+    )
 
 
 def _labels_in(statement: tree.Statement | None) -> Iterator[tree.Name]:
@@ -47,6 +55,8 @@ class _Checker:
         self.names = Meanings(file)
         self.variables: list[PlmVariable] = []
         self.errors: list[Diagnostic] = []
+        self.warnings: list[Diagnostic] = []
+        self.handlers: dict[int, Routine] = {}
         self._uses: Counter[str] = Counter()
         self._bases: list[tuple[tree.Name, PlmVariable]] = []
 
@@ -177,9 +187,8 @@ class _Checker:
             return program.Element(found)
         if not isinstance(found, PlmLabel):
             raise InputError(f"{node.text} is {kind(found)}, not a label", node.position)
-        if found.routine not in (None, self._routine):
-            message = "a GO TO may leave a procedure only for the main program"
-            raise InputError(message, node.position)
+        if found.routine and found.routine is not self._routine:
+            found.routine.is_rejoined = True
         found.is_target = True
         found.ends_calls |= found.routine is not self._routine
         return found
@@ -221,6 +230,9 @@ class _Checker:
         routine = Routine(self._unique_label(node.name), node.position, node.width)
         with self._going_on():
             self.names.define(node.name, routine)
+        if node.interrupt:
+            with self._going_on():
+                self._take_vector(routine, node.interrupt)
         self._check_end_name(node.body, [node.name])
         if not node.body.statements:
             raise InputError("a procedure cannot be empty; write RETURN; in it", node.position)
@@ -237,6 +249,17 @@ class _Checker:
                 message = "this parameter needs a DECLARE that makes it BYTE or ADDRESS"
                 self._report(InputError(message, parameter.position))
         return program.Procedure(node.position, node.body.end, routine, body)
+
+    def _take_vector(self, routine: Routine, number: tree.Number) -> None:
+        if number.value > 7:
+            raise InputError("an interrupt has a number from 0 to 7", number.position)
+        if self._routine:
+            raise InputError("an INTERRUPT procedure cannot lie in another", routine.position)
+        first = self.handlers.setdefault(number.value, routine)
+        if first is not routine:
+            message = f"interrupt {number.value} already has a procedure"
+            raise clash(message, number.position, "it is here", first.position)
+        routine.interrupt = number.value
 
     def _new_variable(self, name: tree.Name) -> PlmVariable:
         procedure = self._routine.label if self._routine else ""
@@ -278,7 +301,7 @@ class _Checker:
             elif item.base or node.dimension:
                 message = f"the parameter {item.name.text} cannot be BASED or an array"
                 self._report(InputError(message, item.name.position))
-            variable.width = node.width
+            variable.width, last = node.width, variable
             variable.count = node.dimension.value if node.dimension else None
             variable.initial, initial = initial[: variable.size], initial[variable.size :]
             if item.base:
@@ -289,8 +312,12 @@ class _Checker:
         if node.dimension and not node.dimension.value:
             raise InputError("an array needs at least one element", node.dimension.position)
         if initial:
-            message = f"the INITIAL list is {len(initial)} byte(s) longer than its variables"
-            raise InputError(message, node.initial[-1].position)
+            message = (
+                f"the INITIAL list is {len(initial)} byte(s) longer than its variables,"
+                " and runs on into what follows them"
+            )
+            self.warnings.append(Diagnostic(message, node.initial[-1].position, "warning"))
+            last.initial += initial
 
     def _check_labels(self, node: tree.Labels) -> None:
         for item in node.items:

@@ -7,6 +7,10 @@ from hilp.plm.generate import generate
 from hilp.plm.parser import parse
 
 
-def compile_plm(text: str, name: str) -> Module:
-    """Compile one program. `name` is the file's name in messages. Faults raise InputError."""
-    return generate(check(parse(clean_text(text), name)))
+def compile_plm(text: str, name: str, origin: int | None = None, *, cpm: bool = False) -> Module:
+    """Compile one program. `name` is the file's name in messages. Faults raise InputError.
+
+    `origin` matters to a program with INTERRUPT procedures, which cannot be linked anywhere.
+    With `cpm`, the program is a .COM file.
+    """
+    return generate(check(parse(clean_text(text), name)), origin or 0, cpm)

@@ -14,17 +14,23 @@ from hilp.plm.jumps import improve
 from hilp.plm.meanings import binary
 from hilp.plm.operands import HIGH, LOW, Frame, Memory, Operands
 from hilp.plm.program import RELATIONS, Binary, Constant, Element, Expression, Statements
-from hilp.plm.storage import STACK, Storage
+from hilp.plm.startup import ENTRY, as_command, with_vectors
+from hilp.plm.storage import STACK, Cell, Storage
 from hilp.plm.tree import ADDRESS, BYTE
 
-_ENTRY = Symbol("?START")
+_SAVED = ("H", "D", "B", "PSW")
 _CONTROLS = {"HALT": ("EI", "HLT"), "ENABLE": ("EI",), "DISABLE": ("DI",)}
 _DISPATCH = ("DAD B", "MOV E,M", "INX H", "MOV D,M", "XCHG", "PCHL")
 _PASSES_IN_100_US = 12  # at 2 MHz, a pass takes 15 states and the outer loop 22
 
 
-def generate(checked: program.Program) -> Module:
-    return _Generator(checked).module()
+def generate(checked: program.Program, origin: int, cpm: bool) -> Module:
+    module = _Generator(checked).module()
+    if checked.handlers:
+        module.items = with_vectors(module.items, checked.handlers, origin)
+    if cpm:
+        module.items, module.for_cpm = as_command(module.items), True
+    return module
 
 
 class _Generator:
@@ -36,6 +42,7 @@ class _Generator:
         self._expressions = Expressions(self._operands, self._storage)
         self._routine: program.Routine | None = None
         self._hl_at_returns: list[Knowledge] = []
+        self._saved_stacks: dict[program.Routine, Cell] = {}
 
     def module(self) -> Module:
         out, body, end = self._out, self._program.body, self._program.end
@@ -45,15 +52,21 @@ class _Generator:
             body = body[1:]
         else:
             out.site = Site()
-        out.name(_ENTRY)
+        out.name(ENTRY)
         out.emit("LXI SP", STACK)
         self._statements((*body, program.Control(end, "HALT")))
+        # A handler may enable interrupts, so there is room for all of them at once.
+        handlers, callees = self._program.handlers.values(), self._expressions.callees
+        depth = sum(ADDRESS + callees[handler].stack_depth for handler in handlers)
+        depth += self._operands.frame.stack_depth
         return Module(
             end.file,
             improve(out.items),
-            area=self._storage.area(self._operands.frame.stack_depth),
+            area=self._storage.area(depth),
             variables=self._storage.described(),
-            entry=_ENTRY,
+            entry=ENTRY,
+            interrupts=[Symbol(handler.label) for handler in handlers],
+            warnings=list(self._program.warnings),
         )
 
     def _at(self, position: Position) -> None:
@@ -146,7 +159,10 @@ class _Generator:
             out.enter(onward)
         elif label.is_target:
             out.enter(Symbol(label.label))
-            if label.ends_calls:
+            if label.ends_calls and label.routine:
+                out.emit("LHLD", self._saved_stacks[label.routine].symbol)
+                out.emit("SPHL")
+            elif label.ends_calls:
                 out.emit("LXI SP", STACK)
         else:
             out.name(Symbol(label.label))
@@ -245,6 +261,14 @@ class _Generator:
         self._routine, self._hl_at_returns, operands.frame = routine, [], Frame()
         self._at(node.position)
         out.enter(Symbol(routine.label))
+        saved = _SAVED if routine.interrupt is not None else ()
+        for pair in saved:
+            out.emit(f"PUSH {pair}")
+        if routine.is_rejoined:
+            self._saved_stacks[routine] = self._storage.new_spill_cell()
+            out.emit("LXI H", 0)
+            out.emit("DAD SP")
+            out.emit("SHLD", self._saved_stacks[routine].symbol)
         for parameter, pair in zip(routine.parameters[-2:], ARGUMENT_PAIRS, strict=False):
             cell, argument = self._storage.cell(parameter), operands.add(parameter.width, pair)
             self._expressions.store(Memory(cell), parameter.width, argument)
@@ -254,7 +278,8 @@ class _Generator:
             self._at(node.end)
             self._return(None)
         hl = reduce(Knowledge.__and__, self._hl_at_returns or [UNKNOWN])
-        self._expressions.callees[routine] = Callee(hl, operands.frame.stack_depth)
+        depth = ADDRESS * len(saved) + operands.frame.stack_depth
+        self._expressions.callees[routine] = Callee(hl, depth)
         self._routine, self._hl_at_returns, operands.frame = outer
 
     def _return(self, value: Expression | None) -> None:
@@ -269,6 +294,10 @@ class _Generator:
             for half, register in ((HIGH, "B"), (LOW, "A")):
                 operands.copy(result, half, register)
             operands.drop(result)
+        if self._routine.interrupt is not None:
+            for pair in reversed(_SAVED):
+                out.emit(f"POP {pair}")
+            out.emit("EI")
         if out.reachable:
             self._hl_at_returns.append(out.hl)
         out.emit("RET")

@@ -65,6 +65,9 @@ def _read(source: Source) -> _Parsed:
         try:
             state.feed_token(token)
         except lark.UnexpectedToken:
+            if recent[0].type == "STRING" and "\n" in recent[0]:  # more likely than a long string
+                message = "this string is not closed on its line"
+                raise InputError(message, source.place(recent[0])) from None
             terminals = state.accepts()  # type: ignore[no-untyped-call]
             message = explain(recent, set(map(_spelling, terminals)))
             if tokens.expanding:
@@ -169,6 +172,11 @@ class _Builder(lark.visitors.Transformer_NonRecursive[lark.Token, tree.Body]):
     ) -> tree.Procedure:
         return tree.Procedure(self._at(meta), name, parameters or (), width, body)
 
+    def interrupt(
+        self, meta: Meta, name: tree.Name, number: tree.Number, body: tree.Body
+    ) -> tree.Procedure:
+        return tree.Procedure(self._at(meta), name, (), None, body, number)
+
     def body(self, _: Meta, *parts: tree.Statement | tree.Body) -> tree.Body:
         ending = parts[-1]
         assert isinstance(ending, tree.Body)
@@ -242,8 +250,8 @@ class _Builder(lark.visitors.Transformer_NonRecursive[lark.Token, tree.Body]):
     def inline(self, meta: Meta, constants: _Constants) -> tree.Inline:
         return tree.Inline(self._at(meta), constants)
 
-    def inline_text(self, meta: Meta, text: tree.Text) -> tree.Inline:
-        return tree.Inline(self._at(meta), (text,))
+    def inline_one(self, meta: Meta, constant: tree.Constant) -> tree.Inline:
+        return tree.Inline(self._at(meta), (constant,))
 
     def reference(
         self, _: Meta, name: tree.Name, arguments: tuple[tree.Expression, ...] | None
@@ -267,7 +275,7 @@ class _Builder(lark.visitors.Transformer_NonRecursive[lark.Token, tree.Body]):
         return tree.Number(self._at(meta), value)
 
     def text(self, meta: Meta, token: lark.Token) -> tree.Text:
-        content = unquoted(token)
+        content = unquoted(token).replace("\n", "")
         if not content or not content.isascii():
             raise InputError("a string holds one or more ASCII characters", self._at(meta))
         return tree.Text(self._at(meta), content.encode("ascii"))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from emu8080.host.errors import Position
+from emu8080.host.errors import Diagnostic, Position
 from hilp.plm.tree import ADDRESS, BYTE
 
 RELATIONS = frozenset(["<", "<=", "=", "<>", ">=", ">"])
@@ -20,7 +20,7 @@ class PlmVariable:
     width: int = 0  # 0 for a parameter whose DECLARE is still to come
     count: int | None = None
     base: PlmVariable | None = None
-    initial: bytes = b""
+    initial: bytes = b""  # it may run on into the variables that follow
     is_data: bool = False
 
     @property
@@ -43,6 +43,8 @@ class Routine:
     position: Position
     width: int | None
     parameters: list[PlmVariable] = field(default_factory=list)
+    interrupt: int | None = None  # the number of its RST vector
+    is_rejoined: bool = False  # a GO TO comes into it out of a procedure that it holds
 
 
 @dataclass(frozen=True, slots=True)
@@ -223,3 +225,5 @@ class Program:
     variables: tuple[PlmVariable, ...]  # in the order of their declaration
     memory: PlmVariable  # the predeclared MEMORY
     reads_result_flags: bool  # whether ZERO, SIGN or PARITY occurs
+    handlers: dict[int, Routine]  # by the number of their RST vector
+    warnings: tuple[Diagnostic, ...]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 
 from emu8080.host.errors import InputError
 from hilp.code import symbolic as code
@@ -60,12 +61,19 @@ class Storage:
         for cell in reversed(self._spills):
             items += [Label(cell.symbol.name), Space(ADDRESS)]
         reached = self._lowest + ADDRESS * len(self._spills)
-        for variable, offset in reversed(self._offsets.items()):
+        # A list that is too long runs on, and a later variable's own list replaces its bytes.
+        loaded: dict[int, int] = {}
+        placed = list(reversed(self._offsets.items()))
+        for variable, offset in placed:
+            loaded.update(enumerate(variable.initial, offset))
+        ends = [*(offset for _, offset in placed[1:]), max(loaded, default=0) + 1]
+        for (variable, offset), end in zip(placed, ends, strict=True):
             site = Site(variable.position, variable.procedure)
             items += [Space(offset - reached), Label(variable.label, site)]
-            if variable.initial:
-                items.append(Data(tuple(variable.initial), site=site))
-            reached = offset + len(variable.initial)
+            initial = tuple(loaded[at] for at in takewhile(loaded.__contains__, range(offset, end)))
+            if initial:
+                items.append(Data(initial, site=site))
+            reached = offset + len(initial)
         return Area("?VARIABLES", tuple(_without_empty_spaces(items)))
 
     def described(self) -> list[code.Datum]:

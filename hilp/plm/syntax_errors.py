@@ -6,7 +6,7 @@ from collections.abc import Sequence, Set
 
 import lark
 
-_PLM80_WORDS = ("AT", "EXTERNAL", "INTERRUPT", "PUBLIC", "REENTRANT", "STRUCTURE")
+_PLM80_WORDS = ("AT", "EXTERNAL", "PUBLIC", "REENTRANT", "STRUCTURE")
 _LATER_TYPES = ("DWORD", "INTEGER", "POINTER", "REAL", "SELECTOR", "WORD")
 _RELATIONS = ("<", "<=", "=", "<>", ">=", ">")
 _OPERATORS = {*_RELATIONS, "+", "-", "*", "/", "PLUS", "MINUS", "MOD", "AND", "OR", "XOR", ":="}
@@ -49,6 +49,8 @@ def _from_later_plm(earlier: list[lark.Token], token: lark.Token, acceptable: Se
 
 def _common_mistake(earlier: list[lark.Token], token: lark.Token, acceptable: Set[str]) -> str:
     last = earlier[-1] if earlier else ""
+    if token == "INTERRUPT" and ";" in acceptable:
+        return "an INTERRUPT procedure has no parameters and no type"
     if token == "ELSE":
         return "this ELSE has no IF; an IF directly before an ELSE must stand in DO; ... END;"
     if token == "END" and "EOF" in acceptable:

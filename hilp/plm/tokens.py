@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import ChainMap
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import lark
 
@@ -14,6 +14,7 @@ MAX_TOKENS = 100_000
 MAX_MACRO_DEPTH = 32
 MAX_NESTING = 200
 
+_UPPER_CASE_CONTROL = re.compile(r"(?i)\$\s*U[A-Z]*(?:\s*=\s*(\d+))?")
 _UNKNOWN_CHARACTERS = {
     "'": "this string is never closed",
     '"': "strings are written between single quotes",
@@ -49,8 +50,9 @@ class Tokens:
         self._keywords = {
             terminal.pattern.value: terminal.name
             for terminal in parser.terminals
-            if terminal.pattern.value.isalpha()
+            if terminal.pattern.value.isalpha() and terminal.name != "INTERRUPT"
         }
+        self._upper_case = False
         self._macros: ChainMap[str, list[lark.Token]] = ChainMap()
         self._bodies: dict[str, list[lark.Token]] = {}
         self._budget = MAX_TOKENS
@@ -59,23 +61,47 @@ class Tokens:
 
     def __iter__(self) -> Iterator[lark.Token]:
         before = last = lark.Token("", "")
-        for written in self._scan(self._source.text, None):
-            for token in self._expand(written, written):
-                yield token
-                if token.type == "EOF":
-                    return
-                if token.type == "STRING":
-                    self._take_string(before, last, token)
-                self._follow_blocks(token)
-                before, last = last, token
+        for token in self._expanded():
+            if token == "INTERRUPT" and last.type == "PROCEDURE":  # elsewhere it is a name
+                token = token.update("INTERRUPT")
+            elif token.type == "STRING" and last.type != "LITERALLY" and self._upper_case:
+                token = token.update(value=token.upper())
+            yield token
+            if token.type == "EOF":
+                return
+            if token.type == "STRING" and last.type == "LITERALLY":
+                if token not in self._bodies:
+                    self._bodies[token] = list(self._scan(unquoted(token), token))
+                self._macros[before] = self._bodies[token]
+            self._follow_blocks(token)
+            before, last = last, token
 
-    def _take_string(self, before: lark.Token, last: lark.Token, string: lark.Token) -> None:
-        if last.type == "LITERALLY":
-            if string not in self._bodies:
-                self._bodies[string] = list(self._scan(unquoted(string), string))
-            self._macros[before] = self._bodies[string]
-        elif "\n" in string:
-            raise InputError("this string is not closed on its line", self._source.place(string))
+    def _expanded(self) -> Iterator[lark.Token]:
+        """A macro may open a comment. The text is then scanned anew from the comment's end."""
+        text, start = self._source.text, 0
+        while True:
+            # Blanks keep the place of all that is behind us, so that lines and columns hold.
+            column = start - text.rfind("\n", 0, start) - 1
+            blanks = "\n" * text.count("\n", 0, start) + " " * column
+            for written in self._scan(blanks + text[start:], None):
+                if (yield from self._until_comment(written)):
+                    end = text.find("*/", (written.end_pos or 0) - len(blanks) + start)
+                    if end < 0:
+                        message = f"{written} opens a comment that is never closed"
+                        raise InputError(message, self._source.place(written))
+                    start = end + len("*/")
+                    break
+            else:
+                return
+
+    def _until_comment(self, written: lark.Token) -> Generator[lark.Token, None, bool]:
+        """A token's expansion. Returns whether that has opened a comment."""
+        for token in self._expand(written, written):
+            if token.type == "COMMENT":
+                self.expanding.clear()
+                return True
+            yield token
+        return False
 
     def _follow_blocks(self, token: lark.Token) -> None:
         if token.type in ("DO", "PROCEDURE"):
@@ -115,16 +141,18 @@ class Tokens:
         try:
             for token in self._parser.lex(text, dont_ignore=True):
                 written = macro or token
-                if token.type in ("NAME", "NUMBER") or token.type in self._keywords:
+                if token.type in ("NAME", "NUMBER") or token.type in (*self._keywords, "INTERRUPT"):
                     word = token.upper().replace("$", "")
-                    token = token.update(self._keywords.get(word, token.type), word)
+                    kind = "NAME" if token.type == "INTERRUPT" else token.type
+                    token = token.update(self._keywords.get(word, kind), word)
                 if macro:
                     self._spend(macro)
                 if token.type == "COMMENT" and not token[2:].endswith("*/"):
-                    raise InputError("this comment is never closed", self._source.place(written))
-                if token.type == "CONTROL_LINE" and re.match(r"(?i)\$\s*INCLUDE\s*\(", token):
-                    message = "$INCLUDE belongs to PL/M-80; a 1975 program is one file"
-                    raise InputError(message, self._source.place(written))
+                    if not macro:
+                        raise InputError("this comment is never closed", self._source.place(token))
+                    yield token
+                if token.type == "CONTROL_LINE":
+                    self._obey_controls(token, self._source.place(written))
                 if token.type not in self._parser.lexer_conf.ignore:
                     yield token
         except lark.UnexpectedCharacters as error:
@@ -133,3 +161,10 @@ class Tokens:
             )
             message = _UNKNOWN_CHARACTERS.get(error.char, f"{error.char} is not a PL/M character")
             raise InputError(message, place) from None
+
+    def _obey_controls(self, line: str, place: Position) -> None:
+        """Only $U, for upper case, changes the code. Without a value it toggles."""
+        if re.match(r"(?i)\$\s*INCLUDE\s*\(", line):
+            raise InputError("$INCLUDE belongs to PL/M-80; a 1975 program is one file", place)
+        for value in _UPPER_CASE_CONTROL.findall(line):
+            self._upper_case = bool(value.strip("0")) if value else not self._upper_case

@@ -185,6 +185,7 @@ class Procedure(Node):
     parameters: tuple[Name, ...]
     width: int | None
     body: Body
+    interrupt: Number | None = None
 
 
 Statement = (
