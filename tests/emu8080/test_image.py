@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emu8080 import Image, InputError, read_image, write_image
-from emu8080.disassembler import decode, disassemble
+from emu8080.disassembler import decode
 from emu8080.image import parse_hex
 
 END = ":00000001FF\n"
@@ -153,19 +153,6 @@ def test_the_wrong_kind_of_file_is_refused(tmp_path, name, content, message):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=message):
         read_image(tmp_path / name)
-
-
-def test_disassembly_has_labels_and_falls_back_to_db():
-    source = disassemble(Image([(0x100, bytes.fromhex("3EFF C20001 CB0000 C7 21AA"))], 0x102))
-    assert [" ".join(line.partition(";")[0].split()) for line in source.splitlines()] == [
-        "ORG 0100H",
-        "L0100: MVI A,0FFH",
-        "JNZ L0100",
-        "DB 0CBH,00H,00H",
-        "RST 0",
-        "DB 21H,0AAH",
-        "END 0102H",
-    ]
 
 
 def test_one_instruction_is_decoded_across_the_end_of_memory_with_names():

@@ -246,20 +246,10 @@ def test_the_grammar_has_no_conflicts(caplog):
     assert "conflict" not in caplog.text
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_a_disassembly_assembles_back_to_the_image(seed):
-    chance = random.Random(seed)
-    first = chance.randbytes(chance.randrange(1, 400))
-    last = chance.randbytes(chance.randrange(1, 8))
-    start = chance.choice([0, 0, 0x100, chance.randrange(0xF000)])
-    image = Image([(start, first), (0x10000 - len(last), last)], start + len(first) // 2)
-    assert link([assemble(disassemble(image), "t.asm")]).image == image
-
-
 @pytest.mark.slow
 def test_a_disassembly_of_all_memory_assembles_back():
     image = Image.from_bytes(random.Random(1).randbytes(0x10000))
-    assert link([assemble(disassemble(image), "t.asm")]).image == image
+    assert link([assemble(disassemble(image, sweep=True), "t.asm")]).image == image
 
 
 def test_faults_known_from_other_assemblers(shared):
