@@ -1,5 +1,7 @@
 """Feed a reader with mutated files: `python -m tests.fuzz asm 10` runs for ten minutes.
 
+`asm-dri`, `asm-intel` and `asm-m80` are the assembler with a dialect.
+
 A reader must give a result or a located InputError. Anything else, and any hang, is reported
 with the smallest input found for it.
 """
@@ -12,6 +14,7 @@ import sys
 import tempfile
 import time
 import traceback
+from functools import partial
 from pathlib import Path
 
 from emu8080.host.errors import InputError
@@ -71,6 +74,39 @@ K       EQU     1 LT 2 AND 3
         END     GO
 """
 
+LATER_ASSEMBLY = b"""\
+        .cpu    8080
+        .COMMENT /
+        /
+W = $3C | %101 & ~1 << 2
+        STKLN   8
+        CSEG    PAGE
+GO:     LXI     SP,STACK        ; start! INR A
+        LXI     H,MEMORY
+        IFNDEF  Q
+        DEFW    HIGH GO+1,$,-7/2,'ab'
+        ENDC
+        IF1
+T       MACRO   X,Y
+        IFNB    <X>
+        DC      '&X'
+        ENDIF
+        IRPC    C,<Y>
+        DB      1
+        ENDM
+        ENDM
+        ENDIF
+        T       <a;b>,^x
+        .PHASE  800H
+P:      DB      (JMP P)
+        .DEPHASE
+        .RADIX  8
+        DSEG
+        RET
+Q:      ORG     100
+        DEFS    2,7
+"""
+
 
 def read_hilp(content):
     import hilp
@@ -78,10 +114,10 @@ def read_hilp(content):
     return hilp.build(hilp.Source("fuzz.hilp", decode_text(content, "fuzz.hilp")))
 
 
-def read_asm(content):
+def read_asm(content, dialect=None):
     from hilp.assembler import assemble
 
-    return finish(assemble(decode_text(content, "fuzz.asm"), "fuzz.asm"))
+    return finish(assemble(decode_text(content, "fuzz.asm"), "fuzz.asm", dialect=dialect))
 
 
 def read_plm(content):
@@ -108,16 +144,17 @@ def finish(module):
 
 
 READERS = {"hilp": read_hilp, "asm": read_asm, "plm": read_plm, "board": read_board}
+READERS |= {f"asm-{name}": partial(read_asm, dialect=name) for name in ("dri", "intel", "m80")}
 
 
 def samples(reader):
     """The project's own files of this kind, and the examples in its manual."""
-    kind = "toml" if reader == "board" else reader
+    kind = "toml" if reader == "board" else reader.partition("-")[0]
     folders = ("firmware", "hilp", "docs/examples", "tests")
     paths = sorted(path for folder in folders for path in (ROOT / folder).rglob(f"*.{kind}"))
     found = [path.read_bytes() for path in paths]
     found += [block.encode() for page in PAGES for block in blocks(page, kind)]
-    return found + [ASSEMBLY] * 2 * (reader == "asm")
+    return found + [ASSEMBLY, LATER_ASSEMBLY] * 2 * (kind == "asm")
 
 
 def mutate(content, others, chance):

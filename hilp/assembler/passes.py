@@ -141,6 +141,7 @@ class _Finisher:
             name, warnings=reader.warnings, alignment=PAGE if reader.on_page else 1
         )
         self.replaces_bytes = Rule.LATER_BYTES_WIN in job.rules_at(Position(name))
+        self.origin = job.origin
         self.errors = list(reader.errors)
 
     def finish(self) -> Module:
@@ -209,6 +210,10 @@ class _Finisher:
         segments = self.reader.segments
         code, absolute = self._finished(segments.code), self._finished(segments.absolute)
         self.module.items = [Label(START), *code, *absolute]
+        if self.replaces_bytes and not segments.has_cseg:
+            # What stands before the first ORG is no segment apart, so an ORG may go back there.
+            fixed, replaced = later_wins([Origin(self.origin), *self.module.items])
+            self.module.items = fixed if replaced else self.module.items
         if data := self._finished(segments.data):
             items = (as_bytes(item) if isinstance(item, Instruction) else item for item in data)
             kept = tuple(item for item in items if not isinstance(item, Origin))

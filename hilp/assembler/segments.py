@@ -37,6 +37,7 @@ class Segments:
         self.data = Segment([], DATA_START)
         self.current = self.code
         self.is_relocatable = False  # a CSEG or DSEG line has chosen the current segment
+        self.has_cseg = False
         self.phase: int | None = None  # under .PHASE: the address to run at, less the offset
         self._loaded = 0
 
@@ -49,6 +50,7 @@ class Segments:
     def select(self, name: str) -> None:
         self.current = {"CSEG": self.code, "ASEG": self.absolute, "DSEG": self.data}[name]
         self.is_relocatable = name != "ASEG"
+        self.has_cseg |= name == "CSEG"
         if name == "ASEG" and not self.absolute.items:
             self.absolute.items.append(Origin(0))
 

@@ -1,5 +1,7 @@
 from itertools import islice
 
+import pytest
+
 from tests import fuzz
 
 
@@ -7,8 +9,10 @@ def test_the_samples_are_valid():
     assert all(fuzz.read_asm(sample) for sample in fuzz.samples("asm"))
 
 
-def test_mutated_source_gives_bytes_or_a_located_error():
-    faults = {fuzz.fault("asm", content): content for content in islice(fuzz.cases("asm", 0), 400)}
+@pytest.mark.parametrize("reader", [name for name in fuzz.READERS if name.startswith("asm")])
+def test_mutated_source_gives_bytes_or_a_located_error(reader):
+    cases = islice(fuzz.cases(reader, reader), 100)
+    faults = {fuzz.fault(reader, content): content for content in cases}
     assert list(faults) == [None], faults
 
 
