@@ -10,6 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 from emu8080.host.errors import InputError
+from hilp import Source
 from hilp.cli import main
 from hilp.lab import SweepInterrupted, run, sweep
 from hilp.lab.bench.experiment import Experiment
@@ -201,3 +202,9 @@ def test_a_large_grid_is_plotted_by_value_and_a_small_one_by_point(scan, count, 
         "emulated seconds",
     ]
     assert len(figure.axes[0].get_yticklabels()) == boxes
+
+
+def test_a_run_that_fails_an_assert_counts_as_failed():
+    source = Source("t.hilp", "CONST N=1\nBYTE V\nV=N\nASSERT V<2\nFINISH\n")
+    [(message, count)] = sweep(source, vary={"N": [1, 2]}, seeds=1, workers=1).errors.items()
+    assert count == 1 and "t.hilp:4" in message and "ASSERT failed" in message

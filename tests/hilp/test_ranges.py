@@ -185,7 +185,7 @@ def test_a_result_that_depends_on_addresses_is_not_passed_off_as_exact():
     assert "hold only up to" in measured(text).note and measured(text, False).note is None
 
 
-@every_level
+@pytest.mark.parametrize("level", [False, True, pytest.param("speed", marks=pytest.mark.slow)])
 def test_measuring_changes_nothing_in_the_run(level):
     settings = {"plant": "motor", "seconds": 0.3, "optimise": level}
     watched = run("motor-pi", measure_ranges=True, **settings).as_dict()

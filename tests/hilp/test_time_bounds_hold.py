@@ -122,6 +122,7 @@ def test_tangled_assembly_stays_within_its_bound():
 # These wait for a device, or take as long as a text is.
 UNBOUNDED = {
     *("READ_KEY", "READ_LINE", "READ_NUMBER", "PARSE_NUMBER", "STARTS_WITH", "SAME_TEXT"),
+    *("READ_LONG", "READ_FIXED", "READ_REAL", "PARSE_LONG", "PARSE_FIXED", "PARSE_REAL"),
     *("PRINT_TEXT", "PRINT_BYTES", "PRINT_NAME", "PRINT_FIXED16", "PRINT_FIXED32", "PRINT_REAL"),
     *("FVALUE", "READ_ADC"),
 }

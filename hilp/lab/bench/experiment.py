@@ -45,6 +45,8 @@ class Experiment:
     max_cycles: int | None = None
     seconds: float | None = None
     engine: str = "auto"
+    # For an image that a sweep has built: each ASSERT's error, by the PC that it halts with.
+    assertions: Mapping[int, str] = field(default_factory=dict)
 
     @classmethod
     def prepare(cls, sources: Sequence[Firmware], settings: Mapping[str, Any]) -> Experiment:

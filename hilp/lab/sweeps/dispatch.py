@@ -14,7 +14,7 @@ from typing import Any
 
 from emu8080.host.errors import Diagnostic, InputError
 from emu8080.image import Image
-from hilp.lab.bench.experiment import Experiment, image_of
+from hilp.lab.bench.experiment import Experiment
 from hilp.lab.bench.session import Session
 from hilp.lab.sweeps.outcome import Journal, Outcome, digest, failure, outcome_of
 from hilp.lab.sweeps.workers import Inline, LocalPool
@@ -24,7 +24,8 @@ from hilp.linker import Program
 _SECONDS_A_BATCH = 0.2
 _TASKS_A_WORKER = 2
 
-_Built = tuple[Image, tuple[Diagnostic, ...]] | str  # the text of the error if it failed
+# An image with its warnings and assertions, or the text of the error if the build failed.
+_Built = tuple[Image, tuple[Diagnostic, ...], dict[int, str]] | str
 
 
 @dataclass(eq=False)
@@ -52,7 +53,11 @@ def _build(experiment: Experiment) -> _Built:
         firmware = experiment.build()
     except InputError as error:
         return str(error)
-    return image_of(firmware), firmware.warnings if isinstance(firmware, Program) else ()
+    if not isinstance(firmware, Program):
+        return firmware, (), {}
+    info = firmware.debug
+    assertions = {at + 1: str(info.failed_assertion(at + 1)) for at in info.assertions}
+    return firmware.image, firmware.warnings, assertions
 
 
 def _run_batch(experiment: Experiment, seeds: Sequence[int]) -> tuple[dict[int, Outcome], float]:
@@ -68,7 +73,9 @@ def _run_one(experiment: Experiment, seed: int) -> Outcome:
         if plant and any(hasattr(f, "__self__") for f in (plant.loss, plant.outputs, plant.score)):
             experiment = replace(experiment, plant=copy.deepcopy(plant))
         session = Session(experiment, seed)
-        return outcome_of(session.finish(session.advance()))
+        run = session.finish(session.advance())
+        failed = run.stop == "halt" and experiment.assertions.get(run.board.cpu.pc)
+        return failure(failed) if failed else outcome_of(run)
     except InputError as error:
         return failure(error)
     except Exception as error:  # from a plant made in Python, whose faults are not located
@@ -236,9 +243,9 @@ class Dispatcher:
         if isinstance(built, str):
             self._finish(case, dict.fromkeys(self._seeds, failure(built)))
             return
-        image, warnings = built
+        image, warnings, assertions = built
         self.warnings |= dict.fromkeys(warnings)
-        experiment = replace(task.experiment, sources=(image,), constants={})
+        experiment = replace(task.experiment, sources=(image,), constants={}, assertions=assertions)
         if self._journal:
             case.fingerprint = _fingerprint(experiment)
         earlier = self._earlier.get(case.fingerprint, {})
