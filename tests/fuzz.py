@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 import traceback
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -135,6 +136,39 @@ def read_board(content):
         return board.read_board(path)
 
 
+def call_bdos(content):
+    """Each line is a function's number and then an FCB. Only the drive's folder may change."""
+    from emu8080.cpm import Drive
+    from tests.support.cpm import FCB, System, snapshot_of
+
+    with tempfile.TemporaryDirectory() as top:
+        drive, outside = Path(top, "A"), Path(top, "OUT")
+        for folder in (drive, outside):
+            folder.mkdir()
+            (folder / "text.asm").write_text(f"in {folder.name}\n" * 50)
+        (drive / "LINK").symlink_to(outside / "text.asm")
+        (drive / "SUB").symlink_to(outside)
+        system, before = System({"A": Drive(drive)}), snapshot_of(outside)
+        for line in filter(None, content.split(b"\n")):
+            system.memory[FCB:] = line[1:37]
+            with suppress(InputError):  # CP/M's own errors
+                system.call(13 + (line[0] - 13) % 28 if line[0] != 26 else 13)
+            assert b"in OUT" not in system.memory[0x80:0x100]
+        assert snapshot_of(outside) == before and len(list(Path(top).iterdir())) == 2
+
+
+def bdos_samples():
+    chance = random.Random(0)
+    names = (b"TEXT    ASM", b"LINK       ", b"SUB/TEXTASM", b"../OUT/X   ", b"???????????")
+    tails = (bytes(4), b"?\0\0\0", b"\1\0\0\x80", b"\xff" * 4)
+
+    def call():
+        halves = (b"\0" + chance.choice(names) + chance.choice(tails) for _ in range(2))
+        return bytes([chance.randrange(13, 41)]) + b"".join(halves) + chance.randbytes(2) + bytes(2)
+
+    return [b"\n".join(call() for _ in range(30)) for _ in range(20)]
+
+
 def finish(module):
     from hilp.linker import link
     from hilp.linker.listing import listing, memory_map
@@ -145,10 +179,13 @@ def finish(module):
 
 READERS = {"hilp": read_hilp, "asm": read_asm, "plm": read_plm, "board": read_board}
 READERS |= {f"asm-{name}": partial(read_asm, dialect=name) for name in ("dri", "intel", "m80")}
+READERS["bdos"] = call_bdos
 
 
 def samples(reader):
     """The project's own files of this kind, and the examples in its manual."""
+    if reader == "bdos":
+        return bdos_samples()
     kind = "toml" if reader == "board" else reader.partition("-")[0]
     folders = ("firmware", "hilp", "docs/examples", "tests")
     paths = sorted(path for folder in folders for path in (ROOT / folder).rglob(f"*.{kind}"))

@@ -23,9 +23,12 @@ _MOST_ACCENTS = 0.1  # the share of bytes beyond ASCII in a text that is not UTF
 
 def as_cpm_text(content: bytes) -> bytes | None:
     """A host's text with CR LF endings and no byte-order mark. None if there is nothing to change,
-    or if it is no text. Padding with ^Z to whole records shows that CP/M wrote it."""
-    text = content.removesuffix(END_OF_TEXT) if len(content) % RECORD else content
-    if _CONTROL.search(text):
+    or if it is no text. Padding with ^Z to whole records shows that CP/M wrote it; in a file
+    of another size, it shows a text of CP/M's whose CRs a tool such as git has removed."""
+    text, _, padding = content.partition(END_OF_TEXT)
+    if text != content and not len(content) % RECORD:
+        return None
+    if _CONTROL.search(text) or _CONTROL.search(padding.translate(None, b"\0" + END_OF_TEXT)):
         return None
     try:
         text.decode("utf-8")
@@ -33,7 +36,7 @@ def as_cpm_text(content: bytes) -> bytes | None:
         if len(text.translate(None, _ASCII)) > _MOST_ACCENTS * len(text):
             return None
     converted = _BARE_LINE_FEED.sub(b"\r\n", text.removeprefix(codecs.BOM_UTF8))
-    return None if converted == text else converted
+    return None if converted == text else converted + content[len(text) :]
 
 
 def _padded(content: bytes) -> bytes:

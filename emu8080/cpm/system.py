@@ -155,7 +155,7 @@ class Console:
         watch.note(cpu, cpu.release_input(POLL_PORT))
         if keys.ready(watch.is_waiting, patience=watch.quiet_states / _CLOCK):
             return True
-        if keys.paced and keys.have_ended and (watch.is_going_round or watch.has_waited_long):
+        if keys.paced and keys.have_ended and watch.is_waiting:
             cpu.stop(Stop.NO_INPUT)
         else:
             cpu.hold_input(POLL_PORT, 0, cpu.cycles + watch.quiet_states)

@@ -17,6 +17,7 @@ from emu8080.devices.settings import Flag, Number, Rule
 from emu8080.machine.waiting import PollWatch
 
 _SECONDS_BETWEEN_LOOKS = 0.001  # at the host's keyboard
+_STATES_BETWEEN_DEAF_ALARMS = 1_000_000
 
 
 class Ready(NamedTuple):
@@ -62,6 +63,7 @@ class SerialPort(Device):
         self.keys_lost = self.sent_early = 0
         self._arrived = 0  # when the last key was complete
         self._next_look = 0  # when the keyboard may next be asked
+        self._next_alarm = 0  # when an untimed key may next interrupt
         self._buffer_free = self._line_free = 0  # when the transmitter can take, and has sent
         self._watch = PollWatch()
         self._held_until = self._unseen_polls = 0  # see `_hold_status`
@@ -196,12 +198,14 @@ class SerialPort(Device):
             watch.restart()
         self._unseen_polls = self.slot.bus.absent_reads = 0
         # A control loop at rest goes round too, so that counts only for a period machine's console.
-        going_round = watch.is_going_round and self.wait_for_prompt
-        waiting = watch.polls_closely or going_round
-        if self._receive(ready=waiting or not self.wait_for_prompt, idle=waiting):
+        if self.wait_for_prompt:
+            ready = endless = idle = watch.is_waiting
+        else:
+            ready, endless, idle = True, watch.has_waited_long, watch.polls_closely
+        if self._receive(ready, idle):
             watch.restart()
             self.update()
-        elif (watch.has_waited_long or going_round) and self._is_waiting_in_vain():
+        elif endless and self._is_waiting_in_vain():
             self._cpu.stop(Stop.NO_INPUT)
 
     def _is_waiting_in_vain(self) -> bool:
@@ -264,9 +268,12 @@ class SerialPort(Device):
             if self.terminal.timed:
                 times.append(self._timed_arrival())
             if self.terminal.has_untimed_keys:
-                times.append(self._untimed_arrival())
+                times.append(max(self._untimed_arrival(), self._next_alarm))
         self._alarm.set(max(min(times), self._cpu.cycles) if times else None)
 
     def _on_alarm(self, due: int) -> None:
-        self._receive(ready=self.interrupts_on_key, idle=self._cpu.halted)
+        deaf = self.wait_for_prompt and not self._cpu.interrupts_enabled
+        if deaf:  # the chip would interrupt, but the program polls it
+            self._next_alarm = self._cpu.cycles + _STATES_BETWEEN_DEAF_ALARMS
+        self._receive(ready=self.interrupts_on_key and not deaf, idle=self._cpu.halted)
         self.update(due)

@@ -106,14 +106,21 @@ class Motorola6850(SerialPort):
 
 
 class Mits88Sio(SerialPort):
-    """The Altair's first serial card. Its two flags are active low."""
+    """The Altair's first serial card. Its two flags are active low. With `revision_0` it also has
+    the active-high ones that the earliest software tests."""
 
+    rules: ClassVar[Mapping[str, Rule]] = {**SerialPort.rules, "revision_0": Flag()}
     STATUS, DATA = 0, 1
     KEY, SEND = Ready(0x01, 0x00), Ready(0x80, 0x00)
-    _OVERRUN = 0x10
+    _OVERRUN, _EARLY_KEY, _EARLY_SEND = 0x10, 0x20, 0x02
+
+    def __init__(self, revision_0: bool = False, **settings: float) -> None:
+        super().__init__(**settings)  # type: ignore[arg-type]
+        self._is_early = revision_0
 
     def status(self) -> int:
-        return super().status() | self._OVERRUN * self.overrun
+        early = self._EARLY_KEY * self.has_key | self._EARLY_SEND * self.can_send
+        return super().status() | self._OVERRUN * self.overrun | early * self._is_early
 
     def control(self, value: int) -> None:
         self.interrupts_on_key, self.interrupts_on_send = bool(value & 1), bool(value & 2)

@@ -10,13 +10,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol
 
-# A program that looks this often in a row, and so closely, is doing nothing else.
-_POLLS_OF_WAITING = 8
+# A program that polls this often in a row, and so closely, is doing little else.
+_CLOSE_POLLS = 8
 _STATES_BETWEEN_POLLS = 300
 # A wait without a time-out is told from one with by its length, in states.
 _ENDLESS_WAIT = 4_000_000
+_BEYOND_A_COUNTER = 0x10100  # more polls than a loop with a 16-bit counter makes
 # The time between two looks at the program grows with the time since it last did anything.
-_SHORTEST_HOLD, _LONGEST_HOLD, _LONGEST_HOLD_OF_WAITING = 4_000, 4_000_000, 20_000
+_SHORTEST_HOLD, _LONGEST_HOLD, _LONGEST_HOLD_WHILE_IDLE = 4_000, 4_000_000, 20_000
 _LONGEST_ROUND = 64  # in looks
 
 
@@ -39,35 +40,39 @@ class Machine(Protocol):
 
 @dataclass
 class PollWatch:
-    """Sees some of the polls, and is told how many others there were."""
+    """Has a look at some of the polls, and is told how many others there were."""
 
-    is_going_round: bool = False  # registers and memory are as they were at an earlier poll
-    polls: int = 0  # since the last key or output
-    since: int = 0
-    close_polls: int = 0
-    close_since: int = 0
-    last: int = 0
+    # All of these count from the last key or output.
     looks: int = 0
+    first: int = 0  # the states at the first poll, and at the last
+    last: int = 0
+    close_polls: int = 0  # in a row, and the states at the first of them
+    close_since: int = 0
+    even_polls: int = 0  # in a row, with exactly `period` states between them
+    period: float = 0
     imprint: bytes = b""  # of the machine at an earlier look
+    is_going_round: bool = False  # its registers and memory have come back to that
+
+    waiting_period: float = 0  # that of a loop which was once found to be waiting
 
     def restart(self) -> None:
         """The program has printed something or got a key."""
-        self.polls = self.close_polls = self.looks = 0
+        self.looks = self.close_polls = self.even_polls = 0
         self.is_going_round, self.imprint = False, b""
 
     def note(self, machine: Machine, unseen: int) -> None:
-        now = machine.cycles
-        if not self.polls:
-            self.since, self.last, unseen = now, now, 0
-        if now - self.last > _STATES_BETWEEN_POLLS * (unseen + 1):
-            self.close_polls = unseen = 0
-        if not self.close_polls:
-            self.close_since = now
-        self.polls += unseen + 1
-        self.close_polls += unseen + 1
-        self.last = now
-        self.looks += 1
-        if self.looks > _POLLS_OF_WAITING:
+        now, polls = machine.cycles, unseen + 1
+        period = (now - self.last) / polls
+        if self.looks and period <= _STATES_BETWEEN_POLLS:
+            self.close_polls += polls
+        else:
+            self.close_polls, self.close_since = 1, now
+        self.even_polls = self.even_polls + polls if self.looks and period == self.period else 0
+        if self.even_polls > _BEYOND_A_COUNTER:
+            self.waiting_period = period
+        self.first = self.first if self.looks else now
+        self.looks, self.last, self.period = self.looks + 1, now, period
+        if self.looks >= 4:
             # As in Brent's algorithm, one earlier state is kept, and renewed ever less often.
             imprint = machine.imprint()
             self.is_going_round |= imprint == self.imprint
@@ -75,12 +80,14 @@ class PollWatch:
                 self.imprint = imprint
 
     @property
-    def polls_closely(self) -> bool:
-        return self.close_polls >= _POLLS_OF_WAITING
+    def is_waiting(self) -> bool:
+        """Only a key can end its loop, which may stir a random number but counts nothing."""
+        known_loop = self.even_polls > 1 and self.period == self.waiting_period
+        return self.is_going_round or known_loop or self.close_polls > _BEYOND_A_COUNTER
 
     @property
-    def is_waiting(self) -> bool:
-        return self.is_going_round or self.polls_closely
+    def polls_closely(self) -> bool:
+        return self.close_polls >= _CLOSE_POLLS
 
     @property
     def has_waited_long(self) -> bool:
@@ -89,7 +96,9 @@ class PollWatch:
     @property
     def quiet_states(self) -> int:
         """How long the next polls can go unseen."""
-        if self.polls < 2 or 1 < self.close_polls < _POLLS_OF_WAITING:
+        if self.looks < 2 or 1 < self.close_polls < _CLOSE_POLLS:
             return 0
-        longest = _LONGEST_HOLD_OF_WAITING if self.is_waiting else _LONGEST_HOLD
-        return min(max(2 * (self.last - self.since), _SHORTEST_HOLD), longest)
+        longest = (
+            _LONGEST_HOLD_WHILE_IDLE if self.polls_closely or self.is_waiting else _LONGEST_HOLD
+        )
+        return min(max(2 * (self.last - self.first), _SHORTEST_HOLD), longest)

@@ -46,6 +46,24 @@ def test_a_com_program_has_standard_input_and_output_to_itself(image):
     assert json.loads(as_json.stdout)["console"] == "ab"
 
 
+def test_ctrl_c_is_the_programs_and_another_key_leaves(image):
+    # Read with function 1, print the key plus 40H, and then loop without reading.
+    program = image("0E01 CD0500 C640 5F 0E02 CD0500 C30D01", "a.com")
+    child = pexpect.spawn(sys.executable, ["-m", "emu8080", "run", program], timeout=60)
+    child.expect_exact("(Ctrl-] leaves)\r\n")
+    child.send("\x03")
+    child.expect_exact("C")
+    child.send("\x1d")
+    child.expect_exact("requested after")
+    child.expect(pexpect.EOF)
+
+
+@pytest.mark.parametrize("machine", [["--board", "altair"], ["--max-cycles", "1000"]])
+def test_a_program_that_polls_an_absent_port_is_told_which(image, machine):
+    result = invoke("run", image("DB42 E601 C20000"), *machine)
+    assert result.exit_code == 1 and "input port 42H" in result.stderr
+
+
 def test_a_terminal_passes_on_a_key_without_return(image):
     program = image("0E02 1E3F CD0500" + ECHO_NEXT, "a.com")
     child = pexpect.spawn(sys.executable, ["-m", "emu8080", "run", program], timeout=60)

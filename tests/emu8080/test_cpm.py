@@ -9,10 +9,10 @@ from emu8080 import Cpu, Image, InputError, Stop
 from emu8080.cpm import Console
 
 
-def run_com(code, typed=b""):
+def run_com(code, typed=b"", stop=Stop.EXIT, **options):
     cpu, screen = Cpu(Image.from_bytes(bytes.fromhex(code), 0x100)), bytearray()
-    Console(cpu, screen.extend, typed)
-    assert cpu.run() == Stop.EXIT
+    Console(cpu, screen.extend, typed, **options)
+    assert cpu.run(1e9) == stop
     return cpu, bytes(screen)
 
 
@@ -87,6 +87,62 @@ def test_a_call_that_cannot_be_served_stops_with_its_name(code, message):
         run_com(code)
 
 
+def test_the_tail_is_parsed_into_the_default_fcbs():
+    cpu, _ = run_com("C9", tail="b:abc*.x longfilename.text")
+    assert cpu.memory[0x80:0x9D] == b"\x1b B:ABC*.X LONGFILENAME.TEXT\0"
+    assert cpu.memory[0x5C:0x78] == b"\2ABC?????X  \0\0\0\0\0LONGFILETEX"
+    assert cpu.memory[0] == cpu.memory[5] == 0xC3
+
+
+def test_a_call_takes_twenty_states_and_leaving_ten():
+    assert run_com(bdos(2, ord("k")) + "C30000")[0].cycles == 7 + 10 + 17 + 20 + 10 + 10
+
+
+@pytest.mark.parametrize(
+    ("typed", "line", "echo"),
+    [
+        (b"a\tb\r", b"a\tb", b"a       b\r"),
+        (b"a\x01\x7fb\r", b"ab", b"a^A\b \b\b \bb\r"),
+        (b"ab\x18c\r", b"c", b"ab\b \b\b \bc\r"),
+        (b"ab\x15c\r", b"c", b"ab#\r\nc\r"),
+        (b"ab\x12c\r", b"abc", b"ab#\r\nabc\r"),
+        (b"a\x05b\x03\r", b"ab\x03", b"a\r\nb^C\r"),
+        (b"\x03a\r", b"", b"^C"),
+    ],
+)
+def test_the_editing_keys(typed, line, echo):
+    cpu, screen = run_com(bdos(10, 0x109) + "C9 20", typed)
+    assert (cpu.memory[0x10B : 0x10B + cpu.memory[0x10A]], screen) == (line, echo)
+
+
+def test_a_program_that_polls_as_it_works_loses_no_piped_key():
+    # LXI H,5000; loop: PUSH H; poll, dropping the key; POP H; DCX H; MOV A,H; ORA L; JNZ loop
+    code = "218813 E5" + bdos(6, 0xFF) + "E1 2B 7C B5 C20301" + bdos(1) + "C9"
+    assert run_com(code, b"k", paced=True)[1] == b"k"
+
+
+@pytest.mark.parametrize(
+    "meanwhile",
+    ["", "2A0002 23 220002", "2A0002 23 220002 0620 05 C20901", "0620 05 C20201"],
+    ids=["nothing", "a seed", "a seed, slowly", "a delay"],
+)
+def test_a_program_that_waits_gets_its_keys_and_then_stops(meanwhile):
+    code = meanwhile + bdos(6, 0xFF) + "B7 CA0001 5F 0E02 CD0500 C30001"
+    assert run_com(code, b"abc", Stop.NO_INPUT, paced=True)[1] == b"abc"
+
+
+@pytest.mark.parametrize("read", [bdos(1), bdos(10, 0x5), "CD09FF"])
+def test_a_program_that_reads_past_the_end_of_its_input_stops(read):
+    assert run_com(read + "C30001", b"", Stop.NO_INPUT, paced=True)[0].cycles < 200
+
+
+@pytest.mark.parametrize("engine", ["python", "native"])
+def test_the_first_undocumented_opcode_is_noted(engine):
+    cpu = Cpu(bytes.fromhex("00 18 08 76"), engine)
+    assert cpu.first_undocumented is None
+    assert (cpu.run(), cpu.first_undocumented) == (Stop.HALT, 1)
+
+
 def exerciser(name, engine, states, success, slow=False):
     marks = [pytest.mark.slow] * slow
     return pytest.param(name, engine, states, success, marks=marks, id=f"{name}-{engine}")
@@ -109,6 +165,6 @@ def test_public_exercisers_pass_in_the_known_number_of_states(name, engine, stat
         pytest.skip("EMU8080_CPU_TESTS does not name the exercisers' folder")
     cpu, screen = Cpu(Path(folder, f"{name}.COM"), engine), bytearray()
     Console(cpu, screen.extend)
-    assert (cpu.run(states + 1), cpu.cycles) == (Stop.EXIT, states)
+    assert (cpu.run(states + 20), cpu.cycles) == (Stop.EXIT, states)
     assert success in screen
     assert b"ERROR" not in screen
