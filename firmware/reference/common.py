@@ -70,7 +70,7 @@ class Method(ABC):
         self.trial = Point(codes, self.visit(codes))
         if self.is_over_budget:
             return self.trial
-        centres = self.settings.beta >= 1 and self.reason is not Reason.NOTHING_LOWER
+        centres = self.gauge.repeats and self.reason is not Reason.NOTHING_LOWER
         if self.trial.loss < self.lowest.loss:
             self.lowest, self.gained, self.reason = self.trial, True, Reason.STEPS_TOO_SMALL
         elif self.trial.loss == self.lowest.loss and centres:

@@ -3,9 +3,11 @@
 import json
 
 import pytest
+from click.testing import CliRunner
 
 import hilp
 from emu8080.host.errors import InputError
+from hilp.cli import main
 from hilp.lab import run
 from tests.release.surface import FILES
 from tests.support.plants import plant_of
@@ -25,6 +27,11 @@ BOTH_METHODS = hilp.Source(
     CALL HOLD
     FINISH""",
 )
+OWN_FVALUE = hilp.Source(
+    "fvalue.hilp",
+    "GLOBAL FVALUE\nPROC FVALUE(REAL X[]) REAL\nCALL WRITE_DACS(X)\n"
+    "RETURN READ_ADC()+X[0]*0.01\nENDPROC\nFINISH",
+)
 FILTERED = {"SETTLE": 0.04, "BETA": 0.25}
 
 
@@ -42,7 +49,7 @@ def own_method(declarations, iteration, common="trial"):
     [
         ([BOTH_METHODS], {"INPUTS": 4}),
         ([BOTH_METHODS], FILTERED),
-        ([BOTH_METHODS, "rosenbrock"], {}),
+        ([BOTH_METHODS, OWN_FVALUE], {}),
         (["optimisers"], FILTERED),
         ([FILES / "partan.hilp"], FILTERED),
     ],
@@ -86,6 +93,17 @@ def test_a_method_that_works_on_the_reals_converges(iteration):
     plant = plant_of(lambda x: (x[0] - 0.5) ** 2 + 2 * (x[1] + 0.25) ** 2, (-1, 1))
     result = run(own_method("", iteration), plant=plant, constants={"RESTARTS": 0})
     assert result.x == pytest.approx((0.5, -0.25), abs=0.05)
+
+
+def test_an_own_write_dacs_gets_the_final_point():
+    own = "GLOBAL WRITE_DACS\nPROC WRITE_DACS(REAL X[])\nOUTPUT(0)='w'\nENDPROC\nFINISH"
+    assert run("absolute-bias", hilp.Source("own.hilp", own), plant="quartic").console == "w"
+
+
+def test_the_debugger_stops_at_each_measurement_by_the_name_fvalue():
+    command = ["run", "absolute-bias", "--plant", "rosenbrock", "--debug"]
+    ran = CliRunner().invoke(main, command, input="break FVALUE\ncontinue\ncontinue\n")
+    assert (ran.exit_code, ran.output.count("breakpoint 1, after")) == (0, 2)
 
 
 def test_a_runs_logs_are_lists():
