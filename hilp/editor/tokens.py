@@ -63,6 +63,7 @@ _PIECE = re.compile(
     | (?P<operator>[/<>]=|<>|\S)""",
     re.IGNORECASE | re.VERBOSE | re.ASCII,
 )
+_LISTS_RESULTS = re.compile(r"\s*RESULT\s+\w", re.IGNORECASE)
 _IS_A_TARGET = re.compile(r"\s*[=\[:]|\.[A-Za-z_]")
 _STARTS_AN_OPERAND = re.compile(r"""\s*[\w(↑^'"]""")
 _OPERANDS = (Kind.NAME, Kind.FIELD, Kind.NUMBER, Kind.STRING, Kind.REGISTER, Kind.TYPE)
@@ -81,6 +82,8 @@ def _line(number: int, line: str) -> Iterator[Token]:
             continue
         if piece.lastgroup == "word":
             kind = _word(text.upper(), before, line[piece.end() : piece.end() + 40])
+            if text.upper() in _FLAGS and _LISTS_RESULTS.match(line):
+                kind = Kind.REGISTER
         elif piece.lastgroup != "dotted":
             kind = Kind(piece.lastgroup or "")
         elif text.upper() in DOT_OPERATORS and before:

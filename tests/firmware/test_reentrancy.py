@@ -59,11 +59,7 @@ class Caller:
         self.data = slice(data, data + 2 * AREA)
 
     def results(self):
-        registers = {name: getattr(self.cpu, name) for name in REGISTERS}
-        # A pointer that is left into the routine's own stack moves with the depth of the call.
-        if 0 < (depth := self.cpu.sp - self.cpu.hl) <= 32:
-            registers["hl"] = f"SP-{depth}"
-        return registers, bytes(self.cpu.memory[self.data])
+        return [getattr(self.cpu, r) for r in REGISTERS], bytes(self.cpu.memory[self.data])
 
     def call(self):
         self.cpu.call(self.name, **self.registers)
@@ -121,7 +117,10 @@ def check_routine(cpu, state, name, bits, seed, everywhere):
         if not shares_operand:
             cpu.memory[handler.data] = other_memory  # some routines work in place
         cpu.memory[cpu.sp - 16 : cpu.sp] = bytes(16)  # the handler's own pushes
-        assert handler.call() == handler_alone, f"{name} in a handler at {cpu.pc:04X}H"
+        # HL may be left pointing into the routine's own stack, and then moves with its depth.
+        (*others, hl), stored = handler_alone
+        deeper = [*others, hl - (STACK - cpu.sp)], stored
+        assert handler.call() in (handler_alone, deeper), f"{name} in a handler at {cpu.pc:04X}H"
         cpu.memory[state] = drawn
         for register, value in saved.items():
             setattr(cpu, register, value)

@@ -128,6 +128,11 @@ def test_damaged_source_is_analysed_without_a_fault_of_ours(start, length, typed
     assert all(isinstance(analysis.facts(each), list) for each in analysis.symbols)
 
 
+def may_name_what_is_absent(line):
+    words = {token.word for token in line}
+    return bool(words & {"DEFINED", "REFERENCED"}) or {"CONST", "IF"} <= words
+
+
 @pytest.mark.parametrize("path", sorted(PROGRAM_FOLDER.glob("*.hilp")), ids=lambda path: path.name)
 def test_every_name_in_a_built_in_program_is_known(path):
     names = Names(str(path), path.read_text(encoding="utf-8"), 16, {})
@@ -135,10 +140,12 @@ def test_every_name_in_a_built_in_program_is_known(path):
     unknown = {
         token.word
         for file, lines in names.tokens.items()
-        for token in (token for line in lines for token in line)
+        for token in (
+            token for line in lines if not may_name_what_is_absent(line) for token in line
+        )
         if token.kind in ("name", "field") and (file, token.line, token.column) not in placed
     }
-    assert unknown - set(BUILT_IN_ARGUMENTS) <= {"OUTPUT", "REAL_BITS", "DEFINED"}
+    assert unknown <= {*BUILT_IN_ARGUMENTS, "OUTPUT", "REAL_BITS"}
 
 
 def test_a_word_is_a_keyword_only_in_a_keywords_place():
