@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from emu8080.host.errors import Diagnostic
 from hilp.assembler.arguments import split_arguments, unbracket
 from hilp.assembler.dialects import Rule
 from hilp.assembler.doubts import Doubts
@@ -89,8 +88,8 @@ class Conditions:
             raise statement.word.error(f"this {statement.operation} has no IF")
         return self._open[-1]
 
-    def close_deeper(self, depth: int) -> list[Diagnostic]:
-        """Close what a file or an expansion has left open, with a warning for each."""
+    def close_deeper(self, depth: int) -> list[Field]:
+        """Close what a file or an expansion has left open, and return the word of each."""
         unclosed = [each for each in self._open if each.depth > depth]
         del self._open[len(self._open) - len(unclosed) :]
-        return [each.word.warning("this IF has no ENDIF") for each in unclosed]
+        return [each.word for each in unclosed]

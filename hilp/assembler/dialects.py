@@ -37,6 +37,7 @@ class Rule(Enum):
     SPACE_WRAPS = "DS goes on from address 0"
     SET_LOOKS_AHEAD = "it has the value of its last SET"
     SURPLUS_IS_IGNORED = "further ones are ignored"
+    ENDM_CLOSES_IF = "the end of its macro closes it"
     LONE_WORD_IS_LABEL = "a lone word is a label in any column"
     BANG_ESCAPES = "a ! in a macro's argument quotes the next character"
     KNOWS_THE_8085 = "it is assembled all the same"
@@ -79,6 +80,7 @@ DIALECTS: dict[str, Rules] = {
         Rule.NAMES_ARE_NUMBERS,
         Rule.LABEL_MAY_REPEAT,
         Rule.LONE_WORD_IS_LABEL,
+        Rule.ENDM_CLOSES_IF,
     },
     "intel": _ALL_THREE
     | {

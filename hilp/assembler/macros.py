@@ -18,6 +18,7 @@ from hilp.assembler.source import (
     Operations,
     Statement,
     parse_statement,
+    without_comment,
 )
 from hilp.assembler.spellings import BLOCKS
 
@@ -118,6 +119,8 @@ class Stream:
             self._characters += len(texts)
             for line in body.lines:
                 text = _substitute(line, texts, self._doubts) if texts else line.text
+                if ";" in text:  # an argument may have brought a comment
+                    text = without_comment(text, line.rules)
                 yield Line(text, line.position, line.rules, line.indent, line.in_comment, call)
 
     def _counted(self, lines: Iterable[Line], word: Field) -> Iterator[Line]:

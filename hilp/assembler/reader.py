@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from itertools import repeat
+from dataclasses import dataclass
 
 from emu8080.host.errors import Diagnostic, InputError, Position, did_you_mean
-from hilp.assembler.arguments import argument_text, split_arguments, unbracket
+from hilp.assembler.blocks import Macros
 from hilp.assembler.conditions import Conditions
 from hilp.assembler.dialects import Rule, Rules
 from hilp.assembler.emission import Pending, pending_data, pending_instruction
 from hilp.assembler.files import Files
-from hilp.assembler.macros import Body, LimitError, Stream, make_body
+from hilp.assembler.macros import LimitError, Stream
 from hilp.assembler.opcodes import MNEMONICS
 from hilp.assembler.segments import Segments
-from hilp.assembler.source import QUOTED, Field, Line, Statement, counted, read_lines
-from hilp.assembler.spellings import COSMETIC, DIRECTIVES, NAMING, RESERVED, TESTS
+from hilp.assembler.source import QUOTED, Field, Line, Statement, read_lines
+from hilp.assembler.spellings import BLOCKS, COSMETIC, DIRECTIVES, NAMING, TESTS
 from hilp.assembler.symbols import (
     DATA_START,
     START,
@@ -71,14 +70,13 @@ class Reader:
         self.errors: list[Diagnostic] = []
         self.warnings: list[Diagnostic] = []
         self._job = job
-        self._macros: dict[str, Body] = {}
         self._conditions = Conditions(self._number, self._is_defined, self.doubts)
         self._operations = DIRECTIVES | {word: word for word in MNEMONICS}
         self._stack_bytes = _DEFAULT_STACK_BYTES
         self._nul_operator: Field | None = None
-        self._last_call: tuple[Position, int] | None = None  # its line, and the stream's depth
         self._lines = job.lines(job.files.main)
         self.stream = Stream(self._lines, self._operations, self.doubts)
+        self._macros = Macros(self.stream, self._operations, self.symbols, self._number)
 
     def read(self) -> None:
         if all(line.is_remark for line in self._lines):
@@ -99,7 +97,7 @@ class Reader:
 
     def _obey(self, statement: Statement) -> None:
         operation, skipping = statement.operation, self._conditions.skipping
-        is_macro = operation in self._macros
+        is_macro = operation in self._macros.bodies
         if skipping and (is_macro or operation not in (*TESTS, "ELSE", "ENDIF")):
             return
         if self._is_passed_over(statement):
@@ -107,7 +105,7 @@ class Reader:
         if not skipping and operation != "ORG":
             self._define_labels(statement)
         if is_macro:
-            self._call(statement)
+            self._macros.call(statement)
             return
         if not skipping and "NUL" in statement.operands.text.upper():
             statement = self._with_nul_tested(statement)
@@ -132,7 +130,7 @@ class Reader:
             if statement.operation in self._operations and statement.operation not in COSMETIC:
                 self.doubts.follows(word, Rule.BANG_ENDS_COMMENT)
             return True
-        if line.indent and self._last_call == (line.position, self.stream.depth):
+        if self._macros.follows_a_call(line):
             dropped = self.doubts.follows(word, Rule.CALL_ENDS_LINE)
             if dropped and not line.in_comment:
                 self.warnings.append(
@@ -290,7 +288,7 @@ class Reader:
         self.symbols.define("EQU" if operation == "EQU" else "SET", name, expression, looks_ahead)
 
     def _is_defined(self, name: Field) -> bool:
-        return self.symbols.is_defined(name) or name.name() in self._macros
+        return self.symbols.is_defined(name) or name.name() in self._macros.bodies
 
     def _public(self, statement: Statement) -> None:
         self.publics += _names(statement)
@@ -326,7 +324,8 @@ class Reader:
         while self.stream.depth:
             self.stream.leave()
         # `IF DONE / END / ENDIF` is in order, but most open IFs are mistakes.
-        self.warnings += self._conditions.close_deeper(0)
+        unclosed = self._conditions.close_deeper(0)
+        self.warnings += [word.warning("this IF has no ENDIF") for word in unclosed]
 
     def _refuse(self, statement: Statement) -> None:
         raise statement.word.error(statement.operands.text.strip("'\"") or "ERROR was reached")
@@ -349,59 +348,17 @@ class Reader:
             self._define_labels(statement)
 
     def _leave(self, check: bool) -> None:
+        in_macro = self.stream.in_expansion
         self.stream.leave()
         unclosed = self._conditions.close_deeper(self.stream.depth)
-        if unclosed and check:
-            raise InputError([replace(unclosed[0], severity="error")])
+        if unclosed and check and not (in_macro and Rule.ENDM_CLOSES_IF in unclosed[0].line.rules):
+            hint = f"; {Rule.ENDM_CLOSES_IF.sentence}" if in_macro else ""
+            raise unclosed[0].error(f"this IF has no ENDIF{hint}")
 
     # Macros
 
-    def _macro(self, statement: Statement) -> None:
-        statements = self.stream.read_body(statement)
-        name = statement.name_before()
-        if name.name() in RESERVED:
-            raise name.error(f"{name.name()} is a directive, and cannot name a macro")
-        self._macros[name.name()] = make_body(statement.operands.split(), statements)
-        self._operations[name.name()] = name.name()
-
-    def _call(self, statement: Statement) -> None:
-        body, word = self._macros[statement.operation], statement.word
-        arguments, count = split_arguments(statement.operands, self.doubts), len(body.parameters)
-        if len(arguments) > count and Rule.SURPLUS_IS_IGNORED not in word.line.rules:
-            message = f"{statement.operation} takes {counted(count, 'argument')}"
-            raise arguments[count].error(f"{message}; {Rule.SURPLUS_IS_IGNORED.sentence}")
-        texts = [self._argument(argument, body) for argument in arguments[:count]]
-        self._last_call = word.line.position, self.stream.depth
-        self.stream.expand(body, [texts], word, word.position)
-
-    def _argument(self, argument: Field, body: Body) -> str:
-        if argument.text.startswith("%"):  # passed by value
-            number = self._number(argument.part(1)) or 0
-            return str(number) if self.symbols.radix == 10 else f"0{number:X}H"
-        return argument_text(argument, self.doubts, body.joins)
-
-    def _repeat(self, statement: Statement) -> None:
-        body = make_body([], self.stream.read_body(statement))
-        count = self._number(statement.split(1)[0]) or 0
-        self.stream.expand(body, repeat([], count), statement.word, statement.word.line.call)
-
-    def _repeat_over(self, statement: Statement) -> None:
-        statements, word = self.stream.read_body(statement), statement.word
-        operands = split_arguments(statement.operands, self.doubts)
-        if len(operands) != 2:
-            raise word.error(f"{statement.operation} takes a name and a list in <...>")
-        body = make_body(operands[:1], statements)
-        if statement.operation == "IRPC":
-            items, rule = (
-                list(argument_text(operands[1], self.doubts, body.joins)),
-                Rule.EMPTY_IRPC_RUNS,
-            )
-        else:
-            listed = split_arguments(unbracket(operands[1]), self.doubts)
-            items, rule = [self._argument(each, body) for each in listed], Rule.EMPTY_IRP_RUNS
-        if not items and self.doubts.follows(word, rule):
-            items = [""]
-        self.stream.expand(body, ([item] for item in items), word, word.line.call)
+    def _block(self, statement: Statement) -> None:
+        self._macros.read_block(statement)
 
     def _exit_macro(self, statement: Statement) -> None:
         if not self.stream.in_expansion:
@@ -452,9 +409,7 @@ _HANDLERS: dict[str, Callable[[Reader, Statement], None]] = {
     **dict.fromkeys(TESTS, Reader._if),
     "ELSE": Reader._else,
     "ENDIF": Reader._endif,
-    "MACRO": Reader._macro,
-    "REPT": Reader._repeat,
-    **dict.fromkeys(("IRP", "IRPC"), Reader._repeat_over),
+    **dict.fromkeys(BLOCKS, Reader._block),
     "EXITM": Reader._exit_macro,
     **dict.fromkeys(("ENDM", "LOCAL"), Reader._misplaced),
     **dict.fromkeys(COSMETIC, Reader._ignore),

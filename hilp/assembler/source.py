@@ -171,13 +171,22 @@ def _statements_on(place: Position, rules: Rules) -> Iterator[Line]:
         start, in_comment = whole.find("!") + 1, True
         if not start:
             return
-    pattern = _CODE_WITH_ESCAPES if Rule.BANG_ESCAPES in rules else _CODE
-    while code := pattern.match(whole, start):
+    while code := _code(rules).match(whole, start):
         if code[0].strip():
             yield Line(code[0].rstrip(), place, rules, start, in_comment)
         in_comment |= whole.startswith(";", code.end())
         if not (start := whole.find("!", code.end()) + 1):
             return
+
+
+def _code(rules: Rules) -> re.Pattern[str]:
+    """Matches a statement up to its ; or its !."""
+    return _CODE_WITH_ESCAPES if Rule.BANG_ESCAPES in rules else _CODE
+
+
+def without_comment(text: str, rules: Rules) -> str:
+    code = _code(rules).match(text)
+    return code[0].rstrip() if code and text.startswith(";", code.end()) else text
 
 
 def parse_statement(line: Line, operations: Operations) -> Statement:

@@ -15,7 +15,7 @@ from emu8080.host.errors import InputError
 from emu8080.host.files import check_outputs
 from emu8080.plants import Plant
 from emu8080.plants.signals import Recording
-from hilp.cli.options import optimise_option, real_option, set_option
+from hilp.cli.options import dialect_option, optimise_option, real_option, set_option
 from hilp.lab.bench.settings import (
     SETTINGS,
     Flag,
@@ -64,7 +64,12 @@ def _given(_: click.Context, __: click.Parameter, values: Any) -> Any:
     return values or None
 
 
-_COMPILER_OPTIONS = {"real": real_option, "constants": set_option, "optimise": optimise_option}
+_COMPILER_OPTIONS = {
+    "real": real_option,
+    "constants": set_option,
+    "dialect": dialect_option,
+    "optimise": optimise_option,
+}
 
 
 def _value_type(option: Option) -> Any:

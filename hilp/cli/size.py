@@ -6,7 +6,7 @@ import click
 
 from emu8080.host.commandline import json_option, print_json, warn
 from emu8080.host.errors import printable
-from hilp.cli.options import optimise_option, real_option, set_option
+from hilp.cli.options import dialect_option, optimise_option, real_option, set_option
 from hilp.code.cost import Optimise
 
 
@@ -15,9 +15,15 @@ from hilp.code.cost import Optimise
 @optimise_option
 @real_option
 @set_option
+@dialect_option
 @json_option
 def command(
-    source: str, optimise: Optimise, real: int, constants: dict[str, str], as_json: bool
+    source: str,
+    optimise: Optimise,
+    real: int,
+    constants: dict[str, str],
+    dialect: str | None,
+    as_json: bool,
 ) -> None:
     """Compile one file without linking, and print its size.
 
@@ -25,7 +31,9 @@ def command(
     """
     from hilp.toolchain import compile_modules
 
-    modules = compile_modules(source, optimise=optimise, real=real, constants=constants)
+    modules = compile_modules(
+        source, optimise=optimise, real=real, constants=constants, dialect=dialect
+    )
     for module in modules:
         for warning in module.warnings:
             warn(warning)

@@ -95,6 +95,7 @@ def test_only_the_lines_that_matter_are_warned_of_among_many():
         (" ORG 0FFFEH| DS 3| DB $", "dri intel m80", "01"),
         (" DB V| IF V| NOP| ENDIF|V SET 2|V SET 3", "dri intel m80", "0300"),
         ("MM MACRO X| DB X| ENDM| MM 1,2", "dri intel m80", "01"),
+        ("MM MACRO| IF 0| DB 1| ENDM| MM| DB 2", "dri", "02"),
         (" RIM| SIM", "intel m80", "2030"),
     ],
 )
@@ -143,6 +144,7 @@ def test_a_relative_org_counts_from_the_origin_and_the_next_source_follows_it(fi
         (" .COMMENT *| DB 1|*| DB 3", "03"),
         ("P: DB (JMP P),(MVI A,0),(RST 1)", "C33ECF"),
         ("MM MACRO X| DB X| ENDM| MM <';',1> ; a>b", "3B01"),
+        ("MM MACRO X,Y| IF 0| IF Y = 0| ENDIF| ENDIF| DB 1 X| ENDM| MM <;a remark>", "01"),
         (" DSEG|Q: JMP Q| CSEG| DW Q", "0008" + "00" * 0x7FE + "C30008"),
         ("ENTRY NOP|EXT|CPU DB 1|DC EQU 2|DEFB MACRO| DB 7| ENDM| DEFB| DB ENTRY,EXT,CPU,DC",
          "00010700010102"),
@@ -221,6 +223,13 @@ def test_files_are_included_in_any_case_and_period_spelling(hilp_build, tmp_path
 def test_a_fault_in_an_included_file_is_located(hilp_build, included, message):
     result = hilp_build({"p.asm": " INCLUDE q.inc| NOP", "q.inc": included})
     assert (result.exit_code, message in result.stderr) == (1, True)
+
+
+@pytest.mark.parametrize(("command", "shown"), [("run", '"console": "A"'), ("size", '"bytes": 6')])
+def test_other_commands_take_a_dialect(tmp_path, command, shown):
+    (tmp_path / "p.asm").write_text(" MVI A,LOW 'AB'\n OUT 0 ;wait! NOP\n HLT\n")
+    result = CliRunner().invoke(main, [command, str(tmp_path / "p.asm"), "--dialect=dri", "--json"])
+    assert shown in result.stdout
 
 
 @pytest.mark.parametrize("fault", [" JMP NOWHERE", " EXTRN F| CALL F", " DB 1,2,3,4"])

@@ -45,6 +45,7 @@ class Experiment:
     max_cycles: int | None = None
     seconds: float | None = None
     engine: str = "auto"
+    dialect: str | None = None
     # For an image that a sweep has built: each ASSERT's error, by the PC that it halts with.
     assertions: Mapping[int, str] = field(default_factory=dict)
 
@@ -118,6 +119,7 @@ class Experiment:
             optimise=self.optimise,
             real=self.real,
             constants=self.constants,
+            dialect=self.dialect,
             facts=self.facts,
             **room,
         )
@@ -128,6 +130,7 @@ class Experiment:
         plain = partial(
             build, *sources, optimise=False, real=self.real, constants=self.constants,
             facts=self.facts, deadlines=False, origin=self.spec.link_options()["origin"],
+            dialect=self.dialect,
         )  # fmt: skip
         try:
             return plain(ram=self.spec.link_options()["ram"])

@@ -79,6 +79,7 @@ class Settings(TypedDict, total=False):
         None, "NAME|FILE", "altair, imsai, or a board file."), varies=False)]
     real: Annotated[int | None, Setting("experiment")]
     constants: Annotated[Mapping[str, float | str] | None, Setting("experiment", varies=False)]
+    dialect: Annotated[str | None, Setting("experiment", varies=False)]
     optimise: Annotated[Optimise | None, Setting("experiment", varies=False)]
     rom: Annotated[int | None, Setting("experiment", Option(
         Whole(1), "N", "The most bytes allowed; -O2 gives way to fit.  [default: the board's]"))]
