@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 import webbrowser
-from contextlib import suppress
 
 import click
 
@@ -43,5 +42,4 @@ def command(
         if browser:  # a browser in the terminal would not return until it was closed
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
-    with suppress(KeyboardInterrupt):
-        serve(Opening.checked(source, plant, board), port, announce)
+    serve(Opening.checked(source, plant, board), port, announce)

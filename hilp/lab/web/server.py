@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import secrets
+import signal
 import socket
 from collections.abc import Callable
 from contextlib import suppress
@@ -51,6 +52,8 @@ def serve(opening: Opening, port: int | None, announce: Callable[[str], object])
         ws_per_message_deflate=False,
         timeout_graceful_shutdown=2,
     )
+    # uvicorn raises the signal again when it has stopped, and Python should then tidy up.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     uvicorn.Server(config).run([listener])
 
 

@@ -5,6 +5,8 @@ import math
 import os
 import time
 from dataclasses import replace
+from functools import partial
+from itertools import chain, repeat
 
 import pytest
 
@@ -61,7 +63,10 @@ def value_of(status, name):
 )
 def test_a_watched_run_is_the_commands_run(program, settings):
     live = LiveRun(built_in(program, seed=7, **settings))
-    status = go(live, lambda: (live.frame(Wishes()), live.export(".csv")))
+    looks = chain(
+        [partial(live.export, ".csv")] * 12, repeat(partial(live.frame, Wishes(window=0.1)))
+    )
+    status = go(live, lambda: next(looks)())
     expected = run(program, seed=7, **settings)
     assert status.cycles == expected.cycles
     assert live.export(".csv").decode() == expected.csv()
@@ -177,6 +182,7 @@ def test_each_language_is_coloured(name, text, expected):
     assert [f"{lines[n - 1][a - 1 : b - 1]} {kind}" for n, a, b, kind in found] == expected
 
 
+@pytest.mark.slow
 def test_a_worker_outlives_faults_and_its_own_end():
     async def use():
         worker = Worker(int)

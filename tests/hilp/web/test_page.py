@@ -136,6 +136,7 @@ def test_a_flood_stays_text_and_a_plant_that_raises_shows_its_line(tab, lab):
     assert tab.page.title() == "hilp lab"
 
 
+@pytest.mark.slow
 def test_a_pair_is_compared_as_it_is_edited(tab):
     tab.view("Compare")
     tab.press("Open an example pair")
@@ -266,6 +267,6 @@ def test_a_closed_tab_and_ctrl_c_leave_no_process(context, tmp_path):
         assert psutil.wait_procs(workers, timeout=30)[1] == []
         others = server.children(recursive=True)
         server.send_signal(signal.SIGINT)
-        assert lab.process.wait(20) == 0
+        assert lab.process.wait(20) == 130
         alive = psutil.wait_procs(others, timeout=10)[1]
         assert [each for each in alive if each.status() != psutil.STATUS_ZOMBIE] == []

@@ -87,12 +87,12 @@ class CompareView:
         return await patiently(self._worker, job)
 
     def _list_partners(self) -> dict[str, str]:
+        """Every PL/M source but the program itself, which two editors must not share."""
         documents = self._desk.documents
-        keys = [
-            key for key in (*documents.files(), *documents.shipped) if key[-4:].lower() == ".plm"
-        ]
         names = {
-            key: key.partition(":")[2] + " (example)" * (key in documents.shipped) for key in keys
+            key: key.partition(":")[2] + " (example)" * (key in documents.shipped)
+            for key in (*documents.files(), *documents.shipped)
+            if key.lower().endswith(".plm") and key != self._desk.main.key
         }
         self._partner.set_options(names)
         return names
