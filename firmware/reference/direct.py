@@ -4,15 +4,7 @@ from __future__ import annotations
 
 from firmware.reference.common import Method, Reason
 from firmware.reference.numbers import Real
-from firmware.reference.points import (
-    HIGHEST_CODE,
-    LOWEST_CODE,
-    Codes,
-    Point,
-    limited,
-    nearest,
-    wrapped,
-)
+from firmware.reference.points import Codes, Point, limited, nearest, wrapped
 
 
 class AbsoluteBias(Method):
@@ -74,10 +66,8 @@ class NelderMead(Method):
         self.here = self.lowest
 
     def may_be_flattened(self) -> bool:
-        near_edge = (
-            not LOWEST_CODE + 256 <= code <= HIGHEST_CODE - 256 for code in self.here.codes
-        )
-        return self.settings.max_move > 0 or any(near_edge)
+        is_near_an_end = any(not -0x7000 <= code < 0x7000 for code in self.here.codes)
+        return self.settings.max_move > 0 or is_near_an_end
 
     def replace_worst(self) -> None:
         vertices, centre = self.vertices, self.centre()

@@ -119,6 +119,7 @@ def test_partan_from_the_four_starts(variant, plant, start, limit):
         ("fletcher-reeves", "beale", {"constants": {"KICK": 2, "BUDGET": 150}}),
         ("fletcher-powell", "quartic", {"constants": {"MAX_MOVE": 0.1, "BUDGET": 61}}),
         ("nelder-mead", random_quadratic(7), {"constants": {"MAXIMISE": 1, "MAX_MOVE": 0.3}}),
+        ("nelder-mead", random_quadratic(55), {}),  # it meets the end of a range
         ("nelder-mead", replace(load_plant("quartic"), full_scale=1), {}),
         ("partan", "gibson", {"constants": {"VARIANT": 1, "ITMAX": 40}, **WIDE}),
         (
