@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from emu8080.host.errors import Diagnostic, InputError, Position
 from hilp.assembler.dialects import Rule, Rules
-from hilp.assembler.spellings import BORROWED, COSMETIC, NAMING, RESERVED, WITHOUT_OPERAND
+from hilp.assembler.spellings import BORROWED, COSMETIC, NAMING, RESERVED, TESTS, WITHOUT_OPERAND
 
 MAX_LINE_LENGTH = 4096
 
@@ -20,7 +20,7 @@ Operations = Mapping[str, str]
 """Each word that can be an operation, and the usual spelling of that operation."""
 
 # A macro's argument in <...> may hold a ; or a !. It follows the operation or a comma.
-_BRACKETED = r"<[^<>]*>"
+_BRACKETED = r"<(?:'[^']*'|[^<>])*+>"
 _OPENING = rf"(?:\s*(?:[\w?@.$]+:+\s*)?[\w?@.$]+\s+{_BRACKETED})?"
 _CODE = re.compile(rf"{_OPENING}(?:{QUOTED}|,\s*{_BRACKETED}|!=|[^;!'\"])*")
 _CODE_WITH_ESCAPES = re.compile(rf"{_OPENING}(?:{QUOTED}|,\s*{_BRACKETED}|![^\w\s]|[^;!'\"])*")
@@ -242,4 +242,7 @@ def _is_bare_label(word: re.Match[str], line: Line, operations: Operations) -> b
         return False  # as in `TITLE CPU test`
     if meaning in _REMARKS:
         return in_first_column
+    takes_name = meaning in (*TESTS, "INCLUDE", "MACLIB") or second in _REMARKS
+    if rest.startswith(",") or (takes_name and not rest):
+        return False  # as in `IFDEF LIST` and `EXT OUT,IN`
     return first in BORROWED and (in_first_column or meaning not in _DATA)

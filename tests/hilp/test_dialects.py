@@ -145,6 +145,8 @@ def test_a_relative_org_counts_from_the_origin_and_the_next_source_follows_it(fi
         ("P: DB (JMP P),(MVI A,0),(RST 1)", "C33ECF"),
         ("MM MACRO X| DB X| ENDM| MM <';',1> ; a>b", "3B01"),
         ("MM MACRO X,Y| IF 0| IF Y = 0| ENDIF| ENDIF| DB 1 X| ENDM| MM <;a remark>", "01"),
+        ("LIST EQU 1| IFDEF LIST| DB 1| ENDIF|IFNDEF PAGE| DB 2| ENDIF| ENTRY LIST", "0102"),
+        ("MM MACRO X| DB X| ENDM| MM <'>',1> ;a remark", "3E01"),
         (" DSEG|Q: JMP Q| CSEG| DW Q", "0008" + "00" * 0x7FE + "C30008"),
         ("ENTRY NOP|EXT|CPU DB 1|DC EQU 2|DEFB MACRO| DB 7| ENDM| DEFB| DB ENTRY,EXT,CPU,DC",
          "00010700010102"),
