@@ -20,9 +20,9 @@ from emu8080.machine.memory import Memory
 from emu8080.machine.state import COPIED, MIRROR_SIZE, NOWHERE, SAMPLES, State
 
 REVIEW_STATES = 20_000_000
-# The states that the interpreter runs in about the time that compiling takes. Each further
+# The states that the interpreter runs in about half the time that compiling takes. Each further
 # translation waits twice as long, so code that keeps changing costs a bounded share of the run.
-COMPILE_STATES = 1_200_000_000
+COMPILE_STATES = 800_000_000
 
 
 class Compiled(Protocol):
