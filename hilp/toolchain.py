@@ -238,7 +238,9 @@ def _read_all(
     wanted = {n: at for module in foreign for n, at in module.imports.items() if n not in exported}
     # What an assembly source has taken need match no CONST.
     taken = {name: numbers.pop(name) for name in words if any(name in m.names for m in foreign)}
-    setting = Setting(real, numbers, _numbers(facts) | taken, exported, wanted, linking, target.cpm)
+    setting = Setting(
+        real, numbers, _numbers(facts) | taken, exported, wanted, linking, for_cpm=target.cpm
+    )
     return _Read(parsed, foreign, setting, target.origin)
 
 
