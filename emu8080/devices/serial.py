@@ -152,6 +152,8 @@ class SerialPort(Device):
 
     def read_data(self) -> int:
         self._receive(ready=not self.wait_for_prompt)
+        if self.has_key:
+            self._watch.restart()
         self.has_key = False
         self.overrun &= self.KEEPS_OVERRUN
         self.update()
