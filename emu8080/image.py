@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from emu8080.host.errors import InputError, Position
-from emu8080.host.files import StrPath, decode_text, read_bytes, write_file
+from emu8080.host.files import StrPath, decode_text, place_of, read_bytes, write_file
 
 ADDRESS_SPACE = 0x10000
 COM_ORIGIN = 0x100
@@ -121,7 +121,7 @@ def format_of(path: StrPath) -> Format:
     ending = os.path.splitext(path)[1].lower()
     if ending not in _FORMATS:
         message = "an image's name must end in .hex, .bin or .com, which tells its format"
-        raise InputError(message, Position(os.fspath(path)))
+        raise InputError(message, place_of(path))
     return _FORMATS[ending]
 
 

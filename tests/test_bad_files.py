@@ -140,7 +140,7 @@ def test_a_bad_output_is_named_with_its_fault(line, ending, source):
         ("hilp build a.asm --map new/ --json", 1, "it is a folder"),
         ("hilp build a.asm --map x --listing x --json", 1, "already an output"),
         ("hilp demo --plot a.csv --json", 1, ".png or .svg"),
-        ("emu8080 run a.bin --debug-info a.json --json", 2, "--trace"),
+        ("emu8080 run a.bin --debug-info a.json --json", 1, "cannot read"),
         ("emu8080 run a.bin --fast --json", 2, "--fast"),
         ("hilp build a.asm -o a.csv --json", 2, ".hex"),
         ("hilp run a.bin --seed x --json", 2, "not a number"),

@@ -28,7 +28,7 @@ _NOT_TEXT = re.compile(r"^[\x80-\x9f]|[\x01-\x08\x0e-\x19]")
 
 def read_bytes(path: StrPath, limit: int = MAX_INPUT_BYTES) -> bytes:
     """The file's content, refused without reading further once it passes `limit` bytes."""
-    place = _place(path)
+    place = place_of(path)
     try:
         with open(path, "rb") as file:
             content = file.read(limit + 1)
@@ -127,7 +127,7 @@ def writing(path: StrPath) -> Iterator[None]:
 
 
 def _write_error(path: StrPath, cause: Exception | str) -> InputError:
-    return InputError(f"cannot write this file: {_reason(cause)}", _place(path))
+    return InputError(f"cannot write this file: {_reason(cause)}", place_of(path))
 
 
 def check_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath | None]) -> None:
@@ -140,7 +140,7 @@ def check_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath | 
             raise _write_error(path, cause)
         if use := taken.get(_identity(path)):
             message = f"this file is already {use} of the command; choose another name"
-            raise InputError(message, _place(path))
+            raise InputError(message, place_of(path))
         if os.path.isfile(path) or not os.path.exists(path):  # a device may be named twice
             taken[_identity(path)] = "an output"
 
@@ -171,7 +171,7 @@ def cache_folder() -> Path:
     return platformdirs.user_cache_path("emu8080")
 
 
-def _place(path: StrPath) -> Position:
+def place_of(path: StrPath) -> Position:
     if not (name := os.fspath(path)):
         raise InputError("a file's name cannot be empty")
     return Position(name)
