@@ -18,6 +18,7 @@ from emu8080.machine.waiting import PollWatch
 
 _SECONDS_BETWEEN_LOOKS = 0.001  # at the host's keyboard
 _STATES_BETWEEN_DEAF_ALARMS = 1_000_000
+_FIRST_WAIT = 40_000_000  # states
 
 
 class Ready(NamedTuple):
@@ -66,6 +67,7 @@ class SerialPort(Device):
         self._next_alarm = 0  # when an untimed key may next interrupt
         self._buffer_free = self._line_free = 0  # when the transmitter can take, and has sent
         self._watch = PollWatch()
+        self._first_prompt: int | None = None  # its PC and SP
         self._held_until = self._unseen_polls = 0  # see `_hold_status`
 
     def attach(self) -> None:
@@ -201,7 +203,7 @@ class SerialPort(Device):
         self._unseen_polls = self.slot.bus.absent_reads = 0
         # A control loop at rest goes round too, so that counts only for a period machine's console.
         if self.wait_for_prompt:
-            ready = endless = idle = watch.is_waiting
+            ready = endless = idle = watch.is_waiting or self._is_at_first_prompt()
         else:
             ready, endless, idle = True, watch.has_waited_long, watch.polls_closely
         if self._receive(ready, idle):
@@ -209,6 +211,14 @@ class SerialPort(Device):
             self.update()
         elif endless and self._is_waiting_in_vain():
             self._cpu.stop(Stop.NO_INPUT)
+
+    def _is_at_first_prompt(self) -> bool:
+        """A program that has polled for long without ever getting a key has no work yet, whatever
+        else its loop does. It waits whenever it polls from that place again."""
+        place, watch = self._cpu.pc << 16 | self._cpu.sp, self._watch
+        if not self._arrived and watch.looks and watch.last - watch.first > _FIRST_WAIT:
+            self._first_prompt = place
+        return place == self._first_prompt and watch.looks > 1
 
     def _is_waiting_in_vain(self) -> bool:
         terminal = self.terminal

@@ -195,3 +195,10 @@ class TestCache:
             os.utime(path, (0, 0))
         self.answer(1), self.answer(3)
         assert [self.answer(n, False) for n in (1, 2, 3)] == [1, None, 3]
+
+
+def test_a_slow_uneven_wait_on_a_board_gets_piped_keys(image):
+    # INX H; delay by L; IN 10H; RRC; JNC 0; IN 11H; OUT 11H; JMP 0
+    program = image("23 45 05 C20200 DB10 0F D20000 DB11 D311 C30000")
+    result = invoke("run", program, "--board", "altair", typed="abc")
+    assert (result.exit_code, result.stdout) == (0, "abc")
