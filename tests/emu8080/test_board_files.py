@@ -156,8 +156,7 @@ def command(line, text, keys=""):
 
 
 @pytest.mark.parametrize(("board", "chip"), ECHOES)
-def test_standard_input_and_output_are_the_serial_port(board, chip, monkeypatch):
-    monkeypatch.setattr("emu8080.devices.serial._ENDLESS_WAIT", 50_000)
+def test_standard_input_and_output_are_the_serial_port(board, chip):
     status, out, err = command(f"run program.hex --board {board}", ECHOES[board, chip], "a\r\nb\n")
     assert (status, out) == (0, b"a\rb\r")
     assert err.lstrip().startswith("no input after") and "warning" not in err
