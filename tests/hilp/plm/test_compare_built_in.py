@@ -54,7 +54,8 @@ def test_the_best_hilp_is_as_small_as_in_1976(comparisons, name, most):
 def test_both_sides_of_the_firmware_count_the_same_procedures(comparisons):
     plm, plain, *_ = comparisons["Absolute Bias"]["builds"]
     in_hilp = {name.replace("_", "") for name in plain["procedures"]}
-    assert plm["procedures"].keys() == in_hilp - {"START", "(data)"}  # PL/M has them inline
+    constants = {"STARTCODES", "(data)"}  # PL/M has these in its instructions
+    assert plm["procedures"].keys() == in_hilp - constants
 
 
 @pytest.mark.parametrize(
