@@ -23,7 +23,7 @@ from hilp.toolchain import LANGUAGES
 
 LONGEST_SOURCE = 250_000  # so that any text fits in one message from the browser
 
-_EXAMPLES = Path(__file__).with_name("examples")
+_EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
 _MOST_FILES = 500
 _MOST_FOLDERS = 500
 _NAMED_PLANT = re.compile(r"plant `([\w./-]+)`")
@@ -67,7 +67,7 @@ class Document:
 class Documents:
     def __init__(self, folder: Path) -> None:
         self.folder = folder.resolve()
-        shipped = sorted(_EXAMPLES.iterdir())
+        shipped = sorted(path for path in _EXAMPLES.iterdir() if path.suffix in LANGUAGES)
         programs = {name: path for name, path in built_in_programs().items() if _can_run(path)}
         paths = programs | {path.name: path for path in shipped}
         self.examples = {f"example:{name}": path.resolve() for name, path in paths.items()}

@@ -177,7 +177,7 @@ def test_the_console_and_the_switches_reach_the_program(tab):
 
 @pytest.mark.slow
 def test_an_example_is_saved_as_a_copy_and_only_in_the_folder(tab, lab):
-    tab.open("hello.asm")
+    tab.open("greeting.asm")
     for name, answer in (("../out.asm", "outside"), ("plant.py", "name ends in")):
         tab.press("Save")
         tab.page.get_by_label("File name").fill(name)
@@ -244,7 +244,7 @@ def test_what_is_typed_without_a_connection_is_kept(context, lab, seconds_away):
 def test_a_remembered_choice_cannot_name_python(tab, lab, tmp_path):
     (tmp_path / "evil.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')\n")
     choices = dict.fromkeys(("plant", "board"), str(tmp_path / "evil.py"))
-    memo = json.dumps({"main": "example:hello.asm", "choices": choices})
+    memo = json.dumps({"main": "example:greeting.asm", "choices": choices})
     tab.wait_until("running")
     tab.page.evaluate("([k, v]) => sessionStorage.setItem(k, v)", [f"memo {lab.folder}", memo])
     tab.page.reload()

@@ -1,4 +1,6 @@
-; Prints a greeting on the default board's console. Try stepping it in the Debug view.
+; A greeting on the default board's console, in assembly. It is short enough to step through.
+;
+;     hilp run greeting.asm
 
 CONSOLE EQU     0
 
