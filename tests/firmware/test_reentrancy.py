@@ -15,7 +15,7 @@ from tests.support.hilp_differential import LEVELS
 
 # These drive the board's converters, which cannot serve two callers at once whatever the code does.
 DRIVER_FILES = {"fvalue", "converters"}
-CONSOLE_FILES = {"console", "print", "print_fraction", "text", "read_wide"}  # nor the console
+CONSOLE_FILES = {"console", "print", "print_fraction", "text"}  # nor the console
 
 STACK, RETURN = 0xF000, 0xF800
 AREA = 0x400  # each caller has two areas of memory this long, for HL and DE to point into

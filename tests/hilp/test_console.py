@@ -171,6 +171,12 @@ def test_a_number_is_asked_for_until_it_fits():
     ]
 
 
+def test_a_number_that_is_too_long_for_the_line_is_not_cut_short():
+    keys = b"0" * 14 + b"123\r" + b"0" * 22 + b"45\r6\r"
+    text = "SWORD X,Y | X=READ_NUMBER() | Y=READ_NUMBER() | PRINT X,Y"
+    assert printed(text, keys).endswith("\n1236")
+
+
 def test_an_array_of_words_is_not_text():
     [fault] = faults("WORD W[2] | PRINT W")
     assert "name an element" in fault.message
