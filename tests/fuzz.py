@@ -1,4 +1,4 @@
-"""Feed a reader with mutated files: `python -m tests.fuzz asm 10` runs for ten minutes.
+"""Feed a reader with mutated files: `python -m tests.fuzz asm 10` takes ten processor minutes.
 
 `asm-dri`, `asm-intel` and `asm-m80` are the assembler with a dialect.
 
@@ -14,7 +14,7 @@ import sys
 import tempfile
 import time
 import traceback
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -31,88 +31,12 @@ AWKWARD = [
     *(text.encode() for text in ("\ufeff", "\u2028", "ß", "ı", "²", "٣", "↑", "/*", "*/")),
 ]
 
-ASSEMBLY = b"""\
-        TITLE   'sample'
-        PUBLIC  GO,N
-        EXTRN   FAR
-N       EQU     LAST-TABLE
-V       SET     0
-R       EQU     B
-        DSEG
-CELL:   DS      2
-        CSEG
-GO:     LXI     SP,CELL+80H ! EI
-        MVI     R,N*2 MOD 7 SHL 1
-        CALL    SUB1
-        RST     7
-SUB1    PUSH    PSW
-        ANI     NOT (HIGH GO OR 'x')
-        POP     PSW
-        RZ
-        JMP     $-3
-        DS      K
-M       MACRO   X,Y
-        LOCAL   L
-L:      J&X     L
-        IF      NUL Y
-        EXITM
-        ELSE
-        DB      Y,'&X'
-        ENDIF
-        ENDM
-        M       NZ,<1,2>
-        M       C,%V+1
-TABLE:  REPT    3
-V       SET     V+1
-        DW      V,$,'AB'
-        ENDM
-        IRP     P,<B,D>
-        INX     P
-        ENDM
-LAST:   ORG     138H
-        MVI     A,(MOV A,M)
-K       EQU     1 LT 2 AND 3
-        END     GO
-"""
-
-LATER_ASSEMBLY = b"""\
-        .cpu    8080
-        .COMMENT /
-        /
-W = $3C | %101 & ~1 << 2
-        STKLN   8
-        CSEG    PAGE
-GO:     LXI     SP,STACK        ; start! INR A
-        LXI     H,MEMORY
-        IFNDEF  Q
-        DEFW    HIGH GO+1,$,-7/2,'ab'
-        ENDC
-        IF1
-T       MACRO   X,Y
-        IFNB    <X>
-        DC      '&X'
-        ENDIF
-        IRPC    C,<Y>
-        DB      1
-        ENDM
-        ENDM
-        ENDIF
-        T       <a;b>,^x
-        .PHASE  800H
-P:      DB      (JMP P)
-        .DEPHASE
-        .RADIX  8
-        DSEG
-        RET
-Q:      ORG     100
-        DEFS    2,7
-"""
-
 
 def read_hilp(content):
     import hilp
 
-    return hilp.build(hilp.Source("fuzz.hilp", decode_text(content, "fuzz.hilp")))
+    source = hilp.Source("fuzz.hilp", decode_text(content, "fuzz.hilp"))
+    return hilp.build(source, optimise=(False, True, "speed")[len(content) % 3])
 
 
 def read_asm(content, dialect=None):
@@ -127,13 +51,38 @@ def read_plm(content):
     return finish(compile_plm(decode_text(content, "fuzz.plm"), "fuzz.plm"))
 
 
-def read_board(content):
-    from emu8080.board import board
-
+@contextmanager
+def saved(content, name):
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "fuzz.toml")
-        path.write_bytes(content)
-        return board.read_board(path)
+        Path(folder, name).write_bytes(content)
+        yield Path(folder, name)
+
+
+def read_board(content):
+    from emu8080.board import read_board
+
+    with saved(content, "fuzz.toml") as path:
+        return read_board(path)
+
+
+def read_table(content):
+    """As a record, as an impulse response and as a signal, which share one reader."""
+    from emu8080.plants.signal_table import read_signal_table
+    from firmware.design import read_record, read_response
+
+    record = partial(read_record, columns=["1", "2", "3"])
+    signal_table = partial(read_signal_table, choices=["1,2"])
+    with saved(content, "fuzz.csv") as path:
+        return (record, read_response, signal_table)[len(content) % 3](str(path))
+
+
+def table_samples():
+    """The first rows of our own tables, also with other separators, marks and clocks."""
+    rows = [b"".join(table.splitlines(keepends=True)[:30]) for table in files_and_blocks("csv")]
+    clock = b"".join(b'2026-03-01 10:00:%02d.5,"%d V",%d mV\n' % (n, n, -n) for n in range(20))
+    rows.append(b'"Date\nand time",In,Out\n' + clock + b"Total,190,(190.0)\n")
+    european = [table.replace(b",", b";").replace(b".", b",") for table in rows]
+    return rows + european + [table.replace(b",", gap) for table in rows for gap in (b"\t", b" ")]
 
 
 def call_bdos(content):
@@ -179,19 +128,23 @@ def finish(module):
 
 READERS = {"hilp": read_hilp, "asm": read_asm, "plm": read_plm, "board": read_board}
 READERS |= {f"asm-{name}": partial(read_asm, dialect=name) for name in ("dri", "intel", "m80")}
-READERS["bdos"] = call_bdos
+READERS |= {"table": read_table, "bdos": call_bdos}
 
 
 def samples(reader):
-    """The project's own files of this kind, and the examples in its manual."""
     if reader == "bdos":
         return bdos_samples()
-    kind = "toml" if reader == "board" else reader.partition("-")[0]
-    folders = ("firmware", "hilp", "docs/examples", "tests")
+    if reader == "table":
+        return table_samples()
+    return files_and_blocks("toml" if reader == "board" else reader.partition("-")[0])
+
+
+def files_and_blocks(kind):
+    """The project's own files with this ending, and the examples in its manual."""
+    folders = ("emu8080", "firmware", "hilp", "docs/examples", "tests")
     paths = sorted(path for folder in folders for path in (ROOT / folder).rglob(f"*.{kind}"))
     found = [path.read_bytes() for path in paths]
-    found += [block.encode() for page in PAGES for block in blocks(page, kind)]
-    return found + [ASSEMBLY, LATER_ASSEMBLY] * 2 * (kind == "asm")
+    return found + [block.encode() for page in PAGES for block in blocks(page, kind)]
 
 
 def mutate(content, others, chance):
@@ -274,7 +227,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     signal.signal(signal.SIGVTALRM, _time_out)
-    deadline, causes = time.monotonic() + 60 * arguments.minutes, set()
+    deadline, causes = time.process_time() + 60 * arguments.minutes, set()
     for count, content in enumerate(cases(arguments.reader, arguments.seed), 1):
         cause = _timed_fault(arguments.reader, content)
         if cause and cause not in causes:
@@ -282,7 +235,7 @@ def main():
             with tempfile.NamedTemporaryFile(prefix="fuzz-", delete=False) as kept:
                 kept.write(_shrink(arguments.reader, content, cause))
             print(f"{cause}: {kept.name}", flush=True)
-        if time.monotonic() > deadline:
+        if time.process_time() > deadline:
             print(f"{count:,} inputs, {len(causes)} causes of failure")
             return 1 if causes else 0
     return 0

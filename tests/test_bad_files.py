@@ -22,6 +22,12 @@ GOOD = {
     "a.py": "START = (0,)\nSPAN = 2\nFULL_SCALE = 8\ndef loss(x): return x[0] ** 2\n",
     "a.toml": "clock = 1000\n",
     "a.dbg": "step\n",
+    "print.hex": ":070100000E051E41C30500BE\n:00000001FF\n",  # lists an A under CP/M
+    "dac.asm": " MVI A,9\n OUT 1\n IN 1\n XRA A\n OUT 1\n HLT\n",
+    "a.keys": '0 "go"\n',
+    "a.sym": "0000 START\n",
+    "score.py": "def score(signals): return 1.0\n",
+    "step.csv": "t,u,y\n" + "".join(f"{time},1,{1 - 0.7**time:.6f}\n" for time in range(20)),
     "problem.py": "START, DURATION, CONTROLS = (1,), 1, 1\nf = lambda x, u, t: u\n"
     "F = lambda x: x[0] ** 2\n",
 }
@@ -30,10 +36,17 @@ SWEEP = "hilp sweep --workers 1 --json"
 READERS = [
     "emu8080 run {}.hex --json",
     "emu8080 run a.bin --trace /dev/null --debug-info {}.json --json",
+    "emu8080 run a.bin --board {}.toml --json",
+    "emu8080 run a.bin --board altair --keys {}.keys --json",
     "emu8080 debug {}.hex",
+    "emu8080 debug a.bin --board {}.toml",
     "emu8080 debug a.bin --debug-info {}.json",
     "emu8080 debug a.bin --script {}.dbg",
     "emu8080 disasm {}.hex",
+    "emu8080 disasm a.bin --symbols {}.sym",
+    "emu8080 disasm a.bin --debug-info {}.json",
+    "hilp build a.hilp --board {}.toml --json",
+    "hilp build {}.asm --dialect m80 --json",
     "hilp build {}.hilp -o a.bin --json",
     "hilp build {}.asm -o a.bin --json",
     "hilp build {}.plm -o a.bin --json",
@@ -43,6 +56,15 @@ READERS = [
     "hilp run a.bin --plant {}.py --json",
     "hilp run a.bin --board {}.toml --json",
     "hilp run a.bin --script {}.dbg --json",
+    "hilp run a.bin --keys {}.keys --json",
+    "hilp run a.bin --feed {}.csv --json",
+    "hilp run a.bin --feed {}.wav --json",
+    "hilp run a.bin --plant motor --set-point speed={}.csv --json",
+    "hilp run a.bin --plant motor --disturbance {}.wav --json",
+    "hilp run a.bin --plant motor --score {}.py --json",
+    "hilp run {}.hilp --ranges --json",
+    SWEEP + " a.bin --feed {}.csv",
+    SWEEP + " a.bin --plant motor --score {}.py",
     SWEEP + " {}.asm --csv a.csv",
     SWEEP + " a.asm --link {}.asm",
     SWEEP + " a.bin --plant {}.py",
@@ -52,6 +74,8 @@ READERS = [
     "hilp compare a.hilp {}.plm --json",
     "hilp compare a.hilp a.plm --plant {}.py --json",
     "hilp identify {}.csv -o a.py --json",
+    "hilp identify {}.csv --columns 1,2,3 --model a.py --json",
+    "hilp identify step.csv --columns 1,2,3 --order 1 --check {}.csv --json",
     "hilp trajectory {}.py --csv a.csv --json",
 ]
 
@@ -60,7 +84,7 @@ INPUTS = {
     "missing": (lambda path: None, "no such file"),
     "empty": (Path.touch, ""),
     "binary": (lambda path: path.write_bytes((DOCS / "run.png").read_bytes()[:4096]), "binary"),
-    "huge": (lambda path: (path.touch(), os.truncate(path, 65 << 20)), "too large"),
+    "huge": (lambda path: (path.touch(), os.truncate(path, 257 << 20)), "too large"),
     "folder": (Path.mkdir, "directory"),
     "foreign": (lambda path: path.write_text("<html>\n<p>Not found</p>\n</html>\n"), ":1"),
 }
@@ -76,6 +100,15 @@ WRITERS = [
     ("hilp run a.hilp --json --csv {}", ".csv", "part.hilp"),
     ("hilp run a.bin --board a.toml --json --csv a.csv --vcd {}", ".vcd", "a.toml"),
     ("hilp run a.bin --plant a.py --json --plot {}", ".svg", "a.py"),
+    ("hilp run dac.asm --feed a.csv --json --record {}", ".csv", "a.csv"),
+    ("hilp run dac.asm --plant a.py --json --record {}", ".wav", "a.py"),
+    ("hilp run a.bin --keys a.keys --json --csv {}", ".csv", "a.keys"),
+    ("hilp run a.bin --plant motor --score score.py --json --csv {}", ".csv", "score.py"),
+    ("hilp build a.hilp --board a.toml --json --map {}", ".map", "a.toml"),
+    ("emu8080 run a.bin --board a.toml --json --trace {}", ".txt", "a.toml"),
+    ("emu8080 disasm a.bin --symbols a.sym -o {}", ".asm", "a.sym"),
+    ("emu8080 run print.hex --cpm --json --printer {}", ".txt", "print.hex"),
+    ("hilp identify step.csv --columns 1,2,3 --order 1 --json --model {}", ".py", "step.csv"),
     (SWEEP + " a.hilp --csv {}", ".csv", "part.hilp"),
     (SWEEP + " a.asm --vary plant=a.py --plot {}", ".svg", "a.py"),
     ("hilp compare a.hilp a.plm --json --plot {}", ".svg", "a.plm"),
@@ -110,8 +143,9 @@ def refused(line, status=1):
 def test_a_bad_input_is_named_with_its_fault(line):
     ending = line.partition("{}")[2].split()[0]
     for kind, (make, cause) in INPUTS.items():
-        if (kind, ending) != ("empty", ".dbg"):  # a script may do nothing
+        if kind != "empty" or ending not in (".dbg", ".sym"):  # these may have nothing to say
             make(Path(kind + ending))
+            cause = "not a WAV file" if ending == ".wav" and cause in ("binary", ":1") else cause
             message = refused(line.format(kind))
             assert f"{kind}{ending}:" in message and cause in message
 

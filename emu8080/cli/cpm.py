@@ -69,10 +69,8 @@ class CpmOptions:
         files: ExitStack,
         max_calls: int | None = None,
     ) -> Console:
-        drives, printer = self._drives(), None
-        if self.printer is not None:
-            with writing(self.printer):
-                printer = files.enter_context(open(self.printer, "wb", buffering=0)).write  # noqa: SIM115
+        drives = self._drives()
+        printer = None if self.printer is None else _printer(self.printer, files)
         return Console(
             cpu,
             write,
@@ -111,3 +109,15 @@ def check_fits(image: Image, path: str) -> None:
             f"and this one lies from {image.start:04X}H to {image.end - 1:04X}H"
         )
         raise InputError(message, Position(path))
+
+
+def _printer(path: str, files: ExitStack) -> Callable[[bytes], None]:
+    """Write to the file at once, so that an interrupted run loses nothing."""
+    with writing(path):
+        file = files.enter_context(open(path, "wb", buffering=0))  # noqa: SIM115
+
+    def write(text: bytes) -> None:
+        with writing(path):
+            file.write(text)
+
+    return write

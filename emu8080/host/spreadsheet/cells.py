@@ -26,14 +26,18 @@ _PLAIN = {
     mark: str.maketrans({mark: ".", group: "", " ": "", "'": "", "d": "e", "D": "e"})
     for mark, group in (".,", ",.")
 }
+# Without a mark, (1) may be a column's number or a footnote.
+_ACCOUNTING = re.compile(r"\(([0-9][0-9 ']*[.,][0-9.,]+)\)")
 _MISSING = re.compile(
     r"|-+|\?|[-+]?(nan|inf|infinity)|na|n/a|nat|null|none|#[a-z/0]+[!?]?", re.IGNORECASE
 )
 
 
 def plain_signs(cell: str) -> str:
-    """The cell with typographic minus signs, blanks and digits as their ASCII forms."""
-    return cell if cell.isascii() else cell.translate(_SIGNS)
+    """The cell with ASCII minus signs, blanks and digits. An accountant's (1.50) is -1.50."""
+    cell = cell if cell.isascii() else cell.translate(_SIGNS)
+    negative = cell.startswith("(") and _ACCOUNTING.fullmatch(cell)
+    return f"-{negative[1]}" if negative else cell
 
 
 def parse_number(cell: str, mark: str) -> Decimal | None:
