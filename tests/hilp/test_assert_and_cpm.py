@@ -74,6 +74,13 @@ def test_a_com_file_uses_the_bdos_and_returns(level):
     assert (result["stop"], result["console"]) == ("exit", "$? -9\r\n-2.25 12343\r\n")
 
 
+def test_control_c_at_the_start_of_a_line_ends_a_com_file():
+    Path("a.hilp").write_text("LOOP\nPRINTLN 2*READ_NUMBER()\nENDLOOP\nFINISH")
+    invoke(hilp, "build a.hilp -o a.com")
+    result = json.loads(invoke(emu8080, "run a.com --json", "2\x031\n\x035\n").stdout)
+    assert (result["stop"], result["console"]) == ("exit", "21\r\n42\r\n")
+
+
 def test_a_com_files_memory_follows_its_code():
     program = build(source("BYTE X[3000] | X[0]=1 | PRINT X[0]"), cpm=True)
     assert program.warnings == ()
