@@ -25,7 +25,7 @@ class Macros:
         """Each macro's name is added to `operations`. `number` evaluates an operand at once."""
         self.bodies: dict[str, Body] = {}
         self._stream, self._operations, self._number = stream, operations, number
-        self._symbols, self._doubts = symbols, symbols.doubts
+        self._symbols, self._ambiguities = symbols, symbols.ambiguities
         self._last_call: tuple[Position, int] | None = None  # its line, and the stream's depth
 
     def follows_a_call(self, line: Line) -> bool:
@@ -46,7 +46,10 @@ class Macros:
 
     def call(self, statement: Statement) -> None:
         body, word = self.bodies[statement.operation], statement.word
-        arguments, count = split_arguments(statement.operands, self._doubts), len(body.parameters)
+        arguments, count = (
+            split_arguments(statement.operands, self._ambiguities),
+            len(body.parameters),
+        )
         if len(arguments) > count and Rule.SURPLUS_IS_IGNORED not in word.line.rules:
             message = f"{statement.operation} takes {counted(count, 'argument')}"
             raise arguments[count].error(f"{message}; {Rule.SURPLUS_IS_IGNORED.sentence}")
@@ -58,7 +61,7 @@ class Macros:
         if argument.text.startswith("%"):  # passed by value
             number = self._number(argument.part(1)) or 0
             return str(number) if self._symbols.radix == 10 else f"0{number:X}H"
-        return argument_text(argument, self._doubts, body.joins)
+        return argument_text(argument, self._ambiguities, body.has_ampersand)
 
     def _repeat(self, statement: Statement) -> None:
         body = make_body([], self._stream.read_body(statement))
@@ -67,18 +70,16 @@ class Macros:
 
     def _repeat_over(self, statement: Statement) -> None:
         statements, word = self._stream.read_body(statement), statement.word
-        operands = split_arguments(statement.operands, self._doubts)
+        operands = split_arguments(statement.operands, self._ambiguities)
         if len(operands) != 2:
             raise word.error(f"{statement.operation} takes a name and a list in <...>")
         body = make_body(operands[:1], statements)
         if statement.operation == "IRPC":
-            items, rule = (
-                list(argument_text(operands[1], self._doubts, body.joins)),
-                Rule.EMPTY_IRPC_RUNS,
-            )
+            characters = argument_text(operands[1], self._ambiguities, body.has_ampersand)
+            items, rule = list(characters), Rule.EMPTY_IRPC_RUNS
         else:
-            listed = split_arguments(unbracket(operands[1]), self._doubts)
+            listed = split_arguments(unbracket(operands[1]), self._ambiguities)
             items, rule = [self._argument(each, body) for each in listed], Rule.EMPTY_IRP_RUNS
-        if not items and self._doubts.follows(word, rule):
+        if not items and self._ambiguities.follows(word, rule):
             items = [""]
         self._stream.expand(body, ([item] for item in items), word, word.line.call)

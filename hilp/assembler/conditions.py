@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from hilp.assembler.ambiguities import Ambiguities
 from hilp.assembler.arguments import split_arguments, unbracket
 from hilp.assembler.dialects import Rule
-from hilp.assembler.doubts import Doubts
 from hilp.assembler.source import Field, Statement
 
 _NEGATED = ("IFE", "IFNDEF", "IFNB", "IFDIF")
@@ -27,9 +27,9 @@ class Conditions:
         self,
         number: Callable[[Field], int | None],
         is_defined: Callable[[Field], bool],
-        doubts: Doubts,
+        ambiguities: Ambiguities,
     ) -> None:
-        self._number, self._is_defined, self._doubts = number, is_defined, doubts
+        self._number, self._is_defined, self._ambiguities = number, is_defined, ambiguities
         self._open: list[_Conditional] = []
 
     @property
@@ -59,13 +59,15 @@ class Conditions:
             case "IFB" | "IFNB":
                 return not unbracket(operands).text
             case "IFIDN" | "IFDIF":
-                texts = [unbracket(each).text for each in split_arguments(operands, self._doubts)]
+                texts = [
+                    unbracket(each).text for each in split_arguments(operands, self._ambiguities)
+                ]
                 if len(texts) != 2:
                     raise operands.error(f"{statement.operation} takes two texts in <...>")
                 return texts[0] == texts[1]
         number = self._number(operands)
         if number and not number & 1 and statement.operation == "IF":
-            return not self._doubts.follows(operands, Rule.IF_TESTS_BIT_0)
+            return not self._ambiguities.follows(operands, Rule.IF_TESTS_BIT_0)
         return None if number is None else number != 0
 
     def otherwise(self, statement: Statement, depth: int) -> None:

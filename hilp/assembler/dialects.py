@@ -26,6 +26,7 @@ class Rule(Enum):
     PARENTHESES_ARE_TEXT = "parentheses do not hold a macro's argument together"
     BLANK_ENDS_ARGUMENT = "a blank ends a macro's argument"
     CARET_ESCAPES = "a ^ in a macro's argument quotes the next character"
+    BRACKETS_ANYWHERE = "<...> may enclose any part of a macro's argument"
     AMPERSAND_LEADS = "a parameter in a string needs its & before it"
     CALL_ENDS_LINE = "nothing is assembled after a macro call on its line"
 
@@ -34,6 +35,7 @@ class Rule(Enum):
     LATER_BYTES_WIN = "later bytes replace earlier ones"
     NUL_ANYWHERE = "NUL is an operator in any expression"
     LABEL_MAY_REPEAT = "a label may be repeated at one address"
+    NUMBERS_WRAP = "its low 16 bits are used"
     SPACE_WRAPS = "DS goes on from address 0"
     SET_LOOKS_AHEAD = "it has the value of its last SET"
     SURPLUS_IS_IGNORED = "further ones are ignored"
@@ -58,6 +60,7 @@ _ALL_THREE = frozenset(
         Rule.PARENTHESES_ARE_TEXT,
         Rule.LATER_BYTES_WIN,
         Rule.NUL_ANYWHERE,
+        Rule.NUMBERS_WRAP,
         Rule.SPACE_WRAPS,
         Rule.SET_LOOKS_AHEAD,
         Rule.SURPLUS_IS_IGNORED,
@@ -95,6 +98,7 @@ DIALECTS: dict[str, Rules] = {
         Rule.DOLLAR_IS_THE_ITEM,
         Rule.SIGNED,
         Rule.BLANK_ENDS_ARGUMENT,
+        Rule.BRACKETS_ANYWHERE,
         Rule.AMPERSAND_LEADS,
         Rule.NAMES_ARE_NUMBERS,
         Rule.LABEL_MAY_REPEAT,

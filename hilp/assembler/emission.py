@@ -85,7 +85,7 @@ def pending_data(
 ) -> Pending:
     """A DB, DW or DC. `address` gives the address that lies so many bytes further on."""
     width, size = 2 if statement.operation == "DW" else 1, 0
-    follows = symbols.doubts.follows
+    follows = symbols.ambiguities.follows
     values: list[Expression | bytes] = []
     for operand in statement.operands.split() or [statement.operands]:
         characters = string_bytes(operand) if width == 1 else None

@@ -147,7 +147,7 @@ def _atom(token: lark.Token, rules: Rules, radix: int) -> Term:
     if token.type == "HERE":
         return Term("here", offset)
     if token.type != "STRING":
-        return Term("number", offset, number=_number(token, offset, radix))
+        return Term("number", offset, number=_number(token, offset, rules, radix))
     characters = _characters(token, offset)
     if not 1 <= len(characters) <= 2:
         raise _BadOperandError("a string used as a value has one or two characters", offset)
@@ -155,7 +155,7 @@ def _atom(token: lark.Token, rules: Rules, radix: int) -> Term:
     return Term("number", offset, number=int.from_bytes(characters, order))
 
 
-def _number(text: str, offset: int, radix: int) -> int:
+def _number(text: str, offset: int, rules: Rules, radix: int) -> int:
     prefix = next((each for each in _PREFIXES if text.upper().startswith(each)), "")
     digits = text[len(prefix) :].upper().replace("$", "").removesuffix("'")
     if prefix:
@@ -166,9 +166,10 @@ def _number(text: str, offset: int, radix: int) -> int:
         hint = "; a hexadecimal one ends in H" if re.fullmatch("(?i)[0-9A-F]+", text) else ""
         kind = _RADIX_NAMES.get(radix, f"base {radix}")
         raise _BadOperandError(f"{text} is not a valid {kind} number{hint}", offset)
-    if (number := int(digits, radix)) > WORD:
-        raise _BadOperandError(f"{text} does not fit in a word", offset)
-    return number
+    if (number := int(digits, radix)) > WORD and Rule.NUMBERS_WRAP not in rules:
+        message = f"{text} does not fit in a word; {Rule.NUMBERS_WRAP.sentence}"
+        raise _BadOperandError(message, offset)
+    return number & WORD
 
 
 def _characters(quoted: str, offset: int) -> bytes:

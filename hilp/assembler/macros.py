@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from emu8080.host.errors import InputError, Position
+from hilp.assembler.ambiguities import Ambiguities
 from hilp.assembler.dialects import Rule
-from hilp.assembler.doubts import Doubts
 from hilp.assembler.source import (
     MAX_LINE_LENGTH,
     QUOTED,
@@ -30,7 +30,7 @@ _PIECE = re.compile(rf"({QUOTED})|[\w?@.$&]+")
 _JOINED = re.compile(r"(?<![\w?@$])[\w?@$]*&[\w?@$&]*")
 
 
-class LimitError(InputError):
+class FatalError(InputError):
     """An error that ends the assembly, because later lines could not be read sensibly."""
 
 
@@ -43,19 +43,21 @@ class Body:
     lines: tuple[Line, ...]
 
     @property
-    def joins(self) -> bool:
-        """Whether an argument may end up in a string, where its case counts."""
+    def has_ampersand(self) -> bool:
+        """If it has, an argument may end up in a string, where its case counts."""
         return any("&" in line.text for line in self.lines)
 
 
 class Stream:
     """The file's lines, with the included files and expansions in progress stacked on top."""
 
-    def __init__(self, lines: Iterable[Line], operations: Operations, doubts: Doubts) -> None:
+    def __init__(
+        self, lines: Iterable[Line], operations: Operations, ambiguities: Ambiguities
+    ) -> None:
         self.lines_read = 0
         self._sources = [iter(lines)]
         self._files: list[str | None] = [""]  # for each source; None for an expansion
-        self._operations, self._doubts = operations, doubts
+        self._operations, self._ambiguities = operations, ambiguities
         self._locals = self._lines = self._characters = 0
 
     @property
@@ -80,8 +82,8 @@ class Stream:
     def include(self, file: str, lines: Iterable[Line], word: Field) -> None:
         """Read a file's lines next."""
         if self._files.count(file) > 1:  # the first time round, an IFNDEF may stop it
-            message = f"{file} includes itself, directly or by others"
-            raise LimitError(word.error(message).diagnostics)
+            message = f"{file} includes itself, directly or through other files"
+            raise FatalError(word.error(message).diagnostics)
         self._sources.append(self._counted(lines, word))
         self._files.append(file)
 
@@ -103,7 +105,7 @@ class Stream:
         """Read the body next, once for each list of arguments in `rounds`."""
         if self.depth > MAX_DEPTH:
             message = f"macros are nested more than {MAX_DEPTH} deep: does this expansion ever end?"
-            raise LimitError(word.error(message).diagnostics)
+            raise FatalError(word.error(message).diagnostics)
         self._sources.append(self._counted(self._expansion(body, rounds, call), word))
         self._files.append(None)
 
@@ -118,7 +120,7 @@ class Stream:
                 texts[name] = f"??{self._locals:04}"
             self._characters += len(texts)
             for line in body.lines:
-                text = _substitute(line, texts, self._doubts) if texts else line.text
+                text = _substitute(line, texts, self._ambiguities) if texts else line.text
                 if ";" in text:  # an argument may have brought a comment
                     text = without_comment(text, line.rules)
                 yield Line(text, line.position, line.rules, line.indent, line.in_comment, call)
@@ -139,7 +141,7 @@ class Stream:
             limit = f"more than {MAX_EXPANDED_CHARACTERS:,} characters"
         else:
             return
-        raise LimitError(word.error(f"macros and included files have produced {limit}").diagnostics)
+        raise FatalError(word.error(f"macros and included files have produced {limit}").diagnostics)
 
 
 def make_body(parameters: list[Field], statements: list[Statement]) -> Body:
@@ -168,14 +170,14 @@ def _labels_alone(statement: Statement) -> list[Line]:
     return [replace(line, text=text)] if statement.labels else []
 
 
-def _substitute(line: Line, texts: Mapping[str, str], doubts: Doubts) -> str:
+def _substitute(line: Line, texts: Mapping[str, str], ambiguities: Ambiguities) -> str:
     """Replace whole names. An & joins a name to its neighbour, and marks one inside a string."""
 
     def is_marked(part: str, is_first: bool) -> bool:
         place = Field(line.text, 0, line)
-        if part != part.upper() and doubts.follows(place, Rule.UPPER_CASE_MACROS):
+        if part != part.upper() and ambiguities.follows(place, Rule.UPPER_CASE_MACROS):
             return False
-        return not (is_first and doubts.follows(place, Rule.AMPERSAND_LEADS))
+        return not (is_first and ambiguities.follows(place, Rule.AMPERSAND_LEADS))
 
     def replace_names(found: re.Match[str], in_string: bool) -> str:
         result, after_name = "", False

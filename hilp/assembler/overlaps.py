@@ -20,7 +20,7 @@ from hilp.code.symbolic import (
 )
 from hilp.linker.names import WORD, apply
 
-# Where a comparison takes the linker to put what it cannot know. Any address would do.
+# Stand-ins for the addresses that only the linker knows. Any would do for a comparison.
 _SAMPLE_DATA, _SAMPLE_EXTERNAL = 0x2100, 0x4321
 
 
@@ -47,7 +47,7 @@ def _placed(items: Sequence[Item], address: int) -> Iterator[tuple[int, Item]]:
 
 
 def later_wins(items: Sequence[Item]) -> tuple[list[Item], list[Item]]:
-    """A segment's items with a gap where a later one has a byte too, and those that lost any."""
+    """The items with a gap for each byte that a later item replaces, and the items so changed."""
     taken: set[int] = set()
     backwards: list[Item] = []
     replaced: list[Item] = []
@@ -88,6 +88,6 @@ def sample_image(module: Module, origin: int) -> dict[int, int]:
         if isinstance(item, Instruction | Data)
         for cell, value in enumerate(as_bytes(item).values, address)
     }
-    # What other modules and the loader are told counts too, at addresses that no byte has.
-    told = [module.entry or 0, *module.exports.values()]
-    return image | {-index: number(value) for index, value in enumerate(told, 1)}
+    # The entry and the exports must agree too. They get negative addresses, which no byte has.
+    shared = [module.entry or 0, *module.exports.values()]
+    return image | {-index: number(value) for index, value in enumerate(shared, 1)}

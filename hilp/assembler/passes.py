@@ -9,15 +9,17 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cache
 
 from emu8080.host.errors import Diagnostic, InputError, Position, did_you_mean
 from hilp.assembler.dialects import Rule, Rules, rules_of
 from hilp.assembler.emission import Pending
 from hilp.assembler.files import Files
+from hilp.assembler.layout import is_settled
 from hilp.assembler.opcodes import MNEMONICS
 from hilp.assembler.outline import interrupt_handlers, lowest_address, procedures
 from hilp.assembler.overlaps import as_bytes, later_wins, sample_image
-from hilp.assembler.reader import UNSETTLED, Job, Reader
+from hilp.assembler.reader import Assembly, Reader
 from hilp.assembler.segments import Segment
 from hilp.assembler.source import Field
 from hilp.assembler.symbols import (
@@ -26,7 +28,6 @@ from hilp.assembler.symbols import (
     NeedsAddressError,
     Symbols,
     UndefinedError,
-    symbols_in,
 )
 from hilp.code.symbolic import Area, Instruction, Item, Label, Module, Origin, Site, Value
 from hilp.linker.memory import PAGE
@@ -54,61 +55,61 @@ def assemble(
     """
     rules = rules_of(dialect)
     given = {word.upper(): value & WORD for word, value in (constants or {}).items()}
-    job = Job(Files(name, text, unsaved or {}), lambda _: rules, given, origin or 0)
+    assembly = Assembly(Files(name, text, unsaved or {}), lambda _: rules, given, origin or 0)
     readers: list[Reader] = []
     try:
-        module = _assembled(job, readers)
+        module = _assembled(assembly, readers)
     except InputError as error:
         for reader in readers[-1:]:
-            error.add([*reader.warnings, *([] if dialect else reader.doubts.warnings())])
+            error.add([*reader.warnings, *([] if dialect else reader.ambiguities.warnings())])
         raise
-    module.included = [file for file in job.files.texts if file != name]
+    module.included = [file for file in assembly.files.texts if file != name]
     if not dialect:
-        module.warnings += _dialect_warnings(job, readers[-1], module)
+        module.warnings += _dialect_warnings(assembly, readers[-1], module)
     return module
 
 
-def _dialect_warnings(job: Job, reader: Reader, module: Module) -> list[Diagnostic]:
+def _dialect_warnings(assembly: Assembly, reader: Reader, module: Module) -> list[Diagnostic]:
+    image = cache(lambda: sample_image(module, assembly.origin))
+
     def changes(lines: Mapping[Position, Rules]) -> bool | None:
-        trial = replace(job, rules_at=lambda line: lines.get(line, frozenset()))
+        trial = replace(assembly, rules_at=lambda line: lines.get(line, frozenset()))
         try:
-            return sample_image(_assembled(trial, []), job.origin) != sample_image(
-                module, job.origin
-            )
+            return sample_image(_assembled(trial, []), assembly.origin) != image()
         except (InputError, BadValueError):
             return None
 
-    return reader.doubts.warnings(changes, 1 + _LINES_FOR_TRIALS // reader.stream.lines_read)
+    return reader.ambiguities.warnings(changes, 1 + _LINES_FOR_TRIALS // reader.stream.lines_read)
 
 
-def _assembled(job: Job, readers: list[Reader]) -> Module:
+def _assembled(assembly: Assembly, readers: list[Reader]) -> Module:
     """Each pass is added to `readers`, so that its warnings outlive a failure."""
     try:
-        return _Finisher(_settle(job, None, readers), job).finish()
+        return _Finisher(_settle(assembly, None, readers), assembly).finish()
     except NeedsAddressError as need:
-        start = Origin(job.origin, Site(need.operand.position))
-        return _Finisher(_settle(job, start, readers), job).finish()
+        start = Origin(assembly.origin, Site(need.operand.position))
+        return _Finisher(_settle(assembly, start, readers), assembly).finish()
 
 
-def _settle(job: Job, start: Origin | None, readers: list[Reader]) -> Reader:
-    foreseen: dict[str, Value] = {}
+def _settle(assembly: Assembly, start: Origin | None, readers: list[Reader]) -> Reader:
+    previous: dict[str, Value] = {}
     for _ in range(MAX_PASSES):
-        readers.append(reader := Reader(job, start, foreseen))
+        readers.append(reader := Reader(assembly, start, previous))
         reader.read()
-        if not reader.unsettled and not foreseen:
+        if not reader.layout.unsettled and not previous:
             return reader
         found = _known_values(reader.symbols)
         relied_on = reader.symbols.relied_on
-        wrong = [relied_on[name] for name in relied_on if found.get(name) != foreseen[name]]
-        if not reader.unsettled and not wrong:
+        wrong = [relied_on[name] for name in relied_on if found.get(name) != previous[name]]
+        if not reader.layout.unsettled and not wrong:
             return reader
-        if found == foreseen:
+        if found == previous:
             break
-        foreseen = found
+        previous = found
     else:
         if not wrong:
             message = f"the layout is not settled after {MAX_PASSES} passes; define this earlier"
-            raise reader.unsettled[0].operand.error(message)
+            raise reader.layout.unsettled[0].operand.error(message)
     raise InputError(dict.fromkeys([*reader.errors, *_why_unsettled(reader, wrong).diagnostics]))
 
 
@@ -117,8 +118,7 @@ def _known_values(symbols: Symbols) -> dict[str, Value]:
     for name, definition in symbols.definitions.items():
         with suppress(InputError, UndefinedError):
             value = symbols.try_value(definition.expression)
-            settled = not any(each.startswith(UNSETTLED) for each in symbols_in(value))
-            if settled and definition.looks_ahead:
+            if is_settled(value) and definition.looks_ahead:
                 values[name] = value
     return values
 
@@ -126,22 +126,22 @@ def _known_values(symbols: Symbols) -> dict[str, Value]:
 def _why_unsettled(reader: Reader, wrong: list[Field]) -> InputError:
     if not wrong:
         try:
-            reader.symbols.value(reader.unsettled[0])
+            reader.symbols.value(reader.layout.unsettled[0])
         except InputError as error:
             return error
-    operand = wrong[0] if wrong else reader.unsettled[0].operand
+    operand = wrong[0] if wrong else reader.layout.unsettled[0].operand
     return operand.error("this value depends on the layout that it decides")
 
 
 class _Finisher:
-    def __init__(self, reader: Reader, job: Job) -> None:
+    def __init__(self, reader: Reader, assembly: Assembly) -> None:
         self.reader, self.symbols = reader, reader.symbols
-        name = job.files.main
+        name = assembly.files.main
         self.module = Module(
-            name, warnings=reader.warnings, alignment=PAGE if reader.on_page else 1
+            name, warnings=reader.warnings, alignment=PAGE if reader.layout.starts_on_page else 1
         )
-        self.replaces_bytes = Rule.LATER_BYTES_WIN in job.rules_at(Position(name))
-        self.origin = job.origin
+        self.replaces_bytes = Rule.LATER_BYTES_WIN in assembly.rules_at(Position(name))
+        self.origin = assembly.origin
         self.errors = list(reader.errors)
 
     def finish(self) -> Module:
@@ -184,7 +184,7 @@ class _Finisher:
             elif definition.kind in ("EQU", "SET") and not definition.register:
                 with self._collecting():
                     self.module.names[name] = self.symbols.value(definition.expression)
-        for name, operand in self.symbols.signed_halves.items():
+        for name, operand in self.symbols.halves_before_sign.items():
             if name in self.symbols.definitions:
                 message = f"{name} is an operator here, but also a name; rename the name"
                 self.errors += operand.error(message).diagnostics
@@ -198,7 +198,7 @@ class _Finisher:
                     raise self.symbols.duplicate(again.name)
 
     def _exports(self) -> None:
-        for public in self.reader.publics:
+        for public in self.reader.layout.publics:
             with self._collecting():
                 name = public.name()
                 value = self.symbols.value(self.symbols.bind(public, 0))
@@ -207,11 +207,11 @@ class _Finisher:
                 self.module.exports[name] = value
 
     def _items(self) -> None:
-        segments = self.reader.segments
+        segments = self.reader.layout.segments
         code, absolute = self._finished(segments.code), self._finished(segments.absolute)
         self.module.items = [Label(START), *code, *absolute]
         if self.replaces_bytes and not segments.has_cseg:
-            # What stands before the first ORG is no segment apart, so an ORG may go back there.
+            # Without CSEG, the code before the first ORG is absolute, and an ORG may replace it.
             fixed, replaced = later_wins([Origin(self.origin), *self.module.items])
             self.module.items = fixed if replaced else self.module.items
         if data := self._finished(segments.data):
@@ -238,7 +238,9 @@ class _Finisher:
 
     def _warn_of_misspellings(self) -> None:
         """Warn of labels that may be misspelt instructions, which would give no bytes."""
-        unused = [each for each in self.reader.lone_labels if each.name() not in self.symbols.used]
+        unused = [
+            each for each in self.reader.layout.lone_labels if each.name() not in self.symbols.used
+        ]
         for label in unused[:MAX_ERRORS]:
             near = did_you_mean(label.name(), MNEMONICS)
             message = f"{label.name()} is taken as a label, which nothing uses{near}"

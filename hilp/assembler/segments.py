@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hilp.assembler.dialects import Rule
 from hilp.assembler.emission import Pending
-from hilp.assembler.macros import LimitError
+from hilp.assembler.macros import FatalError
 from hilp.assembler.source import Field
 from hilp.assembler.symbols import DATA_START, START
 from hilp.code.symbolic import Item, Origin, Site, Space, Symbol, Value
@@ -82,6 +82,6 @@ class Segments:
         if overflows:
             hint = f"; {Rule.SPACE_WRAPS.sentence}" if may_wrap else ""
             message = f"this runs past 0FFFFH, the end of memory{hint}"
-            raise LimitError(word.error(message).diagnostics)
+            raise FatalError(word.error(message).diagnostics)
         if self._loaded > 2 * _MEMORY_SIZE:
-            raise LimitError(word.error("this overlaps other code: memory is full").diagnostics)
+            raise FatalError(word.error("this overlaps other code: memory is full").diagnostics)

@@ -9,7 +9,14 @@ from typing import NamedTuple
 
 from emu8080.host.errors import Diagnostic, InputError, Position
 from hilp.assembler.dialects import Rule, Rules
-from hilp.assembler.spellings import BORROWED, COSMETIC, NAMING, RESERVED, TESTS, WITHOUT_OPERAND
+from hilp.assembler.spellings import (
+    CONDITIONALS,
+    LISTING_CONTROLS,
+    NAMING,
+    RESERVED,
+    UNRESERVED,
+    WITHOUT_OPERAND,
+)
 
 MAX_LINE_LENGTH = 4096
 
@@ -31,7 +38,7 @@ _LONG_COMMENT = re.compile(r"(?i)\s*\.COMMENT\s+(?!(?:EQU|SET)\b)([^\s:])(.*)")
 _LABEL = re.compile(r"\s*([\w?@.$&]+)\s*(::?)(?!=)")
 _WORD = re.compile(r"\s*((?i:\$\s*INCLUDE)|[\w?@.$&]+|:?=)")
 _SEPARATOR = re.compile(rf"{QUOTED}|[,()]")
-_REMARKS = COSMETIC | {"ERROR"}
+_TAKE_FREE_TEXT = LISTING_CONTROLS | {"ERROR"}
 _DATA = ("DB", "DW", "DS", "DC")
 
 
@@ -48,6 +55,7 @@ class Line:
 
     @property
     def is_remark(self) -> bool:
+        """True if this dialect takes the statement as part of a comment."""
         return self.in_comment and Rule.BANG_ENDS_COMMENT not in self.rules
 
     def canonical(self, name: str) -> str:
@@ -215,7 +223,10 @@ def _spelling(word: re.Match[str], line: Line) -> str:
 
 
 def _is_bare_label(word: re.Match[str], line: Line, operations: Operations) -> bool:
-    """Whether a line's first word, which has no colon, is a label."""
+    """True if a line's first word, which has no colon, is a label.
+
+    This is hard only where a word can be both a directive and a name, as LIST and EXT can.
+    """
     first, following = _spelling(word, line), _WORD.match(word.string, word.end())
     in_first_column = word.start(1) == line.indent == 0
     meaning = operations.get(first)
@@ -224,25 +235,25 @@ def _is_bare_label(word: re.Match[str], line: Line, operations: Operations) -> b
             return False
         if meaning is None:
             return in_first_column or Rule.LONE_WORD_IS_LABEL in line.rules
-        return in_first_column and first in BORROWED and meaning not in WITHOUT_OPERAND
+        return in_first_column and first in UNRESERVED and meaning not in WITHOUT_OPERAND
     spelling, rest = _spelling(following, line), word.string[following.end() :].strip()
     second = operations.get(spelling)
     if second in NAMING and (second == "MACRO" or re.match(r"[^,]", rest)):
-        if meaning is None or first in BORROWED:
+        if meaning is None or first in UNRESERVED:
             return True
         if second == "=":  # `IF = 0` is what an empty macro argument leaves
             return first not in RESERVED
-        return spelling not in BORROWED and not (second == "SET" and rest.startswith(("+", "-")))
+        return spelling not in UNRESERVED and not (second == "SET" and rest.startswith(("+", "-")))
     if second is None:
         return meaning is None and in_first_column and NAME.match(rest) is not None
     if meaning is None:
         # In an indented `JPM ERROR`, the first word is a misspelt instruction.
-        return in_first_column or second not in _REMARKS
-    if spelling in BORROWED and second not in _DATA:
+        return in_first_column or second not in _TAKE_FREE_TEXT
+    if spelling in UNRESERVED and second not in _DATA:
         return False  # as in `TITLE CPU test`
-    if meaning in _REMARKS:
+    if meaning in _TAKE_FREE_TEXT:
         return in_first_column
-    takes_name = meaning in (*TESTS, "INCLUDE", "MACLIB") or second in _REMARKS
+    takes_name = meaning in (*CONDITIONALS, "INCLUDE", "MACLIB") or second in _TAKE_FREE_TEXT
     if rest.startswith(",") or (takes_name and not rest):
         return False  # as in `IFDEF LIST` and `EXT OUT,IN`
-    return first in BORROWED and (in_first_column or meaning not in _DATA)
+    return first in UNRESERVED and (in_first_column or meaning not in _DATA)

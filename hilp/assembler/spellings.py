@@ -8,12 +8,12 @@ NAMING = frozenset({"EQU", "SET", "MACRO", "="})
 BLOCKS = frozenset({"MACRO", "REPT", "IRP", "IRPC"})
 """The directives that an ENDM closes."""
 
-TESTS = frozenset(
+CONDITIONALS = frozenset(
     {"IF", "IFT", "IFE", "IF1", "IF2", "IFDEF", "IFNDEF", "IFB", "IFNB", "IFIDN", "IFDIF"}
 )
 """The directives that an ENDIF closes."""
 
-COSMETIC = frozenset(
+LISTING_CONTROLS = frozenset(
     {"TITLE", "SUBTTL", "NAME", "PAGE", "EJECT", "SPACE", "LIST", "NOLIST", ".8080", ".PRINTX"}
     | {".XLIST", ".LALL", ".SALL", ".XALL", ".LFCOND", ".SFCOND", ".TFCOND", ".CREF", ".XCREF"}
 )
@@ -25,7 +25,16 @@ RESERVED = frozenset(
 )
 """The directives that cannot name a macro. A source is free to give the others its own meaning."""
 
-WITHOUT_OPERAND = COSMETIC | {"ERROR", "IF1", "IF2", "ELSE", "ENDIF", "ENDM", "END", "DEPHASE"}
+WITHOUT_OPERAND = LISTING_CONTROLS | {
+    "ERROR",
+    "IF1",
+    "IF2",
+    "ELSE",
+    "ENDIF",
+    "ENDM",
+    "END",
+    "DEPHASE",
+}
 
 _SYNONYMS = {
     **dict.fromkeys(("DEFB", "DEFM", ".BYTE"), "DB"),
@@ -40,11 +49,22 @@ _SYNONYMS = {
     "$INCLUDE": "INCLUDE",
 }
 
-_LATER = (TESTS - {"IF"}) | {"DC", "INCLUDE", "MACLIB", "CPU", "STKLN", "PHASE", "DEPHASE", "RADIX"}
-_PLAIN = {word: word for word in (*RESERVED, *COSMETIC, *_LATER, "ERROR", "=")} | _SYNONYMS
+_EXTENSIONS = (CONDITIONALS - {"IF"}) | {
+    "DC",
+    "INCLUDE",
+    "MACLIB",
+    "CPU",
+    "STKLN",
+    "PHASE",
+    "DEPHASE",
+    "RADIX",
+}
+_PLAIN = {
+    word: word for word in (*RESERVED, *LISTING_CONTROLS, *_EXTENSIONS, "ERROR", "=")
+} | _SYNONYMS
 
 DIRECTIVES = {f".{word}": usual for word, usual in _PLAIN.items() if word.isalnum()} | _PLAIN
 """Each spelling, with a leading dot or without, and the usual one."""
 
-BORROWED = frozenset(DIRECTIVES) - RESERVED - COSMETIC - {"ERROR", "="}
+UNRESERVED = frozenset(DIRECTIVES) - RESERVED - LISTING_CONTROLS - {"ERROR", "="}
 """The spellings that only some assemblers have, and that others' sources may use as names."""

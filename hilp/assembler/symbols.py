@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from emu8080.host.errors import Diagnostic, InputError, did_you_mean
+from hilp.assembler.ambiguities import Ambiguities
 from hilp.assembler.dialects import Rule
-from hilp.assembler.doubts import Doubts
 from hilp.assembler.expressions import Term, parse_expression
 from hilp.assembler.opcodes import NUMBERS, REGISTERS, instruction_byte
 from hilp.assembler.source import Field
@@ -21,7 +21,7 @@ START = "?$"
 DATA_START = "?$DATA"
 
 MAX_LINK_TIME_TERMS = 64
-_SIGNED_HALF = re.compile(r"(?i)(HIGH|LOW)\s*[-+]")
+_HALF_BEFORE_SIGN = re.compile(r"(?i)(HIGH|LOW)\s*[-+]")
 _ORDERINGS = ("EQ", "NE", "LT", "LE", "GT", "GE")
 _PARSING_RULES = (Rule.FIRST_CHARACTER_LOW, Rule.HALVES_BIND_LAST, Rule.SIGNED)
 _SIGN_BIT = 0x8000
@@ -76,19 +76,20 @@ def symbols_in(value: Value) -> Iterator[str]:
 
 
 class Symbols:
-    def __init__(self, foreseen: Mapping[str, Value], given: Mapping[str, int]) -> None:
-        """`foreseen` holds what an earlier pass found for names that are defined further down.
+    def __init__(self, previous: Mapping[str, Value], given: Mapping[str, int]) -> None:
+        """`previous` holds the last pass's values, for names that are defined further down.
 
         `given` holds the values of --set.
         """
-        self.doubts = Doubts()
+        self.ambiguities = Ambiguities()
         self.radix = 10
         self.definitions: dict[str, Definition] = {}
         self.repeated: list[Definition] = []  # an EQU may be repeated with the same value
-        self.relied_on: dict[str, Field] = {}  # the foreseen names that were used
+        self.relied_on: dict[str, Field] = {}  # the names whose last-pass value was used
         self.used: set[str] = set()
-        self.signed_halves: dict[str, Field] = {}  # LOW+1 is ambiguous if LOW is a name too
-        self.foreseen, self.given = foreseen, given
+        # LOW+1 and HIGH-1 are ambiguous if the source also defines LOW or HIGH as a name.
+        self.halves_before_sign: dict[str, Field] = {}
+        self.previous, self.given = previous, given
         self._numbered: dict[str, Field] = {}  # mnemonics and registers that may be numbers
 
     def define(
@@ -146,7 +147,7 @@ class Symbols:
         if len(terms) > 1 or terms[0].number > 0xFF:
             for rule in _PARSING_RULES:
                 if parse_expression(operand, rules | {rule}, self.radix) != terms:
-                    self.doubts.follows(operand, rule)
+                    self.ambiguities.follows(operand, rule)
         expression = Expression(operand, tuple(self._declared(operand, terms)), here)
         for term in expression.terms:
             if term.kind == "name":
@@ -155,8 +156,8 @@ class Symbols:
                     self._numbered.setdefault(term.word, operand)
                 if (found := self.definitions.get(term.word)) and found.kind == "SET":
                     expression.variables[term.word] = found.expression
-            elif term.kind == "unary" and _SIGNED_HALF.match(operand.text, term.offset):
-                self.signed_halves.setdefault(term.word, operand.part(term.offset))
+            elif term.kind == "unary" and _HALF_BEFORE_SIGN.match(operand.text, term.offset):
+                self.halves_before_sign.setdefault(term.word, operand.part(term.offset))
         return expression
 
     def _declared(self, operand: Field, terms: tuple[Term, ...]) -> Iterator[Term]:
@@ -223,9 +224,9 @@ class Symbols:
         found = self.definitions.get(term.word)
         if (found is None or found.kind == "SET") and term.word in self.given:
             return Expression(user.operand, value=self.given[term.word])
-        if found is None and term.word in self.foreseen:
+        if found is None and term.word in self.previous:
             self.relied_on.setdefault(term.word, user.operand)
-            return Expression(user.operand, value=self.foreseen[term.word])
+            return Expression(user.operand, value=self.previous[term.word])
         if found is None:
             raise UndefinedError(term.word, user.operand, term.offset)
         if not found.looks_ahead:
@@ -252,7 +253,7 @@ class Symbols:
     def _apply(self, term: Term, operands: tuple[Value, ...], operand: Field) -> Value:
         match term.word, operands:
             case ("/" | "MOD", (int(left), int(right))) if right and (left | right) & _SIGN_BIT:
-                if self.doubts.follows(operand, Rule.SIGNED):
+                if self.ambiguities.follows(operand, Rule.SIGNED):
                     size = apply(term.word, (min(each, -each & WORD) for each in (left, right)))
                     return (-size if (left ^ right) & _SIGN_BIT else size) & WORD
         return _operate(term, operands, operand)

@@ -7,12 +7,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from emu8080.host.errors import Diagnostic, InputError, clash
+from hilp.linker.names import MAX_ERRORS
 from hilp.plm import program, tree
 from hilp.plm.meanings import Meanings, kind, packed
 from hilp.plm.program import PlmLabel, PlmVariable, Routine, Statement, Statements
 from hilp.plm.tree import ADDRESS, BYTE
-
-MAX_ERRORS = 20
 
 
 class _TooManyErrors(Exception):
@@ -79,7 +78,7 @@ class _Checker:
             raise _TooManyErrors
 
     @contextmanager
-    def _going_on(self) -> Iterator[None]:
+    def _collecting_errors(self) -> Iterator[None]:
         try:
             yield
         except InputError as error:
@@ -104,7 +103,7 @@ class _Checker:
         for name in (*names, *body.end_labels):
             if isinstance(name, tree.Name):
                 label = PlmLabel(self._unique_label(name), name.position, self._routine)
-                with self._going_on():
+                with self._collecting_errors():
                     self.names.define(name, label)
 
     # Statements
@@ -116,7 +115,7 @@ class _Checker:
             while isinstance(node, tree.Labelled):
                 labels.append(node.label)
                 node = node.statement
-            with self._going_on():
+            with self._collecting_errors():
                 checked += self._marks(labels)
                 if isinstance(node, tree.Declare | tree.Procedure) and not may_declare:
                     message = "a declaration cannot stand directly in a loop, a CASE or an IF"
@@ -161,7 +160,7 @@ class _Checker:
 
     def _value(self, node: tree.Expression) -> program.Expression:
         """Check an expression, and go on after an error so that later errors are found too."""
-        with self._going_on():
+        with self._collecting_errors():
             return self.names.value(node)
         return program.Constant(0)
 
@@ -188,9 +187,9 @@ class _Checker:
         if not isinstance(found, PlmLabel):
             raise InputError(f"{node.text} is {kind(found)}, not a label", node.position)
         if found.routine and found.routine is not self._routine:
-            found.routine.is_rejoined = True
+            found.routine.saves_stack_pointer = True
         found.is_target = True
-        found.ends_calls |= found.routine is not self._routine
+        found.unwinds_stack |= found.routine is not self._routine
         return found
 
     def _check_end_name(self, body: tree.Body, labels: Iterable[tree.Name | tree.Number]) -> None:
@@ -228,10 +227,10 @@ class _Checker:
 
     def _procedure(self, node: tree.Procedure) -> Statement:
         routine = Routine(self._unique_label(node.name), node.position, node.width)
-        with self._going_on():
+        with self._collecting_errors():
             self.names.define(node.name, routine)
         if node.interrupt:
-            with self._going_on():
+            with self._collecting_errors():
                 self._take_vector(routine, node.interrupt)
         self._check_end_name(node.body, [node.name])
         if not node.body.statements:
@@ -239,7 +238,7 @@ class _Checker:
         self.names.open_routines.append(routine)
         with self._scope(node.body):
             for name in node.parameters:
-                with self._going_on():
+                with self._collecting_errors():
                     routine.parameters.append(self._new_variable(name))
             body = self._statements(node.body.statements, may_declare=True)
             body += tuple(self._marks(node.body.end_labels))
@@ -272,7 +271,7 @@ class _Checker:
         tables: list[Statement] = []
         based: list[tuple[PlmVariable, tree.Name]] = []
         for element in node.elements:
-            with self._going_on():
+            with self._collecting_errors():
                 if isinstance(element, tree.Variables):
                     self._variables(element, based)
                 elif isinstance(element, tree.Labels):

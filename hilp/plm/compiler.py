@@ -1,4 +1,4 @@
-"""A compiler for the PL/M of 1975 that generates code by the conventions of Intel's."""
+"""The passes in order: parse, check, generate."""
 
 from emu8080.host.files import clean_text
 from hilp.code.symbolic import Module

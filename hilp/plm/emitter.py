@@ -15,21 +15,21 @@ from hilp.plm.storage import Cell
 
 
 @dataclass(frozen=True, slots=True)
-class Knowledge:
+class HlContents:
     """What HL holds: a page and a place in it, counted from MEMORY, or a variable's value."""
 
     page: int | None = None
     low: int | None = None
     value_of: Cell | None = None
 
-    def __and__(self, other: Knowledge) -> Knowledge:
+    def __and__(self, other: HlContents) -> HlContents:
         """What is known about HL on both of two paths that join."""
         if self.page != other.page:
             return UNKNOWN
-        return self if self == other else Knowledge(self.page)
+        return self if self == other else HlContents(self.page)
 
 
-UNKNOWN = Knowledge()
+UNKNOWN = HlContents()
 
 _OVERWRITE_HL = ("DAD", "LHLD", "XCHG", "CALL", "POP H", "LXI H", "MOV H", "MOV L", "MVI H")
 
@@ -50,7 +50,7 @@ class Emitter:
         # INR L and DCR L would upset ZERO, SIGN and PARITY. INX H and DCX H cost the same.
         self._steps = {1: "INX H", -1: "DCX H"} if keep_result_flags else {1: "INR L", -1: "DCR L"}
         self._numbers = count(1)
-        self._arrivals: defaultdict[Symbol, list[Knowledge]] = defaultdict(list)
+        self._arrivals: defaultdict[Symbol, list[HlContents]] = defaultdict(list)
         self._last_skip: tuple[Symbol, int] | None = None
 
     def emit(self, text: str, value: Value | None = None) -> None:
@@ -78,12 +78,12 @@ class Emitter:
             self.emit("MVI L", part("LOW", cell.symbol))
         elif low != self.hl.low:
             self.emit(self._steps[low - self.hl.low])
-        self.hl = Knowledge(page, low)
+        self.hl = HlContents(page, low)
 
     def load_hl(self, cell: Cell) -> None:
         if self.hl.value_of != cell:
             self.emit("LHLD", cell.symbol)
-            self.hl = Knowledge(value_of=cell)
+            self.hl = HlContents(value_of=cell)
 
     def step_hl(self, mnemonic: str = "INX") -> None:
         self.emit(f"{mnemonic} H")
@@ -91,7 +91,9 @@ class Emitter:
         if page is None or low is None:
             self.hl = UNKNOWN
         else:
-            self.hl = Knowledge(*divmod(page * PAGE + low + (1 if mnemonic == "INX" else -1), PAGE))
+            self.hl = HlContents(
+                *divmod(page * PAGE + low + (1 if mnemonic == "INX" else -1), PAGE)
+            )
 
     # Labels and jumps
 
@@ -110,7 +112,7 @@ class Emitter:
     def join(self, label: Symbol) -> None:
         """Emit a label after all its jumps, and keep what they agree on about HL."""
         paths = self._arrivals.pop(label, []) + ([self.hl] if self.reachable else [])
-        self.hl = reduce(Knowledge.__and__, paths) if paths else UNKNOWN
+        self.hl = reduce(HlContents.__and__, paths) if paths else UNKNOWN
         self.reachable = bool(paths)
         self.name(label)
 

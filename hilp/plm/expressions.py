@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hilp.code.symbolic import Symbol
 from hilp.plm import program
-from hilp.plm.emitter import UNKNOWN, Knowledge
+from hilp.plm.emitter import UNKNOWN, HlContents
 from hilp.plm.operands import HIGH, LOW, Immediate, Memory, Operand, Operands, Pushed
 from hilp.plm.operators import Operators
 from hilp.plm.program import MULTIPLYING, RELATIONS, SHIFTS, Constant, Element, Expression
@@ -25,7 +25,7 @@ Target = Memory | Operand | program.Port | program.StackPointer
 class Callee:
     """What callers need to know about a finished procedure."""
 
-    hl: Knowledge
+    hl: HlContents
     stack_depth: int
 
 

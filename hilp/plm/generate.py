@@ -8,7 +8,7 @@ from emu8080.host.errors import Position
 from hilp.code.registers import OPPOSITE
 from hilp.code.symbolic import Instruction, Module, Origin, Site, Symbol
 from hilp.plm import program
-from hilp.plm.emitter import UNKNOWN, Emitter, Knowledge
+from hilp.plm.emitter import UNKNOWN, Emitter, HlContents
 from hilp.plm.expressions import ARGUMENT_PAIRS, Callee, Expressions
 from hilp.plm.jumps import improve
 from hilp.plm.meanings import binary
@@ -41,7 +41,7 @@ class _Generator:
         self._operands = Operands(self._out, self._storage)
         self._expressions = Expressions(self._operands, self._storage)
         self._routine: program.Routine | None = None
-        self._hl_at_returns: list[Knowledge] = []
+        self._hl_at_returns: list[HlContents] = []
         self._saved_stacks: dict[program.Routine, Cell] = {}
 
     def module(self) -> Module:
@@ -159,10 +159,10 @@ class _Generator:
             out.enter(onward)
         elif label.is_target:
             out.enter(Symbol(label.label))
-            if label.ends_calls and label.routine:
+            if label.unwinds_stack and label.routine:
                 out.emit("LHLD", self._saved_stacks[label.routine].symbol)
                 out.emit("SPHL")
-            elif label.ends_calls:
+            elif label.unwinds_stack:
                 out.emit("LXI SP", STACK)
         else:
             out.name(Symbol(label.label))
@@ -264,7 +264,7 @@ class _Generator:
         saved = _SAVED if routine.interrupt is not None else ()
         for pair in saved:
             out.emit(f"PUSH {pair}")
-        if routine.is_rejoined:
+        if routine.saves_stack_pointer:
             self._saved_stacks[routine] = self._storage.new_spill_cell()
             out.emit("LXI H", 0)
             out.emit("DAD SP")
@@ -277,7 +277,7 @@ class _Generator:
         if not (isinstance(last, Instruction) and last.opcode.mnemonic == "RET"):
             self._at(node.end)
             self._return(None)
-        hl = reduce(Knowledge.__and__, self._hl_at_returns or [UNKNOWN])
+        hl = reduce(HlContents.__and__, self._hl_at_returns or [UNKNOWN])
         depth = ADDRESS * len(saved) + operands.frame.stack_depth
         self._expressions.callees[routine] = Callee(hl, depth)
         self._routine, self._hl_at_returns, operands.frame = outer

@@ -1,4 +1,4 @@
-"""The two improvements that are made to finished code."""
+"""Two peephole passes over the finished code: merging conditions, and shortening jump chains."""
 
 from __future__ import annotations
 

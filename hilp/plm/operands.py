@@ -1,4 +1,4 @@
-"""The operands of the expression in hand, and the registers that hold them.
+"""The operands of the current expression, and the registers that hold them.
 
 An operand stays where it is until an operator needs it. A computed one has a home in BC or DE,
 though one of its bytes may still be in A, or it is in HL. When the pairs run out, the oldest

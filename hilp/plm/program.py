@@ -34,7 +34,7 @@ class PlmLabel:
     position: Position
     routine: Routine | None
     is_target: bool = False
-    ends_calls: bool = False  # a GO TO comes here out of a procedure
+    unwinds_stack: bool = False  # a GO TO from an inner procedure comes here
 
 
 @dataclass(eq=False, slots=True)
@@ -44,7 +44,7 @@ class Routine:
     width: int | None
     parameters: list[PlmVariable] = field(default_factory=list)
     interrupt: int | None = None  # the number of its RST vector
-    is_rejoined: bool = False  # a GO TO comes into it out of a procedure that it holds
+    saves_stack_pointer: bool = False  # for a GO TO into it from a nested procedure
 
 
 @dataclass(frozen=True, slots=True)

@@ -80,7 +80,7 @@ class Tokens:
         """A macro may open a comment. The text is then scanned anew from the comment's end."""
         text, start = self._source.text, 0
         while True:
-            # Blanks keep the place of all that is behind us, so that lines and columns hold.
+            # Blanks replace the text already read, so that lines and columns stay right.
             column = start - text.rfind("\n", 0, start) - 1
             blanks = "\n" * text.count("\n", 0, start) + " " * column
             for written in self._scan(blanks + text[start:], None):

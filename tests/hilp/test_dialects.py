@@ -21,7 +21,7 @@ def hex_of(*sources, **options):
     return built(*sources, **options).file_content("t.bin").hex().upper()
 
 
-def doubted_lines(source, dialect=None):
+def ambiguous_lines(source, dialect=None):
     warnings = built(source, dialect=dialect).warnings
     return [each.position.line for each in warnings if "depends on the assembler" in each.message]
 
@@ -50,13 +50,14 @@ def doubted_lines(source, dialect=None):
         ("MM MACRO X| DB X| ENDM| MM 1 + 2", 4, "03", {"m80": "01"}),
         ("MM MACRO X,Y| DB '&X'| ENDM| MM (,)", 4, "282C29", dict.fromkeys(DIALECTS[1:], "28")),
         ("MM MACRO X,Y| DB '&X'| ENDM| MM A^,B", 4, "415E", {"dri": "412C42"}),
+        ("MM MACRO X| DB '&X'| ENDM| MM A<B>C", 4, "413C423E43", {"m80": "414243"}),
         ("MM MACRO| DB 1| ENDM| MM ! DB 2", 4, "0102", {"dri": "01"}),
     ],
 )
 def test_a_line_that_the_dialects_read_differently(source, line, plain, others):
     for dialect in DIALECTS:
         assert hex_of(source, dialect=dialect) == others.get(dialect, plain), dialect
-        assert doubted_lines(source, dialect) == ([] if dialect else [line])
+        assert ambiguous_lines(source, dialect) == ([] if dialect else [line])
 
 
 @pytest.mark.parametrize(
@@ -76,12 +77,12 @@ def test_a_line_that_the_dialects_read_differently(source, line, plain, others):
     ],
 )
 def test_no_warning_where_the_bytes_agree(source):
-    assert doubted_lines(source) == []
+    assert ambiguous_lines(source) == []
 
 
 def test_only_the_lines_that_matter_are_warned_of_among_many():
     lines = [f"W{n} EQU 'A{n}'" for n in range(10)]
-    assert doubted_lines("|".join([*lines, " DW W2,W7"])) == [3, 8]
+    assert ambiguous_lines("|".join([*lines, " DW W2,W7"])) == [3, 8]
 
 
 @pytest.mark.parametrize(
@@ -91,6 +92,7 @@ def test_only_the_lines_that_matter_are_warned_of_among_many():
         ("R EQU B+1| MOV 7,R| PUSH A| LXI M,0| IF NOP+1| DB M| ENDIF", "dri m80", "79F531000006"),
         (" ORG 0| LXI H,1234H| RET| ORG 1| DB 7", "dri intel m80", "210712C9"),
         (" DB NUL| DB 3 AND NUL X", "dri intel m80", "FF00"),
+        (" DW 10000H-2,70000", "dri intel m80", "FEFF7011"),
         ("Q:|Q: DB Q", "dri m80", "00"),
         (" ORG 0FFFEH| DS 3| DB $", "dri intel m80", "01"),
         (" DB V| IF V| NOP| ENDIF|V SET 2|V SET 3", "dri intel m80", "0300"),
@@ -156,7 +158,7 @@ def test_a_relative_org_counts_from_the_origin_and_the_next_source_follows_it(fi
 )  # fmt: skip
 def test_spellings_that_conflict_with_nothing_work_everywhere(source, expected, dialect):
     assert hex_of(source, dialect=dialect) == expected
-    assert doubted_lines(source, dialect) == []
+    assert ambiguous_lines(source, dialect) == []
 
 
 def test_intel_modules_get_a_stack_free_memory_and_a_page():

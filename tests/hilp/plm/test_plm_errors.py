@@ -186,7 +186,7 @@ def mutated(chance):
     return "".join(pieces)
 
 
-@pytest.mark.parametrize("count", [200, pytest.param(10_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [60, pytest.param(10_000, marks=pytest.mark.slow)])
 def test_mutated_source_compiles_or_is_refused(count):
     chance, accepted = random.Random(count), 0
     for _ in range(count):

@@ -68,7 +68,7 @@ def test_an_interrupt_procedure_leaves_the_program_undisturbed(origin):
     cpu.pc = 0
     cpu.on_output(1, ended.append)
     while not ended:
-        cpu.step()
+        cpu.run(101)
         if cpu.interrupts_enabled and cpu.cycles > 3001 * (sent + 1):
             cpu.interrupt(0xD7)
             sent += 1

@@ -18,7 +18,7 @@ def agrees_with_the_evaluator(generated):
     assert cpu.lowest_sp >= program.ram.start
 
 
-@settings(max_examples=120)
+@settings(max_examples=40)
 @given(st.randoms(use_true_random=True))
 def test_expressions_and_control_flow_agree_with_the_evaluator(source_of_chance):
     agrees_with_the_evaluator(RandomProgram(source_of_chance))

@@ -1,8 +1,8 @@
 """Finding the lines on which a dialect would give other bytes, when none is named.
 
-Reading notes each line where a rule might matter. The source is then assembled again with the
-rule in force on those lines, and on ever fewer of them, so that only a line that does change the
-bytes gets a warning.
+The reader notes each line where a rule might matter. The source is then assembled again with the
+rule in force on those lines. If the bytes change, bisection finds the lines that are the cause, and
+only those get a warning.
 """
 
 from __future__ import annotations
@@ -18,18 +18,18 @@ Trial = Callable[[Mapping[Position, Rules]], bool | None]
 """Whether the bytes change when these lines follow these rules; None if the source then fails."""
 
 
-class Doubts:
+class Ambiguities:
     def __init__(self) -> None:
         self._places: dict[Rule, dict[Position, Field]] = {}
 
     def follows(self, place: Field, rule: Rule) -> bool:
-        """Whether the rule is in force here. Ask only where the answer may change the bytes."""
+        """True if the rule is in force here. If it is not, the line is noted for a trial."""
         if rule not in place.line.rules:
             self._places.setdefault(rule, {}).setdefault(place.line.position, place)
         return rule in place.line.rules
 
     def warnings(self, trial: Trial | None = None, trials: int = 0) -> list[Diagnostic]:
-        """One for each line that matters. A doubt that no trial is left for gets one too."""
+        """A warning for each line that changes the bytes, or that no trial is left to test."""
         found: dict[Position, Diagnostic] = {}
         groups = [(rule, list(places)) for rule, places in self._places.items()]
         while groups and len(found) < MAX_ERRORS:
