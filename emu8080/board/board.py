@@ -121,7 +121,7 @@ class Board:
         return stop
 
     def _is_flooded(self) -> bool:
-        logs = self.log.writes, self.log.conversions
+        logs = self.log.write_journal, self.log.conversion_journal
         return any(log.is_full for log in logs) or len(self.console.output) >= MAX_OUTPUT
 
     def snapshot(self) -> BoardSnapshot:

@@ -87,7 +87,7 @@ class DacBank(Converter):
         bus = self.slot.bus
         time = bus.cpu.cycles / bus.clock
         self._process.set_input(channel, value, time)
-        bus.log.writes.add(time, channel, value)
+        bus.log.write_journal.add(time, channel, value)
 
     def _step(self, channel: int, _due: int) -> None:
         """A plant's inputs move in steps, so each step holds the mean of the decay over it."""
@@ -169,13 +169,12 @@ class MultiplexedAdc(Converter):
 
     def _converter(self, process: Process) -> Callable[[], int]:
         bus, plant = self.slot.bus, process.plant
-        cpu, clock, log = bus.cpu, bus.clock, bus.log.conversions
+        cpu, clock, log = bus.cpu, bus.clock, bus.log
         adcs = self._adcs = [Adc(self.bits, c.high - c.low, c.low) for c in plant.channels]
         wait_states = round(plant.measure_time * clock)
         asked_gain, asked_channel, high_byte = self._gain, self._channel, self.high_byte
         read, deviations, inputs = process.read, process.deviations, process.inputs
         is_ideal = self.is_ideal
-        data, pack, capacity = log.data, log.pack, log.capacity
 
         def convert() -> int:
             channel, gain = asked_channel[0], asked_gain[0]
@@ -196,8 +195,10 @@ class MultiplexedAdc(Converter):
             if wait_states:
                 cpu.cycles += wait_states
                 bus.waited += wait_states
-            if len(data) < capacity:
-                data.extend(pack(time, channel, true, reading, gain, saturated, *inputs))
+            event = time, channel, true, reading, gain, saturated, *inputs
+            log.conversion_journal.add(*event)
+            if log.on_conversion:
+                log.on_conversion(*event)
             high_byte[0] = reading >> 8
             return reading & 0xFF
 

@@ -2,21 +2,13 @@
 
 from __future__ import annotations
 
-import operator
-from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
-from struct import Struct
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar, overload
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
 
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-MAX_ENTRIES = 500_000
+from emu8080.devices.journal import Journal
 
 Direction = Literal["in", "out"]
 DIRECTIONS: tuple[Direction, ...] = ("in", "out")
-
-_Entry = TypeVar("_Entry")
 
 
 class Write(NamedTuple):
@@ -57,74 +49,7 @@ class LineChange(NamedTuple):
     value: int
 
 
-class Entries(Sequence[_Entry]):
-    """The first MAX_ENTRIES events of one kind, packed into some tens of bytes each.
-
-    A device adds one with `if len(data) < capacity: data.extend(pack(...))`.
-    """
-
-    def __init__(self, fields: dict[str, str], make: Callable[..., _Entry]) -> None:
-        """`fields` gives each field's `struct` code. `make` turns their values into an entry."""
-        self._fields, self._make = fields, make
-        self._layout = Struct("=" + "".join(fields.values()))
-        self.data = bytearray()
-        self.pack = self._layout.pack
-        self.capacity = MAX_ENTRIES * self._layout.size
-
-    def add(self, *values: float) -> None:
-        if len(self.data) < self.capacity:
-            self.data.extend(self.pack(*values))
-
-    def add_packed(self, entries: memoryview) -> int:
-        """Add as many of these as there is room for. Returns how many there were."""
-        self.data.extend(entries[: self.capacity - len(self.data)])
-        return len(entries) // self._layout.size
-
-    @property
-    def is_full(self) -> bool:
-        return len(self.data) >= self.capacity
-
-    def column(self, name: str) -> NDArray[Any]:
-        """One field of every entry. A direction is 0 for "in" and 1 for "out"."""
-        import numpy as np
-
-        layout = np.dtype(list(self._fields.items()))
-        return np.frombuffer(self.data, layout)[name].copy()
-
-    def forget_after(self, time: float) -> None:
-        kept = bisect_right(self, time, key=operator.itemgetter(0))  # type: ignore[arg-type]
-        del self.data[kept * self._layout.size :]
-
-    def __len__(self) -> int:
-        return len(self.data) // self._layout.size
-
-    @overload
-    def __getitem__(self, index: int) -> _Entry: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[_Entry]: ...
-    def __getitem__(self, index: int | slice) -> _Entry | list[_Entry]:
-        offsets = range(0, len(self.data), self._layout.size)
-        if isinstance(index, slice):
-            return list(map(self._at, offsets[index]))
-        return self._at(offsets[index])
-
-    def __iter__(self) -> Iterator[_Entry]:
-        return map(self._at, range(0, len(self.data), self._layout.size))
-
-    def _at(self, offset: int) -> _Entry:
-        return self._make(*self._layout.unpack_from(self.data, offset))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Sequence) and list(self) == list(other)
-
-    def __add__(self, other: Sequence[Any]) -> list[Any]:
-        return [*self, *other]
-
-    def __repr__(self) -> str:
-        return repr(list(self))
-
-
-def _conversion(
+def make_conversion(
     time: float, channel: int, loss: float, reading: int, gain: int, saturated: bool, *x: float
 ) -> Conversion:
     entry = Conversion(time, x, loss, reading, gain, saturated)
@@ -142,26 +67,53 @@ def _line_change(time: float, direction: int, value: int) -> LineChange:
 
 
 class Log:
-    """A board's four records. `ports` is filled only when the board is asked to record them."""
+    """A board's four lists of events. `ports` is filled only if the board is asked to record them.
+
+    Devices write to the journals, which become lists only when those are first asked for.
+    """
 
     def __init__(self, inputs: int = 0) -> None:
-        reading = {"loss": "d", "reading": "H", "gain": "B", "saturated": "?", "x": f"{inputs}d"}
-        self.writes = Entries({"time": "d", "channel": "B", "value": "d"}, Write)
-        self.conversions = Entries({"time": "d", "channel": "B", **reading}, _conversion)
-        event = {"time": "d", "direction": "B"}
-        self.lines = Entries({**event, "value": "B"}, _line_change)
-        self.ports = Entries({**event, "port": "H", "value": "B"}, _port_access)
-        self._all: tuple[Entries[Any], ...] = self.writes, self.conversions, self.lines, self.ports
+        self.write_journal = Journal("dBd", Write)
+        self.conversion_journal = Journal(f"dBdHB?{inputs}d", make_conversion)
+        self.line_journal = Journal("dBB", _line_change)
+        self.port_journal = Journal("dBHB", _port_access)
+        # Gets the arguments of `make_conversion` at each conversion, even once the log is full.
+        self.on_conversion: Callable[..., object] | None = None
+
+    @property
+    def writes(self) -> list[Write]:
+        return self.write_journal.as_list()
+
+    @property
+    def conversions(self) -> list[Conversion]:
+        return self.conversion_journal.as_list()
+
+    @property
+    def lines(self) -> list[LineChange]:
+        return self.line_journal.as_list()
+
+    @property
+    def ports(self) -> list[PortAccess]:
+        return self.port_journal.as_list()
 
     @property
     def is_full(self) -> bool:
-        return any(entries.is_full for entries in self._all)
-
-    def clear(self) -> None:
-        """Make room. A live display reads the entries and clears them after each slice."""
-        for entries in self._all:
-            entries.data.clear()
+        return any(journal.is_full for journal in self._journals)
 
     def forget_after(self, time: float) -> None:
-        for entries in self._all:
-            entries.forget_after(time)
+        for entries in self._lists:
+            entries[:] = [each for each in entries if each.time <= time]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Log) and self._lists == other._lists
+
+    def __repr__(self) -> str:
+        return "Log(writes={}, conversions={}, lines={}, ports={})".format(*self._lists)
+
+    @property
+    def _journals(self) -> tuple[Journal[Any], ...]:
+        return self.write_journal, self.conversion_journal, self.line_journal, self.port_journal
+
+    @property
+    def _lists(self) -> list[list[Any]]:
+        return [journal.as_list() for journal in self._journals]

@@ -42,6 +42,10 @@ def set_point_name(output: str) -> str:
     return f"{output} set point"
 
 
+def reading_name(output: str) -> str:
+    return f"{output} measured"
+
+
 def index_of(name: str, names: list[str], kind: str) -> int:
     """Find a name among the plant's. An empty name will do where there is only one."""
     if name in names:

@@ -24,13 +24,13 @@ class EndOfFeed(InputError):
 
 
 class Observer(Protocol):
-    """Is told whenever firmware touches the plant. It must not advance the process itself."""
+    """Is told when the process moves on or is changed. It must not advance the process itself."""
 
     def approach(self, time: float) -> None:
         """The process is about to move on to this time."""
 
     def note(self, time: float, written: int | None) -> None:
-        """Firmware has read the plant, or set its lines, or written this input."""
+        """Firmware has read or set the plant's lines, or written this input."""
 
 
 class Process:
@@ -104,8 +104,6 @@ class Process:
             if self._taken[channel] == len(feed.values):
                 raise EndOfFeed(f"all the samples of {feed.path} have been read")
             self._taken[channel] += 1
-        if self.observer:
-            self.observer.note(time, None)
         if channel >= self._outputs:
             return self.set_points[channel - self._outputs](time)
         return self.outputs(time)[channel]

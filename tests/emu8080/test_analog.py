@@ -43,7 +43,7 @@ def test_each_channel_spans_its_own_range(plant):
     board = finished(f"{READ} ! XCHG ! MVI A,1 ! OUT 21H ! {READ}", plant)
     assert (board.cpu.de, board.cpu.hl) == (0xA000, 0xC000)
     assert [(each.channel, each.loss) for each in board.log.conversions] == [(0, 2), (1, 17.5)]
-    assert board.log.conversions.column("reading").tolist() == [0xA000, 0xC000]
+    assert [each.reading for each in board.log.conversions] == [0xA000, 0xC000]
 
 
 def test_a_channel_that_is_not_there_is_noted(plant):

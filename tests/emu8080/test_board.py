@@ -1,10 +1,11 @@
 import math
+import pickle
 from dataclasses import replace
 
 import pytest
 
 import emu8080.board.board
-import emu8080.devices.log
+import emu8080.devices.journal
 from emu8080 import Image, InputError
 from emu8080.board import Board, BoardSpec
 from emu8080.devices import seed_word
@@ -152,15 +153,39 @@ def test_the_default_limit_leaves_out_waiting_but_still_ends(monkeypatch):
 
 
 def test_the_default_limit_comes_sooner_for_a_flood(monkeypatch):
-    monkeypatch.setattr(emu8080.devices.log, "MAX_ENTRIES", 10)
+    monkeypatch.setattr(emu8080.devices.journal, "MAX_ENTRIES", 10)
     monkeypatch.setattr(emu8080.board.board, "_STATES_BETWEEN_LOOKS", 1000)
     board = Board(rom("AGAIN: IN 1 ! JMP AGAIN").image, SUM)
     assert (board.run(), board.cpu.cycles) == ("limit", 1000)
 
 
 def test_the_log_is_bounded_but_the_count_is_not(monkeypatch):
-    monkeypatch.setattr(emu8080.devices.log, "MAX_ENTRIES", 10)
+    monkeypatch.setattr(emu8080.devices.journal, "MAX_ENTRIES", 10)
     board = Board(rom("AGAIN: OUT 1 ! IN 1 ! JMP AGAIN").image, SUM, record_ports=True)
     board.run(3000)
     assert board.evaluations == 100
     assert len(board.log.writes) == len(board.log.conversions) == len(board.log.ports) == 10
+
+
+@pytest.mark.parametrize("has_disk", [True, False])
+def test_a_long_log_reads_back_whole_and_in_order(monkeypatch, has_disk):
+    monkeypatch.setattr(emu8080.devices.journal, "_ENTRIES_IN_MEMORY", 7)
+    monkeypatch.setattr(emu8080.devices.journal, "MAX_ENTRIES", 60)
+    if not has_disk:
+        monkeypatch.setattr("tempfile.tempdir", "no such folder")
+    board = Board(rom("AGAIN: OUT 1 ! IN 1 ! JMP AGAIN").image, SUM)
+    board.run(3000)
+    times = [(30 * n + 10) / 2e6 for n in range(60)]
+    assert [each.time for each in board.log.write_journal] == times
+    assert [each.time for each in board.log.writes] == times
+
+
+def test_a_boards_logs_are_lists_that_grow_with_the_run():
+    board = Board(rom("AGAIN: OUT 1 ! IN 1 ! JMP AGAIN").image, SUM, record_ports=True)
+    board.run(300)
+    assert pickle.loads(pickle.dumps(board.log)) == board.log
+    logs = board.log.writes, board.log.conversions, board.log.ports
+    assert [(type(each), len(each)) for each in logs] == [(list, 10), (list, 10), (list, 20)]
+    board.log.conversions.clear()
+    board.run(300)
+    assert list(map(len, logs)) == [20, 10, 40]

@@ -241,3 +241,13 @@ def test_a_sweep_gives_each_runs_scores(tmp_path):
         "score",
     ]
     assert results.plot().axes[0].get_xlabel() == "overshoot (%)"
+
+
+def test_readings_and_overflows_outlast_the_boards_log(monkeypatch):
+    monkeypatch.setattr("emu8080.devices.journal.MAX_ENTRIES", 20)
+    result = run("motor-pi", plant="motor", seconds=1, disturbance={0.6: -2})
+    assert len(result.conversions) == 20 and result.outputs["speed"] > 200
+    [_, measured] = result.readings.values()
+    assert measured.values[-1] == pytest.approx(128, abs=0.1)
+    assert result.csv().endswith(f",{measured.values[-1]}\n")
+    assert any("conversions of speed, which reached" in each.message for each in result.warnings)

@@ -73,7 +73,8 @@ class Shortcut:
 
     def run(self, entry: NativeEntry, engine: Callable[[int], int], fuel: int) -> int:
         process, cpu = self._process, self._bus.cpu
-        if not process.is_plain or self._handlers_now() != self._handlers:
+        is_watched = not process.is_plain or self._bus.log.on_conversion
+        if is_watched or self._handlers_now() != self._handlers:
             return engine(fuel)
         run, resume, _ = _functions()
         own, loss, point = self._own, process.plant.loss, self._point.unpack_from
@@ -98,8 +99,8 @@ class Shortcut:
 
     def _empty_journals(self, own: Converters, view: memoryview) -> None:
         log = self._bus.log
-        log.writes.add_packed(view[_WRITES : _WRITES + own.write_bytes])
-        self.conversions += log.conversions.add_packed(
+        log.write_journal.add_packed(view[_WRITES : _WRITES + own.write_bytes])
+        self.conversions += log.conversion_journal.add_packed(
             view[_CONVERSIONS : _CONVERSIONS + own.conversion_bytes]
         )
         own.write_bytes = own.conversion_bytes = 0

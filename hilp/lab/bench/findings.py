@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
-from itertools import islice, zip_longest
+from collections.abc import Iterator
 
 from emu8080.devices.console import MAX_OUTPUT
-from emu8080.devices.log import MAX_ENTRIES, Conversion
+from emu8080.devices.journal import MAX_ENTRIES
 from emu8080.host.errors import Diagnostic, Position
 from emu8080.plants import Plant
 from hilp.code.symbolic import Instruction
-from hilp.lab.bench.record import RunRecord, is_cut
+from hilp.lab.bench.overflows import lost_conversions
+from hilp.lab.bench.record import RunRecord
 from hilp.lab.bench.search_findings import examine_search
 
 _LAST_PART = 0.25
@@ -23,7 +23,11 @@ def examine(run: RunRecord) -> Iterator[Diagnostic]:
     messages: list[str] = []
     if plant := run.plant:
         yield from plant.warnings
-        saturation = (_range_overflows if plant.sensors else _saturation)(run, plant)
+        saturation = (
+            run.trace.overflows.warnings()
+            if plant.sensors and run.trace
+            else _saturation(run, plant)
+        )
         if plant.is_controlled:
             messages += [*saturation, *_pinned_inputs(run, plant)]
         else:
@@ -37,24 +41,12 @@ def examine(run: RunRecord) -> Iterator[Diagnostic]:
         )
     if run.board.log.is_full and not (plant and plant.sensors):
         messages.append(f"logs, plots and the mean loss cover the first {MAX_ENTRIES:,} events")
+    elif run.board.log.port_journal.is_full:
+        messages.append(f"a VCD file has the board's first {MAX_ENTRIES:,} port accesses only")
     if len(run.console) >= MAX_OUTPUT:
         messages.append(f"only the first {MAX_OUTPUT:,} bytes of console output were kept")
     yield from (Diagnostic(message, severity="warning") for message in messages)
     yield from _misuse(run)
-
-
-def lost_conversions(conversions: Sequence[Conversion]) -> list[Conversion]:
-    """The conversions that saturated and that the firmware did not repeat with less gain."""
-    judged = islice(conversions, len(conversions) - is_cut(conversions))
-    return [
-        this
-        for this, following in zip_longest(judged, islice(conversions, 1, None))
-        if this.saturated and not (following and _is_retry(following, this))
-    ]
-
-
-def _is_retry(second: Conversion, first: Conversion) -> bool:
-    return (second.channel, second.x) == (first.channel, first.x) and second.gain < first.gain
 
 
 def _stack_overflow(run: RunRecord) -> Iterator[str]:
@@ -83,8 +75,9 @@ def _stack_overflow(run: RunRecord) -> Iterator[str]:
 
 
 def _saturation(run: RunRecord, plant: Plant) -> Iterator[str]:
-    conversions, lost = run.board.log.conversions, lost_conversions(run.board.log.conversions)
-    above = sum(each.reading > 0 for each in lost)
+    conversions = run.board.log.conversion_journal
+    lost = [each.reading > 0 for each in lost_conversions(conversions, conversions.is_full)]
+    above = sum(lost)
     top = plant.adc_offset + plant.full_scale
     for count, side, remedy in (
         (above, f"above its range (up to {top:g} at gain 1)", "raise FULL_SCALE"),
@@ -99,23 +92,6 @@ def _saturation(run: RunRecord, plant: Plant) -> Iterator[str]:
             yield (
                 f"the ADC was saturated at {count:,} of {len(conversions):,} conversions: "
                 f"the loss was {side}"
-            )
-
-
-def _range_overflows(run: RunRecord, plant: Plant) -> Iterator[str]:
-    """Name the channels whose values lay outside their ranges. An end of a range is within it."""
-    lost: list[list[float]] = [[] for _ in plant.channels]
-    for each in lost_conversions(run.board.log.conversions):
-        channel = plant.channels[each.channel]
-        if each.gain or not channel.low <= each.loss <= channel.high:
-            lost[each.channel].append(each.loss)
-    for channel, values in zip(plant.channels, lost, strict=True):
-        if values:
-            worst = max(values, key=lambda value: abs(2 * value - channel.low - channel.high))
-            reached = f"{worst:.4g} {channel.unit}".rstrip()
-            yield (
-                f"the ADC was saturated at {len(values):,} conversions of {channel.name}, which "
-                f"reached {reached}; its range is {channel.low:g}..{channel.high:g} at gain 1"
             )
 
 

@@ -7,7 +7,6 @@ import io
 import math
 import re
 import unicodedata
-from array import array
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -15,7 +14,7 @@ from typing import Any
 from emu8080.devices import Adc
 from emu8080.host.errors import printable
 from emu8080.plants.channels import label
-from hilp.lab.bench.record import RunRecord, is_cut
+from hilp.lab.bench.record import RunRecord
 from hilp.lab.bench.track import Series
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -46,26 +45,11 @@ def measured_values(run: RunRecord) -> list[float]:
     return [adcs[each.channel].value(each.reading, each.gain) for each in run.conversions]
 
 
-def readings(run: RunRecord) -> dict[str, Series]:
-    """What firmware saw of each output that it measured."""
-    outputs = run.plant.measured if run.plant else ()
-    samples = [(array("d"), array("d")) for _ in outputs]
-    for each, value in zip(run.conversions, measured_values(run), strict=True):
-        if each.channel < len(outputs):
-            samples[each.channel][0].append(each.time)
-            samples[each.channel][1].append(value)
-    return {
-        output.name: Series(f"{output.name} measured", output.unit, "reading", times, values)
-        for output, (times, values) in zip(outputs, samples, strict=True)
-        if times
-    }
-
-
-def _held(series: Series, times: Iterable[float], until: float = math.inf) -> Iterator[object]:
-    """The series' latest value at each time; nothing before its first, nor after `until`."""
+def _held(series: Series, times: Iterable[float]) -> Iterator[object]:
+    """The series' latest value at each time; nothing before its first."""
     for time in times:
         count = bisect_right(series.times, time)
-        yield series.values[count - 1] if count and time <= until else None
+        yield None if not count or math.isnan(value := series.values[count - 1]) else value
 
 
 def conversions_csv(run: RunRecord) -> str:
@@ -95,25 +79,19 @@ def conversions_csv(run: RunRecord) -> str:
 
 def signals_csv(run: RunRecord) -> str:
     """A row for each time at which the plant was sampled, or without one a variable was stored."""
-    shown, seen = run.shown_signals, list(readings(run).values())
+    shown = [*run.shown_signals, *run.readings.values()]
     clocks = {id(each.times): each.times for each in shown if each.kind != "variable"}
     times = sorted({t for clock in clocks.values() or [s.times for s in shown] for t in clock})
-    logged = run.conversions[-1].time if is_cut(run.conversions) else math.inf
     return csv_text(
-        ["seconds", *(label(each.name, each.unit) for each in (*shown, *seen))],
-        zip(
-            times,
-            *(_held(each, times) for each in shown),
-            *(_held(each, times, logged) for each in seen),
-            strict=True,
-        ),
+        ["seconds", *(label(each.name, each.unit) for each in shown)],
+        zip(times, *(_held(each, times) for each in shown), strict=True),
     )
 
 
 def _signal_changes(run: RunRecord, writer: Any) -> Iterator[tuple[float, Any, Any]]:
     """Declare the named signals, and give their changes. VCD has no units, so names carry them."""
     taken = set[str]()
-    for each in (*run.shown_signals, *(readings(run).values() if run.trace else ())):
+    for each in (*run.shown_signals, *run.readings.values()):
         name = re.sub(r"[^A-Za-z0-9]+", "_", _in_ascii(f"{each.name} {each.unit}")).strip("_")
         name = name if name and name not in taken else f"{name}_{len(taken)}"
         taken.add(name)
@@ -123,7 +101,8 @@ def _signal_changes(run: RunRecord, writer: Any) -> Iterator[tuple[float, Any, A
             yield from ((t, wire, bool(y)) for t, y in zip(each.times, each.values, strict=True))
         else:
             wire = writer.register_var(scope, name, "real")
-            yield from ((t, wire, y) for t, y in zip(each.times, each.values, strict=True))
+            samples = zip(each.times, each.values, strict=True)
+            yield from ((t, wire, y) for t, y in samples if not math.isnan(y))
 
 
 def _in_ascii(text: str) -> str:

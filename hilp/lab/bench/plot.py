@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from emu8080.host.errors import InputError
 from emu8080.plants import Plant, Process
-from hilp.lab.bench.findings import lost_conversions
 from hilp.lab.bench.logs import measured_values
+from hilp.lab.bench.overflows import lost_conversions
 from hilp.lab.bench.record import RunRecord
 from hilp.lab.bench.scope import draw_series
 from hilp.lab.bench.stop_reasons import maximises
@@ -238,7 +238,8 @@ def _draw_adc(axes: Axes, run: RunRecord) -> None:
     values = np.array(measured_values(run))
     saturated = np.array([each.saturated for each in run.conversions], dtype=bool)
     axes.step(times[~saturated], values[~saturated], where="post", color=GREEN, linewidth=1)
-    if lost := [each.time for each in lost_conversions(run.conversions)]:
+    log = run.board.log.conversion_journal
+    if lost := [each.time for each in lost_conversions(log, log.is_full)]:
         crowded = len(lost) > _MOST_VECTOR_MARKS
         marks = lost, values[np.isin(times, lost)]
         axes.plot(*marks, "x", color=RED, markersize=4, label="saturated", rasterized=crowded)

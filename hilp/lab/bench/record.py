@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from emu8080.board import Board
-from emu8080.devices.log import MAX_ENTRIES, Conversion, Write
+from emu8080.devices.log import Conversion, Write
 from emu8080.host.errors import Diagnostic, InputError, printable
 from emu8080.plants import Plant, mean_loss
 from emu8080.plants.channels import set_point_name
@@ -35,11 +35,6 @@ _STOPS = {
 }
 
 
-def is_cut(log: Sized) -> bool:
-    """True if the log is full, so that later events are missing from it."""
-    return len(log) >= MAX_ENTRIES
-
-
 @dataclass(frozen=True, eq=False)
 class RunRecord:
     """The facts of a finished run. Printing it gives the summary."""
@@ -61,6 +56,7 @@ class RunRecord:
     outputs: Mapping[str, float] = field(default_factory=dict)  # their true values at the end
     scores: Mapping[str, Scores] = field(default_factory=dict)  # of each output with a set point
     signals: Mapping[str, Series] = field(default_factory=dict, repr=False)
+    readings: Mapping[str, Series] = field(default_factory=dict, repr=False, kw_only=True)
     ranges: Ranges | None = field(default=None, repr=False, kw_only=True)  # if they were asked for
     trace: Trace | None = field(default=None, repr=False)
 
@@ -81,13 +77,13 @@ class RunRecord:
         """Why an optimiser halted: converged, no-gain, iterations or budget."""
         return stop_reason(self.program, self.board) if self.stop == "halt" else None
 
-    @cached_property
+    @property
     def writes(self) -> list[Write]:
-        return list(self.board.log.writes)
+        return self.board.log.writes
 
-    @cached_property
+    @property
     def conversions(self) -> list[Conversion]:
-        return list(self.board.log.conversions)
+        return self.board.log.conversions
 
     @property
     def is_live(self) -> bool:
@@ -106,9 +102,9 @@ class RunRecord:
     def _mean_loss(self) -> float | None:
         if not self.plant or self.plant.sensors:
             return None
-        writes, conversions = self.board.log.writes, self.board.log.conversions
-        begin = conversions[0].time if conversions else 0.0
-        end = writes[-1].time if is_cut(writes) else self.end
+        writes = self.board.log.write_journal
+        begin = next((each.time for each in self.board.log.conversion_journal), 0.0)
+        end = max(each.time for each in writes) if writes.is_full else self.end
         return mean_loss(self.plant, writes, begin, max(begin, end))
 
     @property

@@ -14,7 +14,7 @@ from emu8080.plants.channels import index_of, label
 from emu8080.plants.signal_files import is_wav, wav_content
 from emu8080.plants.signals import Recording
 from hilp.lab.bench.logs import csv_text
-from hilp.lab.bench.record import RunRecord, is_cut
+from hilp.lab.bench.record import RunRecord
 
 _MOST_WAV_SAMPLES = 100_000_000
 _JITTER = 0.5  # of a period: writes that are as even as this are the samples themselves
@@ -59,7 +59,7 @@ def recording(run: RunRecord, path: StrPath, name: str = "") -> str | bytes:
 def _writes(run: RunRecord, number: int) -> tuple[Sequence[float], Sequence[float]]:
     if run.trace and run.trace.writes:
         return run.trace.writes[number]
-    if is_cut(run.writes):
+    if run.board.log.write_journal.is_full:
         raise InputError("this run made more writes than its log holds; use record_dacs=True")
     writes = [each for each in run.writes if each.channel == number]
     return [each.time for each in writes], [each.value for each in writes]

@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 
 from emu8080.host.errors import InputError
 from emu8080.plants import Channel
-from emu8080.plants.channels import set_point_name
-from hilp.lab.bench.logs import readings
+from emu8080.plants.channels import reading_name, set_point_name
 from hilp.lab.bench.record import RunRecord
 from hilp.lab.bench.scores import SETTLED_BAND
 from hilp.lab.bench.track import Series
@@ -45,19 +44,18 @@ def draw_signals(run: RunRecord) -> Figure:
     names = [run.name, run.plant.name] if run.plant else [run.name]
     figure = new_figure(10, 1.2 + sum(heights), " on ".join(map(os.path.basename, names)) + score)
     panels = figure.subplots(len(shown), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
-    measured = readings(run)
     ranges = {each.name: each for each in run.plant.dacs + run.plant.measured} if run.plant else {}
     for axes, series in zip(panels, shown, strict=True):
         draw_series(tidy(axes), series, run.end)
-        if series.name in measured:
-            _draw_readings(axes, measured[series.name])
+        if measured := run.readings.get(reading_name(series.name)):
+            _draw_readings(axes, measured)
         if series.name in run.scores:
             _draw_set_point(axes, run, series)
         if series.name in ranges:
             _draw_limits(axes, series, ranges[series.name])
         if series is shown[0] and len(axes.get_legend_handles_labels()[1]) > 1:
             corner = {"loc": "lower right", "bbox_to_anchor": (1, 0.99), "borderaxespad": 0}
-            axes.legend(fontsize=8, ncols=4, frameon=False, markerscale=2.5, **corner)
+            axes.legend(fontsize=8, ncols=4, frameon=False, **corner)
     panels[-1].set(xlabel="emulated time (s)", xlim=(0, run.end or None))
     figure.align_ylabels(list(panels))
     return figure
@@ -84,8 +82,9 @@ def draw_series(axes: Axes, series: Series, end: float) -> None:
 
 def _draw_readings(axes: Axes, series: Series) -> None:
     crowded = len(series.times) > _MOST_VECTOR_POINTS
-    style = {"color": GREY, "ms": 3.5, "alpha": 0.5, "mew": 0, "zorder": 1.5, "rasterized": crowded}
-    axes.plot(series.times, series.values, ".", label="measured", **style)  # type: ignore[arg-type]
+    times, values = np.asarray(series.times), np.asarray(series.values)
+    style = {"color": GREY, "lw": 0.8, "alpha": 0.7, "zorder": 1.5, "rasterized": crowded}
+    axes.step(times, values, where="post", label="measured", **style)  # type: ignore[arg-type]
 
 
 def _draw_set_point(axes: Axes, run: RunRecord, output: Series) -> None:

@@ -10,7 +10,7 @@ from typing import Any, Unpack
 
 from emu8080.board.board import DEFAULT_MAX_CYCLES
 from emu8080.cpu import Stop
-from emu8080.devices.log import MAX_ENTRIES
+from emu8080.devices.journal import MAX_ENTRIES
 from emu8080.host.errors import Diagnostic, InputError
 from emu8080.image import Image
 from emu8080.plants import EndOfFeed, Process
@@ -109,7 +109,7 @@ class Session:
             # A file's feed sets the run's length, so all that is written can be kept.
             record_dacs |= any(isinstance(each, Recording) for each in process.plant.feeds.values())
             if live or record_dacs or not process.plant.is_only_a_loss:
-                self._trace = Trace(process, keep_writes=record_dacs)
+                self._trace = Trace(self.board, process, keep_writes=record_dacs)
         self.follow(follow)
 
     def _new_meter(self) -> Meter:
@@ -199,11 +199,14 @@ class Session:
     def signals(self, seconds: float | None = None) -> dict[str, Series]:
         """Outputs, set points, inputs, disturbances, lines and variables: all, or the latest."""
         since = None if seconds is None else self.time - seconds
+        return {each.name: each for each in self._series(since) if each.kind != "reading"}
+
+    def _series(self, since: float | None = None) -> list[Series]:
         found = self._trace.series(self.time, since) if self._trace else []
         for each in self._follower.series(since) if self._follower else ():
             is_taken = any(other.name == each.name for other in found)
             found.append(each._replace(name=f"{each.name} variable") if is_taken else each)
-        return {each.name: each for each in found}
+        return found
 
     def scores(self) -> dict[str, Scores]:
         """So far, for each output that has a set point."""
@@ -258,6 +261,7 @@ class Session:
 
     def _record(self, stop: str, outputs: dict[str, float]) -> Run:
         board, process, plant = self.board, self.board.process, self.plant
+        series = self._series()
         return Run(
             name=self.experiment.name,
             stop=stop,
@@ -275,7 +279,12 @@ class Session:
             board=board,
             outputs=outputs,
             scores=self.scores(),
-            signals=self.signals(),
+            signals={each.name: each for each in series if each.kind != "reading"},
+            readings={
+                each.name: each
+                for each in series
+                if each.kind == "reading" and not math.isnan(each.values[-1])
+            },
             trace=self._trace,
         )
 

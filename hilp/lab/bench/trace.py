@@ -1,14 +1,17 @@
-"""A plant's true signals through a run. Sampling them never changes the run."""
+"""A plant's signals through a run, true and as measured. Sampling never changes the run."""
 
 from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Sequence
 
+from emu8080.board import Board
+from emu8080.devices import Adc
+from emu8080.devices.log import make_conversion
 from emu8080.plants import Process
-from emu8080.plants.channels import set_point_name
+from emu8080.plants.channels import reading_name, set_point_name
 from emu8080.plants.signals import Recording
+from hilp.lab.bench.overflows import Overflows
 from hilp.lab.bench.scores import Scorer, Scores
 from hilp.lab.bench.track import Kind, Row, Series, Track
 
@@ -24,7 +27,7 @@ class Trace:
     process goes along it, so the process itself is integrated as if nobody were looking.
     """
 
-    def __init__(self, process: Process, keep_writes: bool = False) -> None:
+    def __init__(self, board: Board, process: Process, keep_writes: bool = False) -> None:
         plant, self._process = process.plant, process
         units = {each.name: each.unit for each in plant.measured}
         columns: list[tuple[str, str, Kind]] = []
@@ -33,7 +36,11 @@ class Trace:
         columns += [(each.name, each.unit, "input") for each in plant.dacs]
         columns += [(each.name, each.unit, "disturbance") for each in plant.disturbances]
         columns += [(name, "", "line") for name in (*plant.digital_inputs, *plant.digital_outputs)]
+        columns += [(reading_name(each.name), each.unit, "reading") for each in plant.measured]
         self.track = Track(columns)
+        self.overflows = Overflows(plant.channels)
+        self._adcs = [Adc(board.spec.adc_bits, c.high - c.low, c.low) for c in plant.measured]
+        self._readings = [math.nan] * len(plant.measured)  # the latest of each output
         # Each DAC's times and values, for a recording that may be longer than the board's log.
         self.writes = [(array("d"), array("d")) for _ in plant.dacs] if keep_writes else None
         self._last = row = self._row(process, 0.0)
@@ -46,7 +53,7 @@ class Trace:
         self._next_step = self._step_after(0.0)
         self._due = _LEAST_SPACING
         self.track.add(row)
-        process.observer = self
+        process.observer, board.log.on_conversion = self, self._note_conversion
 
     def approach(self, time: float) -> None:
         """Take the grid's samples up to this time."""
@@ -66,6 +73,15 @@ class Trace:
             values.append(self._process.inputs[written])
         if row != last:
             self._add(row)
+
+    def _note_conversion(
+        self, time: float, channel: int, true: float, code: int, gain: int, clips: bool, *x: float
+    ) -> None:
+        if channel < len(self._readings):
+            self._readings[channel] = self._adcs[channel].value(code, gain)
+        if clips or self.overflows.undecided:
+            self.overflows.add(make_conversion(time, channel, true, code, gain, clips, *x))
+        self.note(time)
 
     def note_change(self, time: float) -> None:
         """The process's set points or disturbances have been replaced."""
@@ -97,9 +113,7 @@ class Trace:
         signals = [*process.set_points, *sparse]
         return min((signal.next_change(time) for signal in signals), default=math.inf)
 
-    @staticmethod
-    def _row(process: Process, time: float) -> Row:
-        lines: Sequence[float] = process.output_levels(time)
+    def _row(self, process: Process, time: float) -> Row:
         return (
             time,
             *process.outputs(time),
@@ -107,5 +121,6 @@ class Trace:
             *process.inputs,
             *[signal(time) for signal in process.disturbances],
             *process.levels,
-            *lines,
+            *process.output_levels(time),
+            *self._readings,
         )

@@ -16,7 +16,10 @@ Kind = Literal["input", "output", "set point", "disturbance", "line", "variable"
 
 
 class Series(NamedTuple):
-    """One quantity in time. An output runs straight from sample to sample; the others are held."""
+    """One quantity in time. An output runs straight from sample to sample; the others are held.
+
+    A reading is NaN until its output is first measured.
+    """
 
     name: str
     unit: str
@@ -57,15 +60,13 @@ class Track:
     def series(self, since: float | None = None, then: Row | None = None) -> list[Series]:
         """The whole run, or the latest rows from just before `since`; and `then` one more."""
         if since is None:
-            cells = self._kept[:]
-            if (self._count - 1) % self.stride:
-                cells.extend(self._recent[-1])
+            kept, rows = self._kept, [self._recent[-1]] if (self._count - 1) % self.stride else []
         else:
             later = sum(1 for _ in takewhile(lambda row: row[0] >= since, reversed(self._recent)))
-            cells = array("d", (x for row in list(self._recent)[-later - 1 :] for x in row))
-        cells.extend(then or ())
-        times = cells[:: self._width]
-        return [
-            Series(*column, times, cells[n :: self._width])
-            for n, column in enumerate(self.columns, 1)
-        ]
+            kept, rows = array("d"), list(self._recent)[-later - 1 :]
+        rows += [then] if then else []
+        times, *values = (
+            kept[n :: self._width] + array("d", [row[n] for row in rows])
+            for n in range(self._width)
+        )
+        return [Series(*c, times, each) for c, each in zip(self.columns, values, strict=True)]

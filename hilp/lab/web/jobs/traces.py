@@ -8,7 +8,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from emu8080.devices.log import Conversion, Entries
+from emu8080.devices.log import Conversion
 from emu8080.plants.channels import set_point_name
 from hilp.lab.bench.track import Series
 
@@ -66,7 +66,7 @@ class PathFinder:
         self._seen, self._least = 0, math.inf
         self._best: list[tuple[float, ...]] = []
 
-    def path(self, conversions: Entries[Conversion], now: tuple[float, ...]) -> Path:
+    def path(self, conversions: list[Conversion], now: tuple[float, ...]) -> Path:
         for each in conversions[self._seen :]:
             if each.loss < self._least:
                 self._least = each.loss
