@@ -27,7 +27,7 @@ _EXPLICIT_TRIES = 60  # within one longest step
 _IMPLICIT_STEPS = {"LSODA": 2000, "Radau": 200}  # likewise; the first is quick, the second sure
 _FORCED_STEPS = 32  # in one longest step
 
-# LSODA keeps its state in globals in some versions of scipy, and so do the warning filters.
+# The warning filters are global, so only one thread may change them.
 _solving = threading.Lock()
 
 

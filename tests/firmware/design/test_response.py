@@ -1,4 +1,3 @@
-import re
 from contextlib import suppress
 
 import numpy as np
@@ -57,7 +56,7 @@ FORMS = {
     "thousands": PLAIN.replace("1250.5", '"1,250.5"'),
     "European thousands": EUROPEAN.replace("1250", "1.250"),
     "spaced thousands": EUROPEAN.replace("1250", "1\u00a0250"),
-    "accounting": re.sub(r"-([\d.]+)", lambda found: f"({float(found[1])})", PLAIN),
+    "accounting": PLAIN.replace("-26.125", "(26.125)"),
     "minus signs": PLAIN.replace("-", "−"),
     "fenced": f"```\n{PLAIN}```\n",
     "full width": PLAIN.replace("0", "０"),
