@@ -7,10 +7,10 @@ each register, moves aside those that are in the way, and keeps a change that lo
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from hilp.allocate.prices import BITS, IMPOSSIBLE, IN_MEMORY, Placing, Prices, move
+from hilp.allocate.prices import BITS, IMPOSSIBLE, IN_MEMORY, Placing, Prices, StepPrices, move
 from hilp.allocate.stays import Stay, price_on_edges
 from hilp.code.cost import Cost
 from hilp.code.registers import NOTHING, Registers
@@ -33,6 +33,18 @@ class Surroundings:
     named: Registers = NOTHING  # these hold no variable anywhere
 
 
+class _PriceTable(dict[tuple[Placing, int], float]):
+    """One step's price for each placing and set of held registers, filled in when asked."""
+
+    def __init__(self, prices: StepPrices, cost: Cost, parked: Registers) -> None:
+        self._prices, self._cost, self._parked = prices, cost, parked
+
+    def __missing__(self, key: tuple[Placing, int]) -> float:
+        quote = self._prices.quote(key[0], self._parked, key[1], self._cost)
+        price = self[key] = self._cost.price(quote.size, quote.states)
+        return price
+
+
 class Choice:
     def __init__(
         self, prices: Prices, procedure: Procedure, body: Sequence[steps.Step], around: Surroundings
@@ -42,7 +54,10 @@ class Choice:
         self._present: list[list[Stay]] = [[] for _ in body]
         self._placings: list[Placing] = [IN_MEMORY] * len(body)
         self._held = [0] * len(body)
-        self._step_prices: dict[int, float] = {}
+        self._step_prices = [
+            _PriceTable(prices.of(procedure, step), cost, parked)
+            for step, cost, parked in zip(body, around.costs, around.parked, strict=True)
+        ]
         self._moves: dict[Stay, dict[str, float]] = {}  # for each register that is worth a try
         self._rivals: dict[Stay, list[Stay]] = {}  # the other stays that could take its place
 
@@ -51,7 +66,7 @@ class Choice:
 
     def total(self) -> float:
         moves = sum(self._moves[stay][register] for stay, register in self.registers.items())
-        return moves + sum(map(self._price_of_step, range(len(self._body))))
+        return moves + self._price_of_steps(range(len(self._body)))
 
     def choose(self, stays: Sequence[Stay], margin: float) -> None:
         """A stay is only considered if, with no other about, it saves more than the margin."""
@@ -151,7 +166,7 @@ class Choice:
         if former == register:
             return 0.0
         change = self._moves[stay][register] if register else -self._moves[stay][former]
-        change -= sum(map(self._price_of_step, stay.steps))
+        change -= self._price_of_steps(stay.steps)
         placings, variable = self._placings, stay.variable
         if register:
             self.registers[stay] = register
@@ -168,13 +183,8 @@ class Choice:
             placings[index] = tuple(sorted(others, key=lambda source: source[1])), target
         for index in stay.steps:
             (list.append if register else list.remove)(self._present[index], stay)
-            del self._step_prices[index]
-        return change + sum(map(self._price_of_step, stay.steps))
+        return change + self._price_of_steps(stay.steps)
 
-    def _price_of_step(self, index: int) -> float:
-        if (price := self._step_prices.get(index)) is None:
-            cost, parked = self._around.costs[index], self._around.parked[index]
-            prices = self._prices.of(self._procedure, self._body[index])
-            quote = prices.quote(self._placings[index], parked, self._held[index], cost)
-            price = self._step_prices[index] = quote.size + cost.weight * quote.states
-        return price
+    def _price_of_steps(self, indices: Iterable[int]) -> float:
+        tables, placings, held = self._step_prices, self._placings, self._held
+        return sum([tables[index][placings[index], held[index]] for index in indices])

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from hilp.code.cost import Cost
 from hilp.code.registers import EVERYTHING, MASKS, SETS, Registers
 from hilp.ir import steps
+from hilp.ir.numbering import Numbering
 from hilp.ir.symbols import Procedure, Variable
 from hilp.ir.types import DOUBLE, Kind
 
@@ -34,21 +35,19 @@ Placing = tuple[tuple[tuple[Variable, str], ...], str]
 
 IN_MEMORY: Placing = ((), "")
 
-_Parts = dict[Hashable, steps.Expression]
 
 
 class Prices:
     def __init__(self, quoter: Quoter) -> None:
         self.quoter = quoter
         self.effort = 0  # the parts of all the steps that have been lowered on trial
-        self._by_id: dict[int, tuple[steps.Step, StepPrices]] = {}
-        self._by_value: dict[steps.Step, StepPrices] = {}
+        self._numbers = Numbering[steps.Step]()
+        self._known: dict[int, StepPrices] = {}
 
     def of(self, procedure: Procedure, step: steps.Step) -> StepPrices:
-        if id(step) not in self._by_id:
-            new = StepPrices(self, procedure, step, 1 + len(steps.walk(step)))
-            self._by_id[id(step)] = step, self._by_value.setdefault(step, new)
-        return self._by_id[id(step)][1]
+        if (number := self._numbers.of(step)) not in self._known:
+            self._known[number] = StepPrices(self, procedure, step, 1 + len(steps.walk(step)))
+        return self._known[number]
 
 
 @dataclass
@@ -59,7 +58,6 @@ class StepPrices:
     _size: int
     _trials: int = 0
     _quotes: dict[tuple[Placing, int, int], Quote] = field(default_factory=dict)
-    _parts: _Parts = field(default_factory=dict)
 
     def quote(self, placing: Placing, parked: int, held: int, cost: Cost) -> Quote:
         """`parked` and `held` are the program's and the variables' registers after the step."""
@@ -89,7 +87,7 @@ class StepPrices:
             return Quote(size, states, first.changes | rest.changes)
         self._trials += 1
         self._all.effort += self._size
-        placed = with_registers(self._step, placing, self._parts)
+        placed = with_registers(self._step, placing)
         quote = self._all.quoter(self._procedure, placed, SETS[parked], SETS[held], cost)
         return quote or Quote(IMPOSSIBLE, 0, EVERYTHING)
 
@@ -117,21 +115,16 @@ def move(variable: Variable) -> steps.Assign:
     return steps.Assign(variable.at, cell, cell)
 
 
-def with_registers(step: steps.Step, placing: Placing, made: _Parts | None = None) -> steps.Step:
-    """Equal parts are the same objects through `made`, so lowering remembers their code."""
+def with_registers(step: steps.Step, placing: Placing) -> steps.Step:
     if placing == IN_MEMORY:
         return step
     sources: dict[object, str] = dict(placing[0])
-    target, parts = placing[1], {} if made is None else made
+    target = placing[1]
 
     def placed(part: steps.Expression) -> steps.Expression:
         if isinstance(part, steps.Cell) and part.index is None and part.variable in sources:
-            name = sources[part.variable]
-            return parts.setdefault((id(part), name), steps.Register(part.type, name))
-        new = steps.map_parts(part, placed)
-        return (
-            part if new is part else parts.setdefault((id(part), *map(id, steps.parts(new))), new)
-        )
+            return steps.Register(part.type, sources[part.variable])
+        return steps.map_parts(part, placed)
 
     match step:
         case steps.Assign(target=steps.Cell(index=None) as whole):

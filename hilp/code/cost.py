@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from operator import attrgetter
 from typing import Literal, Protocol
 
 from emu8080.host.errors import InputError
@@ -27,12 +28,21 @@ class Level(Enum):
         return cls.SPEED if optimise == "speed" else cls.SIZE
 
 
-class Priced(Protocol):
+class Sized(Protocol):
     @property
     def size(self) -> int: ...
 
+
+class Priced(Sized, Protocol):
     @property
     def states(self) -> int: ...
+
+
+_size, _states = attrgetter("size"), attrgetter("states")
+
+
+def size_of(items: Iterable[Sized]) -> int:
+    return sum(map(_size, items))
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,10 +57,9 @@ class Cost:
     def price(self, size: float, states: float) -> float:
         return size + self.weight * states
 
-    def of(self, lines: Iterable[Priced]) -> float:
+    def of(self, lines: Sequence[Priced]) -> float:
         """The price of code that is run straight through."""
-        weight = self.weight
-        return sum(line.size + weight * line.states for line in lines)
+        return size_of(lines) + self.weight * sum(map(_states, lines))
 
     def times(self, runs: float) -> Cost:
         """The cost of a place that is passed `runs` times as often as this one."""

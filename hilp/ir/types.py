@@ -57,6 +57,9 @@ class Type:
     code: str  # its name in debug files
     fraction_bits: int = 0  # how many bits of a fixed-point value lie after the point
 
+    def __hash__(self) -> int:
+        return hash(self.name)  # every expression's hash asks for it, so it must be quick
+
     @property
     def size(self) -> int:
         return self.representation.size

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 from hilp.code.control import TRANSFER, Transfer
-from hilp.code.cost import Cost
+from hilp.code.cost import Cost, size_of
 from hilp.code.registers import (
     BC,
     DE,
@@ -18,6 +18,7 @@ from hilp.code.registers import (
     NOTHING,
     PSW,
     READS,
+    SETS,
     WRITES,
     A,
     Registers,
@@ -60,8 +61,8 @@ class Code:
     def __add__(self, other: Code) -> Code:
         return Code(
             self.lines + other.lines,
-            self.changes | other.changes,
-            self.reads | other.reads,
+            SETS[self.changes.real | other.changes.real],  # quicker than `|`, in the hottest place
+            SETS[self.reads.real | other.reads.real],
             self.pointed + other.pointed,
         )
 
@@ -70,7 +71,7 @@ class Code:
 
     @property
     def size(self) -> int:
-        return sum(line.size for line in self.lines)
+        return size_of(self.lines)
 
     def restoring(self, registers: Registers) -> Code:
         """The same code, known to leave these registers as it found them."""
@@ -100,12 +101,14 @@ def _net_steps(code: Code, pair: Registers) -> int | None:
 
 class Emitter:
     def __init__(self, spare_byte: Callable[[], Value]) -> None:
-        self.site = Site()
         self._spare_byte = spare_byte
+        self.start(Site())
 
-    @property
-    def cost(self) -> Cost:
-        return self.site.cost
+    def start(self, site: Site) -> None:
+        """The code that follows comes from this place in the source."""
+        self.site = site
+        self.cost: Cost = site.cost
+        self._made: dict[Hashable, Code] = {}  # the alternatives repeat the same instructions
 
     def cheapest(self, *ways: Way, unbeatable: int = 0) -> Code:
         """The cheapest code from the ways that apply. The earlier wins a near tie, so callers
@@ -138,27 +141,33 @@ class Emitter:
             code = way()
             return code and self.guard(code, keep, outputs)
 
-        return self.cheapest(*(partial(guarded, way) for way in ways))
+        return self.cheapest(*[partial(guarded, way) for way in ways])
 
     def op(self, text: str, value: Value | None = None, *, verbatim: bool = False) -> Code:
-        found = opcode(text)
-        line = Instruction(found, value, self.site, verbatim)
-        return Code((line,), WRITES[found.code], READS[found.code])
+        if (code := self._made.get((text, value, verbatim))) is None:
+            found = opcode(text)
+            line = Instruction(found, value, self.site, verbatim)
+            code = Code((line,), WRITES[found.code], READS[found.code])
+            self._made[text, value, verbatim] = code
+        return code
 
     def ops(self, *texts: str) -> Code:
-        return sum(map(self.op, texts), Code())
+        if (code := self._made.get(texts)) is None:
+            code = self._made[texts] = sum(map(self.op, texts), Code())
+        return code
 
     def move(self, target: str, source: str) -> Code:
         """Between two registers, or two pairs."""
         if target == source:
             return Code()
-        return self.ops(*(f"MOV {to},{from_}" for to, from_ in zip(target, source, strict=True)))
+        low = f"MOV {target[-1]},{source[-1]}"
+        return self.op(low) if len(target) == 1 else self.ops(f"MOV {target[0]},{source[0]}", low)
 
     def guard(self, code: Code, keep: Registers, outputs: Registers = NOTHING) -> Code:
         """Code that delivers `outputs` and leaves the registers in `keep` as they were."""
-        if keep & outputs:
+        if keep.real & outputs.real:
             raise CrowdedError
-        if not code.changes & keep:
+        if not keep.real & code.changes.real:
             return code
         for pair, name in _STACK_NAMES.items():
             lost = code.changes & keep & pair

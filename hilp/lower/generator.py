@@ -32,6 +32,7 @@ from hilp.code.routines import Line
 from hilp.code.symbolic import STACK_TOP, WARM_BOOT, Instruction, Label, Site, Symbol, Value
 from hilp.ir import steps
 from hilp.ir.costs import Costs
+from hilp.ir.numbering import Numbering
 from hilp.ir.operations import LibraryOperation
 from hilp.ir.program import WholeProgram
 from hilp.ir.steps import Cell, Expression, Register
@@ -76,7 +77,8 @@ class Generator(Context):
         self._owner = self._name if procedure.name else ""
         self._temporaries: dict[int, list[Variable]] = {1: [], 2: [], 4: []}
         self._in_use = dict.fromkeys(self._temporaries, 0)
-        self._generated: dict[Hashable, tuple[Expression, Code | None]] = {}
+        self._generated: dict[Hashable, Code | None] = {}
+        self._numbers = Numbering[Expression]()
         self._result = Lowered()
         self._is_plain = False
         self._index = 0  # of the step being lowered
@@ -129,13 +131,13 @@ class Generator(Context):
         self, part: Expression, purpose: Hashable, keep: Registers, generate: Callable[[], Code]
     ) -> Code:
         """Remember each part's code, or nested choices would take exponential time."""
-        key = (id(part), purpose, keep)
+        key = (self._numbers.of(part), purpose, keep, self.cost.weight)
         if key not in self._generated:
             try:
-                self._generated[key] = part, generate()
+                self._generated[key] = generate()
             except CrowdedError:
-                self._generated[key] = part, None
-        if (code := self._generated[key][1]) is None:
+                self._generated[key] = None
+        if (code := self._generated[key]) is None:
             raise CrowdedError
         return code
 
@@ -186,7 +188,7 @@ class Generator(Context):
             step, index = action.step, action.source
             arrives = _arriving(procedure) if index == 0 and action.parked is None else {}
             trail = Trail(step, [locator.record({**action.before, **arrives})], action.outdates)
-            self.site = Site(step.at, self._owner_at(step.at), action.cost, trail.records[0])
+            self.start(Site(step.at, self._owner_at(step.at), action.cost, trail.records[0]))
             self._index, self._held = index, registers_of(action.after)
             parked, self._surely_live, read = live[index], sure[index], nodes[index].reads
             if action.parked is not None:
@@ -204,7 +206,7 @@ class Generator(Context):
             changes |= code.changes
         entry, label = locator.record({}), locator.record(_arriving(procedure))
         self._result.trails[0].records.append(entry)
-        self.site = Site(procedure.at, self._owner, self._costs.when_run(procedure), entry)
+        self.start(Site(procedure.at, self._owner, self._costs.when_run(procedure), entry))
         if procedure.interrupt is not None:
             lines = self._as_handler(lines, changes)
         elif not procedure.name:
@@ -224,7 +226,7 @@ class Generator(Context):
         self, step: steps.Step, parked: Registers, held: Registers, cost: Cost
     ) -> Code | None:
         """The code for one step by itself, if there is any that keeps all these registers."""
-        self.site, self._held = Site(step.at, self._owner, cost), held
+        self.cost, self._held = cost, held
         self._in_use = dict.fromkeys(self._temporaries, 0)
         try:
             return self._with_room(step, parked | held, NOTHING)
@@ -250,7 +252,7 @@ class Generator(Context):
     def _as_handler(self, body: list[Line], changes: Registers) -> list[Line]:
         saved = [name for name, mask in STACKED.items() if mask & changes]
         entry = self.ops(*(f"PUSH {name}" for name in saved))
-        self.site = Site(self._procedure.steps[-1].at, self._owner)
+        self.start(Site(self._procedure.steps[-1].at, self._owner))
         leave = self.ops(*(f"POP {name}" for name in reversed(saved)))
         leave += self.op("EI", verbatim=True) + self.op("RET", verbatim=True)
         return [*entry.lines, *body, Label(self._epilogue), *leave.lines]
@@ -265,7 +267,7 @@ class Generator(Context):
             if line.verbatim or TRANSFER[line.opcode.code] is not Transfer.NONE:
                 break
         first = self._procedure.steps[0].at
-        self.site = replace(self.site, position=first)
+        self.start(replace(self.site, position=first))
         return [*self.op("LXI SP", Symbol(STACK_TOP)).lines, *body]
 
     def _with_room(self, step: steps.Step, live: Registers, read: Registers) -> Code:
