@@ -9,6 +9,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
+from operator import itemgetter
 
 from hilp.allocate.prices import BITS, IMPOSSIBLE, IN_MEMORY, Placing, Prices, StepPrices, move
 from hilp.allocate.stays import Stay, price_on_edges
@@ -100,8 +102,7 @@ class Choice:
         gains = {}
         for name in names[:1] if stay.variable.size == 1 else names:  # bytes are much alike
             moves[name] = self._price_of_moves(stay, name)
-            gains[name] = -self._set(stay, name)
-            self._set(stay, "")
+            gains[name] = -self._change_if(stay, name)
         best = max(gains.values(), default=0.0)
         if names and stay.variable.size == 1:
             moves.update(dict.fromkeys(names, moves[names[0]]))
@@ -124,34 +125,50 @@ class Choice:
 
     def _try(self, stay: Stay, register: str) -> list[Stay]:
         """Put the stay in the register if that pays. Returns the stays that have changed."""
-        former = {stay: self.registers.get(stay, "")}
         ousted = self._in_the_way(stay, register)
-        former |= {other: self.registers[other] for other in ousted}
-        change = sum(self._set(other, "") for other in former) + self._set(stay, register)
+        former = {each: self.registers.get(each, "") for each in (stay, *ousted)}
+        affected = sorted({index for each in former for index in each.steps})
+        change = self._moves[stay][register] - self._price_of_steps(affected)
+        for each, name in former.items():
+            change -= self._moves[each][name] if name else 0.0
+            self._remove(each)
+        self._place(stay, register)
+        change += self._price_of_steps(affected)
         for rival in (rival for other in ousted for rival in self._rivals[other]):
             if rival not in self.registers and change < IMPOSSIBLE / 2:
                 former.setdefault(rival, "")
                 change += self._settle(rival)
         if change < -_LEAST_GAIN:
             return list(former)
-        for other in former:
-            self._set(other, "")
-        for other, name in former.items():
-            self._set(other, name)
+        for each in former:
+            self._remove(each)
+        for each, name in former.items():
+            if name:
+                self._place(each, name)
         return []
 
     def _settle(self, stay: Stay) -> float:
-        """Give the stay the best register that is free, if any pays."""
+        """Give the stay the best register that is free, if any pays. Returns the price's change."""
         best, least = "", -_LEAST_GAIN
         for register in self._moves[stay]:
-            if not self._in_the_way(stay, register):
-                if (change := self._set(stay, register)) < least:
-                    best, least = register, change
-                self._set(stay, "")
-        return self._set(stay, best)
+            is_free = not self._in_the_way(stay, register)
+            if is_free and (change := self._change_if(stay, register)) < least:
+                best, least = register, change
+        if not best:
+            return 0.0
+        self._place(stay, best)
+        return least
+
+    def _change_if(self, stay: Stay, register: str) -> float:
+        """How the price would change if a stay that is in memory took a free register."""
+        change = self._moves[stay][register] - self._price_of_steps(stay.steps)
+        self._place(stay, register)
+        change += self._price_of_steps(stay.steps)
+        self._remove(stay)
+        return change
 
     def _in_the_way(self, stay: Stay, register: str) -> list[Stay]:
-        near = dict.fromkeys(other for index in stay.steps for other in self._present[index])
+        near = dict.fromkeys(chain.from_iterable(map(self._present.__getitem__, stay.steps)))
         return [
             other
             for other in near
@@ -160,30 +177,34 @@ class Choice:
             or (BITS[self.registers[other]] & BITS[register] and stay.meets(other))
         ]
 
-    def _set(self, stay: Stay, register: str) -> float:
-        """Move a stay from memory to a register, or with "" back. Returns the change in price."""
-        former = self.registers.get(stay, "")
-        if former == register:
-            return 0.0
-        change = self._moves[stay][register] if register else -self._moves[stay][former]
-        change -= self._price_of_steps(stay.steps)
-        placings, variable = self._placings, stay.variable
-        if register:
-            self.registers[stay] = register
-        else:
-            del self.registers[stay]
+    def _place(self, stay: Stay, register: str) -> None:
+        self.registers[stay] = register
+        placings, held, bits = self._placings, self._held, BITS[register]
         for index in stay.after:
-            self._held[index] ^= BITS[register or former]
+            held[index] |= bits
         for index in stay.defines:
             placings[index] = placings[index][0], register
         for index in stay.uses:
             sources, target = placings[index]
-            others = [source for source in sources if source[0] is not variable]
-            others += [(variable, register)] if register else []
-            placings[index] = tuple(sorted(others, key=lambda source: source[1])), target
+            sources += ((stay.variable, register),)
+            placings[index] = tuple(sorted(sources, key=itemgetter(1))), target
         for index in stay.steps:
-            (list.append if register else list.remove)(self._present[index], stay)
-        return change + self._price_of_steps(stay.steps)
+            self._present[index].append(stay)
+
+    def _remove(self, stay: Stay) -> None:
+        if not (register := self.registers.pop(stay, "")):
+            return
+        placings, held, bits = self._placings, self._held, BITS[register]
+        for index in stay.after:
+            held[index] &= ~bits
+        for index in stay.defines:
+            placings[index] = placings[index][0], ""
+        for index in stay.uses:
+            sources, target = placings[index]
+            place = sources.index((stay.variable, register))
+            placings[index] = sources[:place] + sources[place + 1 :], target
+        for index in stay.steps:
+            self._present[index].remove(stay)
 
     def _price_of_steps(self, indices: Iterable[int]) -> float:
         tables, placings, held = self._step_prices, self._placings, self._held
