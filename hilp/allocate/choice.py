@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
+from math import fsum
 from operator import itemgetter
 
 from hilp.allocate.prices import BITS, IMPOSSIBLE, IN_MEMORY, Placing, Prices, StepPrices, move
@@ -67,7 +68,7 @@ class Choice:
         return self._placings[index]
 
     def total(self) -> float:
-        moves = sum(self._moves[stay][register] for stay, register in self.registers.items())
+        moves = fsum(self._moves[stay][register] for stay, register in self.registers.items())
         return moves + self._price_of_steps(range(len(self._body)))
 
     def choose(self, stays: Sequence[Stay], margin: float) -> None:
@@ -208,4 +209,4 @@ class Choice:
 
     def _price_of_steps(self, indices: Iterable[int]) -> float:
         tables, placings, held = self._step_prices, self._placings, self._held
-        return sum([tables[index][placings[index], held[index]] for index in indices])
+        return fsum([tables[index][placings[index], held[index]] for index in indices])

@@ -36,7 +36,6 @@ Placing = tuple[tuple[tuple[Variable, str], ...], str]
 IN_MEMORY: Placing = ((), "")
 
 
-
 class Prices:
     def __init__(self, quoter: Quoter) -> None:
         self.quoter = quoter

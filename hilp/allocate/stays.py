@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence, Set
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import fsum
 
 from hilp.code.cost import Cost
 from hilp.ir import steps
@@ -197,4 +198,4 @@ def price_on_edges(
     weights: dict[int, float] = defaultdict(float)
     for source, target in edges:
         weights[target] += min(costs[max(source, 0)].weight, costs[target].weight)
-    return sum(size + states * min(weight, costs[to].weight) for to, weight in weights.items())
+    return fsum(size + states * min(weight, costs[to].weight) for to, weight in weights.items())

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
+from math import fsum
 from operator import mul
 
 from hilp.ir import steps
@@ -101,7 +102,7 @@ class Profile:
         self.runs: dict[Procedure, float] = defaultdict(float)  # how often each is entered
         for root in program.roots:
             self.runs[root] = 1.0 if root.interrupt is None else _INTERRUPTS
-        self.states = sum(runs * self._states_of_call(root) for root, runs in self.runs.items())
+        self.states = fsum(runs * self._states_of_call(root) for root, runs in self.runs.items())
         for procedure in reversed(self._states):
             for callee, times in self._calls[procedure]:
                 runs = self.runs[callee] + self.runs[procedure] * times
@@ -123,7 +124,7 @@ class Profile:
         return (
             _own_states(step)
             + _outside_states(step)
-            + sum(map(self._states_of_call, _callees(step, self._program)))
+            + fsum(map(self._states_of_call, _callees(step, self._program)))
         )
 
     def _states_of_call(self, procedure: Procedure) -> float:
@@ -132,7 +133,7 @@ class Profile:
             calls = self._calls[procedure] = [
                 (callee, times) for step, times in body for callee in _callees(step, self._program)
             ]
-            inner = sum(times * self._states_of_call(callee) for callee, times in calls)
-            own = sum(times * (_own_states(step) + _outside_states(step)) for step, times in body)
+            inner = fsum(times * self._states_of_call(callee) for callee, times in calls)
+            own = fsum(times * (_own_states(step) + _outside_states(step)) for step, times in body)
             self._states[procedure] = min(own + inner, _MOST_RUNS)
         return self._states.get(procedure, 0.0)

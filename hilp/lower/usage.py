@@ -42,7 +42,8 @@ def reads(expression: Expression) -> Registers:
         return MASKS[expression.name]
     mask = NOTHING
     for part in parts(expression):
-        mask |= reads(part)
+        if read := reads(part):
+            mask |= read
     if isinstance(expression, Operation | Rotate) and expression.operator in CARRY_READERS:
         before = expression.left if isinstance(expression, Operation) else expression.operand
         mask |= CY - defines(before)

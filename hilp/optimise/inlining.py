@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
+from math import fsum
 
 from emu8080.debug.info import COPY
 from hilp.code.control import CONDITION, Transfer
@@ -87,7 +88,7 @@ def _worth_inlining(
             grown, saved = size + _RET_SIZE, _RET_STATES
         prices[id(call)] = call.site.cost.price(grown, -saved)
     singly = {call for call, price in prices.items() if price <= 0}
-    rest = sum(prices[id(call)] for call, _ in calls if id(call) not in singly)
+    rest = fsum(prices[id(call)] for call, _ in calls if id(call) not in singly)
     return set(prices) if is_last_use and rest <= size_of(routine.lines) else singly
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from math import fsum
 from operator import attrgetter
 
 from hilp.code.control import Transfer
@@ -36,7 +37,7 @@ def size_of(lines: Iterable[Line | Data]) -> int:
 
 def price_of(lines: Iterable[Line]) -> float:
     """The price of code whose places may differ in weight."""
-    return sum(line.site.cost.price(line.size, line.states) for line in lines)
+    return fsum(line.site.cost.price(line.size, line.states) for line in lines)
 
 
 def mentioned(lines: Iterable[Line | Data]) -> list[str]:

@@ -218,7 +218,7 @@ class Sharing:
         return -self.lines[start].site.cost.price(call_size - repeat.size, states)
 
     def _gain(self, repeat: Repeat, call_size: int) -> float:
-        saved = sum(self._saving(repeat, start, call_size) for start in repeat.starts)
+        saved = math.fsum(self._saving(repeat, start, call_size) for start in repeat.starts)
         return saved - self._body_size(repeat)
 
     def _extract(self, repeats: list[Repeat]) -> list[str]:
@@ -231,7 +231,7 @@ class Sharing:
             names.append(name)
             calls |= dict.fromkeys(repeat.starts, (name, repeat.length))
             run = self.lines[first : first + repeat.length]
-            cost = Cost(sum(self.lines[start].site.cost.weight for start in repeat.starts))
+            cost = Cost(math.fsum(self.lines[start].site.cost.weight for start in repeat.starts))
             body = [replace(line, site=Site(line.site.position, SHARED, cost)) for line in run]
             bodies += [
                 Label(name, body[0].site),
