@@ -1,3 +1,5 @@
+"""`emu8080 debug`: an image under the monitor."""
+
 from __future__ import annotations
 
 import sys
@@ -6,14 +8,12 @@ from typing import Any
 
 import click
 
-from emu8080.cli.board import board_machine, board_options, check_board_options
-from emu8080.cli.cpm import CpmOptions, cpm_options
-from emu8080.cli.run import bare_machine
+from emu8080.cli.machine import MachineOptions, machine_options
 from emu8080.cpu import Stop
 from emu8080.debug import DebugInfo, read_debug_info, run_monitor
-from emu8080.engines.choice import ENGINES
-from emu8080.host.commandline import ADDRESS, INPUT_FAULT, Integer, warn
-from emu8080.image import Image, format_of, read_image
+from emu8080.host.commandline import INPUT_FAULT, Integer, warn
+from emu8080.image import Image
+from emu8080.machine.keyboard import LineEndings
 
 
 class _SharedTerminal:
@@ -38,46 +38,22 @@ class _SharedTerminal:
         if not seconds:
             return b""
         line = sys.stdin.buffer.readline(4096) if sys.stdin else b""
-        return line.replace(b"\r\n", b"\r").replace(b"\n", b"\r") or None
+        return LineEndings().as_returns(line) or None
 
 
 @click.command("debug")
-@click.argument("image")
+@machine_options
 @click.option("--debug-info", metavar="FILE", help="Names and lines, from hilp build --debug-info.")
 @click.option("--script", metavar="FILE", help="Do the commands in this file, then leave.")
-@click.option("--engine", type=click.Choice(ENGINES), default="auto", show_default=True)
 @click.option("--max-cycles", type=Integer(1), help="The most states that one command may run.")
-@click.option("--origin", type=ADDRESS, help="Where a .bin file is loaded.")
-@click.option("--rom", is_flag=True, help="Write-protect the image.")
-@cpm_options
-@board_options
 def command(
-    image: str,
-    debug_info: str | None,
-    script: str | None,
-    engine: str,
-    max_cycles: int | None,
-    origin: int | None,
-    rom: bool,
-    cpm: bool,
-    **options: Any,
+    debug_info: str | None, script: str | None, max_cycles: int | None, **given: Any
 ) -> None:
     """Step through a HEX, BIN or COM image in the monitor; `help` there lists its commands."""
-    under_cpm = cpm or (options["board"] is None and format_of(image) == "com")
-    system = CpmOptions.take(options, under_cpm)
-    check_board_options(**options, rom=rom, cpm=cpm)
-    terminal = _SharedTerminal()
-    if options["board"] is None:
-        origin = origin or 0
-        cpu = bare_machine(image, origin, engine, cpm=under_cpm, rom=rom)
-        if under_cpm:
-            files = click.get_current_context().with_resource(ExitStack())
-            system.install(cpu, terminal.write, terminal, files)
-    else:
-        board = board_machine(image, origin, engine, terminal.write, terminal, **options)
-        cpu, origin = board.cpu, board.spec.program_space.start if origin is None else origin
+    terminal, files = _SharedTerminal(), click.get_current_context().with_resource(ExitStack())
+    cpu, image, *_ = MachineOptions(**given).build(terminal.write, terminal, files)
     info = None if debug_info is None else read_debug_info(debug_info)
-    if info and not _belong_together(info, read_image(image, origin)):
+    if info and not _belong_together(info, image):
         warn("the debug file does not end where the image does; is it from another build?")
     if run_monitor(cpu, terminal.say, info, script=script, max_cycles=max_cycles) is Stop.LIMIT:
         sys.exit(INPUT_FAULT)

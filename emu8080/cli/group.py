@@ -1,4 +1,4 @@
-"""The `emu8080` command. Each subcommand parses its arguments, calls the library and prints."""
+"""The group of subcommands. Each is imported only when it is used."""
 
 import click
 

@@ -9,6 +9,8 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
+from emu8080.machine.keyboard import LineEndings
+
 LEAVE_KEY, _LEAVE = "Ctrl-]", b"\x1d"
 
 
@@ -19,7 +21,8 @@ class StandardInput(ExitStack):
     def __init__(self, before_reading: Callable[[], object]) -> None:
         super().__init__()
         self._before_reading = before_reading
-        self._started = self._after_return = False
+        self._started = False
+        self._line_endings = LineEndings()
         self._interrupt_key = b"\x03"
 
     @property
@@ -45,11 +48,7 @@ class StandardInput(ExitStack):
             keys = self._read(descriptor)
         else:
             return b""
-        if not keys:
-            return None
-        rest = keys.removeprefix(b"\n") if self._after_return else keys
-        self._after_return = keys.endswith(b"\r")
-        return rest.replace(b"\r\n", b"\r").replace(b"\n", b"\r")
+        return self._line_endings.as_returns(keys) if keys else None
 
     def _descriptor(self) -> int | None:
         try:

@@ -57,14 +57,14 @@ class Disks:
             30: self._set_attributes,
             33: self._read_random,
             34: self._write_random,
-            35: self._measure,
-            36: self._tell,
+            35: self._file_size,
+            36: self._set_random_record,
             40: self._write_random,  # the host fills every gap with zeros
         }
         self.functions: dict[int, Callable[[int], int]] = {
             13: self._reset,
             14: self._select,
-            18: lambda _: self._search_on(),
+            18: lambda _: self._search_next(),
             24: lambda _: self._logged_in,
             25: lambda _: self._current,
             26: self._set_dma,
@@ -83,7 +83,7 @@ class Disks:
             return function(fcb)
         except OSError as error:
             cause = f"{spelled(fcb.name())}: {error.strerror or error}"
-            raise _bdos_error(self._number(fcb), "Bad Sector", cause) from error
+            raise _bdos_error(self._drive_number(fcb), "Bad Sector", cause) from error
 
     # Drives
 
@@ -143,15 +143,15 @@ class Disks:
         self._logged_in |= 1 << number
         return self._drives[number]
 
-    def _number(self, fcb: Fcb) -> int:
+    def _drive_number(self, fcb: Fcb) -> int:
         code = fcb[fields.DRIVE] & 0x1F
         return self._current if code in (0, _ANY & 0x1F) else code - 1
 
     def _drive(self, fcb: Fcb) -> Drive:
-        return self._log_in(self._number(fcb))
+        return self._log_in(self._drive_number(fcb))
 
     def _drive_to_change(self, fcb: Fcb) -> Drive:
-        drive, number = self._drive(fcb), self._number(fcb)
+        drive, number = self._drive(fcb), self._drive_number(fcb)
         if self._read_only_vector() >> number & 1:
             cause = f"the drive is read-only, and the program would change {spelled(fcb.name())}"
             raise _bdos_error(number, "R/O", cause)
@@ -159,7 +159,7 @@ class Disks:
 
     def _check_writable(self, fcb: Fcb, path: Path) -> None:
         if _is_read_only(path):
-            raise _bdos_error(self._number(fcb), "File R/O", f"{path.name} is read-only")
+            raise _bdos_error(self._drive_number(fcb), "File R/O", f"{path.name} is read-only")
 
     # The directory
 
@@ -185,9 +185,9 @@ class Disks:
             self._found = iter(self._entries(self._drive(fcb), _ALL_NAMES, _ANY))
         else:
             self._found = iter(self._entries(self._drive(fcb), fcb.name(), _first_extent(fcb)))
-        return self._search_on()
+        return self._search_next()
 
-    def _search_on(self) -> int:
+    def _search_next(self) -> int:
         if (entry := next(self._found, None)) is None:
             return _FAILED
         deposit(self._memory, self._dma, entry.ljust(RECORD, _UNUSED))
@@ -305,12 +305,12 @@ class Disks:
         fcb.seek(*divmod(afterwards, EXTENT_RECORDS), self._records.count(path))
         return _OK
 
-    def _measure(self, fcb: Fcb) -> int:
+    def _file_size(self, fcb: Fcb) -> int:
         path = self._drive(fcb).path(fcb.name())
         fcb.random = self._records.count(path) if path else 0
         return _OK if path else _FAILED
 
-    def _tell(self, fcb: Fcb) -> int:
+    def _set_random_record(self, fcb: Fcb) -> int:
         fcb.random = fcb.position
         return _OK
 

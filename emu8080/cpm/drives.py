@@ -24,7 +24,7 @@ class Drive:
         if not self.folder.is_dir():
             raise InputError("a drive must be a folder, and this is not one", Position(str(folder)))
         self._entries: dict[bytes, tuple[Path, Path]] = {}  # each entry, and where it leads
-        self._spellings: dict[bytes, str] = {}  # a file that is deleted and made again keeps it
+        self._spellings: dict[bytes, str] = {}  # kept for a file that is deleted and made again
 
     def search(self, pattern: bytes) -> list[bytes]:
         """The names that match now, in order."""

@@ -76,5 +76,5 @@ def extent_fields(extent: int, records: int) -> bytes:
 
 
 def extents_of(records: int) -> range:
-    """An empty file has one too."""
+    """The numbers of a file's extents. An empty file has one too."""
     return range(max(1, -(-records // EXTENT_RECORDS)))

@@ -16,18 +16,21 @@ _BINARY_TYPES = frozenset(
     (".COM", ".BIN", ".OVL", ".OVR", ".REL", ".IRL", ".PRL", ".SPR", ".CRL", ".OBJ", ".ROM", ".LBR")
 )
 _CONTROL = re.compile(rb"[\x00-\x06\x08\x0e-\x1a\x1c-\x1f\x7f]")
-_BARE_LINE_FEED = re.compile(rb"(?<!\r)\n")
+# LF CR is not a line ending: MBASIC saves it where a program line goes on in the next row.
+_BARE_LINE_FEED = re.compile(rb"(?<!\r)\n(?!\r(?!\n))")
 _ASCII = bytes(range(0x80))
 _MOST_ACCENTS = 0.1  # the share of bytes beyond ASCII in a text that is not UTF-8
 
 
 def as_cpm_text(content: bytes) -> bytes | None:
-    """A host's text with CR LF endings and no byte-order mark. None if there is nothing to change,
-    or if it is no text. Padding with ^Z to whole records shows that CP/M wrote it; in a file
-    of another size, it shows a text of CP/M's whose CRs a tool such as git has removed."""
+    """A host's text with CR LF endings and no byte-order mark.
+
+    None if there is nothing to change, or if the content is not text.
+    """
     text, _, padding = content.partition(END_OF_TEXT)
-    if text != content and not len(content) % RECORD:
-        return None
+    is_padded = text != content and not len(content) % RECORD
+    if is_padded and b"\r" in text:
+        return None  # a CP/M program wrote it, and meant any LF that stands alone
     if _CONTROL.search(text) or _CONTROL.search(padding.translate(None, b"\0" + END_OF_TEXT)):
         return None
     try:
@@ -36,7 +39,7 @@ def as_cpm_text(content: bytes) -> bytes | None:
         if len(text.translate(None, _ASCII)) > _MOST_ACCENTS * len(text):
             return None
     converted = _BARE_LINE_FEED.sub(b"\r\n", text.removeprefix(codecs.BOM_UTF8))
-    return None if converted == text else converted + content[len(text) :]
+    return None if converted == text else converted + content[len(text) :].rstrip(END_OF_TEXT)
 
 
 def _padded(content: bytes) -> bytes:
@@ -44,7 +47,7 @@ def _padded(content: bytes) -> bytes:
 
 
 class Records:
-    """The content of files on all drives, since two drives may share a folder."""
+    """Reads and writes records. One serves all drives, since two drives may share a folder."""
 
     def __init__(self, convert_text: bool) -> None:
         self._convert_text = convert_text
@@ -100,7 +103,7 @@ class Records:
 
 
 def _write_whole(path: Path, offset: int, data: bytes) -> None:
-    """The part that makes the file longer goes first, as that is the part which can fail."""
+    """Write all of the data or none. The part beyond the file's end can fail, so it goes first."""
     with path.open("r+b", buffering=0) as file:
         size = file.seek(0, os.SEEK_END)
         inside = min(max(size - offset, 0), len(data))

@@ -1,4 +1,4 @@
-"""The little of the system that is in the 8080's memory: page zero, the entries and the stack.
+"""The part of CP/M that lies in the 8080's memory: page zero, the entry points and the stack.
 
 An entry holds an OUT, whose handler does the work and returns for it. A poll of the keyboard is
 an IN, which native code can answer by itself.
@@ -71,8 +71,11 @@ def install(cpu: Cpu, tail: str) -> None:
     memory.set_word(cpu.sp, 0)  # a final RET leaves too
 
 
-def lead_through_polling_code(cpu: Cpu) -> None:
-    """Only programs that poll get this, so that for all others a call takes 20 states."""
+def install_fast_polling(cpu: Cpu) -> None:
+    """Route BDOS calls through code that answers a poll without Python.
+
+    This is done at a program's first poll, so that a call takes 20 states in all other programs.
+    """
     if cpu.memory[_BDOS : _BDOS + len(TRAP)] == TRAP:
         for address, code in _POLLING_CODE.items():
             cpu.memory[address:] = b"".join(code)

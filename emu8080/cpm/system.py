@@ -10,14 +10,16 @@ from collections.abc import Callable, Mapping
 from emu8080.cpm import resident
 from emu8080.cpm.disks import Disks
 from emu8080.cpm.drives import Drive
+from emu8080.cpm.editing import LineEditor, Reboot
 from emu8080.cpm.fcb import deposit
+from emu8080.cpm.keys import END_OF_FILE, InputEnded, KeyQueue, KeyReader
 from emu8080.cpm.resident import ENTRIES, IO_BYTE, POLL_PORT, POLLS, TRAP, TRAP_PORT
-from emu8080.cpm.terminal import END_OF_FILE, InputEnded, KeyReader, Keys, Reboot, Terminal
 from emu8080.cpu import Cpu, Stop
 from emu8080.host.errors import InputError
 from emu8080.isa.instructions import ENCODINGS
+from emu8080.machine.keyboard import Keyboard
 from emu8080.machine.state import FLOATING_BUS
-from emu8080.machine.waiting import Keyboard, PollWatch
+from emu8080.machine.waiting import PollWatch
 
 _VERSION = 0x22
 _TRUE = 0xFF
@@ -32,7 +34,7 @@ class Console:
     `keyboard` is the bytes to be typed, or a source of them; after its end come ^Zs. With `paced`,
     a poll finds such a key only if the program is waiting for it, and a program that waits after
     the first ^Z stops with Stop.NO_INPUT. A run stops with Stop.LIMIT once `max_calls` console
-    calls have been made. `printer` gets what is listed or punched, which else goes to `write`."""
+    calls have been made. What is listed or punched goes to `printer`, or else to `write`."""
 
     def __init__(
         self,
@@ -51,8 +53,8 @@ class Console:
         self._calls = 0
         self._cpu, self._write, self._max_calls = cpu, write, max_calls
         self._printer = printer or write
-        self._keys, self._watch = Keys(keyboard, paced), PollWatch()
-        self._terminal = Terminal(write, self._keys)
+        self._keys, self._watch = KeyQueue(keyboard, paced), PollWatch()
+        self._editor = LineEditor(write, self._keys)
         self._disks = Disks(cpu.memory, drives or {}, convert_text, resident.DISK_TABLES)
         resident.install(cpu, tail)
         self._other_output = cpu.on_output(TRAP_PORT, self._on_trap)
@@ -84,19 +86,19 @@ class Console:
     def _bdos(self, function: int, de: int) -> int:
         memory, byte = self._cpu.memory, de & 0xFF
         if function == 11 or (function == 6 and byte >= 0xFE):
-            resident.lead_through_polling_code(self._cpu)
+            resident.install_fast_polling(self._cpu)
             if not self._key_ready():
                 return 0
             if function == 11 or byte == 0xFE:
                 return _TRUE
-        self._note_work(console_calls=function < 12)
+        self._note_activity(console_calls=function < 12)
         match function:
             case 0:
                 raise Reboot
             case 1:
-                return self._terminal.read_key()
+                return self._editor.read_key()
             case 2:
-                self._terminal.print(bytes([byte]))
+                self._editor.print(bytes([byte]))
             case 3:
                 return END_OF_FILE
             case 4 | 5:
@@ -110,9 +112,9 @@ class Console:
             case 8:
                 memory[IO_BYTE] = byte
             case 9:
-                self._terminal.print(self._string_at(de))
+                self._editor.print(self._string_at(de))
             case 10:
-                line = self._terminal.read_line(memory[de])
+                line = self._editor.read_line(memory[de])
                 deposit(memory, de + 1, bytes([len(line)]) + line)
             case 12:
                 return _VERSION
@@ -124,7 +126,7 @@ class Console:
 
     def _bios(self, name: str) -> None:
         cpu = self._cpu
-        self._note_work(console_calls=1)
+        self._note_activity(console_calls=1)
         match name:
             case "BOOT" | "WBOOT":
                 cpu.cycles -= _JUMPS_TO_WARM_BOOT
@@ -161,7 +163,7 @@ class Console:
             cpu.hold_input(POLL_PORT, 0, cpu.cycles + watch.quiet_states)
         return False
 
-    def _note_work(self, console_calls: int) -> None:
+    def _note_activity(self, console_calls: int) -> None:
         self._watch.restart()
         self._cpu.release_input(POLL_PORT)
         self._calls += console_calls
@@ -175,5 +177,5 @@ class Console:
             text, found, _ = (memory[address:] + memory[:address]).partition(b"$")
         if not found:
             raise InputError(f"BDOS function 9 found no $ to end the string at {address:04X}H")
-        self._note_work(console_calls=len(text) // 64)
+        self._note_activity(console_calls=len(text) // 64)
         return text

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from emu8080.machine.waiting import Keyboard
+from emu8080.machine.keyboard import Keyboard
 
 MAX_OUTPUT = 1 << 20
 

@@ -21,17 +21,6 @@ _SHORTEST_HOLD, _LONGEST_HOLD, _LONGEST_HOLD_WHILE_IDLE = 4_000, 4_000_000, 20_0
 _LONGEST_ROUND = 64  # in looks
 
 
-class Keyboard(Protocol):
-    """A source of keys on the host, such as standard input."""
-
-    @property
-    def is_live(self) -> bool:
-        """True if a person is typing, so that each key is meant for this moment."""
-
-    def poll(self, seconds: float) -> bytes | None:
-        """The keys that come within this time, if any. None if no more ever will."""
-
-
 class Machine(Protocol):
     cycles: int
 
