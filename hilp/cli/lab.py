@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import threading
 import webbrowser
+from collections.abc import Sequence
+from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from emu8080.host.commandline import Integer
+from emu8080.host.errors import InputError
+from hilp.cli.bench import bench_options
 from hilp.cli.extras import require_lab
 
 
@@ -33,8 +38,13 @@ def command(
     the sources of the current folder, or of SRC's if that lies elsewhere.
     """
     require_lab("nicegui")
-    from hilp.lab.web.opening import Opening
-    from hilp.lab.web.server import serve
+    from hilp.lab.web.choices import Choices
+    from hilp.lab.web.start_up import StartUp
+    from hilp.lab.web.workers import warm_up
+
+    start_up = StartUp.checked(source, Choices(plant or "", board or ""), read_options)
+    warm_up()
+    from hilp.lab.web.server import serve  # slow to import, so the workers start meanwhile
 
     def announce(address: str) -> None:
         click.echo(address)
@@ -42,4 +52,22 @@ def command(
         if browser:  # a browser in the terminal would not return until it was closed
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
-    serve(Opening.checked(source, plant, board), port, announce)
+    serve(start_up, port, announce)
+
+
+def read_options(words: Sequence[str]) -> dict[str, Any]:
+    """The settings that these options of `hilp run` give."""
+
+    @click.command(add_help_option=False)
+    @bench_options
+    def options(**_: Any) -> None: ...
+
+    try:
+        parsed = options.make_context("hilp run", list(words))
+    except click.UsageError as error:
+        raise InputError(error.format_message()) from None
+    return {
+        name: value
+        for name, value in parsed.params.items()
+        if parsed.get_parameter_source(name) is ParameterSource.COMMANDLINE
+    }

@@ -28,7 +28,7 @@ class Finding(NamedTuple):
     notes: tuple[Finding, ...] = ()
 
 
-class Price(NamedTuple):
+class LineCost(NamedTuple):
     """Bytes, and the states of going once through every instruction, with no call or jump taken."""
 
     bytes: int = 0
@@ -38,9 +38,13 @@ class Price(NamedTuple):
 @dataclass(frozen=True)
 class Analysis:
     source: Source
+    real: int
     findings: tuple[Finding, ...]
-    names: Names  # empty for assembly and PL/M
     program: Program | None  # None if it does not build
+
+    @cached_property
+    def names(self) -> Names:
+        return names_in(self.source, self.real)
 
     @property
     def symbols(self) -> list[Definition]:
@@ -48,15 +52,15 @@ class Analysis:
         return [each for each in self.names.definitions if each.place.file == self.source.name]
 
     @cached_property
-    def prices(self) -> dict[tuple[str, int], Price]:
+    def line_costs(self) -> dict[tuple[str, int], LineCost]:
         """By file and line, for each line that has code or data of its own."""
-        prices: dict[tuple[str, int], Price] = {}
+        line_costs: dict[tuple[str, int], LineCost] = {}
         for placed in self.program.placed if self.program else ():
             if placed.is_loaded and (at := (item := placed.item).site.position):
-                size, states = prices.get((at.file, at.line), Price())
+                size, states = line_costs.get((at.file, at.line), LineCost())
                 states += item.states if isinstance(item, Instruction) else 0
-                prices[at.file, at.line] = Price(size + item.size, states)
-        return prices
+                line_costs[at.file, at.line] = LineCost(size + item.size, states)
+        return line_costs
 
     def facts(self, definition: Definition) -> list[str]:
         """Where the build has put a name, and what it costs."""
@@ -72,17 +76,18 @@ class Analysis:
         if definition.role == "procedure":
             file, first = definition.place[:2]
             lines = (
-                self.prices.get((file, n), Price()) for n in range(first, definition.last_line + 1)
+                self.line_costs.get((file, n), LineCost())
+                for n in range(first, definition.last_line + 1)
             )
-            total = Price(*map(sum, zip(*lines, strict=True)))
+            total = LineCost(*map(sum, zip(*lines, strict=True)))
             facts = facts or ["inlined" if total.bytes else "not in the ROM"]
-            facts += [priced(total)] if total.bytes else []
+            facts += [cost_text(total)] if total.bytes else []
         return facts
 
 
-def priced(price: Price) -> str:
-    states = f", {_counted(price.states, 'state')}" if price.states else ""
-    return _counted(price.bytes, "byte") + states
+def cost_text(cost: LineCost) -> str:
+    states = f", {_counted(cost.states, 'state')}" if cost.states else ""
+    return _counted(cost.bytes, "byte") + states
 
 
 def _counted(number: int, noun: str) -> str:
@@ -98,8 +103,6 @@ def analyse(
     that only looks for errors returns None.
     """
     text = clean_text(source.text)
-    is_hilp = source.language == "hilp" and len(text) <= MAX_SOURCE_BYTES
-    names = Names(source.name, text if is_hilp else "", real, source.unsaved)
     program: Program | None = None
     diagnostics: Sequence[Diagnostic]
     try:
@@ -111,7 +114,14 @@ def analyse(
         diagnostics = error.diagnostics
     except Exception as error:  # a fault of ours must not take the editor down with it
         diagnostics = [Diagnostic(f"the compiler failed on this source: {error!r}")]
-    return Analysis(source, located(diagnostics, source.name, text.split("\n")), names, program)
+    return Analysis(source, real, located(diagnostics, source.name, text.split("\n")), program)
+
+
+def names_in(source: Source, real: int) -> Names:
+    """These need no build. Assembly and PL/M have none."""
+    text = clean_text(source.text)
+    is_hilp = source.language == "hilp" and len(text) <= MAX_SOURCE_BYTES
+    return Names(source.name, text if is_hilp else "", real, source.unsaved)
 
 
 def located(diagnostics: Iterable[Diagnostic], file: str, lines: list[str]) -> tuple[Finding, ...]:

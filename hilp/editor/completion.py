@@ -21,9 +21,7 @@ class Suggestion(NamedTuple):
     comment: str = ""
 
 
-def suggestions(
-    names: Names, file: str, line: int, column: int, real: int = 16
-) -> list[Suggestion]:
+def suggestions(names: Names, file: str, line: int, column: int) -> list[Suggestion]:
     """The likeliest come first. The editor narrows them down by what has been typed."""
     lines = names.tokens.get(file, [])
     before = [t for t in (lines[line - 1] if 0 < line <= len(lines) else []) if t.column < column]
@@ -40,7 +38,7 @@ def suggestions(
     )
     if typed.startswith(".") or (before and before[-1].text == "."):
         return _after_a_dot(names, file, line, before if typed.startswith(".") else before[:-1])
-    own = names.visible(file, line)
+    own, real = names.visible(file, line), names.real
     library = filter(None, (library_definition(name, real) for name in sorted(library_index(real))))
     if before and before[-1].word in ("CALL", "GOTO"):
         return [_of(each) for each in (*own, *library) if each.role in ("procedure", "label")]

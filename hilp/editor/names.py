@@ -29,7 +29,7 @@ class _Unit:
 
 class Names:
     def __init__(self, file: str, text: str, real: int, unsaved: Mapping[str, str]) -> None:
-        self._real, self._unsaved = real, unsaved
+        self.file, self.real, self._unsaved = file, real, unsaved
         self.definitions: list[Definition] = []
         self.tokens: dict[str, list[list[Token]]] = {}  # by file, then by line
         self.includes: dict[Range, str] = {}
@@ -77,7 +77,7 @@ class Names:
                     self._include(event, chain)
 
     def _include(self, include: Include, chain: list[str]) -> None:
-        path = included_path(include.token.text[1:-1], chain[-1], include_folders(self._real))
+        path = included_path(include.token.text[1:-1], chain[-1], include_folders(self.real))
         if path is None or len(chain) > MAX_INCLUDE_DEPTH or self._lines_left < 0:
             return
         self.includes[_range(chain[-1], include.token)] = str(path)
@@ -99,7 +99,7 @@ class Names:
             return unit.types[name]
         own = unit.values.get((use.procedure, name)) or unit.values.get((None, name))
         exported = self.exports.get(name) if name in unit.globals else None
-        return own or exported or unit.types.get(name) or library_definition(name, self._real)
+        return own or exported or unit.types.get(name) or library_definition(name, self.real)
 
     def at(self, file: str, line: int, column: int) -> Definition | None:
         """What the name at this place refers to. The column after its end counts too."""
@@ -109,6 +109,15 @@ class Names:
     def included_at(self, file: str, line: int, column: int) -> str | None:
         found = (self.includes.get(_range(file, token)) for token in self._near(file, line, column))
         return next(filter(None, found), None)
+
+    def include_of(self, included: str, file: str) -> Range | None:
+        """The INCLUDE in `file` that leads to `included`, however many files lie between."""
+        for _ in range(MAX_INCLUDE_DEPTH):
+            place = next((at for at, path in self.includes.items() if path == included), None)
+            if not place or place.file == file:
+                return place
+            included = place.file
+        return None
 
     def _near(self, file: str, line: int, column: int) -> Iterator[Token]:
         lines = self.tokens.get(file, [])

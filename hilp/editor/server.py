@@ -6,18 +6,22 @@ import asyncio
 import os
 import re
 from importlib.metadata import version
+from itertools import accumulate
 
 from lsprotocol import types as lsp
 from pygls import uris
 from pygls.lsp.server import LanguageServer
 
-from hilp.editor.analysis import Analysis, Finding, priced
+from hilp.editor.analysis import Finding, cost_text
 from hilp.editor.completion import suggestions
 from hilp.editor.declarations import Definition, Range
+from hilp.editor.names import Names
+from hilp.editor.stated import LEVELS
 from hilp.editor.tokens import Kind
 from hilp.editor.workspace import Workspace
 
 _QUIET_SECONDS = 0.15  # a file is checked once the typing has paused for this long
+_LINE_END = re.compile(r"\r\n?|\n")
 
 _AtPosition = lsp.HoverParams | lsp.DefinitionParams | lsp.ReferenceParams | lsp.CompletionParams
 
@@ -49,10 +53,14 @@ _LEGEND = sorted(
 
 class HilpServer(LanguageServer):
     def __init__(self) -> None:
-        super().__init__("hilp", version("hilp8080"))
+        # pygls also ends a line at a form feed, and would misplace a change to part of the text.
+        whole_texts = lsp.TextDocumentSyncKind.Full
+        super().__init__("hilp", version("hilp8080"), text_document_sync_kind=whole_texts)
+        self.has_client = False
         self.files = Workspace()
         self._uris: dict[str, str] = {}
-        self._pending: asyncio.TimerHandle | None = None
+        self._lines: dict[str, list[str]] = {}  # of each open file, by its URI
+        self._pending: asyncio.Task[None] | None = None
 
     def file_of(self, uri: str) -> str:
         """A buffer that has no file yet is taken to be HILP in the current folder."""
@@ -61,32 +69,42 @@ class HilpServer(LanguageServer):
         return file
 
     def changed(self, uri: str) -> None:
-        self.files.edit(self.file_of(uri), self.workspace.get_text_document(uri).source)
-        self.check_soon()
+        text = self.workspace.get_text_document(uri).source
+        self._lines[uri] = _LINE_END.split(text)
+        self.files.edit(self.file_of(uri), text)
+        self._check_soon()
 
-    def check_soon(self) -> None:
+    def closed(self, uri: str) -> None:
+        self._lines.pop(uri, None)
+        self.files.edit(self.file_of(uri), None)
+        self._publish(uri, [])
+        self._check_soon()
+
+    def _check_soon(self) -> None:
         if self._pending:
             self._pending.cancel()
-        self._pending = asyncio.get_running_loop().call_later(_QUIET_SECONDS, self._check)
+        self._pending = asyncio.create_task(self._check())
 
-    def _check(self) -> None:
-        for file in self.files.files:
-            analysis, name = self.files.analysis(file)
-            is_root = name == analysis.source.name
-            found = [f for f in analysis.findings if is_root or f.place.file == name]
-            self.publish(
-                self._uris[file], [self._diagnostic(each, analysis, name) for each in found]
-            )
+    async def _check(self) -> None:
+        """The file that was edited last comes first."""
+        await asyncio.sleep(_QUIET_SECONDS)
+        for file in reversed(self.files.files):
+            names, name = self.files.names(file)
+            analysis = await asyncio.wrap_future(self.files.analysis(file))
+            found = [f for f in analysis.findings if name in (names.file, f.place.file)]
+            self._publish(self._uris[file], [self._diagnostic(each, names, name) for each in found])
 
-    def publish(self, uri: str, diagnostics: list[lsp.Diagnostic]) -> None:
+    def _publish(self, uri: str, diagnostics: list[lsp.Diagnostic]) -> None:
         self.text_document_publish_diagnostics(lsp.PublishDiagnosticsParams(uri, diagnostics))
 
-    def _diagnostic(self, finding: Finding, analysis: Analysis, file: str) -> lsp.Diagnostic:
+    def _diagnostic(self, finding: Finding, names: Names, file: str) -> lsp.Diagnostic:
         place, message, notes = finding.place, finding.message, finding.notes
         if place.file != file:  # show it at the INCLUDE line that leads there
-            lines = {path: at for at, path in analysis.names.includes.items() if at.file == file}
             message = f"{os.path.basename(place.file)}:{place.line}: {message}"
-            place, notes = lines.get(place.file, Range(file, 1, 1, 1)), (finding, *notes)
+            place, notes = (
+                names.include_of(place.file, file) or Range(file, 1, 1, 1),
+                (finding, *notes),
+            )
         return lsp.Diagnostic(
             self.location(place).range,
             message,
@@ -97,14 +115,13 @@ class HilpServer(LanguageServer):
             ],
         )
 
-    def at(self, request: _AtPosition) -> tuple[Analysis, str, int, int]:
-        """The analysis, and the file, line and column that a request is about."""
-        analysis, file = self.files.analysis(self.file_of(request.text_document.uri))
-        document = self.workspace.get_text_document(request.text_document.uri)
-        position = document.position_codec.position_from_client_units(
-            document.lines, request.position
-        )
-        return analysis, file, request.position.line + 1, position.character + 1
+    def at(self, request: _AtPosition) -> tuple[Names, str, int, int]:
+        """The program's names, and the file, line and column that a request is about."""
+        uri, line = request.text_document.uri, request.position.line + 1
+        names, file = self.files.names(self.file_of(uri))
+        wanted = request.position.character
+        ends = accumulate(map(self._units, self._line(uri, line) or " " * min(wanted, 10_000)))
+        return names, file, line, 1 + sum(end <= wanted for end in ends)
 
     def location(self, place: Range, last_line: int = 0) -> lsp.Location:
         """With `last_line`, the range is of whole lines."""
@@ -114,14 +131,18 @@ class HilpServer(LanguageServer):
             return lsp.Location(
                 uri, lsp.Range(lsp.Position(place.line - 1, 0), lsp.Position(last_line, 0))
             )
-        is_open = uri in self.workspace.text_documents
-        lines = self.workspace.get_text_document(uri).lines if is_open else []
-        text = lines[place.line - 1] if place.line <= len(lines) else " " * place.end
-        start, end = (lsp.Position(place.line - 1, self.units(text[: n - 1])) for n in place[2:])
+        text = self._line(uri, place.line) or " " * place.end
+        start, end = (lsp.Position(place.line - 1, self._units(text[: n - 1])) for n in place[2:])
         return lsp.Location(uri, lsp.Range(start, end))
 
-    def units(self, text: str) -> int:
+    def _line(self, uri: str, number: int) -> str:
+        """Empty if the file is not open."""
+        return "".join(self._lines.get(uri, [])[number - 1 : number])
+
+    def _units(self, text: str) -> int:
         """The text's length as the editor counts it, which is usually in UTF-16."""
+        if text.isascii():
+            return len(text)
         return int(self.workspace.position_codec.client_num_units(text))
 
 
@@ -130,10 +151,11 @@ server = HilpServer()
 
 @server.feature(lsp.INITIALIZE)
 def _initialise(request: lsp.InitializeParams) -> None:
-    options = request.initialization_options
+    server.has_client, options = True, request.initialization_options
     if isinstance(options, dict):
         server.files.real = 32 if options.get("real") == 32 else 16
-        server.files.optimise = options.get("optimise", True)
+        levels = (each for each in LEVELS.values() if each == options.get("optimise"))
+        server.files.optimise = next(levels, True)
 
 
 @server.feature(lsp.TEXT_DOCUMENT_DID_OPEN)
@@ -153,46 +175,45 @@ def _saved(notice: lsp.DidSaveTextDocumentParams) -> None:
 
 @server.feature(lsp.TEXT_DOCUMENT_DID_CLOSE)
 def _closed(notice: lsp.DidCloseTextDocumentParams) -> None:
-    server.files.edit(server.file_of(notice.text_document.uri), None)
-    server.publish(notice.text_document.uri, [])
-    server.check_soon()
+    server.closed(notice.text_document.uri)
 
 
 @server.feature(lsp.TEXT_DOCUMENT_HOVER)
-def _hover(request: lsp.HoverParams) -> lsp.Hover | None:
-    analysis, file, line, column = server.at(request)
-    parts = []
-    if found := analysis.names.at(file, line, column):
+async def _hover(request: lsp.HoverParams) -> lsp.Hover | None:
+    names, file, line, column = server.at(request)
+    build = server.files.analysis(server.file_of(request.text_document.uri))
+    analysis, parts = await asyncio.wrap_future(build), []
+    if found := names.at(file, line, column):
         comment = re.sub(r"[^\w\s,.;:'=/]", r"\\\g<0>", found.comment)  # it is text, not Markdown
         parts = [f"````hilp\n{found.declaration}\n````", comment, ", ".join(analysis.facts(found))]
-    if price := analysis.prices.get((file, line)):
-        parts.append(f"This line: {priced(price)}")
+    if cost := analysis.line_costs.get((file, line)):
+        parts.append(f"This line: {cost_text(cost)}")
     text = "\n\n".join(filter(None, parts))
     return lsp.Hover(lsp.MarkupContent(lsp.MarkupKind.Markdown, text)) if text else None
 
 
 @server.feature(lsp.TEXT_DOCUMENT_DEFINITION)
 def _definition(request: lsp.DefinitionParams) -> lsp.Location | None:
-    analysis, file, line, column = server.at(request)
-    if included := analysis.names.included_at(file, line, column):
+    names, file, line, column = server.at(request)
+    if included := names.included_at(file, line, column):
         return server.location(Range(included, 1, 1, 1))
-    found = analysis.names.at(file, line, column)
+    found = names.at(file, line, column)
     return server.location(found.place) if found else None
 
 
 @server.feature(lsp.TEXT_DOCUMENT_REFERENCES)
 def _references(request: lsp.ReferenceParams) -> list[lsp.Location]:
-    analysis, file, line, column = server.at(request)
-    if not (found := analysis.names.at(file, line, column)):
+    names, file, line, column = server.at(request)
+    if not (found := names.at(file, line, column)):
         return []
-    places = {found.place, *analysis.names.references(found)}
+    places = {found.place, *names.references(found)}
     places -= set() if request.context.include_declaration else {found.place}
     return [server.location(place) for place in sorted(places)]
 
 
 @server.feature(lsp.TEXT_DOCUMENT_COMPLETION, lsp.CompletionOptions(trigger_characters=["."]))
 def _completion(request: lsp.CompletionParams) -> list[lsp.CompletionItem]:
-    analysis, file, line, column = server.at(request)
+    names, file, line, column = server.at(request)
     return [
         lsp.CompletionItem(
             each.word,
@@ -201,16 +222,14 @@ def _completion(request: lsp.CompletionParams) -> list[lsp.CompletionItem]:
             documentation=each.comment or None,
             sort_text=f"{rank:05}",
         )
-        for rank, each in enumerate(
-            suggestions(analysis.names, file, line, column, server.files.real)
-        )
+        for rank, each in enumerate(suggestions(names, file, line, column))
     ]
 
 
 @server.feature(lsp.TEXT_DOCUMENT_DOCUMENT_SYMBOL)
 def _outline(request: lsp.DocumentSymbolParams) -> list[lsp.DocumentSymbol]:
-    analysis, file = server.files.analysis(server.file_of(request.text_document.uri))
-    own = {d.place: d for d in analysis.names.definitions if d.place.file == file}.values()
+    names, file = server.files.names(server.file_of(request.text_document.uri))
+    own = {d.place: d for d in names.definitions if d.place.file == file}.values()
     children: dict[Definition | None, list[Definition]] = {}
     for each in own:
         parent = each.parent if each.parent and each.parent.place.file == file else None
@@ -234,12 +253,12 @@ def _outline(request: lsp.DocumentSymbolParams) -> list[lsp.DocumentSymbol]:
 
 @server.feature(lsp.TEXT_DOCUMENT_SEMANTIC_TOKENS_FULL, lsp.SemanticTokensLegend(_LEGEND, []))
 def _colours(request: lsp.SemanticTokensParams) -> lsp.SemanticTokens:
-    analysis, file = server.files.analysis(server.file_of(request.text_document.uri))
+    names, file = server.files.names(server.file_of(request.text_document.uri))
     data: list[int] = []
     line = column = 0  # of the token before, as the protocol gives each place relative to that
-    for token in (token for tokens in analysis.names.tokens.get(file, ()) for token in tokens):
+    for token in (token for tokens in names.tokens.get(file, ()) for token in tokens):
         place = Range(file, token.line, token.column, token.end)
-        found, span = analysis.names.uses.get(place), server.location(place).range
+        found, span = names.uses.get(place), server.location(place).range
         colour = _ROLES[found.role][2] if found else _COLOURS.get(token.kind, token.kind.value)
         start, length = span.start, span.end.character - span.start.character
         moved = start.character - (column if start.line == line else 0)

@@ -117,7 +117,7 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "long.hilp").write_text(long_program())
-        heading = "; For the plant `motor`.\nLOOP\n"
+        heading = "; hilp run --plant motor\nLOOP\n"
         (folder / "endless.hilp").write_text(f"{heading}ENDLOOP\nFINISH\n")
         (folder / "flood.hilp").write_text(f'{heading}PRINTLN "flood"\nENDLOOP\nFINISH\n')
         with Lab(folder) as lab, chromium() as browser:

@@ -7,28 +7,18 @@ from __future__ import annotations
 
 import hashlib
 import os
-import re
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
 from emu8080.host.errors import InputError, Position
 from emu8080.host.files import decode_text, read_bytes, read_text, write_file
-from emu8080.plants import BUILT_IN
+from hilp.editor.stated import first_sentence, stated_options
 from hilp.lab.compare.built_in import PROGRAMS
+from hilp.lab.web.folder import EXAMPLES, as_typed, files_in
 from hilp.library import LIBRARY_FOLDER, built_in_programs
 from hilp.toolchain import LANGUAGES
 
 LONGEST_SOURCE = 250_000  # so that any text fits in one message from the browser
-
-_EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
-_MOST_FILES = 500
-_MOST_FOLDERS = 500
-_NAMED_PLANT = re.compile(r"plant `([\w./-]+)`")
-_PLANT_FILE = re.compile(r"^(OUTPUTS|FULL_SCALE|PLANT)\b", re.MULTILINE)
-_SEARCH_PLANT = "rosenbrock"
 
 
 class ChangedOnDiskError(Exception):
@@ -46,10 +36,14 @@ class Document:
 
     @property
     def name(self) -> str:
-        """The file as a command started in the same folder would name it."""
-        here = Path.cwd()
-        is_near = self.is_own and self.path.is_relative_to(here)
-        return str(self.path.relative_to(here) if is_near else self.path)
+        """The file's name in builds and messages."""
+        return as_typed(self.path) if self.is_own else str(self.path)
+
+    @property
+    def command_name(self) -> str:
+        """The SRC of a command that builds it."""
+        name = self.key.partition(":")[2]
+        return name if name in built_in_programs() else as_typed(self.path)
 
     @property
     def title(self) -> str:
@@ -67,27 +61,22 @@ class Document:
 class Documents:
     def __init__(self, folder: Path) -> None:
         self.folder = folder.resolve()
-        shipped = sorted(path for path in _EXAMPLES.iterdir() if path.suffix in LANGUAGES)
-        programs = {name: path for name, path in built_in_programs().items() if _can_run(path)}
-        paths = programs | {path.name: path for path in shipped}
-        self.examples = {f"example:{name}": path.resolve() for name, path in paths.items()}
+        paths = files_in(EXAMPLES, LANGUAGES) | built_in_programs()
+        self.shipped = {f"example:{name}": path.resolve() for name, path in paths.items()}
+        texts = {key: read_text(path) for key, path in self.shipped.items()}
+        # What each of those that can run by itself is about, by its key.
+        self.examples = {
+            key: first_sentence(text)
+            for key, text in texts.items()
+            if is_optimiser(text) or stated_options(text) is not None
+        }
         # This one is too large for the board, and serves only to be compared.
-        self.shipped = self.examples | {"example:absolute_bias.plm": PROGRAMS / "absolute_bias.plm"}
+        self.shipped["example:absolute_bias.plm"] = PROGRAMS / "absolute_bias.plm"
         self._roots = {"file": self.folder, "library": LIBRARY_FOLDER.resolve()}
 
     def files(self) -> list[str]:
         """The keys of the folder's sources."""
-        found = (path for path in self._walk() if path.suffix.lower() in LANGUAGES)
-        return [f"file:{self._relative(path)}" for path in islice(found, _MOST_FILES)]
-
-    def plants(self) -> dict[str, str]:
-        """The built-in plants and the folder's plant files: what to load, by the name shown."""
-        plants = {name: name for name in BUILT_IN}
-        for path in islice((path for path in self._walk() if path.suffix == ".py"), _MOST_FILES):
-            with suppress(InputError):
-                if _PLANT_FILE.search(read_text(path)):
-                    plants[self._relative(path)] = os.path.relpath(path)
-        return plants
+        return [f"file:{name}" for name in files_in(self.folder, LANGUAGES)]
 
     def key_of(self, file: str) -> str | None:
         """The key of a file that a build has named; None if the page may not open it."""
@@ -102,8 +91,8 @@ class Documents:
 
     def open(self, key: str) -> Document:
         path = self._path(key)
-        content = read_bytes(path, LONGEST_SOURCE)
-        text = decode_text(content, path.name)
+        content = read_bytes(as_typed(path), LONGEST_SOURCE)
+        text = decode_text(content, as_typed(path))
         return Document(key, path, text, _digest(content), text)
 
     def blank(self, key: str) -> Document:
@@ -137,37 +126,9 @@ class Documents:
             raise InputError("this is not a file", Position(name))
         return path
 
-    def _is_what_it_seems(self, path: Path) -> bool:
-        """False for a link that leads out of the folder, or to another kind of file."""
-        target = path.resolve()
-        return target.is_relative_to(self.folder) and target.suffix == path.suffix
 
-    def _relative(self, path: Path) -> str:
-        return path.relative_to(self.folder).as_posix()
-
-    def _walk(self) -> Iterator[Path]:
-        """The files that truly lie in the folder, leaving out hidden ones and environments."""
-        for parent, folders, names in islice(os.walk(self.folder), _MOST_FOLDERS):
-            is_environment = "pyvenv.cfg" in names
-            folders[:] = sorted(f for f in folders if not (f.startswith(".") or is_environment))
-            for name in sorted(names):
-                path = Path(parent, name)
-                is_shown = name.isprintable() and not name.startswith(".") and os.path.isfile(path)
-                if is_shown and self._is_what_it_seems(path):
-                    yield path
-
-
-def plant_for(text: str) -> str | None:
-    """The plant that a source names in a comment; for an optimiser, the usual one."""
-    if named := _NAMED_PLANT.search(text):
-        return named[1]
-    return _SEARCH_PLANT if 'INCLUDE "methods/' in text else None
-
-
-def _can_run(path: Path) -> bool:
-    """False for a built-in program that only offers procedures to others."""
-    text = read_text(path)
-    return bool(plant_for(text)) or not re.search("^GLOBAL ", text, re.MULTILINE)
+def is_optimiser(text: str) -> bool:
+    return 'INCLUDE "methods/' in text
 
 
 def _digest(content: bytes) -> str:

@@ -10,30 +10,27 @@ from contextlib import suppress
 
 import uvicorn
 from fastapi import FastAPI
-from nicegui import app, ui
+from nicegui import ui
 
 from emu8080.host.errors import InputError
 from hilp.lab.web.guard import Guard
-from hilp.lab.web.opening import Opening
 from hilp.lab.web.page.shell import FAVICON, show_page
-from hilp.lab.web.workers import warm_up
+from hilp.lab.web.start_up import StartUp
 
 _LOOPBACK = "127.0.0.1"
 _USUAL_PORT = 8080
 _SECONDS_TO_RECONNECT = 10.0  # after which a tab's processes end, and it must load afresh
 
 
-def serve(opening: Opening, port: int | None, announce: Callable[[str], object]) -> None:
+def serve(start_up: StartUp, port: int | None, announce: Callable[[str], object]) -> None:
     """Serve until interrupted. `announce` is given the page's address once it can be opened."""
     listener, token = _listen(port), secrets.token_urlsafe(24)
-    warm_up()
     port = int(listener.getsockname()[1])
 
     @ui.page("/")
     async def page() -> None:
-        await show_page(opening)
+        await show_page(start_up)
 
-    app.on_startup(lambda: announce(f"http://{_LOOPBACK}:{port}/?token={token}"))
     site = FastAPI(openapi_url=None)
     ui.run_with(
         site,
@@ -54,7 +51,17 @@ def serve(opening: Opening, port: int | None, announce: Callable[[str], object])
     )
     # uvicorn raises the signal again when it has stopped, and Python should then tidy up.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    uvicorn.Server(config).run([listener])
+
+    class Server(uvicorn.Server):
+        async def main_loop(self) -> None:
+            try:
+                announce(f"http://{_LOOPBACK}:{port}/?token={token}")
+            except OSError:  # nobody can learn the address
+                await self.shutdown([listener])
+                raise
+            await super().main_loop()
+
+    Server(config).run([listener])
 
 
 def _listen(port: int | None) -> socket.socket:

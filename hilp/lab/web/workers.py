@@ -33,7 +33,10 @@ else:
 def warm_up() -> None:
     """Start what workers are forked from, so that the first page need not wait for it."""
     if sys.platform != "win32":
+        # It inherits this, so a Ctrl-C while it is still importing leaves no traceback.
+        former = signal.signal(signal.SIGINT, signal.SIG_IGN)
         forkserver.ensure_running()
+        signal.signal(signal.SIGINT, former)
 
 
 class Worker(Generic[_Subject]):

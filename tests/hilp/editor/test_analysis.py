@@ -88,13 +88,13 @@ def test_a_missing_end_is_located_and_leaves_the_symbols():
     ],
 )
 def test_the_lines_of_straight_code_add_up_to_its_size_and_its_run(name, text):
-    prices = analyse(Source(name, text)).prices.values()
+    line_costs = analyse(Source(name, text)).line_costs.values()
     program = build(Source(name, text))
     cpu = Cpu(program)
     cpu.run()
     set_up = name == "p.plm"  # PL/M's LXI SP belongs to no line
-    assert sum(price.bytes for price in prices) == program.size - 3 * set_up
-    assert sum(price.states for price in prices) == cpu.cycles - 10 * set_up
+    assert sum(cost.bytes for cost in line_costs) == program.size - 3 * set_up
+    assert sum(cost.states for cost in line_costs) == cpu.cycles - 10 * set_up
 
 
 @pytest.mark.parametrize(

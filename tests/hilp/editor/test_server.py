@@ -1,6 +1,7 @@
 """`hilp lsp`, through the protocol on its standard input and output."""
 
 import json
+import signal
 import subprocess
 import sys
 from itertools import count
@@ -11,6 +12,7 @@ from hilp.library import LIBRARY_FOLDER
 
 pytest.importorskip("pygls")
 
+COMMAND = [sys.executable, "-m", "hilp", "lsp"]
 MAIN = """\
 INCLUDE "gains.hilp"
 WORD TOTAL
@@ -26,8 +28,7 @@ FINISH
 
 class Client:
     def __init__(self):
-        command = [sys.executable, "-m", "hilp", "lsp"]
-        self.server = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self.server = subprocess.Popen(COMMAND, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self._numbers = count(1)
         self.capabilities = self.ask("initialize", capabilities={}, processId=None)["capabilities"]
         self.send("initialized")
@@ -90,7 +91,7 @@ def test_an_error_follows_the_typing(client, tmp_path):
     client.send(
         "textDocument/didChange",
         textDocument=document,
-        contentChanges=[{"range": span, "text": "2"}],
+        contentChanges=[{"text": "BYTE COUNT\nCOUNT=1+2\nFINISH\n"}],
     )
     assert client.diagnostics(path) == []
 
@@ -144,3 +145,42 @@ def test_an_included_file_is_checked_unsaved_as_part_of_its_program(client, tmp_
 def test_a_name_from_another_source_is_no_error(client, tmp_path):
     (found,) = client.open(tmp_path / "half.hilp", "GLOBAL CRC\nCALL CRC\nFINISH\n")
     assert found["severity"] == 3
+
+
+def test_a_form_feed_ends_no_line_and_a_stated_command_chooses_the_real(client, tmp_path):
+    text = "; hilp run a.hilp --real 32\r\n; a page \f ends here\r\nREAL X\r\nX=REAL(INPUT(1))\r\nFINISH\r\n"
+    assert client.open(path := tmp_path / "paged.hilp", text) == []
+    assert "4 bytes" in client.about(path, "hover", 2, 5)["contents"]["value"]
+
+
+def test_an_error_deep_in_the_includes_is_shown_where_they_begin(client, tmp_path):
+    (tmp_path / "outer.hilp").write_text('INCLUDE "inner.hilp"\n')
+    (tmp_path / "inner.hilp").write_text("N=UNKNOWN\n")
+    (found,) = client.open(tmp_path / "deep.hilp", 'BYTE N\nINCLUDE "outer.hilp"\nFINISH\n')
+    assert (found["range"]["start"]["line"], found["message"][:13]) == (1, "inner.hilp:1:")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"",
+        bytes(range(256)),
+        b"Content-Length: 1\r\n\r\n{",
+        b"Content-Length: 99999999999999\r\n\r\n",
+    ],
+)
+def test_input_that_is_not_the_protocol_is_an_error(content):
+    done = subprocess.run(COMMAND, input=content, capture_output=True, timeout=60)
+    assert done.returncode == 1
+    assert done.stderr and all(line.startswith(b"error: ") for line in done.stderr.splitlines())
+
+
+@pytest.mark.slow
+def test_ctrl_c_and_a_closed_pipe_end_the_server_while_its_input_is_open():
+    interrupted, unheard = Client(), Client()
+    with interrupted.server, unheard.server:
+        interrupted.server.send_signal(signal.SIGINT)
+        unheard.server.stdout.close()
+        unheard.send("shutdown", 2)
+        assert [each.server.wait(20) for each in (interrupted, unheard)] == [130, 141]

@@ -5,9 +5,8 @@ import os
 import pytest
 
 from emu8080.host.errors import InputError
-from hilp.lab.web.documents import ChangedOnDiskError, Documents, plant_for
-from hilp.lab.web.jobs.building import Builder
-from hilp.lab.web.jobs.recipe import Recipe
+from hilp.lab.web.choices import Catalogue, Choices
+from hilp.lab.web.documents import ChangedOnDiskError, Documents
 
 
 @pytest.fixture
@@ -31,7 +30,9 @@ def documents(tmp_path):
 
 def test_the_lists_hold_only_what_lies_in_the_folder(documents):
     assert documents.files() == ["file:a.hilp", "file:sub/b.asm"]
-    assert [name for name in documents.plants() if name.endswith(".py")] == ["oven.py"]
+    catalogue = Catalogue(documents.folder, Choices(), dict)
+    catalogue.refresh()
+    assert [name for name in catalogue.plants if name.endswith(".py")] == ["oven.py"]
 
 
 @pytest.mark.parametrize(
@@ -85,14 +86,3 @@ def test_saving_keeps_line_endings_and_notices_a_change_on_disk(documents):
         with pytest.raises(ChangedOnDiskError):
             documents.save(each)
     assert document.path.read_text() == "; theirs\n"
-
-
-@pytest.mark.slow
-def test_every_example_builds_with_its_plant(documents):
-    assert len(documents.examples) > 10
-    for key in documents.examples:
-        document = documents.open(key)
-        built = Builder().build(
-            Recipe(document.name, document.text, plant=plant_for(document.text))
-        )
-        assert built.room, (key, built.findings)

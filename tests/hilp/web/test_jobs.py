@@ -1,7 +1,6 @@
 """The work behind the page, with no browser: it gives what the commands give."""
 
 import asyncio
-import math
 import os
 import time
 from dataclasses import replace
@@ -14,15 +13,16 @@ from emu8080.host.errors import InputError
 from emu8080.plants import load_plant
 from hilp import Source
 from hilp.lab import run
-from hilp.lab.bench.track import Series
+from hilp.lab.bench.track import RECENT_ROWS, Series
 from hilp.lab.web.jobs.building import Builder
 from hilp.lab.web.jobs.colouring import colours
 from hilp.lab.web.jobs.recipe import Recipe
-from hilp.lab.web.jobs.running import LiveRun, Wishes
-from hilp.lab.web.jobs.terrain import terrain
-from hilp.lab.web.jobs.traces import lanes
+from hilp.lab.web.jobs.running import Display, LiveRun
+from hilp.lab.web.jobs.scope import lanes
+from hilp.lab.web.jobs.search_map import contours
 from hilp.lab.web.workers import Worker
 from hilp.library import built_in_programs
+from tests.support.live import go
 
 COUNTER = """\
 WORD TOTAL
@@ -44,15 +44,6 @@ def built_in(name, **settings):
     return Recipe(str(path), path.read_text(), **settings)
 
 
-def go(live, between=lambda: None):
-    """Run flat out until something stops it."""
-    live.set_speed(math.inf)
-    live.start()
-    while live.advance() is not None:
-        between()
-    return live.status(Wishes(memory_at=""))
-
-
 def value_of(status, name):
     return next(each.value for each in status.inspection.variables if each.name == name)
 
@@ -64,11 +55,13 @@ def value_of(status, name):
 def test_a_watched_run_is_the_commands_run(program, settings):
     live = LiveRun(built_in(program, seed=7, **settings))
     looks = chain(
-        [partial(live.export, ".csv")] * 12, repeat(partial(live.frame, Wishes(window=0.1)))
+        [partial(live.export, ".csv")] * 12, repeat(partial(live.frame, Display(window=0.1)))
     )
     status = go(live, lambda: next(looks)())
     expected = run(program, seed=7, **settings)
     assert status.cycles == expected.cycles
+    if path := live.frame(Display()).path:
+        assert path["best"][-1] == min(expected.conversions, key=lambda each: each.loss).x
     assert live.export(".csv").decode() == expected.csv()
     assert status.summary.split() == str(expected).partition("\n")[2].split()
 
@@ -83,7 +76,7 @@ def test_stepping_and_breakpoints_change_no_result():
         stops += 1
         assert status.span.line == line
         live.step("next_line")
-        span = live.status(Wishes()).span
+        span = live.status(Display()).span
         assert (span.file, span.line) == (recipe.name, line + 1)
     expected = run("motor-pi", plant="motor", seconds=0.1)
     assert stops == expected.board.timing().served
@@ -95,13 +88,13 @@ def test_the_debugger_shows_variables_calls_and_shares():
     live.set_breakpoints([(os.path.realpath("count.hilp"), 8)])
     assert [value_of(go(live), "TOTAL") for _ in range(4)] == ["0", "1", "3", "6"]
     live.step("step_line")
-    inside = live.status(Wishes(memory_at="TOTAL"))
+    inside = live.status(Display(memory_at="TOTAL"))
     assert [" in ADD " in call for call in inside.inspection.calls] == [True, False]
     assert inside.inspection.memory[0].split()[1:3] == ["06", "00"]
     live.step("finish")
     live.set_breakpoints([])
     end = go(live)
-    assert (end.state, value_of(end, "TOTAL"), live.frame(Wishes()).console) == (
+    assert (end.state, value_of(end, "TOTAL"), live.frame(Display()).console) == (
         "halted",
         "15",
         b"12345",
@@ -121,7 +114,7 @@ def test_a_step_over_an_endless_loop_gives_up():
     live = LiveRun(Recipe("a.asm", "\tLXI SP,0C00H\n\tCALL L\nL:\tJMP L\n"))
     live.step("next_line")
     live.step("next_line")
-    assert "had not ended" in live.status(Wishes()).messages[0].message
+    assert "had not ended" in live.status(Display()).messages[0].message
 
 
 def test_a_run_keeps_to_its_speed():
@@ -131,7 +124,7 @@ def test_a_run_keeps_to_its_speed():
     live.start()
     for _ in range(10):
         time.sleep(live.advance())
-    assert 0 < live.status(Wishes()).time <= 0.01 * (time.monotonic() - began) + 1e-4
+    assert 0 < live.status(Display()).time <= 0.01 * (time.monotonic() - began) + 1e-4
 
 
 def test_knobs_reach_the_plant():
@@ -141,7 +134,7 @@ def test_knobs_reach_the_plant():
         live.turn(knob, values[knob.kind])
     assert go(live).knobs == [-30, 0.05, 0, 0]
     expected = run("motor-pi", plant="motor", seconds=1, set_point=-30, disturbance=0.05, noise=0)
-    speed = next(lane for lane in live.frame(Wishes()).lanes if lane["name"] == "speed")
+    speed = next(lane for lane in live.frame(Display()).picture.lanes if lane["name"] == "speed")
     assert (speed["unit"], speed["data"][1][-1]) == ("rad/s", expected.outputs["speed"])
 
 
@@ -163,8 +156,20 @@ def test_thinning_keeps_every_spike():
     assert {(4321, 9), (10_005, -7)} <= points
 
 
+def test_a_window_reaches_back_past_the_samples_that_are_kept_whole():
+    live = LiveRun(
+        Recipe("a.hilp", "WORD N\nLOOP\nN=N+1\nENDLOOP\nFINISH\n", optimise=False, seconds=0.4)
+    )
+    live.follow(["N"])
+    count = int(value_of(go(live), "N"))
+    [lane], (since, end) = live.frame(Display(window=0.35)).picture
+    assert count * 0.35 / 0.4 > RECENT_ROWS and (since, end) == pytest.approx((0.05, 0.4), abs=1e-4)
+    times, values = lane["data"]
+    assert (times[0], values) == (since, pytest.approx([count * t / end for t in times], abs=2))
+
+
 def test_the_contours_are_lowest_at_the_minimum():
-    heights = terrain(load_plant("rosenbrock"), (0, 0))["heights"]
+    heights = contours(load_plant("rosenbrock"), (0, 0))["heights"]
     _, row, column = min((h, y, x) for y, line in enumerate(heights) for x, h in enumerate(line))
     assert [4 * n / (len(heights) - 1) - 2 for n in (column, row)] == pytest.approx([1, 1], abs=0.3)
 

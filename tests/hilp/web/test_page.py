@@ -244,9 +244,9 @@ def test_what_is_typed_without_a_connection_is_kept(context, lab, seconds_away):
 def test_a_remembered_choice_cannot_name_python(tab, lab, tmp_path):
     (tmp_path / "evil.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')\n")
     choices = dict.fromkeys(("plant", "board"), str(tmp_path / "evil.py"))
-    memo = json.dumps({"main": "example:greeting.asm", "choices": choices})
+    state = json.dumps({"main": "example:greeting.asm", "choices": choices})
     tab.wait_until("running")
-    tab.page.evaluate("([k, v]) => sessionStorage.setItem(k, v)", [f"memo {lab.folder}", memo])
+    tab.page.evaluate("([k, v]) => sessionStorage.setItem(k, v)", [f"state {lab.folder}", state])
     tab.page.reload()
     expect(tab["terminal-box"]).to_contain_text("Hello")
     assert not (tmp_path / "ran").exists()

@@ -79,11 +79,17 @@ def test_every_route_needs_the_token_and_its_own_host_and_origin(lab):
         (["--plant", "motr"], "motor"),
         (["--board", "none.toml"], "none.toml"),
         (["plant.py"], "a source's name ends in"),
+        (["binary.hilp"], "a binary file"),
+        (["huge.asm"], "the limit is 250,000 bytes"),
+        (["folder.plm"], "not a file"),
     ],
 )
 def test_what_is_not_there_is_refused_before_serving(tmp_path, monkeypatch, arguments, message):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "plant.py").write_text("")
+    (tmp_path / "binary.hilp").write_bytes(bytes(range(256)))
+    (tmp_path / "huge.asm").write_text("\tNOP\n" * 100_000)
+    (tmp_path / "folder.plm").mkdir()
     result = CliRunner().invoke(main, ["lab", "--no-browser", *arguments])
     assert result.exit_code == 1
     assert message in result.output

@@ -10,18 +10,18 @@ from typing import NamedTuple
 from emu8080.board import BoardSpec
 from emu8080.host.errors import InputError, Position
 from hilp.editor import analyse
-from hilp.editor.analysis import Finding, Price
+from hilp.editor.analysis import Finding, LineCost
 from hilp.lab.bench.experiment import Experiment
 from hilp.lab.compare import compare
 from hilp.lab.compare.report import Report
 from hilp.lab.web.jobs.recipe import Recipe
-from hilp.lab.web.jobs.terrain import Terrain, terrain
+from hilp.lab.web.jobs.search_map import Contours, contours
 from hilp.linker import Program
 from hilp.linker.listing import Row, listing, listing_rows
 from hilp.toolchain import Source, check, included_files
 
 
-class Room(NamedTuple):
+class MemoryUse(NamedTuple):
     """Bytes taken and bytes there are. `stack` is None where it has no bound."""
 
     rom: int
@@ -45,8 +45,8 @@ class Built:
 
     recipe: Recipe
     findings: tuple[Finding, ...]
-    room: Room | None = None
-    prices: dict[tuple[str, int], Price] = field(default_factory=dict)
+    memory_use: MemoryUse | None = None
+    line_costs: dict[tuple[str, int], LineCost] = field(default_factory=dict)
     rows: Sequence[Row | Position] = ()
     included: Sequence[str] = ()
     handlers: Sequence[Handler] = ()
@@ -60,7 +60,9 @@ class Builder:
         """The errors that show before any code is generated, which is most of them."""
 
         def checked(source: Source) -> None:
-            check(source, real=recipe.real, facts=self._experiment(recipe).facts)
+            experiment = self._experiment(recipe)
+            if not (experiment.constants or experiment.dialect):  # only a build can be told these
+                check(source, real=recipe.real, facts=experiment.facts)
 
         return analyse(recipe.source, real=recipe.real, builder=checked).findings
 
@@ -68,10 +70,12 @@ class Builder:
         analysis = analyse(recipe.source, real=recipe.real, builder=lambda _: self._program(recipe))
         if not (program := analysis.program):
             return Built(recipe, analysis.findings)
-        room = _room(program, self._experiment(recipe).spec)
+        memory = _memory_use(program, self._experiment(recipe).spec)
         rows, included = list(listing_rows(program)), included_files(program)
         handlers = list(_handlers(program))
-        return Built(recipe, analysis.findings, room, analysis.prices, rows, included, handlers)
+        return Built(
+            recipe, analysis.findings, memory, analysis.line_costs, rows, included, handlers
+        )
 
     def export(self, recipe: Recipe, ending: str) -> bytes:
         """The listing, or the image."""
@@ -82,10 +86,10 @@ class Builder:
         plant, seed, real = recipe.plant, recipe.seed, recipe.real
         return compare(recipe.source, plm, inputs=inputs, plant=plant, seed=seed, real=real)
 
-    def terrain(self, recipe: Recipe, through: Sequence[float]) -> Terrain | None:
+    def contours(self, recipe: Recipe, through: Sequence[float]) -> Contours | None:
         """Drawn from a plant of its own, so that the running one is not disturbed."""
         plant = self._experiment(recipe).plant
-        return terrain(plant, through) if plant else None
+        return contours(plant, through) if plant else None
 
     def _program(self, recipe: Recipe) -> Program:
         program = self._experiment(recipe).build()
@@ -95,7 +99,8 @@ class Builder:
 
     def _experiment(self, recipe: Recipe) -> Experiment:
         """A plant or board file is read again only when it has changed."""
-        key = recipe.plant, recipe.board, *_times_of_change(recipe.plant, recipe.board)
+        files = recipe.plant, recipe.board
+        key = *files, *_times_of_change(*files), recipe.settings
         if not self._setting or self._setting[0] != key:
             self._setting = key, recipe.experiment()
         sources = (recipe.source,)
@@ -114,7 +119,7 @@ def _handlers(program: Program) -> Iterator[Handler]:
             yield Handler(name, bound.states, bound.deadline)
 
 
-def _room(program: Program, spec: BoardSpec) -> Room:
+def _memory_use(program: Program, spec: BoardSpec) -> MemoryUse:
     ram = program.ram or spec.ram
     rom_size = len(spec.program_space)
-    return Room(program.size, rom_size, program.ram_used, program.stack_depth, len(ram))
+    return MemoryUse(program.size, rom_size, program.ram_used, program.stack_depth, len(ram))

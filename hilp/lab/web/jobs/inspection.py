@@ -14,7 +14,7 @@ _MEMORY_BYTES = 256
 _MOST_VARIABLES = 300
 
 
-class Shown(NamedTuple):
+class VariableRow(NamedTuple):
     name: str
     type: str
     value: str
@@ -25,7 +25,7 @@ class Shown(NamedTuple):
 class Inspection:
     registers: dict[str, int]
     calls: list[str]  # where the CPU is, and then each caller
-    variables: list[Shown]
+    variables: list[VariableRow]
     memory: list[str]
     shares: dict[tuple[str, int], float]  # of all states, by file and line
     procedures: dict[str, float]
@@ -43,7 +43,7 @@ def inspect(debugger: Debugger, memory_at: str) -> Inspection:
     return Inspection(
         registers=cpu.registers.as_dict() | {"inte": cpu.interrupts_enabled},
         calls=[views.place(address) for address in debugger.active_code()],
-        variables=[_shown(debugger, each) for each in variables[:_MOST_VARIABLES]],
+        variables=[_variable_row(debugger, each) for each in variables[:_MOST_VARIABLES]],
         memory=memory,
         shares={(each.file, each.line): each.states / total for each in spent.lines},
         procedures={name: states / total for name, states in spent.procedures.items()},
@@ -59,10 +59,10 @@ def followable(info: DebugInfo) -> list[str]:
     ]
 
 
-def _shown(debugger: Debugger, variable: Variable) -> Shown:
+def _variable_row(debugger: Debugger, variable: Variable) -> VariableRow:
     place = debugger.scope.place_of(variable)
     kind = place.type_name + ("" if place.layout or place.count is None else f"[{place.count}]")
     if not place.has_value:
-        return Shown(place.name, kind, "no value here", "")
+        return VariableRow(place.name, kind, "no value here", "")
     home = place.register or f"{place.address:04X}"
-    return Shown(place.name, kind, debugger.scope.show(place, bits=False), home)
+    return VariableRow(place.name, kind, debugger.scope.show(place, bits=False), home)

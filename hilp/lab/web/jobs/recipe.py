@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from hilp.code.cost import Optimise
 from hilp.lab.bench.experiment import Experiment
@@ -20,6 +22,7 @@ class Recipe:
     real: int = 16
     seed: int = 1
     seconds: float | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)  # other keywords of `hilp.lab.run`
 
     @property
     def source(self) -> Source:
@@ -28,4 +31,5 @@ class Recipe:
     def experiment(self) -> Experiment:
         """What `hilp run` makes of the same options. This runs a plant file."""
         names = ("plant", "board", "optimise", "real", "seconds")
-        return Experiment.prepare([self.source], {name: getattr(self, name) for name in names})
+        own = {name: getattr(self, name) for name in names}
+        return Experiment.prepare([self.source], {**self.settings, **own})

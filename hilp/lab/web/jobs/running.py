@@ -7,7 +7,7 @@ import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from textwrap import dedent
 from typing import Any, Literal, NamedTuple
@@ -17,49 +17,39 @@ from emu8080.debug import DebugInfo, Span
 from emu8080.debug.debugger import Breakpoint, Debugger
 from emu8080.devices.interrupts import Timing
 from emu8080.host.errors import Diagnostic, InputError
-from emu8080.plants import Plant
 from hilp.lab.bench.report import Run
 from hilp.lab.bench.session import Session
 from hilp.lab.web.jobs.inspection import Inspection, followable, inspect
+from hilp.lab.web.jobs.knobs import Knob, knobs_of
 from hilp.lab.web.jobs.recipe import Recipe
-from hilp.lab.web.jobs.terrain import has_terrain
-from hilp.lab.web.jobs.traces import Lane, Path, PathFinder, lanes
+from hilp.lab.web.jobs.scope import Picture, picture
+from hilp.lab.web.jobs.search_map import PathRecorder, SearchPath, has_contours
 from hilp.toolchain import included_files
 
 State = Literal["running", "paused", "breakpoint", "halted", "finished", "failed"]
 Step = Literal["step_instruction", "step_line", "next_line", "finish"]
 
 _SLICE = 0.008  # seconds of the host's time between two looks at the page's calls
-_MOST_ARREARS = 0.25  # seconds for which a run that has fallen behind tries to catch up
+_MOST_LAG = 0.25  # seconds for which a run that has fallen behind tries to catch up
 _FIRST_STRIDE, _LONGEST_STRIDE = 1e-4, 10.0  # emulated seconds
-_SECONDS_IN_A_STEP, _PATIENCE = 5, 0.5  # the most that a step takes: emulated, and on the host
-_SLOW = 3.0  # seconds
+_MOST_EMULATED_SECONDS, _MOST_HOST_SECONDS = 5, 0.5  # that a step may take
 _CONSOLE_BYTES = 4096  # in one frame; of a flood, the screen gets the latest
 
 
-class Knob(NamedTuple):
-    """Something about the plant that may be changed while it runs."""
-
-    kind: Literal["set point", "disturbance", "noise"]
-    name: str
-    unit: str
-    low: float
-    high: float
-
-
 class Loaded(NamedTuple):
+    """What the page needs to lay out its controls for a run."""
+
     knobs: list[Knob]
     variables: list[str]
-    has_terrain: bool
-    is_controlled: bool
-    is_slow: bool  # its signals or dead times span more than some seconds
+    switch: int
+    has_contours: bool
 
 
-class Wishes(NamedTuple):
+class Display(NamedTuple):
     """What a page has on show, and so wants in a frame."""
 
     scope: bool = True
-    window: float | None = None  # the scope's seconds; None for the whole run
+    window: float | None = None  # the scope's seconds; None for what suits the run
     memory_at: str | None = None  # None unless the Debug view is open; empty for the start of RAM
 
 
@@ -85,14 +75,8 @@ class Status:
 class Frame:
     console: bytes
     is_running: bool
-    lanes: list[Lane] = field(default_factory=list)
-    times: tuple[float, float] = (0.0, 1.0)
-    path: Path | None = None
-
-
-def _is_slow(plant: Plant) -> bool:
-    first_changes = (signal.next_change(0) for signal in plant.signals)
-    return any(_SLOW < seconds < math.inf for seconds in (*first_changes, *plant.dead_time))
+    picture: Picture | None = None
+    path: SearchPath | None = None
 
 
 class Runner:
@@ -133,14 +117,10 @@ class LiveRun:
         self._messages: Sequence[Diagnostic] = ()
         self._console = bytearray()
         self._board.console.screen = self._console.extend
-        self._paths = PathFinder()
-        self.loaded = Loaded(
-            list(self._knobs()),
-            followable(info),
-            has_terrain=bool(plant and has_terrain(plant)),
-            is_controlled=bool(plant and plant.is_controlled),
-            is_slow=bool(plant and _is_slow(plant)),
-        )
+        is_search = bool(plant and has_contours(plant))
+        self._path = PathRecorder(self._board.log) if is_search else None
+        knobs = list(knobs_of(plant)) if plant else []
+        self.loaded = Loaded(knobs, followable(info), session.experiment.switch, is_search)
 
     # Running
 
@@ -166,8 +146,8 @@ class LiveRun:
             return None
         began, session = time.monotonic(), self._session
         owed = self._anchor[1] + (began - self._anchor[0] + 1e-9) * self._speed - session.time
-        if owed > _MOST_ARREARS * self._speed:
-            self._anchor = began - _MOST_ARREARS, session.time
+        if owed > _MOST_LAG * self._speed:
+            self._anchor = began - _MOST_LAG, session.time
         if owed <= 0:
             return _SLICE
         used = time.process_time()
@@ -189,10 +169,10 @@ class LiveRun:
         if how == "finish" and not debugger.frames():
             raise InputError("no call is in progress")
         began, end = cpu.cycles, session.experiment.last_cycle or math.inf
-        most = int(min(_SECONDS_IN_A_STEP * self._board.spec.clock, end - cpu.cycles))
+        most = int(min(_MOST_EMULATED_SECONDS * self._board.spec.clock, end - cpu.cycles))
         with self._catching():
             with session.unwatched():
-                stop = debugger.perform(partial(self._stepping, how), most, _PATIENCE)
+                stop = debugger.perform(partial(self._stepping, how), most, _MOST_HOST_SECONDS)
             if stop is Stop.HALT or cpu.cycles >= end:
                 self._note_stop(session.advance(_FIRST_STRIDE))
             elif stop is Stop.LIMIT:
@@ -216,7 +196,8 @@ class LiveRun:
     def _note_stop(self, stop: str | None) -> None:
         session = self._session
         end = session.experiment.seconds or math.inf
-        plant_goes_on = stop == "halt" and self.loaded.is_controlled and session.time < end
+        is_controlled = session.plant and session.plant.is_controlled
+        plant_goes_on = stop == "halt" and is_controlled and session.time < end
         if stop == "breakpoint":
             self._state = "breakpoint"
         elif stop and not (plant_goes_on and not self._failed_assertion()):
@@ -268,57 +249,32 @@ class LiveRun:
         self._board.switch = value
 
     def turn(self, knob: Knob, value: float) -> None:
-        if self._result:
-            return
-        session = self._session
-        change = {"set point": session.set_point, "disturbance": session.disturb}
-        change.get(knob.kind, session.set_noise)(knob.name, value)
-
-    def _knobs(self) -> Iterator[Knob]:
-        if not (plant := self._session.plant):
-            return
-        for each in plant.measured:
-            if each.name in plant.set_points:
-                yield Knob("set point", each.name, each.unit, each.low, each.high)
-        for name, _, unit in plant.disturbances:
-            yield Knob("disturbance", name, unit, -math.inf, math.inf)
-        for each in plant.measured:
-            yield Knob("noise", each.name, each.unit, 0, (each.high - each.low) / 20)
-
-    def _knob_values(self) -> list[float]:
-        if not (process := self._board.process):
-            return []
-        plant, now = process.plant, self._session.time
-        targets = dict(zip(plant.set_points, process.set_points, strict=True))
-        deviations = process.deviations[: len(plant.measured)]
-        signals = [targets[each.name] for each in plant.measured if each.name in targets]
-        return [*(each(now) for each in (*signals, *process.disturbances)), *deviations]
+        if not self._result:
+            knob.turn(self._session, value)
 
     # Looking
 
-    def frame(self, wishes: Wishes) -> Frame:
+    def frame(self, display: Display) -> Frame:
         frame = Frame(bytes(self._console), self._state == "running")
         self._console.clear()
-        if wishes.scope and self._state != "failed":
+        if display.scope and self._state != "failed":
             with self._catching():
-                now, window = self._session.time, wishes.window
-                since = max(0.0, now - window) if window else 0.0
-                frame.lanes = lanes(self._session.signals(window), since, now)
-                frame.times = since, since + (window or max(now, 1e-3))
-        if wishes.scope and self.loaded.has_terrain and (process := self._board.process):
-            frame.path = self._paths.path(self._board.log.conversions, tuple(process.inputs))
+                frame.picture = picture(self._session, display.window, bool(self._result))
+        if display.scope and self._path and (process := self._board.process):
+            frame.path = self._path.path(tuple(process.inputs))
         return frame
 
-    def status(self, wishes: Wishes) -> Status:
+    def status(self, display: Display) -> Status:
         session, board, cpu = self._session, self._board, self._board.cpu
         knobs: list[float] = []
         with self._catching():
-            knobs = self._knob_values()
+            if process := board.process:
+                knobs = [each.value(process, session.time) for each in self.loaded.knobs]
         warnings = [] if self._result else board.warnings()
         inspection = None
-        if wishes.memory_at is not None:
+        if display.memory_at is not None:
             ram = session.program and session.program.ram
-            inspection = inspect(self._debugger, wishes.memory_at or str(ram.start if ram else 0))
+            inspection = inspect(self._debugger, display.memory_at or str(ram.start if ram else 0))
         return Status(
             state=self._state,
             has_halted=session.stop == "halt",

@@ -1,1 +1,1 @@
-"""What the browser shows. Each tab has a desk, and views that listen to it."""
+"""What the browser shows. Each tab has a project, and views that listen to it."""

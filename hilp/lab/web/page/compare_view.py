@@ -12,14 +12,15 @@ from nicegui import ui
 
 from emu8080.host.errors import Diagnostic, InputError
 from hilp.editor.analysis import located
+from hilp.editor.stated import LEVELS
 from hilp.lab.compare.report import Report
 from hilp.lab.compare.results import Build
 from hilp.lab.web.jobs.building import Builder
-from hilp.lab.web.page.desk import LEVELS, Desk, patiently
-from hilp.lab.web.page.dialogs import complain
+from hilp.lab.web.page.dialogs import errors_shown
 from hilp.lab.web.page.editing import Editing
+from hilp.lab.web.page.project import Project, patiently
 from hilp.lab.web.page.source_pane import Margin, SourcePane, problem_lines
-from hilp.lab.web.page.widgets import Line, Table, box, choice, text_button
+from hilp.lab.web.page.widgets import Line, Table, box, choice, text_button, text_field
 from hilp.lab.web.workers import Worker
 from hilp.toolchain import Source
 
@@ -29,8 +30,8 @@ _HEADINGS = ("compiler", "bytes", "of PL/M", "linked", "states")
 
 
 class CompareView:
-    def __init__(self, desk: Desk, source: SourcePane) -> None:
-        self._desk, self._source = desk, source
+    def __init__(self, project: Project, source: SourcePane) -> None:
+        self._project, self._source = project, source
         self._is_open = False
         self._worker = Worker(Builder)
         self._wanted = asyncio.Event()
@@ -38,18 +39,18 @@ class CompareView:
             with box("strip"):
                 ui.label("bytes").classes("caption margin-heading")
                 self._partner = choice("PL/M source", {}, None, self._take_partner).classes("grow")
-                self._inputs = ui.input("Bytes that IN reads", on_change=self._wanted.set)
-                self._inputs.props("dense outlined stack-label debounce=400")
-            self.editing = Editing(desk, "plm-editor")
+                self._inputs = text_field("Bytes that IN reads", "1, 2, 255").props("debounce=400")
+                self._inputs.on_value_change(self._wanted.set)
+            self.editing = Editing(project, "plm-editor")
             with box("hint") as self._hint:
                 ui.label("Choose a PL/M source that does the same job as the HILP program.")
-                text_button("Open an example pair", lambda: desk.switch_to(_EXAMPLE))
+                text_button("Open an example pair", lambda: project.switch_to(_EXAMPLE))
         with box("card verdict-card") as self._card:
             self._verdict = ui.label().classes("verdict")
             self._faults, self._builds = Table("problems"), Table("builds")
-        self.editing.edited.subscribe(desk.changed.emit)
-        desk.changed.subscribe(self._wanted.set)
-        desk.switched.subscribe(self._find_partner)
+        self.editing.edited.subscribe(project.changed.emit)
+        project.changed.subscribe(self._wanted.set)
+        project.switched.subscribe(self._find_partner)
 
     def set_open(self, is_open: bool) -> None:
         self._is_open = is_open
@@ -76,7 +77,7 @@ class CompareView:
                     self._show_report(report)
 
     async def _compare(self) -> Report:
-        recipe, plm = self._desk.recipe, self.editing.document
+        recipe, plm = self._project.recipe, self.editing.document
         if recipe.source.language != "hilp":
             raise InputError("the program on the left must be HILP")
         words = re.findall(r"[^,\s]+", self._inputs.value or "")
@@ -88,18 +89,18 @@ class CompareView:
 
     def _list_partners(self) -> dict[str, str]:
         """Every PL/M source but the program itself, which two editors must not share."""
-        documents = self._desk.documents
+        documents = self._project.documents
         names = {
             key: key.partition(":")[2] + " (example)" * (key in documents.shipped)
             for key in (*documents.files(), *documents.shipped)
-            if key.lower().endswith(".plm") and key != self._desk.main.key
+            if key.lower().endswith(".plm") and key != self._project.main.key
         }
         self._partner.set_options(names)
         return names
 
     def _find_partner(self) -> None:
         """The PL/M source of the same name, if there is one."""
-        stem, keys = self._desk.main.path.stem, self._list_partners()
+        stem, keys = self._project.main.path.stem, self._list_partners()
         alike = (key for key in keys if PurePath(key.partition(":")[2]).stem == stem)
         self._partner.value = next(alike, None)
         self._take_partner(self._partner.value)
@@ -109,15 +110,15 @@ class CompareView:
         self._card.set_visibility(bool(key))
         self._source.set_margin(None)
         if key:
-            with complain():
-                self.editing.show(self._desk.document(key))
+            with errors_shown():
+                self.editing.show(self._project.document(key))
             self._wanted.set()
 
     def _show_report(self, report: Report) -> None:
         [found] = report.comparisons
         style = {True: "same", False: "different", None: "unknown"}[found.same]
         self._show(found.verdict, style, found.faults)
-        plm, chosen = report.at_level(LEVELS[self._desk.choices.level]).comparisons[0].builds
+        plm, chosen = report.at_level(LEVELS[self._project.choices.level]).comparisons[0].builds
         lines = [Line(_HEADINGS, "heading")]
         for each in found.builds:
             states = "–" if each.states is None else f"{each.states:,}"
@@ -140,7 +141,7 @@ class CompareView:
     def _margin(self, build: Build, editing: Editing) -> Margin:
         sizes: Counter[int] = Counter()
         for each in build.statements:
-            if each.line and self._desk.key_of(each.file) == editing.document.key:
+            if each.line and self._project.key_of(each.file) == editing.document.key:
                 sizes[each.line] += each.bytes
         return [(line, "", str(size), min(1, size / 40)) for line, size in sizes.items()]
 

@@ -7,7 +7,7 @@ from functools import partial
 from nicegui import ui
 
 from hilp.lab.web.jobs.running import Step
-from hilp.lab.web.page.rig import Rig
+from hilp.lab.web.page.run_control import RunControl
 from hilp.lab.web.page.widgets import Line, Table, box, card, text_button
 
 STEPS: dict[Step, tuple[str, str, str]] = {  # each has a name, an icon and a key
@@ -21,12 +21,12 @@ _PAIRS = ("bc", "de", "hl")
 
 
 class DebugView:
-    def __init__(self, rig: Rig) -> None:
-        self._rig = rig
+    def __init__(self, control: RunControl) -> None:
+        self._control = control
         with box("card machine-card"):
             with box("strip steps"):
                 for how, (name, icon, key) in STEPS.items():
-                    text_button(name, partial(rig.step, how), icon).props["title"] = key
+                    text_button(name, partial(control.step, how), icon).props["title"] = key
             self._registers, self._flags = Table("registers"), Table("flags")
             self._calls = Table("calls")
         with card("Variables", "variables-card"):
@@ -39,13 +39,13 @@ class DebugView:
                 self._address = ui.input(placeholder="address or name", on_change=self.look)
                 self._address.props("dense outlined debounce=300 aria-label=Address")
             self._memory = Table("memory")
-        rig.reported.subscribe(self._show)
+        control.reported.subscribe(self._show)
 
     def look(self) -> None:
-        self._rig.wish(memory_at=(self._address.value or "").strip())
+        self._control.set_display(memory_at=(self._address.value or "").strip())
 
     def _show(self) -> None:
-        if not (seen := self._rig.status and self._rig.status.inspection):
+        if not (seen := self._control.status and self._control.status.inspection):
             return
         now = seen.registers
         words = {pair: now[pair[0]] << 8 | now[pair[1]] for pair in _PAIRS}

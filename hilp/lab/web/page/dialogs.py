@@ -49,7 +49,7 @@ def show_error(error: InputError) -> None:
 
 
 @contextmanager
-def complain() -> Iterator[None]:
+def errors_shown() -> Iterator[None]:
     try:
         yield
     except InputError as error:

@@ -14,8 +14,8 @@ from emu8080.host.errors import InputError
 from hilp.editor.analysis import Finding
 from hilp.lab.web.documents import LONGEST_SOURCE, ChangedOnDiskError, Document
 from hilp.lab.web.jobs.colouring import colours
-from hilp.lab.web.page.desk import Desk
-from hilp.lab.web.page.dialogs import ask, ask_name, complain, show_error
+from hilp.lab.web.page.dialogs import ask, ask_name, errors_shown, show_error
+from hilp.lab.web.page.project import Project
 from hilp.lab.web.page.widgets import Editor
 from hilp.toolchain import Source
 
@@ -25,11 +25,11 @@ _OVERLONG = f"the page edits sources of up to {LONGEST_SOURCE:,} characters"
 class Editing:
     """Each edit has a number, and the browser ignores marks that were made for an earlier one."""
 
-    def __init__(self, desk: Desk, name: str) -> None:
-        self._desk, self.document = desk, desk.main
+    def __init__(self, project: Project, name: str) -> None:
+        self._project, self.document = project, project.main
         self.edited, self.breakpoints_set, self.moved = Event[[]](), Event[[]](), Event[int]()
         self._editor = Editor().classes(f"editor {name}")
-        self._editor.props.update(folder=str(desk.documents.folder), longest=LONGEST_SOURCE)
+        self._editor.props.update(folder=str(project.documents.folder), longest=LONGEST_SOURCE)
         self._editor.on("edit", self._take_edit)
         self._editor.on("breakpoints", self._take_breakpoints)
         self._editor.on("overlong", lambda: show_error(InputError(_OVERLONG)))
@@ -48,6 +48,9 @@ class Editing:
     def go_to(self, line: int, column: int = 1) -> None:
         self._editor.run_method("goTo", line, column)
 
+    def reveal(self, line: int) -> None:
+        self._editor.run_method("reveal", line)
+
     def on_focus(self, action: Callable[[], object]) -> None:
         self._editor.on("focusin", action, args=[])
 
@@ -61,7 +64,7 @@ class Editing:
             self._editor.run_method("mark", self.document.key, self._edition, layer, marks)
 
     def mark_findings(self, findings: Iterable[Finding]) -> None:
-        own = (f for f in findings if self._desk.key_of(f.place.file) == self.document.key)
+        own = (f for f in findings if self._project.key_of(f.place.file) == self.document.key)
         self.mark("findings", [(*each.place[1:], each.severity, each.message) for each in own])
 
     async def keep_colouring(self) -> None:
@@ -73,7 +76,7 @@ class Editing:
 
     def _take_edit(self, event: GenericEventArguments) -> None:
         key, edition, text, lines = event.args
-        if document := self._desk.open.get(key):
+        if document := self._project.open.get(key):
             document.text, document.breakpoints = str(text), tuple(map(int, lines))
             if document is self.document:
                 self._edition = int(edition)
@@ -94,40 +97,40 @@ class Editing:
         if not self.document.is_own:
             await self.save_as()
             return
-        with complain():
+        with errors_shown():
             try:
-                self._desk.documents.save(self.document)
+                self._project.documents.save(self.document)
             except ChangedOnDiskError:
                 await self._settle_conflict()
             self._note_saved()
-            self._desk.changed.emit()
+            self._project.changed.emit()
 
     async def _settle_conflict(self) -> None:
         question = f"{self.document.title} has changed on disk since it was opened."
         answer = await ask(question, "Take the disk's", "Overwrite it")
         if answer == "Overwrite it":
-            self._desk.documents.save(self.document, overwrite=True)
+            self._project.documents.save(self.document, overwrite=True)
         elif answer:
             self._revert()
 
     async def save_as(self) -> None:
-        desk, original = self._desk, self.document
+        project, original = self._project, self.document
         if not (name := await ask_name("Save a copy in the lab's folder", original.path.name)):
             return
-        with complain():
-            copy = desk.documents.blank(f"file:{name}")
+        with errors_shown():
+            copy = project.documents.blank(f"file:{name}")
             copy.text = original.text
             try:
-                desk.documents.save(copy)
+                project.documents.save(copy)
             except ChangedOnDiskError:
                 if not await ask(f"{copy.title} exists already.", "Overwrite it"):
                     return
-                desk.documents.save(copy, overwrite=True)
+                project.documents.save(copy, overwrite=True)
             with suppress(InputError):  # the changes have moved to the copy
                 self._revert()
-            desk.open[copy.key] = copy
-            if original is desk.main:
-                desk.switch_to(copy.key, desk.choices)
+            project.open[copy.key] = copy
+            if original is project.main:
+                project.switch_to(copy.key, project.choices)
             else:
                 self.show(copy)
                 self.edited.emit()
@@ -135,10 +138,10 @@ class Editing:
     async def discard(self) -> None:
         question = f"Discard your changes to {self.document.title}?"
         if not self.document.is_changed or await ask(question, "Discard them"):
-            with complain():
+            with errors_shown():
                 self._revert()
 
     def _revert(self) -> None:
-        self._desk.revert(self.document)
+        self._project.revert(self.document)
         self.show(self.document)
         self.edited.emit()

@@ -6,28 +6,32 @@ from collections.abc import Sequence
 
 from nicegui import ui
 
+from hilp.editor.stated import LEVELS
 from hilp.lab.web.jobs.building import Handler
-from hilp.lab.web.page.desk import LEVELS, Desk
-from hilp.lab.web.page.rig import Rig
+from hilp.lab.web.page.project import Project
+from hilp.lab.web.page.run_control import RunControl
 from hilp.lab.web.page.widgets import Gauge
 
 
 class Gauges:
-    def __init__(self, desk: Desk, rig: Rig) -> None:
-        self._desk, self._rig = desk, rig
-        self._level = ui.toggle(list(LEVELS), value=desk.choices.level)
+    def __init__(self, project: Project, control: RunControl) -> None:
+        self._project, self._control = project, control
+        self._level = ui.toggle(list(LEVELS), value=project.choices.level)
         self._level.props("dense no-caps unelevated").classes("levels")
         self._level.props["title"] = "The optimiser: plain, small or fast"
-        self._level.on_value_change(lambda event: desk.choose(level=event.value))
+        self._level.on_value_change(lambda event: project.choose(level=event.value))
         self._rom, self._ram, self._stack = Gauge("ROM"), Gauge("RAM"), Gauge("Stack")
         self._deadline = Gauge("Deadline")
-        desk.switched.subscribe(lambda: self._level.set_value(desk.choices.level))
-        desk.rebuilt.subscribe(self._show)
-        rig.reported.subscribe(self._show)
+        project.switched.subscribe(lambda: self._level.set_value(project.choices.level))
+        project.rebuilt.subscribe(self._show)
+        control.reported.subscribe(self._show)
 
     def _show(self) -> None:
-        built, status = self._desk.built, None if self._rig.is_stale else self._rig.status
-        if not (room := built and built.room):
+        built, status = (
+            self._project.built,
+            None if self._control.is_stale else self._control.status,
+        )
+        if not (room := built and built.memory_use):
             for gauge in (self._rom, self._ram, self._stack, self._deadline):
                 gauge.show("–")
             return
@@ -42,7 +46,7 @@ class Gauges:
 
     def _show_deadline(self, handlers: Sequence[Handler], is_current: bool) -> None:
         """The handler with the least to spare. Its limit is its WITHIN, or its timer's period."""
-        timing = self._rig.status and self._rig.status.timing
+        timing = self._control.status and self._control.status.timing
         sources = [each for each in timing.sources.values() if each.served] if timing else []
         ticks = [(each.worst_states, each.period) for each in sources if each.period]
         if len(handlers) == len(sources) == 1:  # only then is it known which serves which

@@ -10,19 +10,20 @@ from typing import Any
 
 from nicegui import background_tasks, ui
 
-from hilp.lab.web.opening import Opening
 from hilp.lab.web.page.code_view import CodeView
 from hilp.lab.web.page.compare_view import CompareView
 from hilp.lab.web.page.debug_view import STEPS, DebugView
-from hilp.lab.web.page.desk import Desk
-from hilp.lab.web.page.dialogs import complain, show_error
+from hilp.lab.web.page.dialogs import errors_shown, show_error
 from hilp.lab.web.page.editing import Editing
 from hilp.lab.web.page.gauges import Gauges
-from hilp.lab.web.page.header import Files, Setup, Transport
-from hilp.lab.web.page.rig import Rig
+from hilp.lab.web.page.header import Files, Transport
+from hilp.lab.web.page.project import Project
+from hilp.lab.web.page.run_control import RunControl
 from hilp.lab.web.page.run_view import RunView
+from hilp.lab.web.page.settings import Settings
 from hilp.lab.web.page.source_pane import SourcePane
-from hilp.lab.web.page.widgets import Memo, box, button, card
+from hilp.lab.web.page.widgets import Divider, TabState, box, button, card
+from hilp.lab.web.start_up import StartUp
 
 FAVICON = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">
 <rect width="16" height="16" rx="3" fill="#0c1116"/>
@@ -32,19 +33,19 @@ _VIEWS = ("Write", "Run", "Debug", "Compare")
 _STYLES = Path(__file__).with_name("styles")
 _SECONDS_TO_CONNECT = 60
 
-Key = tuple[str, Callable[[], Any]]  # what it does, in words and in deed
+Key = tuple[str, Callable[[], Any]]  # a description of what it does, and the action
 
 
-async def show_page(opening: Opening) -> None:
-    page = Page(opening)
+async def show_page(start_up: StartUp) -> None:
+    page = Page(start_up)
     await ui.context.client.connected(_SECONDS_TO_CONNECT)
     await page.begin()
 
 
 class Page:
-    def __init__(self, opening: Opening) -> None:
-        self._desk = desk = Desk(opening)
-        self._rig = rig = Rig(desk)
+    def __init__(self, start_up: StartUp) -> None:
+        self._project = project = Project(start_up)
+        self._control = control = RunControl(project)
         self._tasks: list[asyncio.Task[Any]] = []
         self._dark = ui.dark_mode(None)
         self._is_large = False
@@ -54,52 +55,57 @@ class Page:
             self._lay_out()
         self._keys = self._all_keys()
         self._help = self._list_keys()
-        self._memo = Memo().on("key", lambda event: self._keys[event.args][1]())
-        self._memo.props.update(folder=str(desk.documents.folder), keys=list(self._keys))
+        self._tab_state = TabState().on("key", lambda event: self._keys[event.args][1]())
+        self._tab_state.props.update(folder=str(project.documents.folder), keys=list(self._keys))
         self._editing = self._source.editing
         for each in (self._source.editing, self._compare.editing):
             each.on_focus(partial(self._focus, each))
-        desk.switched.subscribe(rig.start_afresh)
+        project.switched.subscribe(control.start_afresh)
         self._source.editing.breakpoints_set.subscribe(self._remember)
-        desk.changed.subscribe(self._remember)
-        rig.refused.subscribe(show_error)
+        project.changed.subscribe(self._remember)
+        project.refused.subscribe(show_error)
+        control.refused.subscribe(show_error)
         ui.context.client.on_delete(self._close)
 
     def _lay_out(self) -> None:
-        desk, rig = self._desk, self._rig
+        project, control = self._project, self._control
         with box("head"):
             ui.label("hilp lab").classes("brand")
-            self._files = Files(desk, rig, lambda: self._editing)
+            self._files = Files(project, control, lambda: self._editing)
             self._view = ui.toggle(list(_VIEWS), value="Run", on_change=self._show_view)
             self._view.props("dense no-caps unelevated").classes("views")
-            Setup(desk, rig)
-            Transport(rig)
-        self._source = SourcePane(desk, rig)
+            Settings(project, control)
+            Transport(control)
+        self._source = SourcePane(project, control)
+        Divider().classes("divider")
         with box("panels"):
             with card("Generated code", "code-card"):
-                CodeView(desk, rig, self._source)
+                CodeView(project, control, self._source)
             with box("run-view"):
-                self._run = RunView(desk, rig)
+                self._run = RunView(project, control)
             with box("debug-view"):
-                self._debug = DebugView(rig)
+                self._debug = DebugView(control)
             with box("compare-view"):
-                self._compare = CompareView(desk, self._source)
+                self._compare = CompareView(project, self._source)
         with box("foot"):
-            Gauges(desk, rig)
+            Gauges(project, control)
             button("Larger text", "format_size", self._toggle_size, "Alt+Z")
             button("Light or dark", "contrast", self._toggle_dark, "Alt+T")
             button("Keys", "keyboard", lambda: self._help.open(), "F1")
 
     def _all_keys(self) -> dict[str, Key]:
-        rig = self._rig
+        control = self._control
         keys: dict[str, Key] = {
-            "Ctrl+Enter": ("Run what is in the editor, from reset", partial(rig.reset, start=True)),
-            "F8": ("Run or pause", rig.run_or_pause),
-            "Shift+F8": ("Reset", rig.reset),
+            "Ctrl+Enter": (
+                "Run what is in the editor, from reset",
+                partial(control.reset, start=True),
+            ),
+            "F8": ("Run or pause", control.run_or_pause),
+            "Shift+F8": ("Reset", control.reset),
             "F9": ("Set or clear a breakpoint", self._source.editing.toggle_breakpoint),
         }
         for how, (name, _, key) in STEPS.items():
-            keys[key] = f"Step: {name.lower()}", partial(rig.step, how)
+            keys[key] = f"Step: {name.lower()}", partial(control.step, how)
         keys["Ctrl+S"] = "Save", lambda: self._editing.save()
         keys["Ctrl+O"] = "Open", self._files.menu.open
         for number, view in enumerate(_VIEWS, 1):
@@ -117,29 +123,29 @@ class Page:
         return dialog
 
     async def begin(self) -> None:
-        memo, drafts = await self._memo.run_method("recall", timeout=_SECONDS_TO_CONNECT)
-        with complain():
-            self._desk.begin(memo, drafts)
-        self._dark.value = memo.get("dark")
-        self._is_large = bool(memo.get("large"))
-        self._view.value = memo["view"] if memo.get("view") in _VIEWS else "Run"
+        state, drafts = await self._tab_state.run_method("recall", timeout=_SECONDS_TO_CONNECT)
+        with errors_shown():
+            self._project.begin(state, drafts)
+        self._dark.value = state.get("dark")
+        self._is_large = bool(state.get("large"))
+        self._view.value = state["view"] if state.get("view") in _VIEWS else "Run"
         self._show_view()
         self._tasks = [
             background_tasks.create(work)
             for work in (
-                self._desk.keep_checking(),
-                self._desk.keep_building(),
+                self._project.keep_checking(),
+                self._project.keep_building(),
                 self._source.editing.keep_colouring(),
                 self._compare.editing.keep_colouring(),
                 self._compare.keep_comparing(),
-                self._rig.keep_looking(self._run.draw),
+                self._control.keep_drawing(self._run.draw),
             )
         ]
 
     def _show_view(self) -> None:
         view = str(self._view.value)
         self._root.classes(replace=f"lab view-{view.lower()}" + " large" * self._is_large)
-        self._rig.wish(scope=view == "Run", memory_at=None)
+        self._control.set_display(scope=view == "Run", memory_at=None)
         if view == "Debug":
             self._debug.look()
         self._compare.set_open(view == "Compare")
@@ -150,7 +156,7 @@ class Page:
         self._editing = editing
 
     async def _toggle_dark(self) -> None:
-        self._dark.value = not await self._memo.run_method("isDark")
+        self._dark.value = not await self._tab_state.run_method("isDark")
         self._remember()
 
     def _toggle_size(self) -> None:
@@ -159,10 +165,10 @@ class Page:
 
     def _remember(self) -> None:
         looks = {"view": self._view.value, "dark": self._dark.value, "large": self._is_large}
-        self._memo.run_method("remember", self._desk.memo() | looks)
+        self._tab_state.run_method("remember", self._project.state() | looks)
 
     def _close(self) -> None:
         for task in self._tasks:
             task.cancel()
-        for part in (self._desk, self._rig, self._compare):
+        for part in (self._project, self._control, self._compare):
             part.close()

@@ -23,7 +23,11 @@ class PathMap(ui.element, component="scripts/path_map.js"):
     """An optimiser's path over the plant's contours."""
 
 
-class Memo(ui.element, component="scripts/memo.js"):
+class Divider(ui.element, component="scripts/divider.js"):
+    """Drag it to share the page's width between the source and the panels."""
+
+
+class TabState(ui.element, component="scripts/tab_state.js"):
     """The tab's storage, and its keys."""
 
 
@@ -110,7 +114,9 @@ def text_button(name: str, action: Callable[[], Any] | None, icon: str | None = 
     return made.props("flat dense no-caps no-wrap").classes("worded")
 
 
-def choice(label: str, options: dict[Any, str], value: Any, act: Callable[[Any], Any]) -> ui.select:
+def choice(
+    label: str, options: dict[Any, str] | list[str], value: Any, act: Callable[[Any], Any]
+) -> ui.select:
     made = ui.select(options, label=label, value=value, on_change=lambda event: act(event.value))
     return made.props("dense outlined options-dense stack-label")
 
@@ -118,3 +124,9 @@ def choice(label: str, options: dict[Any, str], value: Any, act: Callable[[Any],
 def number(label: str, value: float | None, act: Callable[[Any], Any], **limits: Any) -> ui.number:
     made = ui.number(label, value=value, on_change=lambda event: act(event.value), **limits)
     return made.props("dense outlined stack-label debounce=400")
+
+
+def text_field(label: str, example: str) -> ui.input:
+    return ui.input(label, placeholder=f"such as {example}").props(
+        "dense outlined stack-label spellcheck=false"
+    )

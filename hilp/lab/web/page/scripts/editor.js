@@ -38,7 +38,7 @@ class Marker extends CM.GutterMarker {
     return String(this.content) === String(other.content);
   }
   toDOM() {
-    if (!this.content.length) return span("breakpoint");
+    if (!this.content.length) return span("breakpoint-mark");
     const [first, second, bar] = this.content;
     const figures = span("figures");
     figures.append(span("", first), span("", second));
@@ -112,7 +112,6 @@ export default {
         CM.lineNumbers({ domEventHandlers: { mousedown } }),
         CM.basicSetup,
         CM.keymap.of([CM.indentWithTab]),
-        CM.EditorView.lineWrapping,
         CM.EditorState.changeFilter.of(this.fits),
         CM.EditorState.tabSize.of(8),
         CM.EditorState.languageData.of(() => [{ commentTokens: COMMENTS[language] }]),
@@ -132,9 +131,11 @@ export default {
     mark(key, edition, name, marks) {
       if (key !== this.key || edition !== this.edition) return;
       const ranges = rangesOf[name](this.view.state.doc, marks);
-      const effects = [layers[name].replace.of(ranges)];
-      if (name === "here" && marks) effects.push(CM.EditorView.scrollIntoView(ranges[0].from, { yMargin: 80 }));
-      this.view.dispatch({ effects });
+      this.view.dispatch({ effects: layers[name].replace.of(ranges) });
+    },
+    reveal(line) {
+      const { from } = lineOf(this.view.state.doc, line);
+      this.view.dispatch({ effects: CM.EditorView.scrollIntoView(from, { yMargin: 80 }) });
     },
     goTo(line, column) {
       const anchor = offset(this.view.state.doc, line, column);

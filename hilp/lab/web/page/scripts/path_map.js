@@ -21,7 +21,7 @@ function bands(heights, width, height) {
 }
 
 // Blue that is most opaque in the valley, so it suits a light page and a dark one.
-function contours(heights, width, height) {
+function shaded(heights, width, height) {
   const [found, image] = [bands(heights, width, height), new ImageData(width, height)];
   found.forEach((band, at) => {
     const isEdge = (at % width && band !== found[at - 1]) || (at >= width && band !== found[at - width]);
@@ -36,12 +36,12 @@ function contours(heights, width, height) {
 export default {
   template: "<div><canvas ref='canvas'></canvas></div>",
   mounted() {
-    new ResizeObserver(() => this.showTerrain(this.terrain)).observe(this.$el);
+    new ResizeObserver(() => this.showContours(this.contours)).observe(this.$el);
     new MutationObserver(this.draw).observe(document.body, { attributeFilter: ["class"] });
   },
   methods: {
-    showTerrain(terrain) {
-      Object.assign(this, { terrain, backdrop: null });
+    showContours(contours) {
+      Object.assign(this, { contours, backdrop: null });
       this.draw();
     },
     showPath(path) {
@@ -54,14 +54,14 @@ export default {
       const height = this.$el.clientHeight - MARGIN.top - MARGIN.bottom;
       canvas.width = this.$el.clientWidth * ratio;
       canvas.height = this.$el.clientHeight * ratio;
-      if (!this.terrain || width < 1 || height < 1) return;
+      if (!this.contours || width < 1 || height < 1) return;
       const pen = canvas.getContext("2d");
       pen.scale(ratio, ratio);
       pen.translate(MARGIN.left, MARGIN.top);
-      this.backdrop ??= contours(this.terrain.heights, Math.ceil(width * ratio), Math.ceil(height * ratio));
+      this.backdrop ??= shaded(this.contours.heights, Math.ceil(width * ratio), Math.ceil(height * ratio));
       pen.drawImage(this.backdrop, 0, 0, width, height);
       this.drawAxes(pen, width, height);
-      const [[left, right], [bottom, top]] = this.terrain.ranges;
+      const [[left, right], [bottom, top]] = this.contours.ranges;
       const place = ([x, y]) => [((x - left) / (right - left)) * width, ((top - y) / (top - bottom)) * height];
       if (this.path) this.drawPath(pen, place);
     },
@@ -69,7 +69,7 @@ export default {
       return getComputedStyle(this.$el).getPropertyValue(`--${name}`);
     },
     drawAxes(pen, width, height) {
-      const { names, ranges } = this.terrain;
+      const { names, ranges } = this.contours;
       const style = getComputedStyle(this.$el);
       pen.font = `${0.85 * parseFloat(style.fontSize)}px ${style.fontFamily}`;
       pen.fillStyle = this.colour("faint");

@@ -1,5 +1,15 @@
 // Rows of text. Only those that differ are made anew, so scrolling and selection survive.
 
+// A source line's code may lie in several places, and the largest piece is the one to show.
+function longestRun(rows) {
+  let [longest, run] = [[], []];
+  for (const row of rows) {
+    if (run.at(-1) !== row.previousElementSibling) run = [];
+    if (run.push(row) > longest.length) longest = run;
+  }
+  return longest;
+}
+
 export default {
   template: "<div @click='pick'></div>",
   created() {
@@ -31,7 +41,7 @@ export default {
     },
     reveal(style) {
       const table = this.$el;
-      const rows = [...table.querySelectorAll(`.${style}`)];
+      const rows = longestRun(table.querySelectorAll(`.${style}`));
       const tops = rows.map((row) => row.offsetTop - table.scrollTop);
       if (rows.length && !tops.some((top) => top >= 0 && top < table.clientHeight - 40))
         table.scrollTop = rows[0].offsetTop - table.clientHeight / 3;

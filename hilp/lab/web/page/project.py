@@ -5,23 +5,20 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Awaitable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
 from nicegui import Event
 
 from emu8080.host.errors import InputError
-from hilp.code.cost import Optimise
 from hilp.editor.analysis import Finding, located
-from hilp.lab.web.documents import Document, plant_for
+from hilp.lab.web.choices import Catalogue, Choices
+from hilp.lab.web.documents import Document
 from hilp.lab.web.jobs.building import Builder, Built
 from hilp.lab.web.jobs.recipe import Recipe
-from hilp.lab.web.opening import Opening
+from hilp.lab.web.start_up import StartUp
 from hilp.lab.web.workers import Worker
 from hilp.toolchain import Source
-
-LEVELS: dict[str, Optimise] = {"-O0": False, "-O1": True, "-O2": "speed"}
-BOARDS = ("altair", "imsai")
 
 _PAUSE_BEFORE_BUILDING = 0.15  # seconds without a key
 _SLOW_JOB = 2.0  # seconds
@@ -30,52 +27,31 @@ _PATIENCE = 60.0  # seconds, after which a job is taken to be stuck in a plant f
 _Result = TypeVar("_Result")
 
 
-@dataclass(frozen=True)
-class Choices:
-    """An empty plant is none, and an empty board the default one."""
-
-    plant: str = ""
-    board: str = ""
-    level: str = "-O1"
-    real: int = 16
-    seed: int = 1
-    seconds: float | None = None
-
-
-class Desk:
+class Project:
     """Errors come from one process and code from another, so a long build delays no error."""
 
-    def __init__(self, opening: Opening) -> None:
-        self.documents, self._opening = opening.documents, opening
+    def __init__(self, start_up: StartUp) -> None:
+        self.documents, self._start_up = start_up.documents, start_up
         self.open: dict[str, Document] = {}
         self.main = self.documents.blank("file:untitled.hilp")
-        self.choices = Choices(board=opening.board or "")
-        self.plants: dict[str, str] = {}
-        self.boards = [*dict.fromkeys(("", *BOARDS, opening.board or ""))]
+        self.catalogue = Catalogue(self.documents.folder, start_up.given, start_up.read_options)
+        self.choices, self._chosen = Choices(), Recipe("", "")
         self.findings: tuple[Finding, ...] = ()
         self.built: Built | None = None  # the latest build that succeeded
         self.checker, self.builder = Worker(Builder), Worker(Builder)
         self.switched, self.changed = Event[[]](), Event[[]]()
         self.checked, self.rebuilt = Event[[]](), Event[[]]()
+        self.refused = Event[InputError]()
         self._to_check, self._to_build = asyncio.Event(), asyncio.Event()
-        self._last_plants: dict[str, str] = {}  # by the program's key
+        self._last_choices: dict[str, Choices] = {}  # by the program's key
         self._keys: dict[str, str | None] = {}
 
     @property
     def recipe(self) -> Recipe:
-        main, chosen = self.main, self.choices
+        main = self.main
         edited = [each for each in self.open.values() if each.is_changed and each is not main]
-        return Recipe(
-            main.name,
-            main.text,
-            tuple((str(each.path), each.text) for each in edited if each.path.suffix != ".plm"),
-            self.plants.get(chosen.plant),
-            chosen.board or None,
-            LEVELS[chosen.level],
-            chosen.real,
-            chosen.seed,
-            chosen.seconds,
-        )
+        unsaved = ((str(each.path), each.text) for each in edited if each.path.suffix != ".plm")
+        return replace(self._chosen, name=main.name, text=main.text, unsaved=tuple(unsaved))
 
     @property
     def is_built(self) -> bool:
@@ -106,30 +82,35 @@ class Desk:
         return self._keys[file]
 
     def switch_to(self, key: str, choices: Choices | None = None) -> None:
-        """Make this the program, with the plant that suits it unless `choices` are given."""
-        self._last_plants[self.main.key] = self.choices.plant
+        """Make this the program. Unless `choices` are given, it has those that it had before."""
         self.main, self.built, self.findings = self.document(key), None, ()
-        self.find_plants()
-        given = self._opening.plant if self.main.is_own else None
-        offers = self._last_plants.get(key), plant_for(self.main.text), given
-        plant = next((each for each in offers if each and each in self.plants), "")
-        self.choices = choices or replace(self.choices, plant=plant)
-        self._leave_stuck_work()
+        self.catalogue.refresh()
+        try:
+            self._take(choices or self._last_choices.get(key) or self._first_choices())
+        except InputError as error:
+            self._take(Choices())
+            self.refused.emit(error)
         self.note_change()
         self.switched.emit()
 
-    def find_plants(self) -> None:
-        given = self._opening.plant
-        self.plants = self.documents.plants() | ({given: given} if given else {})
+    def _first_choices(self) -> Choices:
+        """The command line's plant and board come first for its own source, and last for others."""
+        given, is_first = self._start_up.given, self.main.key == self._start_up.key
+        stated = self.catalogue.stated(self.main, given if is_first else Choices())
+        if not self.main.is_own:
+            return stated
+        return replace(stated, plant=stated.plant or given.plant, board=stated.board or given.board)
 
     def choose(self, **changes: Any) -> None:
+        """Raises InputError, and changes nothing, if the options are wrong."""
         if (choices := replace(self.choices, **changes)) != self.choices:
-            self.choices = choices
-            self._leave_stuck_work()
+            self._take(choices)
             self.note_change()
 
-    def _leave_stuck_work(self) -> None:
-        for worker in (self.checker, self.builder):
+    def _take(self, choices: Choices) -> None:
+        self._chosen = self.catalogue.recipe(choices, self.main)
+        self.choices = self._last_choices[self.main.key] = choices
+        for worker in (self.checker, self.builder):  # the former plant may be holding them up
             worker.abandon(after=_SLOW_JOB)
 
     def note_change(self) -> None:
@@ -138,24 +119,23 @@ class Desk:
 
     # What a tab keeps across a reload
 
-    def memo(self) -> dict[str, Any]:
+    def state(self) -> dict[str, Any]:
         breakpoints = {key: each.breakpoints for key, each in self.open.items() if each.breakpoints}
         return {"main": self.main.key, "choices": asdict(self.choices), "breakpoints": breakpoints}
 
-    def begin(self, memo: dict[str, Any], drafts: dict[str, Any]) -> None:
+    def begin(self, state: dict[str, Any], drafts: dict[str, Any]) -> None:
         """Take up where the tab was, or else start as the command line said."""
         for key, draft in drafts.items():
             with suppress(InputError, KeyError, TypeError):
                 self._take_draft(key, str(draft["text"]), str(draft["stamp"]))
-        for key, lines in memo.get("breakpoints", {}).items():
+        for key, lines in state.get("breakpoints", {}).items():
             with suppress(InputError):
                 self.document(key).breakpoints = tuple(map(int, lines))
-        self.find_plants()
+        self.catalogue.refresh()
         try:
-            self.switch_to(str(memo["main"]), self._valid(Choices(**memo["choices"])))
+            self.switch_to(str(state["main"]), self.catalogue.checked(Choices(**state["choices"])))
         except (InputError, KeyError, TypeError, ValueError):
-            plant = self._opening.plant
-            self.switch_to(self._opening.key, replace(self.choices, plant=plant) if plant else None)
+            self.switch_to(self._start_up.key)
 
     def _take_draft(self, key: str, text: str, stamp: str) -> None:
         try:
@@ -165,17 +145,6 @@ class Desk:
         if text != document.saved:  # the old stamp lets Save see a change made meanwhile
             document.text, document.stamp = text, stamp
         self.open[key] = document
-
-    def _valid(self, chosen: Choices) -> Choices:
-        """The browser may name only what the page offers, since plants and boards run Python."""
-        return Choices(
-            chosen.plant if chosen.plant in self.plants else "",
-            chosen.board if chosen.board in self.boards else "",
-            chosen.level if chosen.level in LEVELS else Choices.level,
-            int(chosen.real),
-            int(chosen.seed),
-            None if chosen.seconds is None else float(chosen.seconds),
-        )
 
     # Checking and building
 
@@ -201,7 +170,7 @@ class Desk:
             except InputError as error:
                 built = Built(recipe, failure(recipe.source, error))
             if recipe == self.recipe:
-                self.built = built if built.room else self.built
+                self.built = built if built.memory_use else self.built
                 self._show(built.findings)
                 self.rebuilt.emit()
 

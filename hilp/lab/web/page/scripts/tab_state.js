@@ -26,11 +26,11 @@ export default {
       event.stopPropagation();
       this.$emit("key", name);
     },
-    remember(memo) {
-      sessionStorage.setItem(`memo ${this.folder}`, JSON.stringify(memo));
+    remember(state) {
+      sessionStorage.setItem(`state ${this.folder}`, JSON.stringify(state));
     },
     recall() {
-      return ["memo", "drafts"].map((kind) =>
+      return ["state", "drafts"].map((kind) =>
         JSON.parse(sessionStorage.getItem(`${kind} ${this.folder}`) ?? "{}"),
       );
     },

@@ -1,32 +1,67 @@
-"""A plant's loss over its first two inputs, for the contours behind an optimiser's path."""
+"""An optimiser's path, and the contours of the plant's loss over its first two inputs."""
 
 from __future__ import annotations
 
 import math
 import time
+from collections import deque
 from collections.abc import Sequence
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 
+from emu8080.devices.log import Log, make_conversion
 from emu8080.host.errors import InputError
 from emu8080.plants import Plant
 
 _FINEST_GRID, _COARSEST_GRID = 140, 8
 _SECONDS_TO_SPEND = 0.5
+_MOST_POINTS = 400
+
+Point = tuple[float, ...]
 
 
-class Terrain(TypedDict):
+class SearchPath(TypedDict):
+    best: list[Point]  # each point that beat all before it
+    tried: list[Point]  # the latest
+    now: Point
+
+
+class PathRecorder:
+    """Sees each conversion as it is made, so a search of any length takes the same memory."""
+
+    def __init__(self, log: Log) -> None:
+        self._least = math.inf
+        self._best: list[Point] = []
+        self._tried: deque[Point] = deque(maxlen=_MOST_POINTS)
+        self._pass_on, log.on_conversion = log.on_conversion, self._note
+
+    def path(self, now: Point) -> SearchPath:
+        return SearchPath(best=self._best, tried=list(self._tried), now=now)
+
+    def _note(self, *values: Any) -> None:
+        conversion = make_conversion(*values)
+        self._tried.append(conversion.x)
+        if conversion.loss < self._least:
+            self._least = conversion.loss
+            self._best.append(conversion.x)
+            if len(self._best) > _MOST_POINTS:
+                del self._best[1:-1:2]
+        if self._pass_on:
+            self._pass_on(*values)
+
+
+class Contours(TypedDict):
     names: list[str]
     ranges: list[tuple[float, float]]
     heights: list[list[float]]  # rows from the bottom up; from 0 at the least loss to 1
 
 
-def has_terrain(plant: Plant) -> bool:
+def has_contours(plant: Plant) -> bool:
     return plant.inputs > 1 and not (plant.is_controlled or plant.dynamics)
 
 
-def terrain(plant: Plant, through: Sequence[float]) -> Terrain:
+def contours(plant: Plant, through: Sequence[float]) -> Contours:
     """The slice through a point."""
 
     def loss(x: float, y: float) -> float:

@@ -13,12 +13,14 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 from nicegui import Event, background_tasks
 
 from emu8080.host.errors import Diagnostic, InputError
+from hilp.lab.web.jobs.knobs import Knob
 from hilp.lab.web.jobs.recipe import Recipe
-from hilp.lab.web.jobs.running import Frame, Knob, LiveRun, Loaded, Runner, Status, Step, Wishes
-from hilp.lab.web.page.desk import Desk
+from hilp.lab.web.jobs.running import Display, Frame, LiveRun, Loaded, Runner, Status, Step
+from hilp.lab.web.page.project import Project
 from hilp.lab.web.workers import Worker
 
 SPEEDS = {
+    "single steps": 0.0,
     "1/10,000": 1e-4,
     "1/1,000": 1e-3,
     "1/100": 0.01,
@@ -38,29 +40,35 @@ _Result = TypeVar("_Result")
 _Arguments = ParamSpec("_Arguments")
 
 
-class Rig:
-    def __init__(self, desk: Desk) -> None:
-        self._desk, self._worker = desk, Worker(Runner, Runner.idle)
+class RunControl:
+    def __init__(self, project: Project) -> None:
+        self._project, self._worker = project, Worker(Runner, Runner.idle)
         self.recipe: Recipe | None = None  # what is on the board
         self.loaded: Loaded | None = None
         self.status: Status | None = None
         self.faults: Sequence[Diagnostic] = ()  # why there is no run
-        self.wishes, self.speed, self.switch = Wishes(), "real time", 0
+        self.display, self.speed, self.switch = Display(), "real time", 0
+        self._is_switch_set = False  # by the user, so that it outlasts a reset
         self.followed: list[str] = []
         self.turned: dict[Knob, float] = {}  # these outlast a reset
         self.reloaded, self.reported = Event[[]](), Event[[]]()
         self.refused = Event[InputError]()
         self._loads, self._is_loading, self._exports = 0, False, 0
-        self._look = asyncio.Event()
+        self._has_changed = asyncio.Event()
 
     @property
     def is_running(self) -> bool:
         return bool(self.status and self.status.state == "running")
 
     @property
+    def is_stepping(self) -> bool:
+        """True at the lowest speed, where running takes one step."""
+        return not SPEEDS[self.speed]
+
+    @property
     def is_stale(self) -> bool:
         """True if the sources or settings have changed since the board was loaded."""
-        return self.recipe != self._desk.recipe
+        return self.recipe != self._project.recipe
 
     @property
     def state(self) -> str:
@@ -75,7 +83,7 @@ class Rig:
         """Build what is in the editor, and put it on a new board."""
         self._worker.abandon(after=_STUCK if self._is_loading else _STATUS_TIME)
         self._loads = load = self._loads + 1
-        self.recipe, self.loaded, self.status, self.faults = self._desk.recipe, None, None, ()
+        self.recipe, self.loaded, self.status, self.faults = self._project.recipe, None, None, ()
         self._is_loading = True
         self.reported.emit()
         loaded: Loaded | None = None
@@ -88,6 +96,7 @@ class Rig:
             return
         self.loaded, self.faults = loaded, faults
         if loaded:
+            self.switch = self.switch if self._is_switch_set else loaded.switch
             self.followed = [name for name in self.followed if name in loaded.variables]
             self.turned = {knob: x for knob, x in self.turned.items() if knob in loaded.knobs}
         self.reloaded.emit()
@@ -99,18 +108,20 @@ class Rig:
             await self.do(LiveRun.turn, knob, value)
         if load == self._loads:
             self._is_loading = False
-            if start:
+            if start and not self.is_stepping:
                 await self.do(LiveRun.start)
-            self._look.set()
+            self._has_changed.set()
             self.reported.emit()
 
     async def start_afresh(self) -> None:
         """Run from reset, with the plant as it describes itself."""
-        self.turned = {}
+        self.turned, self._is_switch_set = {}, False
         await self.reset(start=True)
 
     async def run_or_pause(self) -> None:
-        if self.is_running:
+        if self.is_stepping:
+            await self.step("next_line")
+        elif self.is_running:
             await self.do(LiveRun.pause)
         elif self._can_go_on():
             await self.do(LiveRun.start)
@@ -128,10 +139,12 @@ class Rig:
 
     async def set_speed(self, name: str) -> None:
         self.speed = name
+        if self.is_stepping:
+            await self.do(LiveRun.pause)
         await self.do(LiveRun.set_speed, SPEEDS[name])
 
     async def set_switch(self, value: int) -> None:
-        self.switch = value
+        self.switch, self._is_switch_set = value, True
         await self.do(LiveRun.set_switch, value)
 
     async def turn(self, knob: Knob, value: float) -> None:
@@ -145,7 +158,7 @@ class Rig:
     async def send_breakpoints(self) -> None:
         """Lines that have moved since the build would mislead, so those wait for the next reset."""
         if not self.is_stale:
-            documents = self._desk.open.values()
+            documents = self._project.open.values()
             places = [(str(each.path), line) for each in documents for line in each.breakpoints]
             await self.do(LiveRun.set_breakpoints, places)
 
@@ -157,9 +170,9 @@ class Rig:
             self._exports -= 1
         return content
 
-    def wish(self, **changes: Any) -> None:
-        self.wishes = self.wishes._replace(**changes)
-        self._look.set()
+    def set_display(self, **changes: Any) -> None:
+        self.display = self.display._replace(**changes)
+        self._has_changed.set()
 
     async def do(
         self,
@@ -175,12 +188,12 @@ class Rig:
         except InputError as error:
             if load == self._loads:
                 self.refused.emit(error)
-        self._look.set()
+        self._has_changed.set()
         return answer
 
-    # Looking
+    # Frames
 
-    async def keep_looking(self, draw: Callable[[Frame], Awaitable[None]]) -> None:
+    async def keep_drawing(self, draw: Callable[[Frame], Awaitable[None]]) -> None:
         """Only a few frames are on their way at a time, so a slow browser builds up no queue."""
         status_due = 0.0
         drawings: deque[asyncio.Task[None]] = deque()
@@ -191,10 +204,10 @@ class Rig:
 
         while True:
             if not self.is_running:
-                await self._look.wait()
+                await self._has_changed.wait()
             began, load = time.monotonic(), self._loads
-            is_due = self._look.is_set() or began >= status_due
-            self._look.clear()
+            is_due = self._has_changed.is_set() or began >= status_due
+            self._has_changed.clear()
             if self._is_loading or not self.loaded:
                 continue
             try:
@@ -215,12 +228,12 @@ class Rig:
             await asyncio.sleep(max(0, began + _FRAME_TIME - time.monotonic()))
 
     async def _fetch(self, with_status: bool) -> tuple[Frame, Status | None]:
-        frame: Frame = await self._worker.call(Runner.do, LiveRun.frame, self.wishes)
+        frame: Frame = await self._worker.call(Runner.do, LiveRun.frame, self.display)
         if frame.is_running and not with_status:
             return frame, None
-        status: Status = await self._worker.call(Runner.do, LiveRun.status, self.wishes)
+        status: Status = await self._worker.call(Runner.do, LiveRun.status, self.display)
         if frame.is_running and status.state != "running":  # it stopped between the two calls
-            self._look.set()
+            self._has_changed.set()
         return frame, status
 
     def close(self) -> None:
