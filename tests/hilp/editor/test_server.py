@@ -148,7 +148,8 @@ def test_a_name_from_another_source_is_no_error(client, tmp_path):
 
 
 def test_a_form_feed_ends_no_line_and_a_stated_command_chooses_the_real(client, tmp_path):
-    text = "; hilp run a.hilp --real 32\r\n; a page \f ends here\r\nREAL X\r\nX=REAL(INPUT(1))\r\nFINISH\r\n"
+    text = "; hilp run a.hilp --real 32\r\n; a page \f ends here\r\n"
+    text += "REAL X\r\nX=REAL(INPUT(1))\r\nFINISH\r\n"
     assert client.open(path := tmp_path / "paged.hilp", text) == []
     assert "4 bytes" in client.about(path, "hover", 2, 5)["contents"]["value"]
 

@@ -8,7 +8,7 @@ from nicegui import ui
 
 from hilp.lab.web.jobs.running import Step
 from hilp.lab.web.page.run_control import RunControl
-from hilp.lab.web.page.widgets import Line, Table, box, card, text_button
+from hilp.lab.web.page.widgets import Line, Table, box, card, percent, text_button
 
 STEPS: dict[Step, tuple[str, str, str]] = {  # each has a name, an icon and a key
     "next_line": ("Over", "redo", "F10"),
@@ -59,4 +59,4 @@ class DebugView:
             Line(list(each), "" if each.home else "absent") for each in seen.variables
         )
         self._memory.show(Line([row.strip()]) for row in seen.memory)
-        self._procedures.show(Line([f"{x:.1%}", name]) for name, x in seen.procedures.items())
+        self._procedures.show(Line([percent(x), name]) for name, x in seen.procedures.items())

@@ -34,11 +34,16 @@ _SECONDS_BETWEEN_MAPS = 2.0
 _TERMINAL = {
     "convertEol": True,
     "reflowCursorLine": True,
-    "fontSize": 13,
     "fontFamily": "ui-monospace, Menlo, Consolas, 'DejaVu Sans Mono', monospace",
     "scrollback": 1000,
     "theme": {"background": "#0c1116", "foreground": "#9be8b0", "cursor": "#9be8b0"},
 }
+# The terminal takes the page's size of text, and as many rows and columns as then fit.
+_FIT_TERMINAL = """() => {
+  const box = getElement(%d);
+  box.terminal.options.fontSize = parseFloat(getComputedStyle(box.$el).fontSize);
+  box.fit();
+}"""
 
 
 class KnobControl:
@@ -113,7 +118,8 @@ class RunView:
                     with box("switches"):
                         self._switches = [self._switch(bit) for bit in reversed(range(8))]
                 self._terminal = ui.xterm(_TERMINAL, on_data=self._type).classes("terminal-box")
-                ui.element("q-resize-observer").on("resize", self._terminal.fit, throttle=0.1)
+                fit = _FIT_TERMINAL % self._terminal.id
+                ui.element("q-resize-observer").on("resize", js_handler=fit)
         self._map_card.set_visibility(False)
         control.reloaded.subscribe(self._set_up)
         control.reported.subscribe(self._show_status)

@@ -12,7 +12,7 @@ from hilp.lab.web.page.dialogs import errors_shown
 from hilp.lab.web.page.editing import Editing
 from hilp.lab.web.page.project import Project
 from hilp.lab.web.page.run_control import RunControl
-from hilp.lab.web.page.widgets import Line, Table, box, text_button
+from hilp.lab.web.page.widgets import Line, Table, box, percent, text_button
 
 Margin = list[tuple[int, str, str, float]]  # a line, its two figures, and the length of its bar
 
@@ -104,7 +104,7 @@ class SourcePane:
             }
             most = max(shares.values(), default=1)
             heading = "time"
-            margin = [(line, "", f"{x:.1%}", round(x / most, 2)) for line, x in shares.items()]
+            margin = [(line, "", percent(x), round(x / most, 2)) for line, x in shares.items()]
         elif project.built and project.is_built:
             heading = "bytes · states"
             margin = [

@@ -130,3 +130,8 @@ def text_field(label: str, example: str) -> ui.input:
     return ui.input(label, placeholder=f"such as {example}").props(
         "dense outlined stack-label spellcheck=false"
     )
+
+
+def percent(share: float) -> str:
+    """A small share gets a further digit, since a controller sleeps for most of its time."""
+    return f"{share:.2%}" if share < 0.00995 else f"{share:.1%}"

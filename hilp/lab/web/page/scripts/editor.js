@@ -112,6 +112,7 @@ export default {
         CM.lineNumbers({ domEventHandlers: { mousedown } }),
         CM.basicSetup,
         CM.keymap.of([CM.indentWithTab]),
+        CM.EditorView.lineWrapping,
         CM.EditorState.changeFilter.of(this.fits),
         CM.EditorState.tabSize.of(8),
         CM.EditorState.languageData.of(() => [{ commentTokens: COMMENTS[language] }]),

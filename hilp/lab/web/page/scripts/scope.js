@@ -1,8 +1,8 @@
 // One uPlot for each signal, on a common axis of time. Colours come from the style sheet.
 import { uPlot } from "nicegui-uplot";
 
-const AXIS_HEIGHT = 26;
-const AXIS_WIDTH = 58;
+const AXIS_HEIGHT = 30;
+const AXIS_WIDTH = 4.4; // in ems, as in the style sheet
 
 function short(value, digits) {
   const size = Math.abs(value);
@@ -97,7 +97,8 @@ export default {
       const style = getComputedStyle(this.$el);
       const colour = (name) => style.getPropertyValue(`--${name}`);
       const isLast = index === this.lanes.length - 1;
-      const font = `${0.85 * parseFloat(style.fontSize)}px ${style.fontFamily}`;
+      const em = parseFloat(style.fontSize);
+      const font = `${0.85 * em}px ${style.fontFamily}`;
       const axis = { font, stroke: colour("faint"), grid: { stroke: colour("grid"), width: 1 }, ticks: { show: false } };
       const trace = { points: { show: false }, stroke: colour(`trace-${index % 6}`) };
       const held = { paths: uPlot.paths.stepped({ align: 1 }) };
@@ -107,7 +108,7 @@ export default {
       return {
         width,
         height: height + (isLast ? AXIS_HEIGHT : 0),
-        padding: [Math.min(1.5 * parseFloat(style.fontSize), height / 3), 18, isLast ? 0 : 4, 0],
+        padding: [Math.min(1.8 * em, height / 3), 1.7 * em, isLast ? 0 : 4, 0],
         legend: { show: false },
         cursor: { y: false, drag: { x: false }, sync: { key: "scope" } },
         hooks: { setCursor: [() => this.showReading(index)] },
@@ -116,8 +117,8 @@ export default {
           y: lane.logarithmic ? { distr: 3 } : { range: (_, low, high) => this.limits(lane.name, low, high) },
         },
         axes: [
-          { ...axis, size: isLast ? AXIS_HEIGHT : 0, space: 80, values: isLast ? labels(" s") : () => [] },
-          { ...axis, size: AXIS_WIDTH, space: 18, values: labels(""), ...logarithmic },
+          { ...axis, size: isLast ? AXIS_HEIGHT : 0, space: 6 * em, values: isLast ? labels(" s") : () => [] },
+          { ...axis, size: AXIS_WIDTH * em, space: Math.max(1.4 * em, height / 8), values: labels(""), ...logarithmic },
         ],
         series: [{}, { ...trace, ...(lane.kind === "output" ? {} : held) }, target].slice(0, lane.data.length),
       };
