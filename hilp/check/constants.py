@@ -245,14 +245,16 @@ def _warn_of_conversion(call: tree.Apply, value: int, scope: Scope) -> None:
         literal(value, type_, argument.at, scope.report, bit_patterns(4 if is_long else 2))
         return
     match argument:
-        case tree.Binary(
-            operator="/", left=tree.Number(value=top), right=tree.Number(value=bottom)
-        ):
-            if value * bottom != top:
-                message = f"{top}/{bottom} divides whole numbers, and gives {value}"
-                scope.report.warn(
-                    f"{message}; for the fraction, write {top}.0/{bottom}", argument.at
-                )
+        case tree.Binary(operator="/", left=tree.Number(), right=tree.Number()):
+            warn_of_truncation(argument, scope)
+
+
+def warn_of_truncation(quotient: tree.Binary, scope: Scope) -> None:
+    """Warn if a quotient of constants loses a fraction."""
+    top, bottom, value = (fold(each, scope) for each in (quotient.left, quotient.right, quotient))
+    if isinstance(value, int) and isinstance(bottom, int) and value * bottom != top:
+        message = f"{top}/{bottom} divides whole numbers, and gives {value}"
+        scope.report.warn(f"{message}; for the fraction, write {top}.0/{bottom}", quotient.at)
 
 
 def _apply(expression: tree.Apply, scope: Scope, real: bool) -> Number | None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from emu8080.host.errors import InputError, Position, did_you_mean
 from hilp.check.conditions import chosen
-from hilp.check.constants import Number, constant, whole_constant
+from hilp.check.constants import Number, constant, warn_of_truncation, whole_constant
 from hilp.check.records import array_of, declare_enumeration, declare_record
 from hilp.check.scope import Scope
 from hilp.check.shapes import named_shape
@@ -155,9 +155,7 @@ class _Declarer:
             case tree.Constants():
                 for name, expression in line.definitions:
                     with self._declaring(name):
-                        what = f"the value of {name.name}"
-                        value = constant(chosen(expression, scope), scope, what)
-                        scope.declare(name, Constant(self._override(name.name, value), name.at))
+                        self._constant(name, chosen(expression, scope))
             case tree.Variables():
                 for declarator in line.declarators:
                     with self._declaring(declarator.name):
@@ -176,6 +174,13 @@ class _Declarer:
                 self.bank = _Bank(whole_constant(page, scope, "a bank", range(_PAGE)))
             case tree.Results():
                 self._results(line)
+
+    def _constant(self, name: tree.Name, expression: tree.Expression) -> None:
+        value = constant(expression, self._scope, f"the value of {name.name}")
+        match expression:
+            case tree.Binary(operator="/", left=tree.Number(value=1)):  # as in DT=1/RATE
+                warn_of_truncation(expression, self._scope)
+        self._scope.declare(name, Constant(self._override(name.name, value), name.at))
 
     def _variable(self, declarator: tree.Declarator, element: Shape) -> None:
         name, shape = declarator.name, array_of(element, declarator.lengths, self._scope)

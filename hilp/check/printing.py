@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from emu8080.host.errors import InputError, Position
-from hilp.check import arithmetic
+from hilp.check import arithmetic, signs
 from hilp.check.constants import fold, shown
 from hilp.check.expressions import Expressions
 from hilp.check.inference import own_type
@@ -18,7 +18,7 @@ from hilp.ir import steps
 from hilp.ir.shapes import Array, Enumeration, String
 from hilp.ir.steps import Expression, Literal
 from hilp.ir.symbols import Procedure
-from hilp.ir.types import BYTE, DOUBLE, LONG, SINGLE, SWORD, WORD, Kind, Type, fixed_type
+from hilp.ir.types import BYTE, DOUBLE, LONG, SINGLE, SLONG, SWORD, WORD, Kind, Type, fixed_type
 from hilp.ir.views import retype
 from hilp.syntax import tree
 
@@ -59,12 +59,10 @@ def _warn_of_semicolon(line: tree.Print, scope: Scope) -> None:
         scope.report.warn(message, line.items[-1].at)
 
 
-def _operators(item: tree.Expression) -> set[str]:
-    """Those that work out the item's own value, and not a subscript or an argument."""
-    if not isinstance(item, tree.Group | tree.Unary | tree.Binary):
-        return set()
-    own = set() if isinstance(item, tree.Group) else {item.operator}
-    return own.union(*map(_operators, tree.parts(item)))
+def _operators(item: tree.Expression, scope: Scope) -> set[str]:
+    """Those that work out the item's own value, and not a subscript or a procedure's argument."""
+    own = {item.operator} if isinstance(item, tree.Unary | tree.Binary) else set()
+    return own.union(*(_operators(each, scope) for each in signs.operands(item, scope)))
 
 
 def failure_report(line: tree.Assert) -> tree.Print:
@@ -153,25 +151,32 @@ class _Printer:
         return next((type_ for type_ in (SINGLE, DOUBLE) if known in type_.values), LONG)
 
     def _decimal(self, item: tree.Expression) -> steps.Step:
-        """An expression has no target here, so a narrow one is given room."""
-        type_, expressions, operators = self._type_of(item), self._expressions, _operators(item)
-        if type_.kind is Kind.FIXED and operators and type_.size < _WIDE_FIXED.size:
-            type_ = _WIDE_FIXED
-        elif type_.is_integer and type_.size == 1 and "-" in operators:
-            type_ = type_ if operators & {"*", "SHL"} else SWORD
+        type_ = self._type_of(item)
         if type_.kind is Kind.REAL:
-            return self._call("REAL", **{type_.accumulator: expressions.for_target(item, type_)})
+            value = self._expressions.for_target(item, type_)
+            return self._call("REAL", **{type_.accumulator: value})
+        return self._integer(item, type_) if type_.is_integer else self._fixed(item, type_)
+
+    def _integer(self, item: tree.Expression, type_: Type) -> steps.Step:
+        """An expression has no target here, so one on bytes is given room, and keeps its sign."""
+        operators, expressions = _operators(item, self._scope), self._expressions
+        if type_.size == 1 and "-" in operators:
+            type_ = SLONG if operators & {"*", "SHL"} and not type_.is_signed else SWORD
         whole = (SWORD if type_.is_signed else WORD).with_size(max(type_.size, WORD.size))
-        if type_.is_integer:
-            value = expressions.for_target(
-                item, type_ if expressions.names_external(item) else whole
-            )
-            return self._call(whole.name, **{whole.accumulator: arithmetic.resize(value, whole)})
-        bits = retype(expressions.for_target(item, type_), whole.with_size(type_.size))
-        operands = {whole.accumulator: arithmetic.resize(bits, whole)}
-        return self._call(
-            f"FIXED{8 * whole.size}", **operands, A=Literal(BYTE, type_.fraction_bits)
-        )
+        value = expressions.for_target(item, type_ if expressions.names_external(item) else whole)
+        return self._call(whole.name, **{whole.accumulator: arithmetic.resize(value, whole)})
+
+    def _fixed(self, item: tree.Expression, format_: Type) -> steps.Step:
+        if format_.size < _WIDE_FIXED.size and _operators(item, self._scope):
+            format_ = _WIDE_FIXED
+        if fold(item, self._scope, real=True) is None:
+            value = self._expressions.formulas.with_room(item, format_)
+        else:
+            value = self._expressions.for_target(item, format_)
+        whole = SWORD.with_size(max(value.type.size, SWORD.size))
+        bits = arithmetic.resize(arithmetic.bits_of(value), whole)
+        places = Literal(BYTE, value.type.fraction_bits)
+        return self._call(f"FIXED{8 * whole.size}", **{whole.accumulator: bits}, A=places)
 
 
 def _names(enumeration: Enumeration) -> bytes:

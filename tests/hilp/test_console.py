@@ -109,6 +109,14 @@ def test_an_expression_gets_room_for_its_value():
     assert printed(text) == "-199 39999 100.0 1.5"
 
 
+def test_no_function_or_difference_is_printed_saturated_or_wrapped():
+    text = """
+        Q1.7 X | Q1.31 Y | BYTE U | X=-1 | Y=0.75 | U=3
+        PRINT ABS(X)," ",COS(X-X)," ",ATAN2(0,X)," ",MIN(X,0)," ",Y+Y," ",Y*200," ",(U-4)*2
+    """
+    assert printed(text) == "1.0 1.0 3.14 -1.0 1.5 150.0 -2"
+
+
 def test_a_semicolon_between_items_gets_a_warning():
     assert [line for line, _ in warnings('PRINT "a;b";B | PRINT B ; so; C | PRINT B;"c"')] == [1, 3]
 

@@ -88,3 +88,8 @@ def test_a_constant_that_wraps_gets_one_warning(statement):
 def test_a_fraction_of_whole_numbers_gets_a_warning_in_a_conversion():
     [(_, message)] = warnings("REAL R | R=REAL(1/3)")
     assert "write 1.0/3" in message
+
+
+def test_a_reciprocal_that_is_cut_to_zero_is_warned_of():
+    [(line, message)] = warnings("CONST RATE=50, PAGES=RATE/256 | CONST DT=1/RATE, STEP=1.0/RATE")
+    assert line == 2 and "write 1.0/50" in message

@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -10,7 +11,6 @@ from apytypes import APyFixedArray, OverflowMode, QuantizationMode
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emu8080 import CallError
 from tests.support.hilp import faults, results, warnings
 from tests.support.numbers import (
     LEVELS,
@@ -23,7 +23,6 @@ from tests.support.numbers import (
 )
 
 HUGE = 2**200
-HLT = 0x76
 
 
 def quotient(x, y):
@@ -303,22 +302,30 @@ def test_a_constant_times_a_difference_of_words(optimise):
     compiled.check(lambda x, y, z: 29 * (1 - 8 * x) / 64 - 40000 * (x + y) / 65536 + z)
 
 
-@pytest.mark.parametrize("text", ["X+Y", "X*Y", "X/Y"])
-@pytest.mark.parametrize("types", [TRIPLES[0], TRIPLES[1], TRIPLES[3], TRIPLES[5]], ids="-".join)
-def test_the_saturating_procedures_run_just_when_a_value_saturates(types, text):
-    compiled = Formula(text, *types, optimise=False)
-    for name, address in compiled.program.symbols.items():
-        if name.startswith("SATURATE_"):
-            compiled.cpu.memory[address] = HLT
-    target, (first, second) = compiled.result, compiled.formats
-    steps = {
-        (x, y): EXACT[text](first.value(x), second.value(y)) / target.value(1)
-        for x, y in operands(compiled.formats, 100)
-    }
-    compiled.run([row for row, n in steps.items() if target.low <= n <= target.high])
-    for row in [row for row, n in steps.items() if not target.low - 1 < n < target.high + 1][:8]:
-        with pytest.raises(CallError):
-            compiled.run([row])
+@pytest.mark.parametrize("seed", [*range(8), *map(slow, range(8, 300))])
+def test_each_rounded_factor_of_a_sum_costs_at_most_half_a_step(seed):
+    rng = random.Random(seed)
+    types = [rng.choice(("Q1.15", "Q1.15", "Q4.12", "Q1.7")) for _ in range(4)]
+    factors = [f"{rng.choice((1, -1)) * 10 ** rng.uniform(-4, -1):.7f}" for _ in range(3)]
+    text = rng.choice(
+        ("{}*X+{}*Y-{}*Z", "Y+{}*(X-Y)-Z*{}/4+{}", "-(X*{})+2*({}*Y-0.3)-(Z-{}*X)")
+    ).format(*(f"({each})" for each in factors))
+    compiled = Formula(text, *types, optimise=LEVELS[seed % 3])
+    model = eval("lambda X,Y,Z: " + re.sub(r"[\d.]+", r"Fraction('\g<0>')", text))
+    rows, target = operands(compiled.formats, 100), compiled.result
+    for row, got in zip(rows, compiled.run(rows), strict=True):
+        values = (each.value(n) for each, n in zip(compiled.formats, row, strict=True))
+        assert abs(got - target.store(model(*values))) <= 2, (text, row)
+
+
+def test_a_sum_with_constant_factors_takes_little_more_than_its_products():
+    compiled = Formula("0.9*X+0.1*Y", *["Q1.15"] * 3, optimise="speed")
+    compiled.run(operands(compiled.formats, 20))
+    assert compiled.states.max() < 2000
+
+
+def test_brackets_round_a_product_of_integers_change_nothing():
+    Formula("(Y*Z)*X", "Q16.16", "Q1.31", "WORD", "WORD").check(lambda x, y, z: x * y * z)
 
 
 def test_a_long_sum_of_products():

@@ -39,7 +39,8 @@ class Evaluation:
             return retype(value, target)
         if node.fits(SLONG) and (target != LONG or dropped >= 0):
             return _narrowed(self.in_registers(node, SLONG), dropped, target)
-        if 0 <= dropped < 32 - 8 * target.size:  # what overflows 32 bits overflows the target too
+        if 0 <= dropped < 32 - 8 * target.size + (target.is_signed and target.size < 4):
+            # What overflows 32 bits overflows the target too.
             return _narrowed(self.store(replace(node, places=0), SLONG), dropped, target)
         if target == LONG:
             return self._rounded_in_buffer(node, target.fraction_bits, LONG)

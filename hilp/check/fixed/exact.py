@@ -31,14 +31,20 @@ class Exact:
         return max(-self.low, self.high)
 
     @property
+    def bits(self) -> int:
+        """The bits that it needs, with a sign."""
+        return max(~self.low, self.high, 0).bit_length() + 1
+
+    @property
     def size(self) -> int:
-        """The bytes that it needs, with a sign."""
-        return max(~self.low, self.high, 0).bit_length() // 8 + 1
+        return (self.bits + 7) // 8
 
 
 @dataclass(frozen=True)
 class Known(Exact):
     """A constant, which is both its bounds."""
+
+    is_rounded: bool = False  # it is a factor that had to be rounded
 
 
 @dataclass(frozen=True)
@@ -102,7 +108,7 @@ def factor(value: Fraction, bits: int) -> Exact:
     places = bits - value.numerator.bit_length() + value.denominator.bit_length()
     while (found := nearest(value, places)).magnitude >> bits:
         places -= 1
-    return found
+    return Known(places, found.low, found.high, is_rounded=True)
 
 
 def value_of(constant: Exact) -> Fraction:
@@ -163,7 +169,7 @@ def multiply(left: Exact, right: Exact) -> Exact:
     places = left.places + right.places
     if isinstance(left, Known):
         if left.low == -1 or left.low < -(1 << 15):  # without its sign it may fit in a word
-            return negate(multiply(known(-left.low, left.places), right))
+            return negate(multiply(replace(left, low=-left.low, high=-left.low), right))
         if left.low > 0 and left.low.bit_count() == 1:
             return replace(right, places=places + 1 - left.low.bit_length())
         if (distributed := _distributed(left, right)) is not None:

@@ -16,6 +16,7 @@ from hilp.check.fixed import exact, functions
 from hilp.check.fixed.buffers import Buffers
 from hilp.check.fixed.evaluation import Evaluation
 from hilp.check.fixed.exact import Exact, Known
+from hilp.check.fixed.sums import with_factors_alike
 from hilp.check.inference import FIXED_FUNCTIONS, bind_offsets, own_type
 from hilp.check.scope import Scope
 from hilp.ir.operations import Action
@@ -45,7 +46,18 @@ class Formulas:
             return arithmetic.convert(self._evaluation.store(node, FIXED), target)
         if target.kind is Kind.REAL:
             return self._evaluation.as_real(node, target)
+        if target.size < SLONG.size:
+            node = with_factors_alike(node, target.fraction_bits)
         return self._evaluation.store(node, target)
+
+    def with_room(self, expression: tree.Expression, format_: Type) -> Expression:
+        """Its value in the format; or, if it may lie beyond that, with up to 16 whole bits."""
+        own = own_type(expression, self._scope) or format_
+        node = self._formula([expression], own, format_).result(expression)
+        whole_bits = min(node.bits - node.places, 16)
+        if whole_bits > 8 * format_.size - format_.fraction_bits:
+            format_ = fixed_type(4, min(format_.fraction_bits, 32 - whole_bits))
+        return self._evaluation.store(node, format_)
 
     def converted(self, integer: Expression, target: Type) -> Expression:
         return self._evaluation.store(exact.stored(integer), target)
@@ -92,6 +104,8 @@ class _Formula:
         own = own_type(expression, self._scope)
         if own and own.is_integer and not has_real(expression, self._scope):
             negates = name == "-" and isinstance(expression, tree.Unary)
+            if isinstance(expression, tree.Group):  # brackets round a product change nothing
+                return name if self._operator(expression.inner) else ""
             return name if name == "*" or negates else ""
         if name in _ARITHMETIC or name in FIXED_FUNCTIONS:
             return name
@@ -192,9 +206,9 @@ class _Formula:
             second = self._inner(right)
             return self._term(left, second), second
         first = self._inner(left)
-        return first, self._inner(right) if self._constant(right) is None else self._term(
-            right, first
-        )
+        if self._constant(right) is not None:
+            return first, self._term(right, first)
+        return first, self._inner(right)
 
     def _term(self, constant: tree.Expression, beside: Exact) -> Exact:
         value = self._constant(constant) or Fraction(0)
@@ -204,10 +218,14 @@ class _Formula:
         return node
 
     def _factor(self, value: Fraction) -> Exact:
-        as_fixed = exact.nearest(value, FIXED.fraction_bits)
-        if self.stepwise and as_fixed.fits(FIXED) and exact.value_of(as_fixed) == value:
-            return as_fixed  # so that it needs only FIXED's own routines
+        if self._is_fixed_factor(value):
+            return exact.nearest(value, FIXED.fraction_bits)
         return exact.factor(value, self._factor_bits)
+
+    def _is_fixed_factor(self, value: Fraction) -> bool:
+        """True if FIXED's own routines can take it, so that no others need be linked."""
+        as_fixed = exact.nearest(value, FIXED.fraction_bits)
+        return self.stepwise and as_fixed.fits(FIXED) and exact.value_of(as_fixed) == value
 
     @property
     def _factor_bits(self) -> int:
@@ -222,6 +240,8 @@ class _Formula:
     def _times(self, node: Exact, value: Fraction) -> Exact:
         """A long constant gives up bits that cannot show, if the product then drops whole bytes."""
         factor = self._factor(value)
+        if self._is_fixed_factor(value):
+            return exact.product(factor, node)
         if self._factor_bits == 32 and exact.value_of(factor) != value:
             extra = node.places + factor.places - self._wanted.fraction_bits
             if extra > 0 and node.magnitude <= 1 << extra - extra % 8:
