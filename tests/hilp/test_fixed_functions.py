@@ -51,6 +51,9 @@ def test_a_square_root_is_correctly_rounded(result, argument, optimise):
 def test_the_argument_of_a_square_root_is_exact():
     compiled = Formula("SQRT(X*X+Y*Y)", "Q9.7", "FIXED", "FIXED")
     assert worst_error(compiled, operands(compiled.formats), np.hypot) <= 1e-12
+    compiled = Formula("WORD(SQRT(X*X+Y*Y))", "WORD", "Q16.0", "Q16.0")
+    assert worst_error(compiled, operands(compiled.formats), np.hypot) <= 1e-12
+    assert compiled.states.max() < 7000  # it needs no buffer
 
 
 @pytest.mark.parametrize(("name", "function"), [("SIN", np.sin), ("COS", np.cos)])

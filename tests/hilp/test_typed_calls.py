@@ -126,6 +126,9 @@ def test_variables_are_reached_by_name(rom):
         (lambda rom: rom["GRID[2]"], r"has no \[2\]"),
         (lambda rom: rom["ALL[0].GIAN"], "no field GIAN"),
         (lambda rom: rom.__setitem__("GRID[0]", [1, 2]), "as many values"),
+        (lambda rom: rom.MIX([1, [2]], 1), "needs a number"),
+        (lambda rom: rom.MIX(10**400, 1), "needs a number"),
+        (lambda rom: rom[3], "no variable 3"),
     ],
 )
 def test_misuse_is_refused(rom, misuse, words):

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from hilp.check import arithmetic
 from hilp.check.arithmetic import library_call, resize
-from hilp.check.fixed import exact
+from hilp.check.fixed import exact, sums
 from hilp.check.fixed.buffers import Buffer, Buffers
 from hilp.check.fixed.exact import Absolute, Combined, Exact, Known, Root, Shifted, Stored
 from hilp.ir.operations import Action, Family
@@ -74,7 +74,7 @@ class Evaluation:
 
     def _rounded_in_buffer(self, node: Exact, places: int, type_: Type) -> Expression:
         dropped_bytes = max(0, node.places - places + 7) // 8
-        node = exact.with_places(node, places + 8 * dropped_bytes)
+        node = sums.with_places(node, places + 8 * dropped_bytes)
         rounded = replace(node, high=node.high + (1 << 8 * dropped_bytes) // 2)
         buffer = self._in_buffer(node, max(rounded.size, dropped_bytes + 4 + (type_ == LONG)))
         if type_ == SLONG and buffer.size == _SUM_SIZE and not dropped_bytes:

@@ -12,11 +12,10 @@ from fractions import Fraction
 from emu8080.host.errors import InputError
 from hilp.check import arithmetic, signs
 from hilp.check.constants import fold, has_real, warn_if_changed, wrapped
-from hilp.check.fixed import exact, functions
+from hilp.check.fixed import exact, functions, sums
 from hilp.check.fixed.buffers import Buffers
 from hilp.check.fixed.evaluation import Evaluation
 from hilp.check.fixed.exact import Exact, Known
-from hilp.check.fixed.sums import with_factors_alike
 from hilp.check.inference import FIXED_FUNCTIONS, bind_offsets, own_type
 from hilp.check.scope import Scope
 from hilp.ir.operations import Action
@@ -47,7 +46,7 @@ class Formulas:
         if target.kind is Kind.REAL:
             return self._evaluation.as_real(node, target)
         if target.size < SLONG.size:
-            node = with_factors_alike(node, target.fraction_bits)
+            node = sums.with_factors_alike(node, target.fraction_bits)
         return self._evaluation.store(node, target)
 
     def with_room(self, expression: tree.Expression, format_: Type) -> Expression:

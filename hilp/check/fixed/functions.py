@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from fractions import Fraction
 
 from hilp.check.arithmetic import binary, library_call
@@ -20,8 +21,9 @@ def square_root(evaluation: Evaluation, radicand: Exact, places: int) -> Exact:
     """A result that has more than `places` is still to be rounded."""
     if radicand.places <= 2 * places:
         scaled = exact.with_places(radicand, 2 * places)
-        if scaled.fits(SLONG):
-            value = evaluation.in_registers(scaled, SLONG)
+        # A sum of two squares of words may be 2^31, whose root is that of the largest SLONG.
+        if scaled.magnitude <= 1 << 31:
+            value = evaluation.store(replace(scaled, places=0), SLONG)
             root = library_call(WORD, Family.FIXED_LONG, Action.SQRT, value)
             return Stored(places, 0, round(scaled.magnitude**0.5), root)
     return exact.root(radicand, places)

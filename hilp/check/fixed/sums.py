@@ -1,13 +1,8 @@
-"""Rounds the constant factors of a sum alike, so that its terms are added with no shifts.
-
-In `0.9*Y+0.1*X`, sixteen significant bits give the two products different numbers of fraction
-bits, and aligning them would take a buffer. A factor had to be rounded in any case, so it may
-give up those bits that move its product by no more than half a step of the result.
-"""
+"""Rearranges a sum so that few shifts are needed to align its terms: each is slow in a buffer."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from hilp.check.fixed import exact
@@ -16,32 +11,55 @@ from hilp.ir.operations import Action
 
 _SPARE_PLACES = 16  # beyond the result's, so that rounding drops one whole word
 
+_Term = tuple[bool, Exact]  # whether it is added or subtracted, and its value
+
 
 def with_factors_alike(sum_: Exact, result_places: int) -> Exact:
+    """The sum with its constant factors rounded so that the products have the same places.
+
+    In `0.9*Y+0.1*X`, sixteen significant bits would give them different ones. A factor that had
+    to be rounded in any case gives up the bits that move its product by at most half a step.
+    """
     terms = list(_terms(sum_, sum_.places, is_added=True))
     rounded = [term.places for _, term in terms if _has_rounded_factor(term)]
     if len(terms) == 1 or not rounded:
         return sum_
     places = min(result_places + _SPARE_PLACES, *rounded)
-    (is_added, first), *others = (
-        (is_added, _coarser(term, places, result_places)) for is_added, term in terms
-    )
+    return _total((is_added, _coarser(term, places, result_places)) for is_added, term in terms)
+
+
+def with_places(sum_: Exact, places: int) -> Exact:
+    """The same value with more places. Either the total is shifted, or else each of its terms."""
+    whole = exact.with_places(sum_, places)
+    terms = _terms(sum_, sum_.places, is_added=True)
+    by_terms = _total((is_added, exact.with_places(term, places)) for is_added, term in terms)
+    return by_terms if _bit_shifts(by_terms) < _bit_shifts(whole) else whole
+
+
+def _bit_shifts(node: Exact) -> int:
+    """Whole bytes are moved at once, and the other places one at a time."""
+    own = node.by % 8 if isinstance(node, Shifted) else 0
+    return own + sum(map(_bit_shifts, exact.operands(node)))
+
+
+def _total(terms: Iterable[_Term]) -> Exact:
+    (is_added, first), *others = terms
     total = first if is_added else exact.negate(first)
     for is_added, term in others:
         total = exact.add(total, term) if is_added else exact.subtract(total, term)
     return total
 
 
-def _terms(node: Exact, places: int, *, is_added: bool) -> Iterator[tuple[bool, Exact]]:
-    """`places` is what the node's integer stands for here, after any factor that is a power of 2."""
+def _terms(node: Exact, places: int, *, is_added: bool) -> Iterator[_Term]:
+    """`places` takes the place of the node's own, which a factor such as 2 or 0.5 has moved."""
     match node:
+        case Combined(action=Action.SUB, left=Known(low=0)):
+            yield from _terms(node.right, places, is_added=not is_added)
         case Shifted():
             yield from _terms(node.operand, places - node.by, is_added=is_added)
         case Combined(action=Action.ADD | Action.SUB):
             yield from _terms(node.left, places, is_added=is_added)
             yield from _terms(node.right, places, is_added=is_added == (node.action is Action.ADD))
-        case Known(low=0):
-            pass
         case _:
             yield is_added, replace(node, places=places)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, MutableMapping
+from collections.abc import Callable, Iterator, MutableMapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -79,6 +79,10 @@ class Rom:
 
     # Variables.
 
+    def __iter__(self) -> Iterator[str]:
+        """The variables' names."""
+        return iter(self._variables)
+
     def __getitem__(self, name: str) -> Any:
         place = self.place(name)
         return from_bytes(place.shape, bytes(self.cpu.memory), place.address)
@@ -91,7 +95,7 @@ class Rom:
 
     def place(self, name: str) -> Place:
         """Such as "X", "F.LOCAL", "GRID[1,2]" or "MOTORS[0].GAIN"."""
-        path = name.upper().replace(" ", "").replace(",", "][")
+        path = str(name).upper().replace(" ", "").replace(",", "][")
         roots = (each for each in self._variables if re.match(rf"{re.escape(each)}\b", path))
         if not (root := max(roots, key=len, default="")):
             hint = did_you_mean(path, self._variables)
@@ -217,7 +221,7 @@ class Rom:
             np.broadcast_shapes(*shapes)
         except ValueError:
             listed = " and ".join(map(str, dict.fromkeys(filter(None, shapes))))
-            raise InputError(f"the arrays for {name} have unlike shapes: {listed}") from None
+            raise InputError(f"the arrays for {name} have different shapes: {listed}") from None
         return self.cpu.call_many(name, inputs, keys, self.max_cycles, keep_memory=True)
 
     def _once(

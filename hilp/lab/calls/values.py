@@ -17,15 +17,20 @@ from hilp.ir.types import Kind, Type
 
 def to_bits(shape: Shape, values: Any, name: str) -> NDArray[np.int64]:
     """The stored bits of a number, or of each in an array. Only an integer must be exact."""
-    type_, given = cell_type(shape), np.asarray(values)
-    if isinstance(shape, Enumeration) and given.dtype.kind == "U":
-        given = np.vectorize(lambda member: _member(shape, member), otypes=[int])(given)
-    is_numeric = given.dtype.kind in "biuf" or all(
-        isinstance(each, int | float | Fraction) for each in given.flat
-    )
-    if not is_numeric:
+    type_ = cell_type(shape)
+    format_ = FORMATS[type_.code]
+    try:
+        given = np.asarray(values)
+        if isinstance(shape, Enumeration) and given.dtype.kind == "U":
+            given = np.vectorize(lambda member: _member(shape, member), otypes=[int])(given)
+        is_numeric = given.dtype.kind in "biuf" or all(
+            isinstance(each, int | float | Fraction) for each in given.flat
+        )
+        numbers = given.astype(float) if is_numeric else None
+    except (ValueError, OverflowError):  # rows of different lengths, or an integer beyond a float
+        numbers = None
+    if numbers is None:
         raise InputError(f"{name} is a {shape.name}, so it needs a number, not {values!r:.40}")
-    numbers, format_ = given.astype(float), FORMATS[type_.code]
 
     def refuse_unless(allowed: Any, why: str) -> None:
         if not np.all(allowed):
@@ -63,7 +68,8 @@ def to_bytes(shape: Shape, value: Any, name: str) -> bytes:
     match shape:
         case Record():
             fields = [field.name for field in shape.fields]
-            given = {k.upper(): v for k, v in value.items()} if isinstance(value, Mapping) else {}
+            given = value if isinstance(value, Mapping) else {}
+            given = {str(key).upper(): each for key, each in given.items()}
             if given.keys() != set(fields):
                 needs = f"it needs a dict with {', '.join(fields)}"
                 raise InputError(f"{name} is a {shape.name}, so {needs}")
