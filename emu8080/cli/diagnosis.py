@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from emu8080.cli.machine import Machine
 from emu8080.cpu import Cpu
+from emu8080.host.commandline import warn
 from emu8080.machine.memory import StrayWrite
 from emu8080.machine.state import FLOATING_BUS
 
@@ -20,13 +21,27 @@ _PAGE = 0x100
 _STATES_TO_FIND_POLLING = 20_000
 
 
-def warnings_of(machine: Machine) -> Iterator[str]:
+class Diagnosis:
+    def __init__(self, machine: Machine) -> None:
+        self._machine, self._has_warned_of_z80 = machine, False
+
+    def warn_of_z80(self) -> None:
+        address = self._machine.cpu.first_undocumented
+        if address is not None and not self._has_warned_of_z80:
+            self._has_warned_of_z80 = True
+            warn(
+                f"the instruction at {address:04X}H has an undocumented opcode, "
+                "so the program may be for a Z80"
+            )
+
+    def warn_of_everything(self) -> None:
+        self.warn_of_z80()
+        for message in _other_warnings(self._machine):
+            warn(message)
+
+
+def _other_warnings(machine: Machine) -> Iterator[str]:
     cpu = machine.cpu
-    if (address := cpu.first_undocumented) is not None:
-        yield (
-            f"the instruction at {address:04X}H has an undocumented opcode, "
-            "so the program may be for a Z80"
-        )
     if machine.cpm and (unknown := sorted(machine.cpm.unknown_functions)):
         numbers = ", ".join(map(str, unknown[:_MOST_SHOWN]))
         yield f"the program called BDOS function {numbers}, which CP/M 2.2 answers only with 0"

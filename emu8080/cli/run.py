@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from emu8080.cli.diagnosis import describe_absent_port, port_being_polled, warnings_of
+from emu8080.cli.diagnosis import Diagnosis, describe_absent_port, port_being_polled
 from emu8080.cli.keyboard import LEAVE_KEY, StandardInput
 from emu8080.cli.machine import Machine, MachineOptions, machine_options
 from emu8080.cpu import DEFAULT_MAX_CYCLES, Cpu, Stop
@@ -79,18 +79,19 @@ def command(
     with ExitStack() as at_end:
         keyboard = at_end.enter_context(StandardInput(screen.flush))
         interactive = keyboard.is_live and options.reads_keyboard
-        by_default = max_cycles is None and not interactive
-        max_calls = _CONSOLE_CALLS if by_default and options.under_cpm else None
+        counts_calls = options.under_cpm and max_cycles is None and not interactive
+        max_calls = _CONSOLE_CALLS if counts_calls else None
         machine = options.build(screen.write, keyboard, at_end, max_calls)
         cpu, board = machine.cpu, machine.board
         # The warnings may explain a fault that ends the run, so they are given then too.
-        at_end.callback(_warn_of, machine)
+        diagnosis = Diagnosis(machine)
+        at_end.callback(diagnosis.warn_of_everything)
         at_end.callback(screen.finish)
         if trace:
             limit = _TRACE_LIMIT if max_cycles is None else max_cycles
             run = partial(_run_traced, cpu, trace, limit, info)
-        elif by_default:
-            run = partial(_run_to_default_limit, cpu, options.engine, options.under_cpm)
+        elif max_cycles is None:
+            run = partial(_run_without_given_limit, cpu, options, interactive, diagnosis)
         else:
             run = partial(cpu.run, max_cycles)
         stop = _run_at_terminal(run, keyboard) if interactive else run()
@@ -121,12 +122,20 @@ def _run_at_terminal(run: Callable[[], Stop], keyboard: StandardInput) -> Stop:
         return Stop.REQUESTED
 
 
-def _run_to_default_limit(cpu: Cpu, engine: str, cpm: bool) -> Stop:
+def _run_without_given_limit(
+    cpu: Cpu, options: MachineOptions, interactive: bool, diagnosis: Diagnosis
+) -> Stop:
     stop = cpu.run(DEFAULT_MAX_CYCLES)
-    out_of_states = stop == Stop.LIMIT and cpu.cycles >= DEFAULT_MAX_CYCLES
-    if out_of_states and engine != "python" and native_available():
-        return cpu.run((_NATIVE_CPM_LIMIT if cpm else _NATIVE_LIMIT) - cpu.cycles)
-    return stop
+    if stop != Stop.LIMIT or cpu.cycles < DEFAULT_MAX_CYCLES:
+        return stop
+    diagnosis.warn_of_z80()  # such a program may run wild for ever
+    return cpu.run(None if interactive else _default_limit(options) - cpu.cycles)
+
+
+def _default_limit(options: MachineOptions) -> int:
+    if options.engine == "python" or not native_available():
+        return DEFAULT_MAX_CYCLES
+    return _NATIVE_CPM_LIMIT if options.under_cpm else _NATIVE_LIMIT
 
 
 def _read_info(path: str) -> DebugInfo:
@@ -142,11 +151,6 @@ def _run_traced(cpu: Cpu, path: str, max_cycles: int, info: DebugInfo | None) ->
         return trace(cpu, sys.stdout, max_cycles, info)
     with writing(path), open(path, "w", encoding="utf-8") as file:
         return trace(cpu, file, max_cycles, info)
-
-
-def _warn_of(machine: Machine) -> None:
-    for message in warnings_of(machine):
-        warn(message)
 
 
 def _summarise(machine: Machine, stop: Stop, kept: bytearray | None) -> None:

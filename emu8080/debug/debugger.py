@@ -12,8 +12,9 @@ from dataclasses import dataclass
 from emu8080.cpu import Cpu, Stop
 from emu8080.debug import flow
 from emu8080.debug.info import SHARED, WIDTHS, DebugInfo, Span, Variable
+from emu8080.debug.places import Place
 from emu8080.debug.returns import PendingCall, drop_returned
-from emu8080.debug.scope import NoValueError, Place, RangeError, Scope
+from emu8080.debug.scope import NoValueError, RangeError, Scope
 from emu8080.host.errors import InputError
 from emu8080.image import ADDRESS_SPACE
 from emu8080.isa.control import CONTROL
@@ -65,7 +66,7 @@ class Debugger:
         self.scope = Scope(cpu, info, self.active_code)
         self.points: dict[int, Breakpoint | Watch] = {}
         self.reached: list[int] = []  # the breakpoints behind the last Stop.BREAKPOINT
-        self.doubts: list[str] = []  # why their conditions could not be worked out
+        self.unknown_conditions: list[str] = []  # why some of theirs could not be evaluated
         # The variables behind the last Stop.WATCH that were followed, each with its former bytes.
         self.changes: dict[int, tuple[Place, bytes | None]] = {}
         self._followed: dict[int, tuple[Variable, bytes | None]] = {}  # by the watch's number
@@ -149,7 +150,7 @@ class Debugger:
             raise InputError("the program has exited")
         self._deadline = math.inf if max_cycles is None else self.cpu.cycles + max_cycles
         self._give_up_at = time.monotonic() + patience
-        self._look_for_changes()  # a value that was set by hand is no news
+        self._look_for_changes()  # a value that the user has set must not trigger a watch
         try:
             action()
         except StoppedError as stopped:
@@ -165,7 +166,7 @@ class Debugger:
 
     def resume(self) -> None:
         while True:
-            self._judge(self._run_to_deadline())
+            self._check_stop(self._run_to_deadline())
 
     def step_instruction(self) -> None:
         self._step()
@@ -217,7 +218,7 @@ class Debugger:
 
     def _step(self) -> flow.Step:
         step = flow.step(self.cpu)
-        self._judge(step.stop)
+        self._check_stop(step.stop)
         return step
 
     def _run_to_deadline(self) -> Stop:
@@ -251,7 +252,7 @@ class Debugger:
         Gives the address of the instruction that read it; None after any other pause."""
         probes = self.cpu.probes
         stack = range(call.slot, min(call.slot + _WATCHED_STACK_BYTES, ADDRESS_SPACE))
-        borrowed = call.return_to not in probes.breakpoints
+        is_temporary = call.return_to not in probes.breakpoints
         writes_watched = any(
             isinstance(point, Watch) and point.write and _overlap(point.cells, stack)
             for point in self.points.values()
@@ -262,19 +263,19 @@ class Debugger:
             stop = self._run_to_deadline()
         finally:
             probes.watch_memory(stack.start, stack.stop, write=False)
-            if borrowed:
+            if is_temporary:
                 probes.remove_breakpoint(call.return_to)
             self._arm()
         hit = probes.hit if stop is Stop.WATCH else None
         # Our own watch is no reason to stop, but it may have hidden a breakpoint.
-        self._judge(Stop.BREAKPOINT if hit and not self.watches_hit() else stop)
+        self._check_stop(Stop.BREAKPOINT if hit and not self.watches_hit() else stop)
         return hit.pc if hit and hit.kind == "read" else None
 
-    def _judge(self, stop: Stop) -> None:
+    def _check_stop(self, stop: Stop) -> None:
         """Raises StoppedError unless the run may go on."""
         self._look_for_changes()
         if stop is Stop.BREAKPOINT:
-            self.doubts = []
+            self.unknown_conditions = []
             self.reached = [
                 number
                 for number, point in self.points.items()
@@ -296,7 +297,9 @@ class Debugger:
         try:
             return self.scope.holds(condition)
         except NoValueError as error:
-            self.doubts.append(f"the condition is unknown: {error.diagnostics[0].message}")
+            self.unknown_conditions.append(
+                f"the condition is unknown: {error.diagnostics[0].message}"
+            )
             return True
 
     def _look_for_changes(self) -> None:

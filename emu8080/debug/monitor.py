@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 from emu8080.cpu import DEFAULT_MAX_CYCLES, Cpu, Stop
 from emu8080.debug.debugger import Breakpoint, Debugger, Watch
-from emu8080.debug.info import WIDTHS, DebugInfo
+from emu8080.debug.info import DebugInfo
+from emu8080.debug.places import Place
 from emu8080.debug.profiler import profile
-from emu8080.debug.scope import Place
-from emu8080.debug.values import show_value
+from emu8080.debug.reports import Reports
 from emu8080.debug.views import Views
 from emu8080.disassembler import hex_number
 from emu8080.host.errors import InputError, Position, did_you_mean, printable
@@ -60,8 +60,9 @@ class Monitor:
         self._debugger = Debugger(cpu, self._info)
         self._scope = self._debugger.scope
         self._views = Views(cpu, self._info)
-        self._console = bytearray() if console is None else console
-        self._console_shown = self._strays_shown = self._scripts = 0
+        output = bytearray() if console is None else console
+        self._reports = Reports(self._debugger, self._views, output)
+        self._scripts = 0  # how deeply they are nested
         self._mark = cpu.cycles
 
     @property
@@ -117,10 +118,11 @@ class Monitor:
                 action()
 
         before, limit = bytes(self._cpu.memory), limit or self._max_cycles
+        if ended := self._end_of_run():
+            self._say(ended)
+            return
         if self._end is not None:
-            if (left := self._end - self._cpu.cycles) <= 0:
-                self._say(f"the run's time is up, after {self._cpu.cycles:,} states")
-                return
+            left = self._end - self._cpu.cycles
             limit = min(limit or left, left)
         try:
             self.last_stop = self._debugger.perform(repeated, limit)
@@ -128,59 +130,14 @@ class Monitor:
             self._say("interrupted", *self._views.position())
             raise
         finally:
-            self._show_program_output()
-        for number, (place, old) in self._debugger.changes.items():
-            was = "" if old is None else f", was {show_value(place.type, old, bits=False)}"
-            self._say(f"watch {number}: {place.name} = {self._scope.show(place)}{was}")
-        states = f"after {self._cpu.cycles:,} states"
-        match self.last_stop:
-            case Stop.HALT:
-                self._say(
-                    f"halted at {self._views.place((self._cpu.pc - 1) % ADDRESS_SPACE)}, {states}"
-                )
-                return
-            case Stop.EXIT:
-                self._say(f"the program has exited, {states}")
-                return
-            case Stop.BREAKPOINT:
-                self._say(f"breakpoint {', '.join(map(str, self._debugger.reached))}, {states}")
-                self._say(*self._debugger.doubts)
-            case Stop.WATCH:
-                self._report_watches(before)
-            case Stop.LIMIT if self._end is not None and self._cpu.cycles >= self._end:
-                self._say(f"the run's time is up, {states}")
-            case Stop.LIMIT:
-                self._say(f"stopped at this command's limit of {limit:,} states")
-            case Stop.NO_INPUT:
-                self._say(f"the program waits for a key, and the input has ended, {states}")
-            case Stop.REQUESTED:
-                self._say(f"stopped by a device, {states}")
-        self._say(*self._views.position())
+            self._say(*self._reports.program_output())
+        at_limit = self._end_of_run() or f"stopped at this command's limit of {limit or 0:,} states"
+        self._say(*self._reports.stop(self.last_stop, before, at_limit))
 
-    def _show_program_output(self) -> None:
-        text = self._console[self._console_shown :].decode("latin-1").replace("\r", "")
-        self._console_shown = len(self._console)
-        if text:
-            self._say(*(f"console: {line}" for line in text.removesuffix("\n").split("\n")))
-        strays = self._cpu.memory.stray_writes
-        self._say(*(f"warning: {stray}" for stray in strays[self._strays_shown :]))
-        self._strays_shown = len(strays)
-
-    def _report_watches(self, before: bytes) -> None:
-        hit = self._cpu.probes.hit
-        for number, watch in self._debugger.watches_hit().items():
-            assert hit is not None
-            place = watch.place
-            if place is None:
-                what = f"{hit.kind.upper()} {hex_number(hit.address)}, {hex_number(hit.value)}"
-            else:
-                if place.count is not None:
-                    place = place.element((hit.address - place.address) // WIDTHS[place.type])
-                what = f"{place.name} = {self._scope.show(place)}"
-                old = (before + before[:3])[place.address : place.address + place.size]
-                was = show_value(place.type, old, bits=False)
-                what += f", was {was}; written" if hit.kind == "write" else "; read"
-            self._say(f"watch {number}: {what} at {self._views.place(hit.pc)}")
+    def _end_of_run(self) -> str:
+        """The message for a run whose time is up; empty until then."""
+        is_up = self._end is not None and self._cpu.cycles >= self._end
+        return f"the run's time is up, after {self._cpu.cycles:,} states" if is_up else ""
 
     def _continue(self, states: str) -> None:
         self._go(self._debugger.resume, limit=self._count(states, 10**18, 0))
@@ -209,14 +166,14 @@ class Monitor:
 
     def _break(self, text: str) -> None:
         if not text:
-            points = [self._point(number) for number in self._debugger.points]
+            points = [self._reports.point(number) for number in self._debugger.points]
             self._say(*points or ["there are no breakpoints or watches"])
             return
         where, *condition = re.split(r"(?i)\sif\s", text, maxsplit=1)
         point = Breakpoint(tuple(self._scope.locations(where)), "".join(condition).strip())
         if point.condition:
             self._debugger.check_condition(point)
-        self._say(self._point(self._debugger.add(point)))
+        self._say(self._reports.point(self._debugger.add(point)))
 
     def _watch(self, text: str) -> None:
         mode, *rest = text.split(maxsplit=1)
@@ -230,7 +187,7 @@ class Monitor:
             if watch.read and watch.place and watch.place.variable:
                 name = watch.place.name
                 raise InputError(f"{name} is at times in a register, where reads cannot be watched")
-        self._say(self._point(self._debugger.add(watch)))
+        self._say(self._reports.point(self._debugger.add(watch)))
 
     def _watched(self, text: str) -> Place:
         where, count = _with_count(text)
@@ -247,15 +204,6 @@ class Monitor:
             return replace(place, count=self._scope.count(count, ADDRESS_SPACE), layout=None)
         return place
 
-    def _point(self, number: int) -> str:
-        point = self._debugger.points[number]
-        if isinstance(point, Breakpoint):
-            places = ", ".join(map(self._views.place, point.addresses))
-            return f"breakpoint {number}: {places}{point.condition and ' if '}{point.condition}"
-        accesses = " and ".join(["reads"] * point.read + ["writes"] * point.write)
-        what = point.place.name if point.place else f"port {hex_number(point.port or 0)}"
-        return f"watch {number}: {accesses} of {what}"
-
     def _delete(self, text: str) -> None:
         known = {str(number): number for number in self._debugger.points}
         if unknown := [word for word in text.split() if word not in known]:
@@ -266,28 +214,20 @@ class Monitor:
     # Looking and changing
 
     def _print(self, text: str) -> None:
-        for each in re.split(r",(?![^\[]*\])", text):  # a comma in G[I,J] parts nothing
+        for each in re.split(r",(?![^\[]*\])", text):  # but not at the comma in G[I,J]
             found = self._scope.evaluate(each)
             if isinstance(found, Place):
-                self._show(found)
+                self._say(self._reports.value(found))
             else:
                 is_word = isinstance(found, int) and 0 <= found < ADDRESS_SPACE
                 bits = f" ({hex_number(int(found), 4)})" if is_word else ""
                 self._say(f"{each.strip()} = {found}{bits}")
 
-    def _show(self, place: Place) -> None:
-        if not place.has_value:
-            self._say(f"{place.name} has no value here")
-            return
-        where = f" in {place.register}" if place.register else f" at {hex_number(place.address, 4)}"
-        value = self._scope.show(place)
-        self._say(f"{place.name} = {value}  {place.type_name}{where if place.has_address else ''}")
-
     def _variables(self, _: str) -> None:
         visible = ("", *self._scope.procedures())
         variables = [each for each in self._info.variables if each.procedure.upper() in visible]
         for variable in variables:
-            self._show(self._scope.place_of(variable))
+            self._say(self._reports.value(self._scope.place_of(variable)))
         if not variables:
             self._say("no variables are known here")
 
@@ -299,7 +239,7 @@ class Monitor:
         self._scope.write(place, self._scope.value(value))
         if place.register == "PC":
             self._debugger.revive()
-        self._show(place)
+        self._say(self._reports.value(place))
         owner = place.variable.procedure if place.variable and place.register else None
         if owner is not None and self._cpu.pc not in self._info.entries(owner):
             self._say("the optimised code may go on with a copy of the old value; see -O0")

@@ -5,25 +5,23 @@ from __future__ import annotations
 import json
 import operator
 import re
-from bisect import bisect_right
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
-from pathlib import PurePath
 
 from emu8080.cpu import Cpu
-from emu8080.debug.info import SHARED, WIDTHS, DebugInfo, Span, Variable
+from emu8080.debug.info import DebugInfo, Variable
+from emu8080.debug.lines import line_addresses
+from emu8080.debug.places import ACCUMULATOR, Place, field_of, register_named, retyped, scalar
 from emu8080.debug.values import decode_value, encode_value, show_value
 from emu8080.host.commandline import parse_integer
 from emu8080.host.errors import InputError, did_you_mean
 from emu8080.image import ADDRESS_SPACE
-from emu8080.layouts import STRING, Layout
-from emu8080.machine.registers import WIDTHS as REGISTER_BITS
+from emu8080.layouts import STRING
 
 _MAX_TOKENS = 100
 _MAX_ELEMENTS_SHOWN = 64
 _TOKEN = re.compile(r"\d[\d.]*[eE][-+]\d+|\$?[\w.?@]+|\S")
-_ACCUMULATOR = "BCDE"  # where compiled code holds a 32-bit real
 _COMPARISONS: dict[str, Callable[[float, float], bool]] = {
     "==": operator.eq, "!=": operator.ne, "/=": operator.ne, "<=": operator.le,
     ">=": operator.ge, "=": operator.eq, "<": operator.lt, ">": operator.gt,
@@ -39,63 +37,6 @@ class NoValueError(RangeError):
 
     def __init__(self, name: str) -> None:
         super().__init__(f"{name} has no value here, as the code is optimised; see -O0")
-
-
-@dataclass(frozen=True, slots=True)
-class Place:
-    """Typed memory, or a register."""
-
-    name: str
-    type: str
-    address: int = 0
-    count: int | None = None
-    register: str = ""
-    is_label: bool = False  # in a sum it stands for its address
-    stored: bool = True  # False for a variable whose memory does not hold its value just now
-    variable: Variable | None = None  # set if it is a whole variable
-    layout: Layout | None = None  # if it is more than a number or a plain array
-
-    @classmethod
-    def laid_out(cls, name: str, address: int, layout: Layout) -> Place:
-        """An array or a record counts as its bytes, wherever its layout is not asked for."""
-        count = None if layout.type else layout.size
-        return cls(name, layout.type or "u8", address % ADDRESS_SPACE, count, layout=layout)
-
-    @property
-    def type_name(self) -> str:
-        return self.layout.name if self.layout else self.type
-
-    @property
-    def length(self) -> int | None:
-        """How many elements it has, if it is an array of known length."""
-        return self.layout.count if self.layout else self.count
-
-    @property
-    def fields(self) -> dict[str, Place]:
-        return {
-            name: Place.laid_out(f"{self.name}.{name}", self.address + offset, layout)
-            for name, offset, layout in (self.layout.placed_fields() if self.layout else ())
-        }
-
-    @property
-    def size(self) -> int:
-        return WIDTHS[self.type] * (1 if self.count is None else self.count)
-
-    @property
-    def has_address(self) -> bool:
-        """False for a bare register. A variable has an address even while it is in one."""
-        return self.register != self.name
-
-    @property
-    def has_value(self) -> bool:
-        return self.stored or bool(self.register)
-
-    def element(self, index: int) -> Place:
-        if self.layout and (element := self.layout.element):
-            address = self.address + index * element.size
-            return Place.laid_out(f"{self.name}[{index}]", address, element)
-        address = self.address + index * WIDTHS[self.type]
-        return Place(f"{self.name}[{index}]", self.type, address % ADDRESS_SPACE)
 
 
 class Scope:
@@ -140,7 +81,7 @@ class Scope:
     def read(self, place: Place) -> bytes:
         if not place.has_value:
             raise NoValueError(place.name)
-        if place.register == _ACCUMULATOR:
+        if place.register == ACCUMULATOR:
             return (self._cpu.bc << 16 | self._cpu.de).to_bytes(4, "little")
         if place.register:
             return int(getattr(self._cpu, place.register.lower())).to_bytes(place.size, "little")
@@ -150,9 +91,9 @@ class Scope:
     def write(self, place: Place, value: float) -> None:
         if not place.has_value:
             raise NoValueError(place.name)
-        data = encode_value(_scalar(place).type, value)
+        data = encode_value(scalar(place).type, value)
         bits = int.from_bytes(data, "little")
-        if place.register == _ACCUMULATOR:
+        if place.register == ACCUMULATOR:
             self._cpu.bc, self._cpu.de = divmod(bits, ADDRESS_SPACE)
         elif place.register:
             try:
@@ -192,7 +133,7 @@ class Scope:
         result = self._sum(tokens, addresses)
         if tokens:
             raise InputError(f"{tokens[-1]} cannot stand here")
-        return _retyped(result, typed[2].lower()) if typed else result
+        return retyped(result, typed[2].lower()) if typed else result
 
     def value(self, text: str) -> float:
         return self._number(self.evaluate(text), addresses=False)
@@ -226,7 +167,7 @@ class Scope:
             return term
         if term.is_label or (addresses and term.has_address):
             return term.address
-        return decode_value(_scalar(term).type, self.read(term))
+        return decode_value(scalar(term).type, self.read(term))
 
     def _term(self, tokens: list[str]) -> Place | float:
         if not tokens:
@@ -241,7 +182,7 @@ class Scope:
             if selector == "[":
                 term = self._element(term, token, tokens)
             else:
-                term = reduce(_field, selector[1:].split("."), term)
+                term = reduce(field_of, selector[1:].split("."), term)
         return term
 
     def _element(self, array: Place | float, name: str, tokens: list[str]) -> Place:
@@ -259,7 +200,7 @@ class Scope:
         for length in range(len(parts), 0, -1):
             name = ".".join(parts[:length])
             if name in self._variables or name in self._locals:
-                return reduce(_field, parts[length:], self._named(name))
+                return reduce(field_of, parts[length:], self._named(name))
             if name in self._info.symbols or name in self._info.labels:
                 break
         return self._named(path)
@@ -284,7 +225,7 @@ class Scope:
             return symbols[name]
         if name in self._members:
             return self._members[name]
-        if place := _register(name.removeprefix("$")):
+        if place := register_named(name.removeprefix("$")):
             return place
         if len(elsewhere) == 1 and (place := self._declared(elsewhere[0])):
             return place
@@ -311,52 +252,7 @@ class Scope:
             copies = self._info.entries(text.strip())
             is_inlined = copies and copies != [self._info.labels.get(text.strip().upper())]
             return copies if is_inlined else [self.address(text)]
-        line = int(found[2])
-        file = self._file(found[1].strip(), line)
-        spans = [span for span in self._code() if span.file == file and span.line >= line]
-        if not spans:
-            raise InputError(f"{file} has no code at or after line {line}")
-        first = min(span.line for span in spans)
-        spans = [span for span in spans if span.line == first]
-        own = [span for span in spans if span.procedure != SHARED] or spans
-
-        def copy_of(span: Span) -> tuple[str, int]:
-            return span.procedure, bisect_right(self._info.entries(span.procedure), span.address)
-
-        return sorted({copy_of(span): span.address for span in reversed(own)}.values())
-
-    def _code(self) -> list[Span]:
-        return [span for span in self._info.spans if span.code and span.line]
-
-    def _file(self, name: str, line: int) -> str:
-        files = list(dict.fromkeys(span.file for span in self._code()))
-        if not files:
-            raise InputError("no source lines are known; see --debug-info")
-        if not name:
-            span = self._info.span_at(self._cpu.pc)
-            return span.file if span and span.line else files[0]
-        tail = PurePath(name.lower()).parts
-        matches = [name] if name in files else []
-        matches = matches or [each for each in files if _same_tail(each.lower(), tail)]
-        long_enough = {span.file for span in self._code() if span.line >= line}
-        matches = [each for each in matches if each in long_enough] or matches
-        if len(matches) != 1:
-            known = ", ".join(matches or (PurePath(each).name for each in files))
-            raise InputError(f"{name} must name one of the sources: {known}")
-        return matches[0]
-
-
-def _same_tail(file: str, tail: tuple[str, ...]) -> bool:
-    parts = PurePath(file).parts
-    length = min(len(parts), len(tail))
-    return parts[-length:] == tail[-length:]
-
-
-def _register(name: str) -> Place | None:
-    if name == _ACCUMULATOR:
-        return Place(name, "real32", register=name)
-    bits = REGISTER_BITS.get(name.lower())
-    return None if bits is None else Place(name, "u16" if bits > 8 else "u8", register=name)
+        return line_addresses(self._info, found[1].strip(), int(found[2]), self._cpu.pc)
 
 
 def _literal(token: str) -> float:
@@ -375,32 +271,3 @@ def _whole(number: float, least: int, most: int, what: str) -> int:
     if not least <= number <= most or number != int(number):
         raise RangeError(f"{what} is a whole number from {least} to {most:,}, not {number:g}")
     return int(number)
-
-
-def _field(record: Place | float, name: str) -> Place:
-    fields = record.fields if isinstance(record, Place) else {}
-    if not (isinstance(record, Place) and fields):
-        raise InputError(f"only a record has fields, so .{name} cannot stand here")
-    if name not in fields:
-        hint = did_you_mean(name, fields) or f"; it has {', '.join(fields)}"
-        raise InputError(f"{record.name} has no field {name}{hint}")
-    return fields[name]
-
-
-def _scalar(place: Place) -> Place:
-    if first := next(iter(place.fields.values()), None):
-        raise InputError(f"{place.name} is a record; name a field, such as {first.name}")
-    if place.count is not None:
-        raise InputError(f"{place.name} is an array; name an element, such as {place.name}[0]")
-    return place
-
-
-def _retyped(term: Place | float, kind: str) -> Place:
-    if kind not in WIDTHS:
-        choices = "u8, s8, u16, s16, u32, s32, real16, real32, or a qM.N such as q8.8"
-        raise InputError(f"there is no type {kind}; choose from {choices}")
-    if not isinstance(term, Place):
-        raise InputError("only memory and registers have a type; write [ADDRESS] for memory")
-    if term.register and term.size != WIDTHS[kind]:
-        raise InputError(f"{term.name} and {kind} differ in size")
-    return replace(term, type=kind, count=None, is_label=False, layout=None)

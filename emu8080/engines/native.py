@@ -78,7 +78,7 @@ def hot_ir(code: HotCode) -> str:
 
 def load_core(probing: bool, may_compile: bool) -> Core | None:
     write_ir = partial(core_ir, probing) if may_compile else None
-    compiled = jit.object_code(f"core {probing}", write_ir)
+    compiled = jit.object_code(f"core {probing}", write_ir, chained=True)
     return Core(compiled) if compiled else None
 
 

@@ -13,7 +13,7 @@ from emu8080.machine.state import allocate, view
 
 
 class Wiring:
-    """A machine's memory and ports. `Cpu` adds time to it."""
+    """A machine's memory and ports. `Processor` adds time to it."""
 
     def __init__(self) -> None:
         self._buffer, self._state = allocate()

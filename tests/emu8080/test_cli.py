@@ -89,6 +89,15 @@ def test_each_engine_has_a_default_limit(image, monkeypatch, engine, cycles):
     assert f"default cycle limit, after {cycles:,} states" in result.stderr
 
 
+def test_a_program_that_runs_wild_at_a_terminal_is_soon_said_to_be_for_a_z80(image):
+    program = image("1800 C30001", "a.com")  # JR $+2; JMP 100H
+    child = pexpect.spawn(sys.executable, ["-m", "emu8080", "run", program], timeout=60)
+    child.expect_exact("may be for a Z80")
+    child.send("\x1d")
+    child.expect(pexpect.EOF)
+    assert b"requested after" in child.before and b"Z80" not in child.before
+
+
 def test_endless_printing_ends_by_default_too(image, monkeypatch):
     monkeypatch.setattr(run, "_CONSOLE_CALLS", 50)
     result = invoke("run", image("0E02 1E2A CD0500 C30001", "a.com"))

@@ -13,6 +13,7 @@ from emu8080 import Cpu
 from emu8080.cli import main
 from emu8080.debug import profile, read_debug_info, trace
 from emu8080.host.errors import InputError
+from emu8080.host.files import cache_folder
 from hilp.assembler import assemble
 from hilp.linker import link
 
@@ -138,6 +139,9 @@ def test_a_session_at_a_real_terminal(tmp_path):
     import pexpect
 
     arguments = save(tmp_path, "MAIN: INR B| INR B| INR B|FOREVER: INX H| JMP FOREVER")
+    # The history must start empty, but the compiled interpreter can be shared.
+    (compiled := cache_folder() / "native").mkdir(parents=True, exist_ok=True)
+    (tmp_path / "native").symlink_to(compiled)
     environment = {"EMU8080_CACHE": str(tmp_path), "TERM": "xterm", "PROMPT_TOOLKIT_NO_CPR": "1"}
 
     def start():

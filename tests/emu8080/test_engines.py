@@ -26,14 +26,14 @@ def check_agreement(rom_seed, scenarios):
         assert scenario.play("translated") == scenario.play("python"), scenario
 
 
-@pytest.mark.parametrize("rom_seed", range(8))
+@pytest.mark.parametrize("rom_seed", range(3))
 def test_engines_agree_under_limits_interrupts_and_probes(rom_seed):
     check_agreement(rom_seed, 40)
 
 
 @pytest.mark.slow
 def test_engines_agree_on_many_more_programs():
-    for rom_seed in range(100, 200):
+    for rom_seed in range(3, 108):
         check_agreement(rom_seed, 20)
 
 

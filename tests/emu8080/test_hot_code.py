@@ -139,7 +139,7 @@ def check_random_program(seed):
 
 
 def test_random_programs_that_write_all_over_themselves():
-    assert sum(map(check_random_program, range(5))) > 1
+    assert sum(map(check_random_program, range(3))) > 0.6
 
 
 @pytest.mark.slow

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from emu8080.board import Board
 from emu8080.cpu import Stop
 from emu8080.debug.info import DebugInfo
-from emu8080.debug.scope import Place, Scope
+from emu8080.debug.places import Place
+from emu8080.debug.scope import Scope
 from emu8080.debug.values import decode_value
 from emu8080.host.errors import InputError
 from hilp.lab.bench.track import Row, Series, Track
