@@ -1,14 +1,16 @@
-"""Bytes and states at each level, against the first release: `python -m tests.benchmarks.codegen`.
+"""Bytes and states at each optimiser level: `python -m tests.benchmarks.codegen`.
 
-The programs of ../shared/codegen are measured too, beside their best peers, if they are there.
+The programs of ../shared/codegen are measured too, beside other compilers, if they are there.
 """
 
 import json
+import operator
 from pathlib import Path
 from statistics import geometric_mean
 from typing import NamedTuple
 
 from emu8080 import Cpu
+from emu8080.host.tables import table_text
 from hilp import build
 from tests.benchmarks import answers
 
@@ -16,9 +18,9 @@ LEVELS = {"-O0": False, "default": True, "-O2": "speed"}
 
 _OWN = Path(__file__).with_name("programs")
 _SHARED = Path(__file__).parents[3] / "shared" / "codegen"
-_START_AND_HALT = 17  # states, which the peers' figures leave out
+_START_AND_HALT = 4, 17  # bytes and states, which the peers' figures leave out
 
-# The bytes and states from release e23c08d, at its default level.
+# The first release's bytes and states, at its default level. Tests hold each level well below them.
 _RELEASED = {
     "crc": (256, 84_857),
     "matrix": (262, 817_554),
@@ -40,12 +42,18 @@ class Benchmark(NamedTuple):
     path: Path
     outputs: list[int]
     released: Figures
-    best_peer: int | None = None  # the fewest states from another compiler
+    peers: dict[str, Figures]
+
+    @property
+    def best_peer(self):
+        """The fewest states from another compiler, if any is known."""
+        compiled = (peer.states for name, peer in self.peers.items() if name != "assembly")
+        return min(compiled, default=None)
 
 
 def own_benchmarks():
     return [
-        Benchmark(_OWN / f"{name}.hilp", getattr(answers, name)(), Figures(*released))
+        Benchmark(_OWN / f"{name}.hilp", getattr(answers, name)(), Figures(*released), {})
         for name, released in _RELEASED.items()
     ]
 
@@ -58,11 +66,14 @@ def shared_benchmarks():
             _SHARED / f"{name}.hilp",
             facts["outputs"],
             Figures(**facts["released"]),
-            min(peer["states"] for by, peer in facts["peers"].items() if by != "assembly")
-            + _START_AND_HALT,
+            {peer: _whole_run(Figures(**each)) for peer, each in facts["peers"].items()},
         )
         for name, facts in json.loads((_SHARED / "expected.json").read_bytes()).items()
     ]
+
+
+def _whole_run(figures):
+    return Figures(*map(operator.add, figures, _START_AND_HALT))
 
 
 def measure(benchmark, level):
@@ -75,25 +86,26 @@ def measure(benchmark, level):
     return Figures(program.size, cpu.cycles)
 
 
+def means(measured):
+    return Figures(*map(geometric_mean, zip(*measured, strict=True)))
+
+
 def mean_ratios(benchmarks, measured):
-    """The geometric means of bytes and of states, with the release as 1."""
-    pairs = list(zip(measured, (benchmark.released for benchmark in benchmarks), strict=True))
-    return [geometric_mean(now[n] / then[n] for now, then in pairs) for n in range(2)]
+    """The geometric means of bytes and of states, with the first release as 1."""
+    then = means([benchmark.released for benchmark in benchmarks])
+    return [now / before for now, before in zip(means(measured), then, strict=True)]
 
 
 def _report(benchmarks):
-    table = {level: [measure(each, level) for each in benchmarks] for level in LEVELS}
-    print(f"{'':8}" + "".join(f"{level + ': bytes, states':>30}" for level in LEVELS))
-    for benchmark, *row in zip(benchmarks, *table.values(), strict=True):
-        then, peer = benchmark.released, benchmark.best_peer
-        cells = (
-            f"{size:9} {size / then.bytes:.2f}{states:11,} {states / then.states:.2f}"
-            for size, states in row
-        )
-        against = f"   {row[-1].states / peer:.2f} of the best peer" if peer else ""
-        print(f"{benchmark.path.stem:8}{''.join(cells)}{against}")
-    means = (mean_ratios(benchmarks, column) for column in table.values())
-    print(f"{'mean':8}" + "".join(f"{size:14.2f}{states:16.2f}" for size, states in means))
+    rows = {level: [measure(each, level) for each in benchmarks] for level in LEVELS}
+    rows["first release"] = [each.released for each in benchmarks]
+    rows |= {peer: [each.peers[peer] for each in benchmarks] for peer in benchmarks[0].peers}
+    size, states = means(rows["default"])
+    table = [["bytes; states", *(each.path.stem for each in benchmarks), "geometric mean"]]
+    for name, row in rows.items():
+        mean = f"{means(row).bytes / size:.0%}; {means(row).states / states:.0%}"
+        table.append([name, *(f"{each.bytes}; {each.states:,}" for each in row), mean])
+    print(table_text(table, right=table[0][1:]), end="\n\n")
 
 
 if __name__ == "__main__":

@@ -128,13 +128,13 @@ def comparisons():
 def benchmarks():
     """The whole image and the whole run of each program in tests/benchmarks/programs."""
     group = codegen.own_benchmarks()
-    columns = {level: [codegen.measure(each, level) for each in group] for level in codegen.LEVELS}
-    for level, column in (columns | {"released": [each.released for each in group]}).items():
+    for level in codegen.LEVELS:
+        column = [codegen.measure(each, level) for each in group]
         for benchmark, figures in zip(group, column, strict=True):
             yield f"{benchmark.path.stem} {level} bytes", figures.bytes
             yield f"{benchmark.path.stem} {level} states", figures.states
-        for unit, ratio in zip(figures._fields, codegen.mean_ratios(group, column), strict=True):
-            yield f"mean {level} {unit}", round(1000 * ratio)  # in thousandths of the release's
+        for unit, mean in codegen.means(column)._asdict().items():
+            yield f"mean {level} {unit}", round(mean)
 
 
 def worst_cases():

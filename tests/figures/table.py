@@ -34,7 +34,7 @@ def _integer_row(name, version):
     return _row(f"`{name}`, {version}", *(f"{name} {version}, {size}" for size in sizes))
 
 
-_COLUMNS = [f"{level} {unit}" for level in ("released", *LEVELS) for unit in ("bytes", "states")]
+_COLUMNS = [f"{level} {unit}" for level in LEVELS for unit in ("bytes", "states")]
 
 
 def _benchmark(name):
@@ -65,7 +65,7 @@ QUOTES = {
         *(_row(n, f"{n}, bound", f"{n}, run", f"{n}, bound % {n}, run") for n in HANDLERS),
         _row("a program that prints one", *(f"PRINT {type_}" for type_ in PRINTED)),
         *(_benchmark(each.path.stem) for each in own_benchmarks()),
-        _row("geometric mean", *(f"mean {c} % mean released {c.split()[1]}" for c in _COLUMNS)),
+        _row("geometric mean", *(f"mean {c} % mean -O0 {c.split()[1]}" for c in _COLUMNS)),
         _compared("FORTRAN fragment", "FORTRAN fragment"),
         _compared("FLOAT and IFIX", "FLOAT and IFIX") + " <FLOAT and IFIX, HILP, register level> |",
         _compared("bubble sort", "Bubble sort") + " <Bubble sort, HILP, register level> |",
