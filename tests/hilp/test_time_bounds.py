@@ -7,11 +7,12 @@ import pytest
 
 from emu8080 import Cpu
 from hilp import InputError, Source, build
+from hilp.lab import run
 from hilp.linker.listing import listing, memory_map
 from tests.support.commands import invoke, run_hilp
 from tests.support.docs import DOCS
 from tests.support.hilp import LEVELS, faults, source
-from tests.support.stopwatch import longest_runs, overruns
+from tests.support.stopwatch import longest_runs, overruns, slowest_tick
 
 DATA = "BYTE I,J,K,N,X,LIST[200] | WORD W,V | LONG BIG"
 
@@ -263,16 +264,22 @@ def test_the_command_gives_the_bounds_and_writes_nothing_after_an_overrun(tmp_pa
     assert "more than its WITHIN 4,000" in result.stderr
 
 
-@pytest.mark.parametrize("level", ["", pytest.param("-O2", marks=pytest.mark.slow)])
+THERMOSTAT, OVEN = DOCS / "examples/thermostat.hilp", DOCS / "examples/oven.py"
+
+
+@pytest.mark.parametrize("optimise", [True, pytest.param("speed", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
-    ("program", "run"),
-    [
-        ("motor-pi", "--plant motor --seconds 1"),
-        ("heater-smith", "--plant heater --seconds 60"),
-    ],
+    ("program", "plant", "seconds"),
+    [("motor-pi", "motor", 1), ("heater-smith", "heater", 60), (THERMOSTAT, OVEN, 60)],
 )
-def test_an_example_is_bounded_within_half_as_much_again(program, run, level, monkeypatch):
-    monkeypatch.chdir(DOCS / "examples")
-    bound = json.loads(run_hilp(f"build {program} {level} --json").stdout)["worst_states"]["TICK"]
-    timing = json.loads(run_hilp(f"run {program} {run} {level} --json").stdout)["interrupts"]
-    assert timing["worst_states"] <= bound <= 1.5 * timing["worst_states"]
+def test_an_example_is_bounded_within_half_as_much_again(program, plant, seconds, optimise):
+    result = run(program, plant=plant, seconds=seconds, optimise=optimise)
+    measured = result.board.timing().worst_states
+    assert measured <= result.program.bounds["TICK"].states <= 1.5 * measured
+
+
+@pytest.mark.parametrize(("real", "ratio"), [(16, 1.3), (32, 1.6)])
+def test_a_search_for_the_slowest_reals_stays_within_the_bound(real, ratio):
+    program = run(THERMOSTAT, plant=OVEN, real=real, max_cycles=0).program
+    measured = slowest_tick(program, "INTEGRAL", real // 8)
+    assert measured <= program.bounds["TICK"].states <= ratio * measured

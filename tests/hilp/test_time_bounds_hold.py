@@ -1,6 +1,7 @@
 """No run takes longer than its bound: for instructions, library routines and generated programs."""
 
 import random
+from itertools import product
 
 import numpy as np
 import pytest
@@ -15,7 +16,16 @@ from hilp.library import library_index
 from hilp.linker.timing.blocks import Live, Operation
 from hilp.linker.timing.execution import Executor
 from hilp.linker.timing.state import REGISTERS, State
-from hilp.linker.timing.values import ANY, FOLLOWED, among, clear, flags_in, only
+from hilp.linker.timing.values import (
+    ANY,
+    ANY_CARRY,
+    FOLLOWED,
+    among,
+    clear,
+    flags_in,
+    only,
+    outcomes,
+)
 from tests.support.hilp_differential import LEVELS, compiled, started
 from tests.support.hilp_programs import generate
 from tests.support.numbers import Formula, operands
@@ -63,6 +73,21 @@ def test_an_instruction_gives_no_value_that_the_analysis_rules_out():
         forks = executor.run(state, operation, sets & rng.getrandbits(12)) or [state]
         cpu.step()
         assert any(allows(fork, cpu) for fork in forks), opcode
+
+
+@pytest.mark.parametrize("operation", ["ADC", "SBB"])
+def test_a_sum_of_sets_is_the_set_of_sums(operation):
+    rng, sign = random.Random(2), 1 if operation == "ADC" else -1
+    for _ in range(30):
+        left, right = (rng.sample(range(256), rng.choice((1, 3, 40))) for _ in "lr")
+        expected = {}
+        for a, b, carry in product(left, right, (0, 1)):
+            total = a + sign * (b + carry)
+            flags = (total & 0x80, not total & 0xFF, not 0 <= total < 256)
+            expected.setdefault(flags, []).append((total & 0xFF, a, b))
+        found = outcomes(operation, among(left), among(right), ANY_CARRY, FOLLOWED)
+        sets = (tuple(map(among, zip(*each, strict=True))) for each in expected.values())
+        assert sorted(each[1:] for each in found) == sorted(sets)
 
 
 def allows(state, cpu):

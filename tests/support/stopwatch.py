@@ -1,5 +1,6 @@
 """Times each procedure in a real run, to hold the static bounds against."""
 
+import random
 from collections import Counter
 
 from emu8080 import Cpu
@@ -28,6 +29,23 @@ def longest_runs(program, cpu=None, most_steps=200_000):
     for name, _, start in running:
         longest[name] = max(longest[name], cpu.cycles - start)
     return longest
+
+
+def slowest_tick(program, variable, size, tries=1500):
+    """The most states that a search can make the timer's handler take. It climbs over the ADC's
+    reading and the bytes of one variable, changing a few at a time."""
+    cpu, rng, at = Cpu(program, engine="native"), random.Random(1), program.symbols[variable]
+    low, high = cpu.latch_input(0x20), cpu.latch_input(0x21)
+    best, most = [rng.randrange(256) for _ in range(2 + size)], 0
+    for _ in range(tries):
+        trial = best.copy()
+        for n in rng.choices(range(len(trial)), k=rng.choice((1, 1, 2, 3))):
+            trial[n] = rng.choice((rng.randrange(256), trial[n] ^ 1 << rng.randrange(8), 0))
+        low[0], high[0], cpu.sp = *trial[:2], program.stack_top
+        cpu.memory[at : at + size] = bytes(trial[2:])
+        if (states := cpu.call(0x38).cycles) >= most:
+            best, most = trial, states
+    return most
 
 
 def overruns(program, longest):

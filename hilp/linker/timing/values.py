@@ -7,8 +7,9 @@ either kind. Parity and the auxiliary carry are not followed.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from functools import lru_cache
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from hilp.code.registers import CY, FLAGS, MASKS, NAMES, S, Z
 ANY = (1 << 256) - 1
 FOLLOWED = int(S | Z | CY)
 
-_MOST_PAIRS = 600  # of operands; for more, any result is assumed
+_MOST_PAIRS = 600  # of a logical operation's operands; for more, any result is assumed
 _CACHE_SIZE = 1 << 15
 _CARRY, _ZERO, _SIGN = int(CY), int(Z), int(S)
 
@@ -97,16 +98,20 @@ def outcomes(
     operation: str, left: int, right: int | None, carry: int, wanted: int
 ) -> tuple[Outcome, ...]:
     """One outcome for each mix of the `wanted` flags. `right` is None if it is `left` itself."""
+    carries = [bit for bit, flag in enumerate((NO_CARRY, _CARRY)) if carry & flag]
     pairs: Iterable[tuple[int, int]]
     if right is None:
         pairs = ((value, value) for value in members(left))
+    elif operation in ("ADD", "ADC"):
+        return tuple(_sums(left, right, carries, wanted, 0))
+    elif operation in ("SUB", "SBB"):  # as the 8080 does, add the complement and invert the carries
+        sums = _sums(left, _complements(right), [1 - bit for bit in carries], wanted, 0x100)
+        return tuple(each._replace(right=_complements(each.right)) for each in sums)
     elif left.bit_count() * right.bit_count() <= _MOST_PAIRS:
         pairs = product(members(left), members(right))
     else:
-        tests = outcomes("ORA", ANY, None, NO_CARRY, wanted & ~_CARRY)
-        carry = NO_CARRY if operation in ("ANA", "XRA", "ORA") else ANY_CARRY
-        return tuple(Outcome(test.flags | carry, test.result, left, right) for test in tests)
-    carries = [bit for bit, flag in enumerate((NO_CARRY, _CARRY)) if carry & flag]
+        tests = outcomes("ORA", ANY, None, NO_CARRY, wanted)
+        return tuple(Outcome(test.flags, test.result, left, right) for test in tests)
     compute, unwanted = _OPERATIONS[operation], ANY_FLAGS & ~either(wanted)
     found: dict[int, list[int]] = {}
     for (a, b), carried in product(pairs, carries):
@@ -116,6 +121,38 @@ def outcomes(
         values[1] |= 1 << a
         values[2] |= 1 << b
     return tuple(Outcome(flags, *values) for flags, values in found.items())
+
+
+def _sums(
+    left: int, right: int, carries: list[int], wanted: int, inverted: int
+) -> Iterator[Outcome]:
+    """Adding a number to a set of values shifts its bits, so no pair is tried on its own."""
+    if left.bit_count() > right.bit_count():
+        for flags, result, rights, lefts in _sums(right, left, carries, wanted, inverted):
+            yield Outcome(flags, result, lefts, rights)
+        return
+    for flags, totals in _totals_by_flags(wanted, inverted).items():
+        sums = lefts = rights = 0
+        for a, carried in product(members(left), carries):
+            if found := right << a + carried & totals:
+                sums |= found
+                lefts |= 1 << a
+                rights |= found >> a + carried
+        if sums:
+            yield Outcome(flags, (sums | sums >> 0x100) & ANY, lefts, rights)
+
+
+@cache
+def _totals_by_flags(wanted: int, inverted: int) -> dict[int, int]:
+    """The sums of nine bits that give each mix of the flags, once some bits are `inverted`."""
+    totals: defaultdict[int, int] = defaultdict(int)
+    for total in range(0x200):
+        totals[_FLAGS_OF[total ^ inverted] | ANY_FLAGS & ~either(wanted)] |= 1 << total
+    return totals
+
+
+def _complements(values: int) -> int:
+    return int(f"{values:0256b}"[::-1], 2)
 
 
 @lru_cache(maxsize=_CACHE_SIZE)

@@ -3,14 +3,15 @@
 Where paths meet, their values are joined and the longer time is kept. A loop is followed pass by
 pass until no path stays in it, or its stated limit is reached; a call is followed with what its
 caller knows. A long loop with a limit forgets the values that change, so that all its passes are
-alike, and one is multiplied.
+alike, and one is multiplied. The first attempt keeps some cases apart where paths meet. If that
+takes too much work, a second one joins them.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence, Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from emu8080.isa.control import Transfer
 from hilp.code.registers import CONDITIONS, WRITES
@@ -27,6 +28,7 @@ _EXACT_WORK_IN_ALL = 100_000  # for a procedure; after that, they are made alike
 _WORK_OF_OPEN_LOOP = 20_000  # for a loop with no limit, which some path has already left
 _MOST_WORK = 1_000_000  # for a procedure, while it is in a loop with no limit
 _DEEPEST_STACK = 1024
+_MANY_PASSES = 4  # from this pass on, a loop counts as long
 
 _SETS_FLAGS = tuple(int(written) & FOLLOWED for written in WRITES)
 _HOLDS = {
@@ -34,6 +36,10 @@ _HOLDS = {
     for flag, conditions in CONDITIONS.items()
     for is_set, condition in enumerate(conditions)
 }
+
+
+class _TooLongError(NoBoundError):
+    """The analysis gave up, though there may be a bound."""
 
 
 @dataclass
@@ -71,7 +77,7 @@ class Walker:
         self._orders: dict[Block, list[Block | Loop]] = {}
         self._calls: dict[Hashable, _Run | NoBoundError] = {}
         self._callers: list[Block] = []
-        self._work = 0
+        self._work = self._most_work = 0
 
     def forget_calls(self) -> None:
         """What is remembered saves work, and so can change where passes are made alike."""
@@ -79,10 +85,18 @@ class Walker:
 
     def longest(self, starts: Sequence[Block], region: Set[Block] | None = None) -> State:
         """The end of the longest path, when nothing is known at the start."""
-        self._work = 0
+        try:
+            return self._longest(starts, region, splits_cases=True)
+        except _TooLongError:
+            return self._longest(starts, region, splits_cases=False)
+
+    def _longest(
+        self, starts: Sequence[Block], region: Set[Block] | None, splits_cases: bool
+    ) -> State:
+        self._work, self._most_work = 0, _EXACT_WORK_IN_ALL if splits_cases else 2 * _MOST_WORK
         run = _Run(0, region)
         for start in starts:
-            state = State.unknown()
+            state = replace(State.unknown(), splits_cases=splits_cases)
             if region is not None:
                 state.stack = (ANY,) * 32  # inlined code may pop what its caller has pushed
             run.send(state, start)
@@ -124,9 +138,10 @@ class Walker:
             is_open = outside != (len(run.pending.keys() - loop.blocks), run.arrivals)
             most = start + _WORK_OF_OPEN_LOOP if is_open else _MOST_WORK
             if facts in seen or self._work > most:
-                raise NoBoundError("this loop has no bound", loop.top.position)
+                error = NoBoundError if facts in seen else _TooLongError
+                raise error("this loop has no bound", loop.top.position)
             seen.add(facts)
-            self._follow(loop.body, run)
+            self._go_round(loop, run, len(seen))
 
     def _up_to(self, limit: int, loop: Loop, run: _Run) -> None:
         start, earlier, left = self._work, States(), limit
@@ -141,9 +156,15 @@ class Walker:
                 left = 1
             else:
                 earlier = States({key: state.copy() for key, state in states.items()})
-                self._follow(loop.body, run)
                 left -= 1
+                self._go_round(loop, run, limit - left)
         run.pending.pop(loop.top, None)
+
+    def _go_round(self, loop: Loop, run: _Run, count: int) -> None:
+        if count == _MANY_PASSES and loop.top in run.pending:
+            for state in run.pending[loop.top].values():
+                state.long_loop = loop
+        self._follow(loop.body, run)
 
     def _repeat(self, times: int, loop: Loop, run: _Run) -> None:
         """Take the longest pass many times. No later pass can meet a value that this one does not,
@@ -172,10 +193,10 @@ class Walker:
     def _block(self, block: Block, run: _Run) -> None:
         if block in self._blocks.changed:
             raise self._blocks.changed[block]
-        states = list(run.pending.pop(block).values())
+        states = run.pending.pop(block).worth_following()
         self._work += len(block.instructions) * len(states)
-        if self._work > 2 * _MOST_WORK:
-            raise NoBoundError("this takes too long to follow", block.position)
+        if self._work > self._most_work:
+            raise _TooLongError("this takes too long to follow", block.position)
         live, execute = block.leaving.given(run.wanted), self.executor.run
         for operation in block.operations:
             wanted = _SETS_FLAGS[operation.code] & operation.after.given(live)
@@ -234,6 +255,7 @@ class Walker:
             raise NoBoundError("this returns to a computed address", block.last.site.position)
         else:
             state.keep_only(run.wanted)
+            state.long_loop = None
             run.arrivals += 1
             run.returns.add(state)
 
@@ -242,8 +264,9 @@ class Walker:
             raise NoBoundError("this call is recursive", block.last.site.position)
         wanted = block.following.live.given(run.wanted) if block.following else 0
         entry = State(state.registers, state.flags, state.memory, copy_of_a=state.copy_of_a)
+        entry.splits_cases = state.splits_cases
         entry.keep_only(callee.live.given(wanted))
-        key = callee, wanted, entry.facts()
+        key = callee, wanted, entry.splits_cases, entry.facts()
         if key not in self._calls:
             self._calls[key] = self._run_callee(entry, callee, wanted)
         called = self._calls[key]
@@ -255,14 +278,14 @@ class Walker:
 
         def onward(end: State) -> State:
             end = end.copy()
-            end.stack, end.exposed = state.stack, state.exposed
+            end.stack, end.exposed, end.long_loop = state.stack, state.exposed, state.long_loop
             end.time += state.time
             end.path = Path(state.path, inner=end.path)
             return end
 
         if called.ends:
             run.end(onward(called.ends.latest()))
-        return map(onward, called.returns.values())
+        return map(onward, called.returns.worth_following())
 
     def _run_callee(self, entry: State, callee: Block, wanted: int) -> _Run | NoBoundError:
         run = _Run(wanted)
@@ -273,6 +296,8 @@ class Walker:
         stray_stores = self.executor.stray_stores
         try:
             self._follow(self._orders[callee], run)
+        except _TooLongError:  # that depends on the work done before the call
+            raise
         except NoBoundError as error:
             return error
         finally:
