@@ -93,7 +93,7 @@ class Board:
         """Lost ticks, and what the devices have seen the firmware do wrong."""
         found = timing.warnings() if (timing := self.timing()) else []
         for device in self.devices.values():
-            found += device.slot.call(device.warnings)
+            found += device.slot.call(lambda each: [*map(str, each.warnings() or ())], device)
         return found
 
     def run(self, max_cycles: int | None = None) -> Stop:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from emu8080.board.spec import (
     wrong_values,
 )
 from emu8080.devices.bus import PORTS
+from emu8080.devices.catalogue import BUILT_IN
 from emu8080.devices.custom import DeviceFile
 from emu8080.devices.settings import Whole, complaint, show
 from emu8080.host.errors import Diagnostic, InputError, Position, did_you_mean
@@ -95,6 +96,8 @@ class _Reader:
         self._faults += wrong_values(values)
         if self._faults:
             raise Faults(self._faults)
+        if idle := list(_without_effect(values, changes.get("devices", base.devices))):
+            raise Faults(idle)
         ports = {key: values.pop(key) for key in list(values) if key.startswith("ports.")}
         changes["ports"] = {key.removeprefix("ports."): port for key, port in ports.items()}
         changes |= {field_of(key): value for key, value in values.items()}
@@ -206,6 +209,20 @@ def _extended(base: tuple[DeviceSpec, ...], own: list[DeviceSpec]) -> tuple[Devi
         else:
             devices.append(device)
     return tuple(devices)
+
+
+def _without_effect(keys: Iterable[str], devices: Sequence[DeviceSpec]) -> Iterator[Fault]:
+    """The short keys, such as `adc.bits`, whose device is absent or gives that value itself."""
+    for key in keys:
+        table, _, name = key.partition(".")
+        kind, setting = (name, "port") if table == "ports" else (table, name)
+        if kind not in BUILT_IN:
+            continue
+        device = next((each for each in devices if each.type == kind), None)
+        if not device:
+            yield Fault(f"{key} has no effect, as this board has no {kind}", [key])
+        elif device.settings.get(setting, getattr(device, setting, None)) is not None:
+            yield Fault(f"{key} has no effect, as the {kind}'s own table sets it", [key])
 
 
 def _flatten(document: dict[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,8 @@ from emu8080.board.parts import RESTART, DeviceSpec, Fault
 from emu8080.devices.bus import PORTS
 from emu8080.devices.catalogue import BUILT_IN
 from emu8080.devices.converters import MAX_BITS
-from emu8080.devices.settings import Whole, complaint
+from emu8080.devices.device import Device
+from emu8080.devices.settings import Whole, complaint, show
 from emu8080.host.errors import Diagnostic, InputError, did_you_mean
 from emu8080.image import ADDRESS_SPACE, Image
 
@@ -140,11 +141,24 @@ class BoardSpec:
         return MemoryMap(joined(self.roms), joined(self.rams), [gap for gap in gaps if gap])
 
     @property
+    def _origin(self) -> int:
+        return [*self.roms, *self.rams][0].start if self.origin is None else self.origin
+
+    @cached_property
     def program_space(self) -> range:
-        """Where a program is linked: from the origin to the end of the memory that it is in."""
-        start = [*self.roms, *self.rams][0].start if self.origin is None else self.origin
-        spans = [*self.memory_map.rom, *self.memory_map.ram]
-        return next((range(start, span.stop) for span in spans if start in span), range(0))
+        """Where a program is linked: from the origin to a device or the end of that memory."""
+        start, spans = self._origin, [*self.memory_map.rom, *self.memory_map.ram]
+        free = (piece for span in spans for piece in self._between_devices(span))
+        return next((range(start, piece.stop) for piece in free if start in piece), range(0))
+
+    def _between_devices(self, memory: range) -> Iterator[range]:
+        """The pieces of this memory that no device hides."""
+        start = memory.start
+        for span in sorted((part.span for part in self.parts), key=lambda each: each.start):
+            if span.start >= PORTS and span.start < memory.stop and span.stop > start:
+                yield range(start, span.start)
+                start = span.stop
+        yield range(start, memory.stop)
 
     # Devices
 
@@ -182,7 +196,7 @@ class BoardSpec:
         found["HIGHEST_PORT"] = max([PORTS - 1, *(part.span[-1] for part in self.parts)])
         for part in (*self.parts, *known):
             device = part.make(self.clock)
-            found |= device.slot.call(lambda each: dict(each.constants()), device)
+            found |= device.slot.call(_constants_of, device)
         return found
 
     @property
@@ -195,7 +209,8 @@ class BoardSpec:
     def link_options(self) -> dict[str, Any]:
         """The arguments with which `hilp.build` places a program in this board's memory."""
         space, ram = self.program_space, self.memory_map.ram
-        variables = next((span for span in ram if self.rams[0].start in span), range(0))
+        first = next((span for span in ram if self.rams[0].start in span), range(0))
+        variables = max(self._between_devices(first), key=len)
         return {
             "origin": space.start or None,
             "rom": len(space),
@@ -228,7 +243,8 @@ class BoardSpec:
         if not memory:
             yield Fault("a board needs some rom or ram", ["ram", "rom"])
         elif not self.program_space:
-            yield Fault(f"there is no memory at the origin, {self.origin:04X}H", ["origin"])
+            where = f"{self._origin:04X}H"
+            yield Fault(f"there is no memory at the origin, {where}", ["origin", "device"])
         devices = [
             _Claim(part.name, part.span, [*part.keys("port", "address"), f"ports.{part.type}"])
             for part in self.parts
@@ -241,6 +257,14 @@ class BoardSpec:
             what, digits = ("ports", 2) if one.span.start < PORTS else ("addresses", 4)
             first, second = (f"{c.name} ({show_span(c.span, digits)})" for c in (one, other))
             yield Fault(f"the {what} of {second} overlap those of {first}", other.keys + one.keys)
+
+
+def _constants_of(device: Device) -> dict[str, float]:
+    constants = dict(device.constants())
+    for name, value in constants.items():
+        if not (isinstance(name, str) and isinstance(value, int | float)):
+            raise TypeError(f"constants() must give numbers by name, not {name!r}: {show(value)}")
+    return constants
 
 
 @cache

@@ -11,6 +11,15 @@ from typing import Any
 from emu8080.host.errors import InputError, Position
 
 _MAX_LINES_TRIED = 100
+# Usual slips in a line that is not TOML, and their remedies.
+_HINTS = (
+    (r"^\s*\[\s*(device|rom|ram)\s*\]", "write each of several such tables in double brackets"),
+    (r"=\s*\d\w*[Hh]\b", "write 0x0800, not 0800H"),
+    (r"=\s*[-+]?\d+[, ]\d", "write 0.5 with a point, and 2_000_000 with underscores"),
+    (r"=\s*[\u2018-\u201f]", 'write straight quotes, as in "timer"'),
+    (r'=\s*"[^"]*\\', "part a path's folders with /"),
+    (r"=\s*[A-Za-z]", "write text between quotes, and true and false in lower case"),
+)
 
 
 def parse(name: str, text: str) -> dict[str, Any]:
@@ -24,9 +33,7 @@ def parse(name: str, text: str) -> dict[str, Any]:
         lines = text.split("\n")
         numbers = [int(number) for number in re.findall(r"\d+", where)]
         line, column = numbers or (len(text.rstrip().split("\n")), 0)
-        hint = "; write 0x0800, not 0800H" if re.search(r"=\s*\d\w*[Hh]\b", lines[line - 1]) else ""
-        if re.fullmatch(r"\s*\[\s*(device|rom|ram)\s*\].*", lines[line - 1]):
-            hint = "; write each of several such tables in double brackets, as [[device]]"
+        hint = next((f"; {text}" for slip, text in _HINTS if re.search(slip, lines[line - 1])), "")
         message = f"this is not valid TOML: {cause[:1].lower()}{cause[1:100]}{hint}"
         raise InputError(message, Position(name, line, column, lines[line - 1])) from None
 

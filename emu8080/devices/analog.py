@@ -21,6 +21,7 @@ from emu8080.plants import Process
 
 BYTE_CHANNELS = 4
 _SETTLING_STEPS = 8
+_NO_TIME = 1e-12  # seconds
 
 
 class Converter(Device):
@@ -37,7 +38,8 @@ class Converter(Device):
     def __init__(
         self, bits: int = 12, offset: float = 0, gain_error: float = 0, settling: float = 0
     ) -> None:
-        self.bits, self.offset, self.gain_error, self.settling = bits, offset, gain_error, settling
+        self.bits, self.offset, self.gain_error = bits, offset, gain_error
+        self.settling = settling if settling > _NO_TIME else 0
 
     @property
     def is_ideal(self) -> bool:

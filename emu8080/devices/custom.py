@@ -51,7 +51,7 @@ class DeviceFile:
         """Call the user's code, so that what it raises is reported with its line."""
         try:
             return function(*arguments)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             place = self.script.definition(self.name)
             raise self.script.raised(error, f"the device {self.name}", place) from error
 

@@ -106,11 +106,13 @@ class SerialPort(Device):
         }
 
     def warnings(self) -> list[str]:
-        counts = {
-            "keys were lost, as the next came before they had been read": self.keys_lost,
-            "bytes were written before it was ready, which a real one would lose": self.sent_early,
-        }
-        return [f"at {self.slot.name}, {n:,} {what}" for what, n in counts.items() if n]
+        lost = (
+            "keys were lost, as the next came before they had been read; a key takes "
+            f"{self.character_states:,} states, so look more often, or lower the baud rate"
+        )
+        early = "bytes were written before it was ready, which a real one would lose"
+        counts = (self.keys_lost, lost), (self.sent_early, early)
+        return [f"at {self.slot.name}, {count:,} {what}" for count, what in counts if count]
 
     def save(self) -> dict[str, Any]:
         self._hold_status(self._held_until)
@@ -127,7 +129,7 @@ class SerialPort(Device):
 
     @property
     def character_states(self) -> int:
-        return round(self.frame_bits * self.slot.clock / self.baud) if self.baud else 0
+        return round(self.frame_bits * self.slot.clock / max(self.baud, 1e-6)) if self.baud else 0
 
     # The transmitter: a buffer, behind which one character is being shifted out.
 

@@ -40,6 +40,13 @@ def test_any_number_of_regions():
     assert spec.link_options() == {"origin": None, "rom": 64, "ram": (0x8000, 256)}
 
 
+def test_a_program_and_its_stack_keep_clear_of_devices_in_memory():
+    spec = read(
+        "[[device]]|type = '6850'|address = 0x0700|[[device]]|type = 'panel'|address = 0x0BFF"
+    )
+    assert spec.link_options() == {"origin": None, "rom": 0x700, "ram": (0x800, 0x3FF)}
+
+
 def test_a_board_without_rom_takes_a_program_in_ram():
     spec = read("rom = []|ram.start = 0x1000")
     assert Board(rom(" HLT", origin=0x1000).image, spec=spec).run() == "halt"
@@ -87,6 +94,8 @@ def test_a_users_device_in_memory_interrupts_and_is_in_the_snapshot():
         ("def read(self, register):\n  return 1 // register", 4, "raised ZeroDivisionError"),
         ("def read(self, register):\n  return 1.5", 2, "gave 1.5 for register 0"),
         ("def __init__(self):\n  raise ValueError('no')", 4, "raised ValueError: no"),
+        ("def attach(self):\n  raise SystemExit", 4, "the device Own"),
+        ("def constants(self):\n  return {'A': [1]}", 2, "must give numbers by name"),
         ("registers = 'two'", 2, "must be a whole number"),
         ("def read(self", 3, "not valid Python"),
     ],
@@ -94,7 +103,9 @@ def test_a_users_device_in_memory_interrupts_and_is_in_the_snapshot():
 def test_a_fault_in_a_users_device_has_its_line(body, line, cause):
     Path("own.py").write_text(f"from emu8080.devices import Device\nclass Own(Device):\n {body}\n")
     with pytest.raises(InputError) as caught:
-        Board(rom(" IN 9").image, spec=read("[[device]]|type = 'own.py:Own'|port = 9")).run()
+        spec = read("[[device]]|type = 'own.py:Own'|port = 9")
+        assert spec.facts
+        Board(rom(" IN 9").image, spec=spec).run()
     [fault] = caught.value.diagnostics
     assert cause in fault.message and str(fault.position).startswith(f"own.py:{line}")
 
@@ -122,6 +133,10 @@ def test_a_fault_in_a_users_device_has_its_line(body, line, cause):
         ("[[device]]|type = 'watchdog.py:Watchdog'|port = 1|second = 1", 8, "mean seconds?"),
         ("[device]|type = 'adc'", 5, "double brackets"),
         ("[[ram]]|start = 0x1000|size = 16|[[ram]]|start = 0x100F|size = 1", 9, "overlaps ram"),
+        ("baud = 9,600", 5, "with underscores"),
+        ("[[device]]|type = \u201cadc\u201d", 6, "straight quotes"),
+        ("[adc]|bits = 8", 6, "this board has no adc"),
+        ("[[device]]|type = 'adc'|bits = 10|[adc]|bits = 8", 9, "own table sets it"),
         ("[[ram]]|start = 0x1000", 5, "needs a start and a size"),
         ("[[ram]]|start = 0x1000|length = 1", 7, "no key length"),
         ("[[rom]]|start = 0|size = 1|image = 'absent.hex'", 8, "no file"),
