@@ -126,7 +126,7 @@ class _Reader:
     def _memory(self, name: str) -> dict[str, Any]:
         """The fields for a list of regions. A single table may leave keys out, as in format 1."""
         given = self._document.get(name)
-        if isinstance(given, dict) and "image" in given:
+        if isinstance(given, dict) and given.keys() & {"image", "fill"}:
             return self._regions(name, [(name, self._document.pop(name))])
         return self._regions(name, list(self._tables(name))) if isinstance(given, list) else {}
 
@@ -139,18 +139,20 @@ class _Reader:
         }
 
     def _region(self, key: str, table: dict[str, Any]) -> range:
-        rules, count = {"start": ADDRESS, "size": SIZE}, len(self._faults)
+        rules, count = {"start": ADDRESS, "size": SIZE, "fill": Whole(0, 0xFF)}, len(self._faults)
         for inner, value in table.items():
             if inner not in (*rules, "image"):
                 hint = did_you_mean(inner[:60].lower(), [*rules, "image"])
                 self._fault(f"a region has no key {inner[:60]}{hint}", f"{key}.{inner}")
             elif inner in rules and (wrong := complaint(inner, rules[inner], value)):
                 self._fault(wrong, f"{key}.{inner}")
-        if len(self._faults) == count and not rules.keys() <= table.keys():
+        if len(self._faults) == count and not {"start", "size"} <= table.keys():
             self._fault("a region needs a start and a size", key)
         if len(self._faults) > count:
             return range(0)
         span = range(table["start"], table["start"] + table["size"])
+        if "fill" in table and span.stop <= ADDRESS_SPACE:
+            self._contents.append(Image.from_bytes(bytes([table["fill"]]) * len(span), span.start))
         if "image" in table and (path := self._file(table["image"], f"{key}.image")):
             image = read_image(path, span.start)
             if image.start < span.start or image.end > span.stop:

@@ -22,13 +22,11 @@ def load(cpu: Cpu, spec: BoardSpec, image: Image) -> list[Segment]:
 
 def _check_fit(image: Image, spec: BoardSpec) -> list[Segment]:
     rom, ram, _ = spec.memory_map
-    if not any(image.entry in span for span in ram):
-        preloaded = [each for each in image.segments if _fits(each, ram)]
-        allowed = rom
-    else:
-        # Only a board that comes out of reset in RAM is made to have programs loaded into it.
-        loads = any(0 in span or spec.program_space.start in span for span in ram)
-        preloaded, allowed = [], joined([*rom, *ram]) if loads else rom
+    starts_in_ram = any(image.entry in span for span in ram)
+    preloaded = [] if starts_in_ram else [each for each in image.segments if _fits(each, ram)]
+    # Only a board that comes out of reset in RAM is made to have programs loaded into it.
+    loads = any(0 in span or spec.program_space.start in span for span in ram)
+    allowed = joined([*rom, *ram]) if loads else rom
     program = [each for each in image.segments if each not in preloaded]
     if not all(_fits(each, allowed) for each in program):
         raise _misfit(Image(program), spec)

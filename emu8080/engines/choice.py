@@ -19,7 +19,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeVar
 
 from emu8080.engines import hot, python
-from emu8080.image import Image
+from emu8080.image import ERASED, Image
 from emu8080.machine.memory import Fixed, Memory
 from emu8080.machine.state import State
 
@@ -105,7 +105,7 @@ _PLAIN, _PROBING = _core(False), _core(True)
 
 @lru_cache(maxsize=32)
 def _translation(fixed: Fixed, routine: int | None) -> _Upgrade[Translated]:
-    size = sum(len(data) - data.count(0) for _, data in fixed.rom.segments)
+    size = sum(len(data) - data.count(0) - data.count(ERASED) for _, data in fixed.rom.segments)
     # The states that the interpreter runs in about half the time that compiling would take.
     cost = 50_000 * min(size, 8000 if routine is None else 500) ** 1.5
     return _Upgrade(

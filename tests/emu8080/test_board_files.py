@@ -137,6 +137,7 @@ def test_a_fault_in_a_users_device_has_its_line(body, line, cause):
         ("[[device]]|type = \u201cadc\u201d", 6, "straight quotes"),
         ("[adc]|bits = 8", 6, "this board has no adc"),
         ("[[device]]|type = 'adc'|bits = 10|[adc]|bits = 8", 9, "own table sets it"),
+        ("[[ram]]|start = 0x1000|size = 1|fill = 256", 8, "fill"),
         ("[[ram]]|start = 0x1000", 5, "needs a start and a size"),
         ("[[ram]]|start = 0x1000|length = 1", 7, "no key length"),
         ("[[rom]]|start = 0|size = 1|image = 'absent.hex'", 8, "no file"),
@@ -175,6 +176,19 @@ def test_standard_input_and_output_are_the_serial_port(board, chip):
     status, out, err = command(f"run program.hex --board {board}", ECHOES[board, chip], "a\r\nb\n")
     assert (status, out) == (0, b"a\rb\r")
     assert err.lstrip().startswith("no input after") and "warning" not in err
+
+
+@pytest.mark.parametrize("board", ["altair", "imsai"])
+def test_an_empty_prom_socket_reads_as_ffh(board):
+    """Monitors call an extension ROM if its first byte is anything else."""
+    _, _, summary = command(f"run program.hex --board {board}", " LHLD 0FC00H ! HLT")
+    assert "HL=FFFF" in summary
+
+
+def test_a_rom_basic_may_cover_the_altairs_upper_ram():
+    write_image(Image.from_bytes(b"\x76" * 0x4000, 0xC000), "basic.hex")
+    result = CliRunner().invoke(emu8080.cli.main, "run basic.hex --board altair")
+    assert result.exit_code == 0 and "PC=C001" in result.stderr
 
 
 def test_sizing_memory_reading_the_switches_and_a_script():
