@@ -166,14 +166,14 @@ def check(*sources: Source | StrPath, real: int = 16, facts: Constants | None = 
 
 def _fastest_that_fits(plans: Sequence[Plan], linked: Callable[[Plan], Program]) -> Program:
     """Search ever smaller plans by halves. If even the last is too large, its error is raised."""
-    too_large, fits, best = -1, len(plans) - 1, linked(plans[-1])
+    too_large, fits, best = -1, len(plans) - 1, None
     while too_large + 1 < fits:
         middle = (too_large + fits) // 2
         try:
             best, fits = linked(plans[middle]), middle
         except RomFullError:
             too_large = middle
-    return best
+    return best or linked(plans[-1])
 
 
 @contextmanager

@@ -12,20 +12,22 @@ from hilp.code.cost import Cost
 from hilp.code.registers import NOTHING
 from hilp.ir import steps
 from hilp.ir.costs import Costs
-from hilp.ir.effects import EVERY, Effects, Liveness, Touch
+from hilp.ir.effects import EVERY, Effects, Liveness
 from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import Procedure
 
 _SHARED_CALL = 3.0  # bytes
 _STEPS_FOR_SHARING = 120
+_WIDE_STEPS_FOR_SHARING = 30
 
 
 class Allocator:
     def __init__(
         self, program: WholeProgram, effects: Effects, costs: Costs, quoter: Quoter
     ) -> None:
-        own = (procedure for procedure in program.procedures if not procedure.in_library)
-        self._is_large = sum(len(procedure.steps) for procedure in own) > _STEPS_FOR_SHARING
+        own = [step for each in program.procedures if not each.in_library for step in each.steps]
+        self._is_large = len(own) > _STEPS_FOR_SHARING
+        self._has_many_wide_steps = sum(map(works_in_library, own)) > _WIDE_STEPS_FOR_SHARING
         self.effects, self._costs = effects, costs
         self._prices = Prices(quoter)
 
@@ -58,6 +60,13 @@ class Allocator:
         statement that comes to differ from its likes loses that."""
         return _SHARED_CALL if self._is_large and not self._costs.is_for_speed(procedure) else 0.01
 
+    def leaves_in_memory(self, procedure: Procedure, step: steps.Step) -> bool:
+        """Where a program has many statements on reals or 32-bit values, they are much alike and
+        end up in shared subroutines. Registers would make them differ, and save little time."""
+        if procedure.in_library or self._costs.is_for_speed(procedure):
+            return False
+        return self._has_many_wide_steps and works_in_library(step)
+
     def price_of_step(self, procedure: Procedure, step: steps.Step, cost: Cost) -> float:
         """The price of one step by itself, with its variables in memory."""
         quote = self._prices.of(procedure, step).quote(IN_MEMORY, NOTHING, NOTHING, cost)
@@ -65,15 +74,10 @@ class Allocator:
 
     def _choose(self, procedure: Procedure, live: Liveness, around: Surroundings) -> Choice:
         choice = Choice(self._prices, procedure, live.graph.steps, around)
-        if not self._costs.is_for_speed(procedure):
-            live = live._replace(
-                touches=list(map(_sparing_shared_code, live.graph.steps, live.touches))
-            )
+        touches = [
+            touch._replace(pokes=EVERY) if self.leaves_in_memory(procedure, step) else touch
+            for step, touch in zip(live.graph.steps, live.touches, strict=True)
+        ]
+        live = live._replace(touches=touches)
         choice.choose(find_stays(self.effects, live, around.costs), self.margin(procedure))
         return choice
-
-
-def _sparing_shared_code(step: steps.Step, touch: Touch) -> Touch:
-    """Statements on reals are much alike, and end up in shared subroutines. Registers would save
-    next to none of their time, and make them differ. So all variables are in memory there."""
-    return touch._replace(pokes=EVERY) if works_in_library(step) else touch

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from hilp.code.cost import Cost
-from hilp.code.registers import EVERYTHING, MASKS, SETS, Registers
+from hilp.code.registers import BC, EVERYTHING, MASKS, SETS, Registers
 from hilp.ir import steps
 from hilp.ir.numbering import Numbering
 from hilp.ir.symbols import Procedure, Variable
@@ -83,6 +83,8 @@ class StepPrices:
             rest = self.quote((sources[1:], target), 0, held, cost)
             neither = self.quote(IN_MEMORY, 0, 0, cost)
             size, states = (first[n] + rest[n] - neither[n] for n in range(2))
+            if neither.changes & BC:  # even BC is in use, so the variables are in each other's way
+                size, states = size + _SAVE_SIZE, states + _SAVE_STATES
             return Quote(size, states, first.changes | rest.changes)
         self._trials += 1
         self._all.effort += self._size

@@ -196,6 +196,20 @@ def direct_addressing(window: Window) -> Rewrite | None:
     return None
 
 
+def early_pointer(window: Window) -> Rewrite | None:
+    """If HL is about to point at a variable anyway, the variable is first read through it too."""
+    first = window.lines[0]
+    if not window.is_dead(HL, 1):
+        return None
+    for count, line in enumerate(window.lines[1:], 2):
+        if window.forms[count - 1] == ("LXI", "H") and line.value == first.value:
+            load = like(first, "LXI H", first.value), like(first, "MOV A,M")
+            return count, [*load, *window.lines[1 : count - 1]]
+        if WRITES[line.opcode.code] & HL or line.transfer is Transfer.CALL:
+            break
+    return None
+
+
 def pair_loads(window: Window) -> Rewrite | None:
     match window.forms:
         case [("MVI", one), ("MVI", other), *_]:
@@ -275,6 +289,9 @@ RULES: Mapping[str, Sequence[Rule]] = {
     "POP": (needless_saves,),
 }
 """The rules to try, by the first instruction's mnemonic."""
+
+RULES_HIDING_ADDRESSES = {**RULES, "LDA": (*RULES["LDA"], early_pointer)}
+"""With these too, an instruction that reaches a variable may no longer name it."""
 
 
 def apply_rules(

@@ -21,7 +21,7 @@ from hilp.optimise.inlining import drop_unused, inline_routines
 from hilp.optimise.jump_tables import thaw
 from hilp.optimise.jumps import tail_calls, tidy_jumps
 from hilp.optimise.knowledge import Knowledge
-from hilp.optimise.lines import mentioned, size_of, transfer_of
+from hilp.optimise.lines import is_ours, mentioned, size_of, transfer_of
 from hilp.optimise.placement import chain_pieces
 from hilp.optimise.sharing import Sharing
 from hilp.optimise.stores import drop_unread_stores
@@ -107,10 +107,13 @@ class _Improver:
 
     def run(self, *, hide_addresses: bool) -> None:
         flow, routines = self._flow, self._compiled.routines
+        rules = peephole.RULES_HIDING_ADDRESSES if hide_addresses else peephole.RULES
         passes: dict[str, Callable[[Routine], list[Line]]] = {
             "jumps": lambda routine: tidy_jumps(routine.lines, [routine.name, *routine.entries]),
             "dead": lambda routine: remove_dead(routine.lines, flow.live(routine)),
-            "rules": lambda each: peephole.apply_rules(each.lines, flow.live(each), flow.callee),
+            "rules": lambda routine: peephole.apply_rules(
+                routine.lines, flow.live(routine), flow.callee, rules
+            ),
             "values": lambda routine: use_known_values(
                 routine, flow.live(routine), self._known, hide_addresses=hide_addresses
             ),
@@ -123,7 +126,8 @@ class _Improver:
         for routine in routines:
             lose_dead_registers(routine.lines, flow.live(routine))
             if not hide_addresses and any(map(_names_variable, routine.lines)):
-                self._seen.pop(("values", routine.name), None)  # it may have held back
+                for name in ("rules", "values"):  # these may have held back
+                    self._seen.pop((name, routine.name), None)
 
     def _apply(self, name: str, improve: Callable[[Routine], list[Line]]) -> bool:
         flow, changed = self._flow, False
@@ -140,7 +144,8 @@ class _Improver:
 
 
 def _names_variable(line: Line) -> bool:
-    return isinstance(line, Instruction) and ram_offset(line.value) is not None
+    is_in_ram = isinstance(line, Instruction) and ram_offset(line.value) is not None
+    return is_in_ram or is_ours(line, "LDA")
 
 
 class _Whole:

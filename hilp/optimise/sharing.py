@@ -23,6 +23,8 @@ _CALL_SIZE, _RST_SIZE, _RET_SIZE = 3, 1, 1
 _DETOUR_STATES = 27  # a CALL and a RET
 _JUMP_STATES = 10
 _SLOWER_BY_RST = 4  # it is quicker than CALL, but its vector may need a jump
+# RST can replace runs so short and common that the program ends up slower than at -O0.
+_CAUTION_WITH_RST = 2  # so its time counts double
 _SLOT_COST = 3  # for the jump out of a vector's eight bytes, or the gap left in them
 _FEWEST_FOR_PAGE_ENTRY = 4
 _FAVOURS = (-1.0, 3.0)
@@ -47,6 +49,7 @@ class Sharing:
         self._made: set[str] = set()
         self._searched: list[Line] = []  # the lines in which `_found` are the repeats
         self._found: list[Repeat] = []
+        self._uses: Counter[str] = Counter()  # of each label
 
     def split_page_loads(self) -> None:
         """`LXI H` before a call becomes two MVIs, so that the page can be shared with the call."""
@@ -150,7 +153,7 @@ class Sharing:
         """Inline the shared subroutines that now have too few calls or too short a body."""
         if not self._made:
             return
-        uses = Counter(mentioned(self.lines))
+        uses = self._uses = Counter(mentioned(self.lines))
         calls = Counter(target_of(line) for line in self.lines if is_ours(line, "CALL"))
         bodies: dict[str, list[Line]] = {}
         for index, line in enumerate(self.lines):
@@ -181,7 +184,7 @@ class Sharing:
     def _repeats(self, call_size: int) -> Iterator[Repeat]:
         """Each repeat that could save bytes, at those places where a call is worth its time."""
         if self._searched is not self.lines:
-            self._searched = self.lines
+            self._searched, self._uses = self.lines, Counter(mentioned(self.lines))
             self._found = list(find_repeats(self.lines, self._may_move, self._pinned))
         # A call that has become a restart makes the runs round it smaller.
         sizes = [0, *accumulate(map(self._size, self.lines))] if self._found else []
@@ -210,11 +213,17 @@ class Sharing:
         return is_ours(self.lines[repeat.starts[0] + repeat.length - 1], "CALL")
 
     def _body_size(self, repeat: Repeat) -> int:
-        return repeat.size + (0 if self._is_call(repeat) else _RET_SIZE)  # a last call is a jump
+        """A last call becomes a jump. If nothing else uses the callee, the body falls into it."""
+        if not self._is_call(repeat):
+            return repeat.size + _RET_SIZE
+        callee = self.lines[repeat.starts[0] + repeat.length - 1].target or ""
+        falls_in = self._uses[callee] == len(repeat.starts) and callee not in self.restarts
+        return repeat.size - (_CALL_SIZE if falls_in else 0)
 
     def _saving(self, repeat: Repeat, start: int, call_size: int) -> float:
         """What a call saves in the place of one occurrence."""
         states = _JUMP_STATES if self._is_call(repeat) else _DETOUR_STATES
+        states *= _CAUTION_WITH_RST if call_size == _RST_SIZE else 1
         return -self.lines[start].site.cost.price(call_size - repeat.size, states)
 
     def _gain(self, repeat: Repeat, call_size: int) -> float:

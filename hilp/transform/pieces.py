@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from hilp.allocate.prices import works_in_library
 from hilp.ir import steps
 from hilp.ir.frequency import runs_of_steps
 from hilp.ir.graph import Loop
@@ -119,7 +118,7 @@ class Improver:
 
     def _best(self, piece: Piece, span: range, passes: Sequence[Pass]) -> list[Step]:
         shop = self._shop
-        if not shop.costs.is_for_speed(shop.procedure) and any(map(works_in_library, piece.body)):
+        if any(shop.allocator.leaves_in_memory(shop.procedure, step) for step in piece.body):
             return [*piece.lead, *piece.body]
         at_exit, runs = self._live_on_leaving(span), self._runs[span.start]
         if not piece.lead and span.start in {loop.top for loop in self._graph.around[span.start]}:

@@ -45,6 +45,30 @@ def test_the_benchmarks_stay_small_and_fast(group):
     assert size <= 1.1 and states <= 0.5
 
 
+IN_THE_LIBRARY = {
+    "divisions": """
+        WORD P,Q,R,S,N | S=0
+        FOR N=100 TO 120 DO
+        P=N*N/7 | Q=P MOD N+N/3 | R=P/Q+Q MOD 9 | S=S+P/N+Q/N+R*N+P*Q
+        ENDFOR | OUTPUT(1)=LOW(S)
+    """,
+    "moves of reals": """
+        REAL X[8],Y[8],T | BYTE I,K
+        FOR I=0 TO 7 DO | X[I]=REAL(I) | Y[I]=1.5 | ENDFOR
+        FOR K=1 TO 5 DO | FOR I=0 TO 7 DO
+        T=Y[I] | Y[I]=X[I]+T | X[I]=T
+        ENDFOR | ENDFOR | OUTPUT(1)=BYTE(Y[3])
+    """,
+}
+
+
+@pytest.mark.parametrize("name", IN_THE_LIBRARY)
+def test_the_default_level_is_no_slower_where_the_library_takes_the_time(name):
+    plain, small = (run(IN_THE_LIBRARY[name], optimise=level) for level in (False, True))
+    assert small.outputs == plain.outputs
+    assert small.cpu.cycles <= plain.cpu.cycles
+
+
 def test_fast_buys_the_speed_of_one_procedure_without_the_bytes_of_all():
     small, mixed, fast = figures(), figures("FAST"), figures(optimise="speed")
     assert small.bytes < mixed.bytes < (small.bytes + fast.bytes) / 2

@@ -31,6 +31,26 @@ PUBLISHED = ROUTINES | {
     "sort_high": 101,
     "sort_medium": 60,
 }
+# The bytes of each, linked with the library by the first release.
+RELEASED = {
+    "absolute_bias": 883,
+    "compare1": 252,
+    "compare2": 239,
+    "div": 44,
+    "fadd": 230,
+    "fdiv": 193,
+    "fletcher_reeves": 1290,
+    "fletcher_reeves_short": 1137,
+    "float": 76,
+    "fmult": 121,
+    "fsub": 111,
+    "fvalue": 168,
+    "ifix": 183,
+    "mult": 24,
+    "sort_high": 87,
+    "sort_low": 38,
+    "sort_medium": 52,
+}
 REAL16 = FORMATS[16]
 
 
@@ -50,8 +70,10 @@ def test_no_larger_than_in_1976(shared, name):
 
 
 @pytest.mark.parametrize("name", [*PUBLISHED, "sort_low"])
-def test_links_with_the_library(linked, name):
-    assert linked(name).entry == 0x1000
+def test_links_with_the_library_and_has_not_grown(linked, name):
+    program = linked(name)
+    assert program.entry == 0x1000
+    assert program.size <= RELEASED[name]
 
 
 @pytest.mark.parametrize("optimise", [False, True])

@@ -26,6 +26,7 @@ def code_of(text, **options):
         ("X=B | C=X", ["MOV A,B", "STA", "MOV C,A"]),
         ("DX DE=W", ["LHLD", "XCHG"]),
         ("DX W=V", ["LHLD", "SHLD"]),
+        ("RETURN IF X=5 | X=X+1", ["LXI H", "MOV A,M", "CPI", "RZ", "INR M"]),
         ("B=B-1 | RETURN IF B=0 | C=B", ["DCR B", "RZ", "MOV C,B"]),
         ("GOTO ONE | TWO: B=C | RETURN | ONE: GOTO TWO", ["MOV B,C"]),
         ("IF CARRY TRUE THEN | CALL OTHER | END", ["CC"]),
