@@ -1,5 +1,7 @@
 """The built-in controllers on their plants, and the manual's plants and filter."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -20,6 +22,22 @@ def test_the_motor_holds_its_speed_under_load_within_its_current_limit(speed):
     torque = 0.15 + 0.0002 * speed
     assert result.outputs == pytest.approx({"speed": speed, "current": torque / 0.1}, abs=0.2)
     assert abs(signals["current"]).max() < 6.5
+
+
+@pytest.mark.parametrize("optimise", [True, pytest.param("speed", marks=pytest.mark.slow)])
+def test_the_motor_obeys_a_serial_command_line_and_keeps_its_deadline(optimise, tmp_path):
+    board = (DOCS / "examples/rom4k.toml").read_text()
+    (tmp_path / "b.toml").write_text(f"{board}[[device]]\ntype='8251'\nname='console'\nport=0x80")
+    keys = b"start\nspeed 200\nspeed -60\ntune 1\nwait 150\nstatus\nfly\nquit\n"
+    settings = {"board": tmp_path / "b.toml", "plant": "motor", "optimise": optimise}
+    result = run(DOCS / "examples/motor_console.hilp", keys=keys, **settings)
+    assert not result.warnings and result.outputs["speed"] == pytest.approx(-60, abs=1)
+    shown = re.search(r"RUNNING, NO_FAULT .* SPEED (\S+) rad/s", result.console)
+    assert float(shown[1]) == pytest.approx(-60, abs=1)
+    assert "out of range" in result.console and "no such command" in result.console
+    tick, measured = result.program.bounds["TICK"], result.board.timing().worst_states
+    assert measured <= tick.states <= min(1.5 * measured, tick.deadline)
+    assert tick.deadline == 20_000
 
 
 def test_the_heaters_predictor_beats_the_same_gains_without_it():

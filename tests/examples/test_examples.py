@@ -9,12 +9,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
 from pytest import approx
 from scipy import optimize
 
 from emu8080.plants import load_plant
-from hilp.cli import main
 from tests.support.commands import run_hilp
 from tests.support.docs import DOCS, blocks
 
@@ -86,18 +84,6 @@ def test_the_tutorial_quotes_the_examples_as_they_are():
     files = [path.read_text(encoding="utf-8") for path in Path().glob("*.*")]
     for excerpt in blocks("tutorial.md", "text"):
         assert any(excerpt in text for text in files), excerpt
-
-
-@pytest.mark.parametrize("level", ["", "-O2"])
-def test_the_motor_obeys_its_command_line(level):
-    keys = "start\nspeed 200\nspeed -60\ntune 1\nwait 150\nstatus\nfly\nquit\n"
-    command = f"run motor_console.hilp --board rom4k.toml --plant motor --json {level}".split()
-    run = json.loads(CliRunner().invoke(main, [*command, "--input", keys]).stdout)
-    assert (run["warnings"], run["interrupts"]["lost"]) == ([], 0)
-    assert run["outputs"]["speed"] == approx(-60, abs=1)
-    shown = re.search(r"RUNNING, NO_FAULT .* SPEED (\S+) rad/s", run["console"])
-    assert float(shown[1]) == approx(-60, abs=1)
-    assert "out of range" in run["console"] and "no such command" in run["console"]
 
 
 @pytest.mark.parametrize("set_point", [80, 100])

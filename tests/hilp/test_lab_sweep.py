@@ -208,3 +208,14 @@ def test_a_run_that_fails_an_assert_counts_as_failed():
     source = Source("t.hilp", "CONST N=1\nBYTE V\nV=N\nASSERT V<2\nFINISH\n")
     [(message, count)] = sweep(source, vary={"N": [1, 2]}, seeds=1, workers=1).errors.items()
     assert count == 1 and "t.hilp:4" in message and "ASSERT failed" in message
+
+
+def test_a_sweep_reports_lost_ticks(tmp_path):
+    (tmp_path / "tick.hilp").write_text(
+        "CONST PASSES=1\nPROC TICK INTERRUPT 7\nWORD I\nFOR I=1 TO PASSES DO\nOUTPUT(40H)=0\n"
+        "ENDFOR\nENDPROC\nOUTPUT(40H)=10\nOUTPUT(42H)=1\nENABLE\nLOOP\n.HLT\nENDLOOP\nFINISH\n"
+    )
+    results = sweep(tmp_path / "tick.hilp", vary={"PASSES": [2, 200]}, seconds=0.1, workers=1)
+    assert [row["interrupts_lost"] > 0 for row in results.rows()] == [False, True]
+    assert [entry["overrun"] for entry in results.summary()] == [0, 1]
+    assert "lost in 1 of the runs" in results.warnings[0].message and "overrun" in str(results)

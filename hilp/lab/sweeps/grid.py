@@ -10,7 +10,7 @@ from concurrent.futures import Executor
 from typing import Any, Unpack
 
 from emu8080.board import load_board
-from emu8080.host.errors import InputError
+from emu8080.host.errors import Diagnostic, InputError
 from emu8080.plants import Plant, load_plant
 from emu8080.plants.signals import Formula
 from hilp.lab.bench.experiment import Experiment, Firmware, name_of
@@ -18,6 +18,7 @@ from hilp.lab.bench.settings import SETTINGS, Settings
 from hilp.lab.sweeps.dispatch import Case, Dispatcher, pickled
 from hilp.lab.sweeps.outcome import Journal, failure
 from hilp.lab.sweeps.report import Sweep
+from hilp.lab.sweeps.results import overruns
 from hilp.lab.sweeps.workers import Inline, core_count
 
 MAX_RUNS = 10_000_000
@@ -94,6 +95,9 @@ def sweep(
 
     def result() -> Sweep:
         warnings = dispatcher.warnings | {each: None for p in plants for each in p.warnings}
+        if late := sum(map(overruns, cases)):
+            message = f"ticks were lost in {late:,} of the runs, which count under `overrun`"
+            warnings[Diagnostic(message, severity="warning")] = None
         return Sweep(tuple(axes), cases, total, dispatcher.resumed, tuple(warnings))
 
     try:

@@ -15,6 +15,8 @@ from hilp.lab.bench.record import RunRecord
 
 _JOURNAL_FORMAT = 1
 
+TIMING_FIGURES = ("served", "lost", "worst_states", "worst_latency", "load")
+
 
 class Outcome(NamedTuple):
     stop: str  # as a Run's, or "failed"
@@ -28,6 +30,7 @@ class Outcome(NamedTuple):
     error: str = ""
     outputs: Mapping[str, float] = {}  # of a plant whose outputs are named
     scores: Mapping[str, float | None] = {}  # under the names that `score_name` gives
+    interrupts: Mapping[str, float] = {}  # the `TIMING_FIGURES` of a run that had any
 
 
 def score_name(measure: str, output: str, plant: Plant) -> str:
@@ -36,7 +39,7 @@ def score_name(measure: str, output: str, plant: Plant) -> str:
 
 
 def outcome_of(run: RunRecord) -> Outcome:
-    plant = run.plant
+    plant, timing = run.plant, run.board.timing()
     scores: dict[str, float | None] = {}
     if plant:
         for output, found in run.scores.items():
@@ -53,6 +56,7 @@ def outcome_of(run: RunRecord) -> Outcome:
         run.x,
         outputs=run.outputs if plant and plant.sensors else {},
         scores=scores,
+        interrupts={name: getattr(timing, name) for name in TIMING_FIGURES} if timing else {},
     )
 
 

@@ -16,7 +16,7 @@ from emu8080.plants.channels import label
 from hilp.lab.bench.logs import csv_text
 from hilp.lab.bench.scores import Scores
 from hilp.lab.sweeps.dispatch import Case
-from hilp.lab.sweeps.outcome import Outcome, score_name
+from hilp.lab.sweeps.outcome import TIMING_FIGURES, Outcome, score_name
 
 MEASURES = {
     "loss": "loss",
@@ -44,6 +44,11 @@ def value_text(value: Any) -> str:
 def samples(case: Case, measure: str) -> list[float]:
     values = (_measured(outcome, measure) for outcome in case.outcomes.values())
     return [value for value in values if value is not None]
+
+
+def overruns(case: Case) -> int:
+    """How many of its runs lost ticks."""
+    return sum(bool(each.interrupts.get("lost")) for each in case.outcomes.values())
 
 
 def _measured(outcome: Outcome, measure: str) -> float | None:
@@ -82,7 +87,7 @@ class SweepResults:
     cases: Sequence[Case] = field(repr=False)
     total: int  # the runs asked for
     resumed: int  # how many of them came from the journal of an interrupted sweep
-    warnings: tuple[Diagnostic, ...] = field(repr=False)  # about the sources and the plant
+    warnings: tuple[Diagnostic, ...] = field(repr=False)  # of the builds, plants and ticks
 
     @property
     def finished(self) -> int:
@@ -115,6 +120,13 @@ class SweepResults:
     def _own(self) -> dict[str, str]:
         return {key: text for plant in self._plants for key, text in _own_measures(plant).items()}
 
+    @cached_property
+    def _timing(self) -> dict[str, str]:
+        """The rows' key for each figure on interrupts, if any run had some."""
+        if any(each.interrupts for case in self.cases for each in case.outcomes.values()):
+            return {f"interrupts_{name}": name for name in TIMING_FIGURES}
+        return {}
+
     def rows(self) -> list[dict[str, Any]]:
         """One for each finished run, as `pandas.DataFrame` takes them."""
         return list(self._rows())
@@ -125,7 +137,8 @@ class SweepResults:
             for seed in sorted(case.outcomes):
                 outcome = case.outcomes[seed]
                 row = point | {"seed": seed} | outcome._asdict()
-                del row["outputs"], row["scores"]
+                del row["outputs"], row["scores"], row["interrupts"]
+                row |= {key: outcome.interrupts.get(name) for key, name in self._timing.items()}
                 yield row | {name: _measured(outcome, name) for name in self._own}
 
     def _point(self, case: Case) -> dict[str, Any]:
@@ -138,6 +151,8 @@ class SweepResults:
             if stops := Counter(outcome.stop for outcome in case.outcomes.values()):
                 counts = {"runs": stops.total(), "failed": stops["failed"], "limit": stops["limit"]}
                 size = {"bytes": max(samples(case, "bytes"), default=None)}
+                if self._timing:
+                    counts["overrun"] = overruns(case)
                 if "overshoot" in self._own:
                     stepped, settled = (samples(case, n) for n in ("overshoot", "settling_time"))
                     counts["unsettled"] = len(stepped) - len(settled)
@@ -147,7 +162,7 @@ class SweepResults:
 
     def csv(self) -> str:
         inputs = max((len(row["x"]) for row in self._rows()), default=0)
-        figures = ["seed", "stop", *MEASURES, "cycles", "bytes", *self._own]
+        figures = ["seed", "stop", *MEASURES, "cycles", "bytes", *self._own, *self._timing]
         points = [f"x{number}" for number in range(1, inputs + 1)]
         return csv_text(
             ["program", *self.varied, *figures, *points, "error"],
@@ -170,7 +185,8 @@ class SweepResults:
         several = len({case.program for case in self.cases}) > 1
         keys = ["program"] * (several or not self.varied) + list(self.varied)
         counts = ["bytes"] * several + ["runs"]
-        counts += [n for n in ("failed", "limit", "unsettled") if any(e.get(n) for e in entries)]
+        troubles = ("failed", "limit", "overrun", "unsettled")
+        counts += [name for name in troubles if any(entry.get(name) for entry in entries)]
         return [
             [*map(printable, keys), *counts, *(self.headings[name] for name in measures)],
             *(
