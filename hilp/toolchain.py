@@ -23,15 +23,15 @@ from hilp.code.symbolic import Instruction, Module, Origin
 from hilp.ir.program import WholeProgram
 from hilp.library import built_in_programs, include_folders, library_index, parse_shipped
 from hilp.linker import Program, link
+from hilp.linker.code_layout import RomFullError
 from hilp.linker.deadlines import OverrunError, check_deadlines
-from hilp.linker.linking import RomFullError
 from hilp.linker.names import WORD
 from hilp.lower.program import lower
 from hilp.lower.shadowed import unreplaced_routines
-from hilp.lower.timing import TimingFacts
+from hilp.lower.timing_facts import TimingFacts
 from hilp.lower.trials import Trials
 from hilp.optimise.pipeline import optimised, plain
-from hilp.plans import Plan
+from hilp.speed_plan import SpeedPlan
 from hilp.syntax.numbers import read_number
 from hilp.syntax.sources import MAX_SOURCE_BYTES, Parsed, parse
 from hilp.transform.cases import expand_cases
@@ -103,13 +103,13 @@ def build(
     At -O2 the coldest code is made small until the program fits, and code with a WITHIN last.
     Raises InputError with every fault found.
     """
-    plan = Plan.first(Level.named(optimise), real)
+    plan = SpeedPlan.first(Level.named(optimise), real)
     origin = COM_ORIGIN if cpm and origin is None else origin
     target = _Target(origin, cpm, dialect)
     read = _read_all(sources, target, real, constants or {}, facts or {}, linking=True)
     read = read._replace(setting=replace(read.setting, expose=expose))
 
-    def linked(plan: Plan) -> Program:
+    def linked(plan: SpeedPlan) -> Program:
         with _warnings_kept(read.foreign):
             modules = _compile(read, plan)
         with _warnings_kept(modules):
@@ -122,9 +122,9 @@ def build(
             raise
     program = _check(read, plan)
     try:
-        return check_deadlines(_fastest_that_fits(plan.retreats(program), linked))
+        return check_deadlines(_fastest_that_fits(plan.fallbacks(program), linked))
     except OverrunError:
-        return _first_in_time(replace(plan, deadlines_only=True).retreats(program), linked)
+        return _first_in_time(replace(plan, deadlines_only=True).fallbacks(program), linked)
 
 
 def compile_modules(
@@ -137,13 +137,13 @@ def compile_modules(
     dialect: str | None = None,
 ) -> list[Module]:
     """Compile without linking: external names stay open, and the library is left out."""
-    plan = Plan.first(Level.named(optimise), real)
+    plan = SpeedPlan.first(Level.named(optimise), real)
     target = _Target(origin, dialect=dialect)
     read = _read_all(sources, target, real, constants or {}, facts or {}, linking=False)
     return _compile(read, plan)
 
 
-def _first_in_time(plans: Sequence[Plan], linked: Callable[[Plan], Program]) -> Program:
+def _first_in_time(plans: Sequence[SpeedPlan], linked: Callable[[SpeedPlan], Program]) -> Program:
     """Try each plan, as a worst case need not follow the usual time. The last must fit the ROM."""
     overruns = []
     for plan in plans:
@@ -160,11 +160,13 @@ def check(*sources: Source | StrPath, real: int = 16, facts: Constants | None = 
     """Raises InputError for the faults that show before code is generated, in much less time."""
     _check(
         _read_all(sources, _Target(), real, {}, facts or {}, linking=True),
-        Plan.first(Level.PLAIN, real),
+        SpeedPlan.first(Level.PLAIN, real),
     )
 
 
-def _fastest_that_fits(plans: Sequence[Plan], linked: Callable[[Plan], Program]) -> Program:
+def _fastest_that_fits(
+    plans: Sequence[SpeedPlan], linked: Callable[[SpeedPlan], Program]
+) -> Program:
     """Search ever smaller plans by halves. If even the last is too large, its error is raised."""
     too_large, fits, best = -1, len(plans) - 1, None
     while too_large + 1 < fits:
@@ -245,7 +247,7 @@ def _read_all(
 
 
 @_room_to_work()
-def _check(read: _Read, plan: Plan) -> WholeProgram:
+def _check(read: _Read, plan: SpeedPlan) -> WholeProgram:
     """What FAST procedures reach is known only after checking, so they may take a second round."""
     program = CheckedProgram(
         read.parsed, replace(read.setting, fast_routines=plan.fast_routines)
@@ -255,7 +257,7 @@ def _check(read: _Read, plan: Plan) -> WholeProgram:
 
 
 @_room_to_work()
-def _compile(read: _Read, plan: Plan) -> list[Module]:
+def _compile(read: _Read, plan: SpeedPlan) -> list[Module]:
     parsed, foreign, setting, origin = read
     level, real, linking = plan.level, setting.real_bits, setting.linking
     program = _check(read, plan)
@@ -272,7 +274,7 @@ def _compile(read: _Read, plan: Plan) -> list[Module]:
         program, allocator = transform(
             program,
             costs,
-            lambda ready: Trials(ready, costs).quote,
+            lambda ready: Trials(ready).quote,
             foreign_handlers=foreign_handlers,
         )
     lowered = lower(program, name, costs, allocator)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from hilp.allocate.choice import Choice, Surroundings
-from hilp.allocate.plan import Action, Planner
+from hilp.allocate.intervals import find_intervals
 from hilp.allocate.prices import IN_MEMORY, Prices, Quoter, works_in_library
-from hilp.allocate.stays import find_stays
+from hilp.allocate.rewriting import Action, Rewriter
 from hilp.code.cost import Cost
 from hilp.code.registers import NOTHING
 from hilp.ir import steps
@@ -40,11 +40,11 @@ class Allocator:
         """False if it has no variable to place, or may be entered at any label."""
         return self.effects.names_any(procedure) and not steps.has_escaped_label(procedure.steps)
 
-    def plan(self, procedure: Procedure, around: Surroundings) -> list[Action]:
+    def allocate(self, procedure: Procedure, around: Surroundings) -> list[Action]:
         """The procedure's steps, with registers in the place of variables where that pays."""
         live = self.effects.liveness(procedure.steps)
         choice = self._choose(procedure, live, around)
-        return list(Planner(live.graph, choice, around).actions())
+        return list(Rewriter(live.graph, choice, around).actions())
 
     def price(
         self, procedure: Procedure, piece: Sequence[steps.Step], live_after: int, runs: float
@@ -79,5 +79,5 @@ class Allocator:
             for step, touch in zip(live.graph.steps, live.touches, strict=True)
         ]
         live = live._replace(touches=touches)
-        choice.choose(find_stays(self.effects, live, around.costs), self.margin(procedure))
+        choice.choose(find_intervals(self.effects, live, around.costs), self.margin(procedure))
         return choice

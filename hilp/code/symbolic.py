@@ -9,7 +9,7 @@ from emu8080.isa.instructions import ENCODINGS, OPCODES, Opcode
 from emu8080.layouts import Layout
 from hilp.code.control import LEAVES, TRANSFER, Transfer
 from hilp.code.cost import Cost
-from hilp.code.whereabouts import Whereabouts
+from hilp.code.locations import Locations
 
 STACK_TOP = "?STACK"
 """A symbol that the linker defines: the value for SP when the program names no stack."""
@@ -50,7 +50,7 @@ class Site:
     position: Position | None = None
     procedure: str = ""
     cost: Cost = field(default=Cost(), compare=False)
-    whereabouts: Whereabouts | None = field(default=None, compare=False)
+    locations: Locations | None = field(default=None, compare=False)
     # The procedures that jump to this code, in the place of an equal ending of their own.
     sharers: frozenset[str] = field(default=frozenset(), compare=False)
     # At -O0, for a call: the checked expression whose value it returns.
@@ -160,7 +160,7 @@ class Datum:
     count: int | None = None  # elements, for an array
     procedure: str = ""  # where it is local; empty at the outer level
     position: Position | None = None
-    bit: int = 0  # what stands for it in `Whereabouts`, if it ever leaves memory
+    bit: int = 0  # what stands for it in `Locations`, if it ever leaves memory
     stored: bool = True  # False if it never reaches memory at all
     layout: Layout | None = None  # unless `type` and `count` say it all
 

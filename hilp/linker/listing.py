@@ -50,7 +50,7 @@ class _Namer:
         return item
 
     def in_registers(self, instruction: Instruction) -> str:
-        record = instruction.site.whereabouts
+        record = instruction.site.locations
         held = sorted(record.registers.items(), key=lambda pair: pair[1]) if record else []
         known = ((self._by_bit[bit], name) for bit, name in held if bit in self._by_bit)
         return ", ".join(f"{printable(variable)} in {name}" for variable, name in known)

@@ -11,7 +11,7 @@ DEFAULT_RAM = range(0x0800, 0x0C00)
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class RamLayout:
     ram: range
     areas: tuple[int, ...]  # where each starts
     stack: range  # the free addresses under the stack's top
@@ -35,7 +35,7 @@ def gaps(whole: range, taken: Iterable[range]) -> list[range]:
     return [gap for gap in free if gap]
 
 
-def fit(ram: range, sizes: Sequence[int], stack: int, taken: Sequence[range]) -> Plan | None:
+def fit(ram: range, sizes: Sequence[int], stack: int, taken: Sequence[range]) -> RamLayout | None:
     """Put each area on the lowest page that is free, and the stack as high as it has room."""
     free, starts = gaps(ram, taken), []
     for size in sizes:
@@ -49,13 +49,13 @@ def fit(ram: range, sizes: Sequence[int], stack: int, taken: Sequence[range]) ->
             return None
     for gap in reversed(free):
         if len(gap) >= max(stack, 1):
-            return Plan(ram, tuple(starts), gap)
-    return None if stack else Plan(ram, tuple(starts), range(ram.stop, ram.stop))
+            return RamLayout(ram, tuple(starts), gap)
+    return None if stack else RamLayout(ram, tuple(starts), range(ram.stop, ram.stop))
 
 
 def choose(
     sizes: Sequence[int], stack: int, code: Sequence[range], banks: Sequence[range], lowest: int
-) -> Plan | None:
+) -> RamLayout | None:
     """The default board's RAM, else the first pages from `lowest` that are clear of code."""
     taken = [*code, *banks]
     for ram in _candidates(code, lowest, sum(sizes) + stack):
@@ -66,7 +66,7 @@ def choose(
 
 def after_code(
     sizes: Sequence[int], stack: int, code: Sequence[range], banks: Sequence[range]
-) -> Plan | None:
+) -> RamLayout | None:
     """The fewest pages above the code. Page 0 and the top of memory are CP/M's own."""
     start = _page_up(max((each.stop for each in code), default=PAGE))
     for stop in range(start + _page_up(sum(sizes) + stack), MEMORY.stop, PAGE):

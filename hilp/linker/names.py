@@ -64,6 +64,10 @@ def hex_text(number: int, digits: int = 4) -> str:
     return hex_number(number, digits)
 
 
+def span_text(addresses: range) -> str:
+    return f"{hex_text(addresses.start)}..{hex_text(max(addresses.start, addresses.stop - 1))}"
+
+
 def is_shown(name: str) -> bool:
     return not name.startswith("?") and ".?" not in name
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from hilp.code.symbolic import Data, Instruction, Item
@@ -27,3 +28,15 @@ class Placed(NamedTuple):
 
 def procedure_of(item: Item) -> str:
     return item.site.procedure or (MAIN if isinstance(item, Instruction) else DATA)
+
+
+def runs(placed: Iterable[Placed]) -> list[range]:
+    """The addresses that these items take, with neighbours joined."""
+    found: list[list[int]] = []
+    for address, item, _ in placed:
+        if size := item.size:
+            if found and found[-1][1] == address:
+                found[-1][1] += size
+            else:
+                found.append([address, address + size])
+    return [range(*run) for run in found]

@@ -16,7 +16,7 @@ from emu8080.image import COM_ORIGIN, ERASED, Image, encode_image, format_of
 from hilp.code.symbolic import Instruction, Label, Module, Value
 from hilp.ir import symbols as declared
 from hilp.ir.source_map import SourceMap
-from hilp.linker.absences import absences
+from hilp.linker.location_lists import location_lists
 from hilp.linker.names import WORD, BadValueError, Names, hex_text, is_shown
 from hilp.linker.placed import Placed, procedure_of
 from hilp.linker.timing.bounds import Bounds
@@ -165,7 +165,7 @@ class Program:
     def _located_variables(self) -> tuple[Variable, ...]:
         variables = list(self._variables())
         code = sorted(((each.address, each.item) for each in self.placed), key=lambda pair: pair[0])
-        away = absences(code, sum(bit for _, bit in variables))
+        away = location_lists(code, sum(bit for _, bit in variables))
         return tuple(
             replace(variable, away=tuple(away.get(bit, ()))) for variable, bit in variables
         )

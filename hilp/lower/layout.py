@@ -17,9 +17,9 @@ from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import UNDEFINED_BANK, External, Procedure, StepLabel, Variable
 from hilp.ir.types import Byte, Type, Wide, Word
 from hilp.ir.views import bare
-from hilp.lower.described import layout_of
+from hilp.lower.debug_types import layout_of
 from hilp.lower.emitter import Code
-from hilp.lower.usage import is_byte
+from hilp.lower.registers.usage import is_byte
 
 _SMALL_ARRAY = 32
 

@@ -17,11 +17,11 @@ from hilp.ir.program import WholeProgram
 from hilp.ir.source_map import SourceMap
 from hilp.ir.symbols import UNDEFINED_BANK, Constant, Procedure, StepLabel, Variable
 from hilp.lower.accesses import Accesses
-from hilp.lower.analysis import Analysis, Reads, declared_results
-from hilp.lower.cells import describe_storage
-from hilp.lower.generator import Generator, Lowered
+from hilp.lower.aliasing import describe_storage
+from hilp.lower.debug_records import Locator
 from hilp.lower.layout import Layout
-from hilp.lower.whereabouts import Locator
+from hilp.lower.procedure import LoweredProcedure, ProcedureLowering
+from hilp.lower.registers.analysis import Analysis, Reads, declared_results
 
 
 @dataclass
@@ -52,8 +52,8 @@ class _Lowering:
         self._exported |= program.addressed
         self._layout = Layout.of(program)
         self._locator = Locator()
-        self._generators: dict[Procedure, Generator] = {}
-        self._lowered: dict[Procedure, Lowered] = {}
+        self._lowerings: dict[Procedure, ProcedureLowering] = {}
+        self._lowered: dict[Procedure, LoweredProcedure] = {}
         self._read_after: dict[Procedure, Reads] = {}
         self._lower_all()
 
@@ -101,12 +101,12 @@ class _Lowering:
         return BCDE if procedure in self._exported else NOTHING
 
     def _lower(self, procedure: Procedure, read_after: Reads) -> None:
-        if procedure not in self._generators:
-            generator = Generator(
+        if procedure not in self._lowerings:
+            lowering = ProcedureLowering(
                 self._program, procedure, self._layout, self._analysis, self._costs
             )
-            self._generators[procedure] = generator
-        lowered = self._generators[procedure].lower(read_after, self._allocator, self._locator)
+            self._lowerings[procedure] = lowering
+        lowered = self._lowerings[procedure].lower(read_after, self._allocator, self._locator)
         self._lowered[procedure] = lowered
         for callee, mask in lowered.callees.items():
             self._want(callee, mask)

@@ -29,10 +29,10 @@ from hilp.code.registers import (
 )
 from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction, Label
-from hilp.optimise.knowledge import PAIRS, Lookup
+from hilp.optimise.debug_upkeep import lose_rewritten_registers
+from hilp.optimise.known_values import PAIRS, Lookup
 from hilp.optimise.lines import like, target_of
-from hilp.optimise.values import WITH_REGISTER
-from hilp.optimise.whereabouts import lose_rewritten_registers
+from hilp.optimise.redundant_loads import WITH_REGISTER
 
 _WITH_CONSTANT = {register: constant for constant, register in WITH_REGISTER.items()}
 _LONGEST = 12

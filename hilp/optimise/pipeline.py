@@ -14,20 +14,20 @@ from hilp.code.registers import EVERYTHING, Registers
 from hilp.code.routines import Compiled, Line, Routine
 from hilp.code.symbolic import STACK_TOP, Data, Instruction, Item, Label, Symbol
 from hilp.optimise import peephole, vectors
-from hilp.optimise.dead import remove_dead
+from hilp.optimise.dataflow import Dataflow
+from hilp.optimise.dead_code import remove_dead
+from hilp.optimise.debug_upkeep import lose_dead_registers
 from hilp.optimise.duplication import copy_jump_targets
-from hilp.optimise.flow import Flow
-from hilp.optimise.inlining import drop_unused, inline_routines
 from hilp.optimise.jump_tables import thaw
 from hilp.optimise.jumps import tail_calls, tidy_jumps
-from hilp.optimise.knowledge import Knowledge
+from hilp.optimise.known_values import KnownValues
 from hilp.optimise.lines import is_ours, mentioned, size_of, transfer_of
+from hilp.optimise.outlining import Outliner
 from hilp.optimise.placement import chain_pieces
-from hilp.optimise.sharing import Sharing
-from hilp.optimise.stores import drop_unread_stores
+from hilp.optimise.redundant_loads import use_known_values
+from hilp.optimise.routine_inlining import drop_unused, inline_routines
 from hilp.optimise.tails import merge_tails
-from hilp.optimise.values import use_known_values
-from hilp.optimise.whereabouts import lose_dead_registers
+from hilp.optimise.unread_stores import drop_unread_stores
 
 _MOST_ROUNDS = 8
 _SURE_SAVING = 24
@@ -62,7 +62,7 @@ def optimised(
         compiled = replace(compiled, interrupts=replace(compiled.interrupts, volatile=True))
     names = _new_names()
     thaw(compiled)
-    flow = Flow(compiled)
+    flow = Dataflow(compiled)
     for routine in compiled.routines:
         if not routine.frozen:
             routine.lines = tidy_jumps(routine.lines, [routine.name, *routine.entries])
@@ -99,9 +99,9 @@ def _in_order(compiled: Compiled) -> list[Routine]:
 class _Improver:
     """Runs the passes that work within one routine, until they find nothing more."""
 
-    def __init__(self, compiled: Compiled, flow: Flow) -> None:
+    def __init__(self, compiled: Compiled, flow: Dataflow) -> None:
         self._compiled, self._flow = compiled, flow
-        self._known = Knowledge(flow.callee, compiled)
+        self._known = KnownValues(flow.callee, compiled)
         # A pass has nothing to add to a routine whose lines and liveness it has seen before.
         self._seen: dict[tuple[str, str], list[Registers]] = {}
 
@@ -151,7 +151,7 @@ def _names_variable(line: Line) -> bool:
 class _Whole:
     """The passes that let routines share code, after which liveness is no longer known."""
 
-    def __init__(self, compiled: Compiled, flow: Flow, names: Iterator[str]) -> None:
+    def __init__(self, compiled: Compiled, flow: Dataflow, names: Iterator[str]) -> None:
         self._compiled, self._flow, self._names = compiled, flow, names
         routines = _in_order(compiled)
         self._frozen = [routine.lines for routine in routines if routine.frozen]
@@ -167,17 +167,17 @@ class _Whole:
 
     def shrink(self, at_zero: bool, restarts: bool) -> list[Item]:
         lines = self._merged(self._lines, self._balanced)
-        sharing = Sharing(lines, self._may_share, self._balanced, self._entries, self._names)
-        sharing.split_page_loads()
-        sharing = sharing.outlined()
+        outliner = Outliner(lines, self._may_share, self._balanced, self._entries, self._names)
+        outliner.split_page_loads()
+        outliner = outliner.outlined()
         handlers = self._compiled.interrupts.handlers if at_zero else {}
         free = [slot for slot in vectors.SLOTS if slot not in handlers]
         if not (at_zero and restarts) or self._writes_restarts():
-            return list(self._finished(sharing, handlers, free))
-        without = copy(sharing)
-        saved = sharing.add_restarts(len(free))
+            return list(self._finished(outliner, handlers, free))
+        without = copy(outliner)
+        saved = outliner.add_restarts(len(free))
         # The first vectors cost a jump or two round them, which small savings may not repay.
-        tries = [sharing, without] if 0 < saved < _SURE_SAVING else [sharing]
+        tries = [outliner, without] if 0 < saved < _SURE_SAVING else [outliner]
         return list(min((self._finished(one, handlers, free) for one in tries), key=size_of))
 
     def _may_share(self, line: Instruction) -> bool:
@@ -202,18 +202,18 @@ class _Whole:
         return tidy_jumps(lines, entries)
 
     def _finished(
-        self, sharing: Sharing, handlers: Mapping[int, str], free: list[int]
+        self, outliner: Outliner, handlers: Mapping[int, str], free: list[int]
     ) -> list[Line | Data]:
-        lines = sharing.lines
+        lines = outliner.lines
         lines = peephole.apply_rules(
             lines, [EVERYTHING] * len(lines), self._flow.callee, {"MVI": [peephole.pair_loads]}
         )
-        lines = self._merged(lines, sharing.balanced, set(sharing.restarts))
+        lines = self._merged(lines, outliner.balanced, set(outliner.restarts))
         is_open = any(routine.is_open for routine in self._compiled.routines)
         if not is_open and not self._compiled.interrupts.enabled:
             lines = _without_unused_stack(lines)
-        code = chain_pieces(lines, {*handlers.values(), *sharing.restarts})
-        called = dict(zip(free, vectors.longest_last(sharing.restarts, code), strict=False))
+        code = chain_pieces(lines, {*handlers.values(), *outliner.restarts})
+        called = dict(zip(free, vectors.longest_last(outliner.restarts, code), strict=False))
         code = [vectors.with_restarts(piece, called) for piece in code]
         table = {**handlers, **called}
         data = _used_data(self._compiled, [lines, *self._frozen])

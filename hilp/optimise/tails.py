@@ -71,8 +71,8 @@ def merge_tails(
                 twins.append((twin, last.site))
             for twin, going in twins:
                 sharers[twin] |= going.owners
-                if staying := lines[twin].site.whereabouts:
-                    staying.join(going.whereabouts)
+                if staying := lines[twin].site.locations:
+                    staying.join(going.locations)
             first = lines[start]
             assert isinstance(first, Instruction)
             label = labels.setdefault(match, next(names))

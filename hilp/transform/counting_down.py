@@ -25,7 +25,7 @@ def counting_down(piece: Piece) -> Iterator[Piece]:
         type_ = BYTE.with_size(loop.counter.type.size)
         high, low = (loop.beyond, loop.counter) if loop.stride > 0 else (loop.counter, loop.beyond)
         passes = combined("-", retype(high, type_), low)
-    left, at = hidden(piece.shop.procedure, type_, top.at), piece.body[-1].at
+    left, at = hidden(piece.context.procedure, type_, top.at), piece.body[-1].at
     fewer = Operation(type_, "-", left, Literal(type_, 1))
     closing: list[Step] = [Assign(at, left, fewer), JumpOnFlag(at, top.label, Z, wanted=False)]
     if type_ is WORD:  # stepping a pair sets no flag

@@ -9,11 +9,11 @@ from hilp.ir import steps
 from hilp.ir.operations import Action, Family
 from hilp.ir.steps import Assign, Cell, Expression, Literal, Operation, Runtime
 from hilp.ir.views import bare, retype, scaled
-from hilp.transform.counted import counted
+from hilp.transform.changes import Changes
+from hilp.transform.counted_loops import counted
 from hilp.transform.expressions import combined, split, whole_variable
 from hilp.transform.folding import folded
 from hilp.transform.pieces import Piece
-from hilp.transform.workshop import Changes
 
 
 class Move(NamedTuple):
@@ -25,8 +25,8 @@ class Move(NamedTuple):
 
 class Induction:
     def __init__(self, piece: Piece) -> None:
-        self._piece, self._effects = piece, piece.shop.effects
-        self.changes = Changes(piece.shop, piece.body)
+        self._piece, self._effects = piece, piece.context.effects
+        self.changes = Changes(piece.context, piece.body)
         self.counted = counted(piece.body, self._effects)
         self._moves: dict[int, list[Move]] = defaultdict(list)
         irregular = 0
@@ -51,7 +51,7 @@ class Induction:
         match bare(step.value):
             case Operation(operator="+", left=left, right=right):
                 for own, amount in ((left, right), (right, left)):
-                    if bare(own) == variable and self.changes.spare(amount):
+                    if bare(own) == variable and self.changes.preserves(amount):
                         return Move(index, variable, amount, is_exact=False)
         return None
 
@@ -86,7 +86,7 @@ class Induction:
         type_ = value.type
         if not type_.is_integer or type_.size > 2:
             return None
-        if self.changes.spare(value):
+        if self.changes.preserves(value):
             return Literal(type_, 0)
         match value:
             case Cell(index=None) if self._effects.bit_of(value):
@@ -99,8 +99,8 @@ class Induction:
                 is_exact = move.is_exact and byte.type.is_signed == move.variable.type.is_signed
                 return Literal(type_, split(move.amount)[1] & type_.mask) if is_exact else None
             case Runtime(routine=(Family.BYTE | Family.WORD, Action.MUL), operands=(one, other)):
-                one, other = (one, other) if self.changes.spare(other) else (other, one)
-                gain = self._gain(one, move) if self.changes.spare(other) else None
+                one, other = (one, other) if self.changes.preserves(other) else (other, one)
+                gain = self._gain(one, move) if self.changes.preserves(other) else None
                 return gain and Runtime(type_, value.routine, (gain, other))
         match value, [self._gain(part, move) for part in steps.parts(value)]:
             case steps.Retype(), [Expression() as gain]:

@@ -7,17 +7,17 @@ from collections.abc import Iterator
 from hilp.ir import steps
 from hilp.ir.steps import Assign, Cell, Expression, Step
 from hilp.ir.views import bare, retype
+from hilp.transform.changes import Changes
 from hilp.transform.expressions import hidden, replacing, values_of
 from hilp.transform.pieces import Piece
-from hilp.transform.workshop import Changes
 
 
 def hoist_invariants(piece: Piece) -> Iterator[Piece]:
     """Nothing in HILP can trap, so a value may be worked out even if no pass comes to need it."""
-    changes, at = Changes(piece.shop, piece.body), piece.body[0].at
+    changes, at = Changes(piece.context, piece.body), piece.body[0].at
     found = {value: None for step in piece.body for value in _invariants(step, changes)}
     for value in sorted(found, key=lambda each: -len(steps.walk(each))):
-        cell = hidden(piece.shop.procedure, value.type, at)
+        cell = hidden(piece.context.procedure, value.type, at)
         body = [replacing(step, value, cell) for step in piece.body]
         yield piece.prepared([Assign(at, cell, retype(value, value.type))], body)
 
@@ -40,7 +40,7 @@ def _read(value: Expression) -> Iterator[Expression]:
 
 def _invariants(node: Step | Expression, changes: Changes) -> Iterator[Expression]:
     for value in values_of(node):
-        if not changes.spare(value):
+        if not changes.preserves(value):
             yield from _invariants(value, changes)
         elif takes_work(value):
             yield bare(value)

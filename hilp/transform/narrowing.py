@@ -20,16 +20,16 @@ from hilp.transform.expressions import (
     with_values,
 )
 from hilp.transform.folding import folded_step
+from hilp.transform.pass_context import PassContext
 from hilp.transform.ranges import Ranges
-from hilp.transform.workshop import Workshop
 
 
-def with_byte_counters(body: Sequence[Step], shop: Workshop) -> list[Step]:
+def with_byte_counters(body: Sequence[Step], context: PassContext) -> list[Step]:
     """A word that counts a FOR loop within 0 to 255 gives way to a byte, inside that loop."""
     result = list(body)
     if not any(isinstance(step, Forget) and step.variable.size == 2 for step in body):
         return result
-    ranges, live = Ranges(body, shop.effects), shop.effects.liveness(body)
+    ranges, live = Ranges(body, context.effects), context.effects.liveness(body)
     preparing: dict[int, list[Step]] = {}
     for loop in ranges.graph.loops:
         found = ranges.counted.get(loop.top)
@@ -51,7 +51,7 @@ def with_byte_counters(body: Sequence[Step], shop: Workshop) -> list[Step]:
         least, most = ranges.of(word, loop.top)
         stays_equal = least + found.stride >= 0 and most + found.stride <= 255
         shown_as = variable if stays_equal else None
-        byte = steps.Cell(BYTE, Variable("", BYTE, at, shop.procedure.name, stands_for=shown_as))
+        byte = steps.Cell(BYTE, Variable("", BYTE, at, context.procedure.name, stands_for=shown_as))
         preparing[loop.top] = [Assign(at, byte, _byte(word)), Forget(at, variable)]
         for index in loop.span[:-2]:
             result[index] = replacing(result[index], word, Widen(word.type, byte))
@@ -60,18 +60,18 @@ def with_byte_counters(body: Sequence[Step], shop: Workshop) -> list[Step]:
     return [new for index, step in enumerate(result) for new in (*preparing.get(index, ()), step)]
 
 
-def narrowed(body: Sequence[Step], shop: Workshop) -> list[Step]:
+def narrowed(body: Sequence[Step], context: PassContext) -> list[Step]:
     """Each step in its narrow form, where that is the cheaper."""
-    ranges, result = Ranges(body, shop.effects), list(body)
-    for index, (step, cost) in enumerate(zip(body, shop.costs_of(body), strict=True)):
-        if any(map(shop.is_shared, steps.walk(step))):
+    ranges, result = Ranges(body, context.effects), list(body)
+    for index, (step, cost) in enumerate(zip(body, context.costs_of(body), strict=True)):
+        if any(map(context.is_shared, steps.walk(step))):
             continue  # half of a word may be read between a handler's writes
-        narrower = _Narrower(ranges, index, shop)
+        narrower = _Narrower(ranges, index, context)
         unsigned = narrower.compared(rewritten(step, narrower.unsigned))
         ways = [step, unsigned, narrower.compared_as_bytes(with_values(unsigned, narrower.as_byte))]
         if ways[-1] is not step:
             result[index] = min(
-                map(folded_step, reversed(ways)), key=partial(shop.price_of_step, cost=cost)
+                map(folded_step, reversed(ways)), key=partial(context.price_of_step, cost=cost)
             )
     return result
 
@@ -81,9 +81,9 @@ def _byte(word: Expression) -> Expression:
 
 
 class _Narrower:
-    def __init__(self, ranges: Ranges, index: int, shop: Workshop) -> None:
-        self._range, self._library = partial(ranges.of, index=index), shop.program.library
-        self._may_link_more = shop.costs.is_for_speed(shop.procedure)
+    def __init__(self, ranges: Ranges, index: int, context: PassContext) -> None:
+        self._range, self._library = partial(ranges.of, index=index), context.program.library
+        self._may_link_more = context.costs.is_for_speed(context.procedure)
 
     def _are_positive(self, *values: Expression) -> bool:
         return all(self._range(value).is_positive_in(value.type) for value in values)

@@ -13,12 +13,12 @@ from hilp.ir import steps
 from hilp.ir.frequency import runs_of_steps
 from hilp.ir.graph import Loop
 from hilp.ir.steps import Mark, Step
+from hilp.transform.control_flow import labels_named
 from hilp.transform.dead_stores import without_dead_stores
 from hilp.transform.expressions import rewritten
-from hilp.transform.jumps import labels_named
+from hilp.transform.pass_context import PassContext
 from hilp.transform.propagation import Known, run, substituted
 from hilp.transform.ranges import Ranges
-from hilp.transform.workshop import Workshop
 
 _LONGEST_LEAD = 6
 _LONGEST_STRETCH = 30
@@ -30,7 +30,7 @@ _LEAST_GAIN = 0.25
 
 @dataclass(frozen=True)
 class Piece:
-    shop: Workshop
+    context: PassContext
     lead: Sequence[Step]  # the steps just before a loop, to which its preparations are added
     body: Sequence[Step]
     leaving: int  # the variables that are live where the body is left
@@ -38,7 +38,7 @@ class Piece:
 
     def prepared(self, preparations: Sequence[Step], body: Sequence[Step]) -> Piece:
         """The piece with steps added before its loop. They use the constants known there."""
-        effects = self.shop.effects
+        effects = self.context.effects
         known: Known = {}
         for step in self.lead:
             run(step, known, effects)
@@ -52,12 +52,16 @@ Pass = Callable[[Piece], Iterator[Piece]]
 
 class Improver:
     def __init__(
-        self, body: Sequence[Step], shop: Workshop, on_loops: Sequence[Pass], on_all: Sequence[Pass]
+        self,
+        body: Sequence[Step],
+        context: PassContext,
+        on_loops: Sequence[Pass],
+        on_all: Sequence[Pass],
     ) -> None:
-        self._shop, self._on_loops, self._on_all = shop, on_loops, on_all
+        self._context, self._on_loops, self._on_all = context, on_loops, on_all
         self._steps, self._runs = body, runs_of_steps(body)
-        self._live = shop.effects.liveness(body)
-        self._graph, self._ranges = self._live.graph, Ranges(body, shop.effects)
+        self._live = context.effects.liveness(body)
+        self._graph, self._ranges = self._live.graph, Ranges(body, context.effects)
 
     def improved(self) -> list[Step]:
         return self._span(range(len(self._steps)), self._graph.outer_loops, is_outermost=True)
@@ -95,7 +99,7 @@ class Improver:
         lead, body = self._steps[start : loop.top], self._span(loop.span, loop.inner)
         if len(body) > _LONGEST_LOOP or not self._graph.is_entered_from_above(loop):
             return [*lead, *body]
-        piece = Piece(self._shop, lead, body, self._live_on_leaving(loop.span), self._ranges)
+        piece = Piece(self._context, lead, body, self._live_on_leaving(loop.span), self._ranges)
         return self._best(piece, range(start, loop.bottom + 1), [*self._on_loops, *self._on_all])
 
     def _stretches(self, span: range) -> list[Step]:
@@ -103,7 +107,7 @@ class Improver:
         for start in span[::_LONGEST_STRETCH]:
             part = range(start, min(start + _LONGEST_STRETCH, span.stop))
             body = self._steps[part.start : part.stop]
-            piece = Piece(self._shop, (), body, self._live_on_leaving(part), self._ranges)
+            piece = Piece(self._context, (), body, self._live_on_leaving(part), self._ranges)
             result += self._best(piece, part, self._on_all)
         return result
 
@@ -117,8 +121,8 @@ class Improver:
         return live
 
     def _best(self, piece: Piece, span: range, passes: Sequence[Pass]) -> list[Step]:
-        shop = self._shop
-        if any(shop.allocator.leaves_in_memory(shop.procedure, step) for step in piece.body):
+        context = self._context
+        if any(context.allocator.leaves_in_memory(context.procedure, step) for step in piece.body):
             return [*piece.lead, *piece.body]
         at_exit, runs = self._live_on_leaving(span), self._runs[span.start]
         if not piece.lead and span.start in {loop.top for loop in self._graph.around[span.start]}:
@@ -126,14 +130,14 @@ class Improver:
 
         def price(each: Piece) -> float:
             whole = _closed([*each.lead, *each.body])
-            return shop.allocator.price(shop.procedure, whole, at_exit, runs)
+            return context.allocator.price(context.procedure, whole, at_exit, runs)
 
-        margin = max(_LEAST_GAIN, 2 * shop.allocator.margin(shop.procedure))  # lead and body
-        least, patience = None, shop.allocator.effort + _EFFORT
+        margin = max(_LEAST_GAIN, 2 * context.allocator.margin(context.procedure))  # lead and body
+        least, patience = None, context.allocator.effort + _EFFORT
         for propose in passes:
             proposals = propose(piece)
             for _ in range(_MOST_TRIALS):
-                if shop.allocator.effort > patience or not (proposal := next(proposals, None)):
+                if context.allocator.effort > patience or not (proposal := next(proposals, None)):
                     break
                 proposal = self._with_lead_pruned(proposal, at_exit)
                 least = price(piece) if least is None else least
@@ -146,7 +150,7 @@ class Improver:
         if not piece.lead:
             return piece
         whole = without_dead_stores(
-            _closed([*piece.lead, *piece.body]), self._shop.effects, at_exit
+            _closed([*piece.lead, *piece.body]), self._context.effects, at_exit
         )
         top = next(index for index, step in enumerate(whole) if step is piece.body[0])
         return replace(piece, lead=whole[:top])

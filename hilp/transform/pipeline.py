@@ -13,20 +13,20 @@ from hilp.ir.program import WholeProgram
 from hilp.ir.steps import Step
 from hilp.ir.tracking import shared_with_handlers
 from hilp.transform.arrays import bind_arrays, spell_out_references
-from hilp.transform.common import share_addresses, share_values
-from hilp.transform.counters import keep_counters_that_are_read
+from hilp.transform.common_subexpressions import share_addresses, share_values
+from hilp.transform.control_flow import tidied
 from hilp.transform.counting_down import counting_down
 from hilp.transform.dead_stores import without_dead_stores
+from hilp.transform.final_counters import keep_counters_that_are_read
 from hilp.transform.inlining import Inliner
 from hilp.transform.invariants import hoist_invariants
-from hilp.transform.jumps import tidied
 from hilp.transform.narrowing import narrowed, with_byte_counters
+from hilp.transform.pass_context import PassContext
 from hilp.transform.pieces import Improver
 from hilp.transform.plain import plain_procedures
 from hilp.transform.pointers import run_pointers
 from hilp.transform.propagation import propagated
 from hilp.transform.rotation import rotated
-from hilp.transform.workshop import Workshop
 
 _ON_LOOPS = (run_pointers, hoist_invariants, counting_down)
 _ON_ALL = (share_values, share_addresses)
@@ -54,17 +54,17 @@ def transform(
     keep_counters_that_are_read(program, effects)
     allocator = Allocator(program, effects, costs, quoter(program))
     for procedure in plain_procedures(program, shared):
-        procedure.steps = _improved(Workshop(program, procedure, costs, allocator, shared))
+        procedure.steps = _improved(PassContext(program, procedure, costs, allocator, shared))
     return program, allocator
 
 
-def _improved(shop: Workshop) -> list[Step]:
-    body = _simplified(shop.procedure.steps, shop.effects)
-    if (counted_in_bytes := with_byte_counters(body, shop)) != body:
-        body = _simplified(counted_in_bytes, shop.effects)
-    body = Improver(body, shop, _ON_LOOPS, _ON_ALL).improved()
-    body = narrowed(body, shop)
-    return tidied(rotated(body, shop.effects))
+def _improved(context: PassContext) -> list[Step]:
+    body = _simplified(context.procedure.steps, context.effects)
+    if (counted_in_bytes := with_byte_counters(body, context)) != body:
+        body = _simplified(counted_in_bytes, context.effects)
+    body = Improver(body, context, _ON_LOOPS, _ON_ALL).improved()
+    body = narrowed(body, context)
+    return tidied(rotated(body, context.effects))
 
 
 def _simplified(body: Sequence[Step], effects: Effects) -> list[Step]:

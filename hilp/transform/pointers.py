@@ -44,18 +44,18 @@ def _pointers(piece: Piece, induction: Induction) -> Iterator[_Runner]:
     for family, displacement in (found for step in piece.body for found in members(step)):
         displacements[family].append(displacement)
     for family, each in displacements.items():
-        if family.pointer and not induction.changes.spare(family.pointer):
+        if family.pointer and not induction.changes.preserves(family.pointer):
             continue
         gains = (
             {}
-            if induction.changes.spare(family.subscript)
+            if induction.changes.preserves(family.subscript)
             else induction.following(family.subscript)
         )
         if gains is not None:
             gains = {
                 at: folded(scaled(retype(gain, DOUBLE), family.step)) for at, gain in gains.items()
             }
-            cell = hidden(piece.shop.procedure, DOUBLE, piece.body[0].at)
+            cell = hidden(piece.context.procedure, DOUBLE, piece.body[0].at)
             yield _Runner(cell, family.address(min(each)), gains, family, min(each))
 
 
@@ -71,13 +71,13 @@ def _products(piece: Piece, induction: Induction) -> Iterator[_Runner]:
         else:
             pending += values_of(value)
     for value, gains in found.items():
-        yield _Runner(hidden(piece.shop.procedure, value.type, piece.body[0].at), value, gains)
+        yield _Runner(hidden(piece.context.procedure, value.type, piece.body[0].at), value, gains)
 
 
 def _forms(piece: Piece, induction: Induction, runners: Sequence[_Runner]) -> Iterator[Piece]:
     """The loop with these runners, and each way in which it could then be closed."""
     at, body = piece.body[0].at, list(piece.body)
-    cells = [hidden(piece.shop.procedure, runner.value.type, at) for runner in runners]
+    cells = [hidden(piece.context.procedure, runner.value.type, at) for runner in runners]
     preparations: list[Step] = []
     updates: dict[int, list[Step]] = defaultdict(list)
     for runner, cell in zip(runners, cells, strict=True):
@@ -88,7 +88,7 @@ def _forms(piece: Piece, induction: Induction, runners: Sequence[_Runner]) -> It
             body = [replacing(step, runner.value, cell) for step in body]
         for index, gain in runner.gains.items():
             if not isinstance(gain, Literal) and not whole_variable(gain):
-                steady = hidden(piece.shop.procedure, gain.type, at)
+                steady = hidden(piece.context.procedure, gain.type, at)
                 preparations.append(Assign(at, steady, gain))
                 gain = steady
             updates[index].append(Assign(body[index].at, cell, combined("+", cell, gain)))
@@ -123,7 +123,7 @@ def _closed_by_pointer(
         first = next(s.value for s in running.lead if isinstance(s, Assign) and s.target is cell)
         end, preparations = folded(combined("+", first, distance)), []
         if not _is_fixed(end):
-            limit = hidden(old.shop.procedure, DOUBLE if abs(distance) > 256 else BYTE, test.at)
+            limit = hidden(old.context.procedure, DOUBLE if abs(distance) > 256 else BYTE, test.at)
             reached = combined("+", cell, distance)
             value = reached if limit.type is DOUBLE else retype(low_byte(reached), BYTE)
             end, preparations = limit, [Assign(old.body[0].at, limit, value)]

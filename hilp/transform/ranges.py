@@ -13,7 +13,7 @@ from hilp.ir.operations import Action, Family
 from hilp.ir.steps import Expression, Literal, Operation, Runtime, Step
 from hilp.ir.types import SINGLE, Type
 from hilp.ir.views import bare
-from hilp.transform.counted import Counted, counted
+from hilp.transform.counted_loops import Counted, counted
 
 _PATIENCE = 2  # a range that has grown so often at one place is given up
 _MOST_KNOWN = 32

@@ -9,8 +9,8 @@ from hilp.ir.effects import Effects
 from hilp.ir.graph import Graph, Loop
 from hilp.ir.steps import Jump, JumpOnRelation, Mark, Step
 from hilp.ir.symbols import StepLabel
+from hilp.transform.control_flow import labels_named
 from hilp.transform.folding import is_taken
-from hilp.transform.jumps import labels_named
 from hilp.transform.propagation import Known, run
 
 

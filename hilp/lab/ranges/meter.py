@@ -15,7 +15,7 @@ from hilp.lab.ranges.replay import Access, Event, Interrupt, SharedUses, Twin
 from hilp.lab.ranges.results import Ranges
 from hilp.lab.ranges.watcher import Watcher
 from hilp.linker import Program
-from hilp.lower.described import layout_of
+from hilp.lower.debug_types import layout_of
 
 _NOP, _RST = 0x00, 0xC7
 _SHORT_TAIL = 0.02  # of a run; less than this at its end may go unmeasured without a word

@@ -46,7 +46,7 @@ def statements(program: Program, source: SourceMap) -> Iterator[Statement]:
     placed = defaultdict(list)
     for each in program.placed:
         if isinstance(each.item, Instruction):
-            placed[id(each.item.site.whereabouts)].append(each)
+            placed[id(each.item.site.locations)].append(each)
     for procedure, traced in source.steps.items():
         if not procedure.in_library:
             code = [

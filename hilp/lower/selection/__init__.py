@@ -1,0 +1,1 @@
+"""Instruction selection: the cheapest code for each step and each kind of expression."""
