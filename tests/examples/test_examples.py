@@ -57,14 +57,18 @@ def test_the_debugger_script_finds_nothing_in_the_sound_program():
 
 
 def test_the_assembly_routines_tests_pass_and_notice_a_fault():
-    def exit_status():
-        command = [sys.executable, "-m", "pytest", "-qx", "test_crc8.py"]
-        environment = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
-        return subprocess.run(command, env=environment, capture_output=True).returncode
-
-    assert exit_status() == pytest.ExitCode.OK
-    Path("crc8.asm").write_text(Path("crc8.asm").read_text().replace("JNC", "JC"))
-    assert exit_status() == pytest.ExitCode.TESTS_FAILED
+    faulty = shutil.copytree(".", "../faulty") + "/crc8.asm"
+    Path(faulty).write_text(Path("crc8.asm").read_text().replace("JNC", "JC"))
+    options = ["-q", "-rA", "--tb=no", "--import-mode=importlib", "examples", "faulty"]
+    report = subprocess.run(
+        [sys.executable, "-m", "pytest", *options],
+        cwd="..",
+        env=os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"},
+        capture_output=True,
+        text=True,
+    ).stdout
+    assert "PASSED examples" in report and "FAILED faulty" in report
+    assert "FAILED examples" not in report and "ERROR" not in report
 
 
 @pytest.mark.parametrize(
@@ -81,12 +85,12 @@ def test_the_tank_is_identified_and_tuned(firmware):
 
 
 def test_the_tutorial_quotes_the_examples_as_they_are():
-    files = [path.read_text(encoding="utf-8") for path in Path().glob("*.*")]
+    files = [path.read_text("utf-8", "replace") for path in Path().glob("*.*")]
     for excerpt in blocks("tutorial.md", "text"):
         assert any(excerpt in text for text in files), excerpt
 
 
-@pytest.mark.parametrize("set_point", [80, 100])
+@pytest.mark.parametrize("set_point", [80, pytest.param(100, marks=pytest.mark.slow)])
 def test_a_fixed_point_controller_holds_the_identified_kiln(set_point):
     found = json.loads(hilp("identify kiln.csv --columns 1,2,3 --order 2 --model kiln.py --json"))
     figures = [found["gain"], *found["time_constants"], found["delay"]]

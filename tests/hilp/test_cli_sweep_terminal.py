@@ -7,6 +7,7 @@ import pytest
 
 from hilp.lab import sweep
 from tests.support.bench import BOWL_FILE, SCAN
+from tests.support.commands import run_hilp
 
 pexpect = pytest.importorskip("pexpect")
 
@@ -26,12 +27,9 @@ def test_ctrl_c_keeps_the_finished_rows_and_the_same_command_resumes(tmp_path, m
     monkeypatch.setenv("TERM", "xterm")
     for name, text in (("scan.asm", SCAN), ("plant.py", BOWL_FILE + HOLDING), ("hold", "")):
         (tmp_path / name).write_text(text)
-    arguments = "-m hilp sweep scan.asm --plant plant.py --seeds 200 --workers 2 --csv rows.csv"
-
-    def start():
-        return pexpect.spawn(sys.executable, arguments.split(), encoding="utf-8", timeout=60)
-
-    with start() as terminal:
+    arguments = "sweep scan.asm --plant plant.py --seeds 200 --workers 2 --csv rows.csv"
+    command = ["-m", "hilp", *arguments.split()]
+    with pexpect.spawn(sys.executable, command, encoding="utf-8", timeout=60) as terminal:
         terminal.expect("/200")
         terminal.expect("holding")
         terminal.expect("holding")
@@ -43,9 +41,6 @@ def test_ctrl_c_keeps_the_finished_rows_and_the_same_command_resumes(tmp_path, m
     assert len((tmp_path / "rows.csv").read_text().splitlines()) - 1 == kept > 0
 
     (tmp_path / "hold").unlink()
-    with start() as terminal:
-        terminal.expect(f"200 runs, {kept} of them from the interrupted sweep")
-        terminal.expect(pexpect.EOF)
-    assert terminal.exitstatus == 0
+    assert f"200 runs, {kept} of them from the interrupted sweep" in run_hilp(arguments).stdout
     expected = sweep("scan.asm", plant="plant.py", seeds=200, workers=1).csv()
     assert (tmp_path / "rows.csv").read_text() == expected

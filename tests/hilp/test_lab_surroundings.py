@@ -18,6 +18,7 @@ from hilp.lab import run
 from hilp.lab.bench.experiment import Experiment
 from hilp.lab.bench.settings import SETTINGS
 from hilp.lab.sweeps import workers
+from tests.support.commands import run_hilp
 
 PLANT = "START = (0.0,)\nSPAN = 1.0\nFULL_SCALE = 1.0\ndef loss(x): return x[0] + 3\n"
 
@@ -28,11 +29,8 @@ def _in_a_folder(tmp_path, monkeypatch):
     (tmp_path / "idle.hilp").write_text("AGAIN: GOTO AGAIN\nFINISH\n")
 
 
-def hilp(line, **environment):
-    command = [sys.executable, "-m", "hilp", *line.split()]
-    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+def hilp(line):
+    return run_hilp(line).stdout
 
 
 def test_each_setting_is_a_field_of_its_owner():
@@ -58,7 +56,8 @@ def test_a_plot_ignores_the_users_matplotlib_settings(tmp_path):
     line = "run idle.hilp --plant beale --seconds 0.001 --plot"
     hilp(f"{line} clean.svg")
     (tmp_path / "matplotlibrc").write_text("text.usetex: True\nfont.size: 40\n")
-    hilp(f"{line} other.svg", MPLBACKEND="absent")
+    command = [sys.executable, "-m", "hilp", *line.split(), "other.svg"]
+    subprocess.run(command, env=os.environ | {"MPLBACKEND": "absent"}, check=True)
     assert (tmp_path / "other.svg").read_bytes() == (tmp_path / "clean.svg").read_bytes()
 
 

@@ -166,11 +166,16 @@ def mixed_bytes(rng, count):
     return sum(part.astype(np.uint32) << 8 * place for place, part in enumerate(parts))
 
 
+SAMPLE = ("REAL_ADD", "REAL_MUL", "REAL_DIV", "REAL_TO_SWORD", "WORD_DIV", "FIXED_MUL", "LONG_MUL")
+
+
+@pytest.mark.parametrize("sample", [SAMPLE, pytest.param(None, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("real", [16, 32])
 @pytest.mark.parametrize("version", VERSIONS)
-def test_each_library_routine_has_a_bound_that_no_operand_breaks(version, real):
+def test_each_library_routine_has_a_bound_that_no_operand_breaks(version, real, sample):
     index = library_index(real)
     names = [n for n in index if n not in UNBOUNDED and (real == 16 or "real" in str(index[n]))]
+    names = [name for name in names if not sample or name in sample]
     program = linked_alone(*names, real=real, optimise=VERSIONS[version])
     assert [name for name in names if program.bounds[name].states is None] == []
     cpu, rng = Cpu(program), np.random.default_rng(real)
@@ -185,14 +190,14 @@ def test_each_library_routine_has_a_bound_that_no_operand_breaks(version, real):
         assert states.max() <= program.bounds[name].states, name
 
 
-@pytest.mark.parametrize("optimise", VERSIONS.values())
+@pytest.mark.parametrize("optimise", [True, pytest.param("speed", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("text", "type_"),
     [
         ("X*Y*Z/Y+X", "Q16.16"),
         ("SQRT(X*Y+Z*Z)", "Q16.16"),
-        ("MIN(X*Y,Z*Z)/(X*X*Y)", "Q8.24"),
-        ("ATAN2(X,Y)+SIN(Z)", "Q16.16"),
+        pytest.param("MIN(X*Y,Z*Z)/(X*X*Y)", "Q8.24", marks=pytest.mark.slow),
+        pytest.param("ATAN2(X,Y)+SIN(Z)", "Q16.16", marks=pytest.mark.slow),
         ("X/Y+X MOD Z", "SLONG"),
         ("Q16.16(REAL(X*Y*Z))", "Q16.16"),
     ],
@@ -216,10 +221,10 @@ def check_generated(seeds):
 
 
 def test_generated_programs_stay_within_their_bounds():
-    assert check_generated(range(10)) > 0.6
+    assert check_generated(range(6)) > 0.6
 
 
 @pytest.mark.slow
 def test_many_generated_programs_stay_within_their_bounds():
-    assert check_generated(range(10, 400)) > 0.7
+    assert check_generated(range(6, 400)) > 0.7
     assert check_tangles(range(60, 3000)) > 1500
