@@ -324,6 +324,15 @@ def test_a_sum_with_constant_factors_takes_little_more_than_its_products():
     assert compiled.states.max() < 2000
 
 
+@pytest.mark.parametrize("optimise", LEVELS)
+def test_a_clamp_is_exact_and_stays_in_words(optimise):
+    compiled = Formula("MAX(MIN(X,Y),-Y)", *["Q1.15"] * 3, optimise=optimise)
+    compiled.check(lambda x, y: max(min(x, y), -y))
+    assert compiled.states.max() < 600
+    compiled = Formula("2*MIN(MAX(X*Y+Z,-0.25),9)", "Q4.12", *["Q2.14"] * 3, optimise=optimise)
+    compiled.check(lambda x, y, z: 2 * min(max(x * y + z, Fraction(-1, 4)), 9))
+
+
 def test_brackets_round_a_product_of_integers_change_nothing():
     Formula("(Y*Z)*X", "Q16.16", "Q1.31", "WORD", "WORD").check(lambda x, y, z: x * y * z)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from emu8080.formats import FORMATS
 from hilp.check import arithmetic
 from hilp.check.arithmetic import library_call, resize
 from hilp.check.fixed import exact, sums
@@ -35,6 +36,11 @@ class Evaluation:
         return value
 
     def _limited(self, node: Exact, target: Type, dropped: int) -> Expression:
+        match node:
+            case Combined(action=Action.MIN | Action.MAX) if _integer(target) == SWORD:
+                # Rounding and saturating keep the order of values, so they can come first.
+                parts = (self._choice(part, target) for part in exact.choices(node))
+                return retype(arithmetic.routine(node.action, *parts), target)
         if target.is_signed and (value := self._saturating(node, target, dropped)):
             return retype(value, target)
         if node.fits(SLONG) and (target != LONG or dropped >= 0):
@@ -45,6 +51,11 @@ class Evaluation:
         if target == LONG:
             return self._rounded_in_buffer(node, target.fraction_bits, LONG)
         return _narrowed(self._rounded_in_buffer(node, target.fraction_bits, SLONG), 0, target)
+
+    def _choice(self, node: Exact, target: Type) -> Expression:
+        if isinstance(node, Known):
+            return Literal(SWORD, FORMATS[target.code].encode(exact.value_of(node)))
+        return retype(self.store(node, target), SWORD)
 
     def _saturating(self, node: Exact, target: Type, dropped: int) -> Expression | None:
         """The last operation and the store together, if one routine does both."""

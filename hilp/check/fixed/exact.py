@@ -217,6 +217,16 @@ def extreme(action: Action, left: Exact, right: Exact) -> Exact:
     return Combined(left.places, low, high, action, left, right)
 
 
+def choices(node: Combined) -> list[Exact]:
+    """The operands of MIN or MAX, as they were before they were aligned."""
+    return [
+        replace(part.operand, places=node.places - part.by)
+        if isinstance(part, Shifted)
+        else replace(part, places=node.places)
+        for part in operands(node)
+    ]
+
+
 def absolute(node: Exact) -> Exact:
     return node if node.low >= 0 else Absolute(node.places, 0, node.magnitude, node)
 

@@ -20,6 +20,9 @@ def with_factors_alike(sum_: Exact, result_places: int) -> Exact:
     In `0.9*Y+0.1*X`, sixteen significant bits would give them different ones. A factor that had
     to be rounded in any case gives up the bits that move its product by at most half a step.
     """
+    if isinstance(sum_, Combined) and sum_.action in (Action.MIN, Action.MAX):
+        parts = (with_factors_alike(part, result_places) for part in exact.choices(sum_))
+        return exact.extreme(sum_.action, *parts)
     terms = list(_terms(sum_, sum_.places, is_added=True))
     rounded = [term.places for _, term in terms if _has_rounded_factor(term)]
     if len(terms) == 1 or not rounded:
