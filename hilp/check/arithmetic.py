@@ -6,7 +6,6 @@ from fractions import Fraction
 from typing import assert_never
 
 from emu8080.formats import FORMATS
-from hilp.check.constants import wrapped
 from hilp.ir.operations import Action, Family, LibraryOperation
 from hilp.ir.steps import (
     Cell,
@@ -65,7 +64,7 @@ def resize(value: Expression, type_: Type) -> Expression:
     if value.type.size == type_.size:
         return value if value.type == type_ else retype(value, type_)
     if isinstance(value, Literal):
-        return Literal(type_, wrapped(value.bits, value.type) & type_.mask)
+        return Literal(type_, value.type.wrapped(value.bits) & type_.mask)
     match value.type.representation, type_.representation:
         case (Byte(), Word()) | (Word(), Wide()):
             return Widen(type_, value)
@@ -86,7 +85,7 @@ def narrowest(value: Expression) -> Expression:
         case Retype(operand=Widen() as widened):
             return narrowest(widened) if widened.type.is_long else value
         case Literal():
-            number = wrapped(value.bits, value.type)
+            number = value.type.wrapped(value.bits)
             word = next((t for t in (WORD, SWORD) if number in t.values), None)
             return Literal(word, number & word.mask) if word else value
     return value

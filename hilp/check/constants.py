@@ -10,20 +10,21 @@ from typing import Any, assert_never
 
 from emu8080.formats import FORMATS
 from emu8080.host.errors import InputError, Position
-from hilp.check.scope import Report, Scope
+from hilp.check.literals import bit_patterns, literal, saturated, shown
+from hilp.check.scope import Scope
 from hilp.check.shapes import measure
-from hilp.ir.steps import Literal
 from hilp.ir.symbols import Constant, Procedure, Variable
 from hilp.ir.types import DOUBLE, SWORD, Kind, Type
 from hilp.syntax import tree
 
-Number = int | Fraction
+Number = int | Fraction  # a real constant is a Fraction, even if it is whole
 
 _MAX_BITS = 8192
 
 
-def _quotient(left: int, right: int) -> int:
-    return int(Fraction(left, right))
+def truncated_quotient(left: int, right: int) -> int:
+    size = abs(left) // abs(right)
+    return size if (left < 0) == (right < 0) else -size
 
 
 _ARITHMETIC: dict[str, Callable[[Any, Any], Number]] = {
@@ -32,8 +33,8 @@ _ARITHMETIC: dict[str, Callable[[Any, Any], Number]] = {
     "*": operator.mul,
 }
 _WHOLE: dict[str, Callable[[int, int], int]] = {
-    "/": _quotient,
-    "MOD": lambda left, right: left - right * _quotient(left, right),
+    "/": truncated_quotient,
+    "MOD": lambda left, right: left - right * truncated_quotient(left, right),
     "SHL": lambda left, right: left << min(right, _MAX_BITS),
     "SHR": operator.rshift,
     ".AND": operator.and_,
@@ -79,54 +80,6 @@ def whole_constant(expression: tree.Expression, scope: Scope, what: str, allowed
         limits = f"a whole number from {allowed[0]} to {allowed[-1]}"
         raise InputError(f"{what} must be {limits}, not {shown(value)}", expression.at)
     return value
-
-
-def shown(value: Number) -> str:
-    if abs(Fraction(value)) >= 10**300:
-        return "this huge number"
-    return str(value) if isinstance(value, int) and abs(value) < 10**12 else str(float(value))
-
-
-def literal(value: Number, type_: Type, at: Position, report: Report, fits: range) -> Literal:
-    """The constant as a value of the type, with a warning if it had to change to fit."""
-    became: Number
-    if not type_.is_integer:
-        format_ = FORMATS[type_.code]
-        bits = format_.encode(value)
-        became = format_.decode(bits)
-        lost = not format_.fits(value) or bool(value and not became)
-        if type_.kind is Kind.FIXED:
-            warn_if_changed(value, became, f"in a {type_.name}", at, report)
-            lost = False
-    elif isinstance(value, int):
-        bits = value
-        became = wrapped(value, type_)
-        lost = value not in fits
-    else:
-        message = f"{shown(value)} is a real number, but a {type_.name} is needed here"
-        raise InputError(f"{message}; write a whole number, or convert with REAL(...)", at)
-    if lost:
-        message = f"{shown(value)} does not fit in a {type_.name}; it becomes {shown(became)}"
-        report.warn(message, at)
-    return Literal(type_, bits & type_.mask)
-
-
-def warn_if_changed(
-    value: Number, became: Number, where: str, at: Position, report: Report
-) -> None:
-    """Warn of a fixed-point constant that has changed by more than 1%."""
-    if value and abs(Fraction(became) / value - 1) > Fraction(1, 100):
-        report.warn(f"{shown(value)} does not fit {where}; it becomes {shown(became)}", at)
-
-
-def wrapped(value: int, type_: Type) -> int:
-    low = type_.numbers[0]
-    return (value - low & type_.mask) + low
-
-
-def saturated(value: Number, type_: Type) -> int:
-    """The nearest value of an integer type."""
-    return int(FORMATS[type_.code].nearest(value))
 
 
 def _names(expression: tree.Expression) -> list[tree.Name]:
@@ -201,11 +154,6 @@ def has_real(expression: tree.Expression, scope: Scope) -> bool:
     return any(has_real(part, scope) for part in tree.parts(expression))
 
 
-def bit_patterns(size: int) -> range:
-    """The whole numbers that so many bytes hold, as signed or as unsigned ones."""
-    return range(-1 << 8 * size - 1, 1 << 8 * size)
-
-
 def _written_type(expression: tree.Expression, scope: Scope) -> Type:
     """The type that a constant is converted to, or the widest within it. DOUBLE if it has none."""
     if not isinstance(expression, tree.Apply) or expression.function.name in ("ABS", "MIN", "MAX"):
@@ -234,7 +182,7 @@ def _fold_bits(call: tree.Apply, scope: Scope) -> Number | None:
         return FORMATS[type_.code].decode(bits)
     bits = int(value) & type_.mask if type_.is_integer else FORMATS[type_.code].encode(value)
     if name == "BITS":
-        return wrapped(bits, type_)
+        return type_.wrapped(bits)
     return bits >> 16 if name == "HIGH" else bits & 0xFFFF
 
 
@@ -257,47 +205,54 @@ def warn_of_truncation(quotient: tree.Binary, scope: Scope) -> None:
         scope.report.warn(f"{message}; for the fraction, write {top}.0/{bottom}", quotient.at)
 
 
-def _apply(expression: tree.Apply, scope: Scope, real: bool) -> Number | None:
-    name, arguments = expression.function.name, expression.arguments
-    if name in ("LENGTH", "SIZE") and len(arguments) == 1:
-        return measure(name, arguments[0], scope)
-    if name == "DEFINED" and len(arguments) == 1 and isinstance(arguments[0], tree.Name):
-        if arguments[0].name in scope.own_procedures:
-            return 1
-        symbol = scope.find(arguments[0])
-        return int(symbol is not None and not (isinstance(symbol, Procedure) and symbol.in_library))
-    own = scope.find(expression.function)
+def _apply(call: tree.Apply, scope: Scope, real: bool) -> Number | None:
+    name, arguments = call.function.name, call.arguments
+    own = scope.find(call.function)
     if name in _TABLE_NAMES and isinstance(own, Variable) and own.count:
         message = f"{name} is an array here, not the function; an element is written {name}[...]"
-        raise InputError(message, expression.at)
-    if (name, len(arguments)) in (("BITS", 1), ("FROM_BITS", 2)):
-        return _fold_bits(expression, scope)
-    if (
-        name in ("HIGH", "LOW")
-        and len(arguments) == 1
-        and _written_type(arguments[0], scope).is_long
-    ):
-        return _fold_bits(expression, scope)
-    function = _FUNCTIONS.get((name, len(arguments)))
-    converts = len(arguments) == 1 and (name in scope.types or name in ("HIGH", "LOW"))
-    if not (function or converts):
+        raise InputError(message, call.at)
+    match name, arguments:
+        case "LENGTH" | "SIZE", [argument]:
+            return measure(name, argument, scope)
+        case "DEFINED", [tree.Name() as asked]:
+            return int(_is_defined(asked, scope))
+        case ("BITS", [_]) | ("FROM_BITS", [_, _]):
+            return _fold_bits(call, scope)
+        case "HIGH" | "LOW", [argument] if _written_type(argument, scope).is_long:
+            return _fold_bits(call, scope)
+        case _, [argument] if name in scope.types or name in ("HIGH", "LOW"):
+            # The argument means what it would by itself, so REAL(7/2) is 3.
+            value = _fold(argument, scope, has_real(argument, scope))
+            return None if value is None else _converted(call, value, scope)
+    return _function_value(call, scope, real)
+
+
+def _is_defined(name: tree.Name, scope: Scope) -> bool:
+    if name.name in scope.own_procedures:
+        return True
+    symbol = scope.find(name)
+    return symbol is not None and not (isinstance(symbol, Procedure) and symbol.in_library)
+
+
+def _function_value(call: tree.Apply, scope: Scope, real: bool) -> Number | None:
+    name = call.function.name
+    if not (function := _FUNCTIONS.get((name, len(call.arguments)))):
         return None
-    if converts:  # its argument means what it would by itself, so REAL(7/2) is 3
-        real = has_real(arguments[0], scope)
-    real |= name in REAL_FUNCTIONS
-    values = [_fold(argument, scope, real) for argument in arguments]
-    known = [value for value in values if value is not None]
-    if len(known) < len(values):
+    values = [_fold(argument, scope, real or name in REAL_FUNCTIONS) for argument in call.arguments]
+    if None in values:
         return None
-    if function:
-        try:
-            value = function(*known)
-        except (ValueError, OverflowError):
-            raise InputError(f"{name} of this constant has no value", expression.at) from None
-        return Fraction(value) if any(isinstance(v, Fraction) for v in known) else value
-    value = known[0]
+    try:
+        value = function(*values)
+    except (ValueError, OverflowError):
+        raise InputError(f"{name} of this constant has no value", call.at) from None
+    return Fraction(value) if any(isinstance(each, Fraction) for each in values) else value
+
+
+def _converted(call: tree.Apply, value: Number, scope: Scope) -> Number | None:
+    """A conversion of a constant, or a byte of a word."""
+    name = call.function.name
     if isinstance(value, int):
-        _warn_of_conversion(expression, value, scope)
+        _warn_of_conversion(call, value, scope)
     if name not in scope.types:
         return (value >> 8 if name == "HIGH" else value) & 0xFF if isinstance(value, int) else None
     type_ = scope.types[name]
@@ -306,9 +261,9 @@ def _apply(expression: tree.Apply, scope: Scope, real: bool) -> Number | None:
             format_ = FORMATS[type_.code]
             return (format_.fits(value) and format_.nearest(value)) or Fraction(value)
         case Kind.FIXED:
-            bits = literal(value, type_, arguments[0].at, scope.report, type_.values).bits
+            bits = literal(value, type_, call.arguments[0].at, scope.report, type_.values).bits
             return FORMATS[type_.code].decode(bits)
         case Kind.PLAIN | Kind.UNSIGNED | Kind.SIGNED:
-            return wrapped(value, type_) if isinstance(value, int) else saturated(value, type_)
+            return type_.wrapped(value) if isinstance(value, int) else saturated(value, type_)
         case _:
             assert_never(type_.kind)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 
 from emu8080.host.errors import InputError, Position
 from hilp.check.arithmetic import binary
-from hilp.check.constants import fold, whole_constant, wrapped
+from hilp.check.constants import fold, whole_constant
 from hilp.check.expressions import Expressions
 from hilp.check.scope import Scope
 from hilp.ir import steps
@@ -121,7 +121,7 @@ class CountedLoop:
     def _passes(self) -> int | None:
         if not (isinstance(self._first, Literal) and isinstance(self._last, Literal)):
             return None
-        span = wrapped(self._last.bits, self._ordered) - wrapped(self._first.bits, self._ordered)
+        span = self._ordered.wrapped(self._last.bits) - self._ordered.wrapped(self._first.bits)
         return max(0, (-span if self._loop.downward else span) // self._step + 1)
 
     def _starts_at_extreme(self) -> bool:

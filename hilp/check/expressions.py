@@ -8,20 +8,11 @@ from fractions import Fraction
 from emu8080.host.errors import InputError, Position
 from hilp.check import arithmetic, signs
 from hilp.check.arithmetic import CHAIN_OPERATORS
-from hilp.check.constants import (
-    REAL_FUNCTIONS,
-    Number,
-    bit_patterns,
-    constant,
-    fold,
-    has_real,
-    literal,
-    saturated,
-    whole_constant,
-)
+from hilp.check.constants import REAL_FUNCTIONS, Number, constant, fold, has_real, whole_constant
 from hilp.check.fixed.buffers import Buffers
 from hilp.check.fixed.formulas import Formulas
 from hilp.check.inference import bind_offsets, own_type, unmixable
+from hilp.check.literals import bit_patterns, literal, saturated
 from hilp.check.places import Places
 from hilp.check.scope import Scope
 from hilp.check.shapes import check_enumeration, scalar_type, shape_of
@@ -29,14 +20,7 @@ from hilp.ir import steps
 from hilp.ir.operations import Action
 from hilp.ir.shapes import Shape, String, cell_type
 from hilp.ir.steps import Cell, Expression, Literal, Register
-from hilp.ir.symbols import (
-    PAIRS,
-    REGISTERS,
-    UNDEFINED_BANK,
-    External,
-    Procedure,
-    Variable,
-)
+from hilp.ir.symbols import PAIRS, REGISTERS, UNDEFINED_BANK, External, Procedure, Variable
 from hilp.ir.types import BYTE, DOUBLE, FIXED, SINGLE, SLONG, SWORD, WORD, Kind, Type, Wide
 from hilp.ir.views import low_byte, retype
 from hilp.syntax import tree
@@ -60,14 +44,14 @@ class Expressions:
         self.formulas = Formulas(scope, self._buffers, self._formula_operand)
 
     def begin(self, *expressions: tree.Expression) -> None:
-        """Count the next step's pointers. Each moves L, so what was read through L is stashed."""
+        """Start a step. Each `↑` in it moves L, so what is read through L before one is stashed."""
         self._buffers.release()
         self._pointers_ahead = sum(map(_count_pointers, expressions))
-        # A stashed read runs early, so a call beside it keeps its turn only if all are stashed.
+        # A stashed read runs early. To keep its order with calls, every operand is then stashed.
         parts = [part for expression in expressions for part in tree.walk(expression)]
         calls = [part.function for part in parts if isinstance(part, tree.Apply)]
         self._stashes_all = self._pointers_ahead > 1 and any(map(self._scope.is_function, calls))
-        if calls and any(map(self.places.is_found_early, parts)):
+        if calls and any(map(self.places.needs_hidden_pointer, parts)):
             self._pointers_ahead, self._stashes_all = self._pointers_ahead + 1, True
 
     def stash(self, value: Expression, at: Position) -> Cell:

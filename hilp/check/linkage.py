@@ -57,7 +57,7 @@ class Linkage:
         self._loaded: set[Path] = set()
         self._waiting: list[_Unit] = []
         self._under_way: list[_Unit] = []
-        self.units: list[Declared] = []  # `undefined` reads it before the next line ends
+        self.units: list[Declared] = []  # an error while they are declared may look at this
         self.units = self._declare_files(sources, in_library=False)
 
     def from_library(self, name: str) -> Symbol | None:

@@ -93,7 +93,7 @@ class Places:
 
     def _element(self, element: tree.Element, shape: Shape) -> Place:
         array = self.locate(element.array)
-        if self.is_found_early(element):  # only a variable can refer to a place
+        if self.needs_hidden_pointer(element):  # only a variable can refer to a place
             pointer = Variable("", String(), element.at, self._procedure.name, by_reference=True)
             self._procedure.variables.append(pointer)
             self._emit(steps.Assign(element.at, Cell(DOUBLE, pointer), array.cell(DOUBLE)))
@@ -105,8 +105,8 @@ class Places:
             return replace(found, offset=array.offset + index.bits * shape.size)
         return replace(found, subscripts=(*array.subscripts, (index, shape.size)))
 
-    def is_found_early(self, place: tree.Expression) -> bool:
-        """Whether it is a character of a STRING that must first be copied to a hidden variable."""
+    def needs_hidden_pointer(self, place: tree.Expression) -> bool:
+        """True for a character of a STRING that is itself an element or a field."""
         if not isinstance(place, tree.Element) or isinstance(place.array, tree.Name):
             return False
         return shape_of(place.array, self._scope) == String()

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from emu8080.host.errors import InputError, Position
 from hilp.check import arithmetic, signs
-from hilp.check.constants import fold, shown
+from hilp.check.constants import fold
 from hilp.check.expressions import Expressions
 from hilp.check.inference import own_type
+from hilp.check.literals import shown
 from hilp.check.places import text_in_rom
 from hilp.check.scope import Scope
 from hilp.check.shapes import shape_of

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from emu8080.host.errors import InputError, Position, clash, did_you_mean
-from hilp.check.constants import literal
 from hilp.check.declarations import Body, Declared
 from hilp.check.linkage import Linkage, Setting
+from hilp.check.literals import literal
 from hilp.check.needs import library_needs
 from hilp.check.register_counters import lost_counters
 from hilp.check.scope import Report
@@ -34,7 +34,8 @@ class CheckedProgram:
         self._linkage = Linkage(sources, setting, self.report)
         self.exports, self.externals = self._linkage.exports, self._linkage.externals
         self.main = self._choose_main(self._linkage.units)
-        self.variables: list[Variable] = []  # WholeProgram explains these five
+        # These become the fields of WholeProgram that have the same names.
+        self.variables: list[Variable] = []
         self.procedures: list[Procedure] = []
         self.roots: list[Procedure] = []
         self.addressed: set[Procedure] = set()

@@ -1,4 +1,4 @@
-"""Builds the shapes that a program declares: arrays, records and enumerations."""
+"""Builds the types that a program declares: arrays, records and enumerations."""
 
 from __future__ import annotations
 

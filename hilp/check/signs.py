@@ -134,9 +134,9 @@ def _bounds(expression: tree.Expression, working: Type, scope: Scope) -> Bounds:
             return min(low, other_low), min(high, other_high)
         case "MAX" if min(low, other_low) >= 0:
             return max(low, other_low), max(high, other_high)
-    return 0, working.mask if min(low, other_low) < 0 else (
-        1 << max(high, other_high).bit_length()
-    ) - 1
+    if min(low, other_low) < 0:
+        return 0, working.mask
+    return 0, (1 << max(high, other_high).bit_length()) - 1
 
 
 def _leaf_bounds(leaf: tree.Expression, working: Type, scope: Scope) -> Bounds:

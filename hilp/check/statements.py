@@ -16,7 +16,7 @@ from hilp.check.constants import constant, whole_constant
 from hilp.check.counting import CountedLoop, private_variables
 from hilp.check.expressions import Expressions
 from hilp.check.inline import check_inline
-from hilp.check.limits import loop_top
+from hilp.check.loop_limits import loop_top
 from hilp.check.printing import check_print, failure_report
 from hilp.check.scope import Scope
 from hilp.check.shapes import passed_by_reference

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from emu8080.host.errors import InputError
-from hilp.check.constants import constant, fold, literal
+from hilp.check.constants import constant, fold
 from hilp.check.expressions import Expressions
 from hilp.check.inline import link_time_value
+from hilp.check.literals import literal
 from hilp.check.places import text_in_rom
 from hilp.check.scope import Scope
 from hilp.check.shapes import check_enumeration, described, named_shape, shape_of
@@ -29,13 +30,13 @@ def table_shape(line: tree.Table, scope: Scope) -> Shape:
 def _shape_of_list(values: Sequence[tree.Expression], element: Shape) -> Array:
     """Brackets beyond those that the element itself needs make rows."""
     first = values[0]
-    if isinstance(first, tree.Bundle) and _nesting(first) > _brackets(element):
+    if isinstance(first, tree.ValueList) and _nesting(first) > _brackets(element):
         element = _shape_of_list(first.values, element)
     return Array(element, len(_spread(values, element)))
 
 
 def _nesting(value: tree.Expression) -> int:
-    return 1 + _nesting(value.values[0]) if isinstance(value, tree.Bundle) else 0
+    return 1 + _nesting(value.values[0]) if isinstance(value, tree.ValueList) else 0
 
 
 def _brackets(shape: Shape) -> int:
@@ -66,7 +67,7 @@ def _spread(values: Sequence[tree.Expression], element: Shape) -> list[tree.Expr
 def table_values(
     line: tree.Table, shape: Shape, procedure: Procedure, scope: Scope
 ) -> tuple[Expression, ...]:
-    return tuple(_Filler(procedure, scope).scalars(tree.Bundle(line.at, line.values), shape))
+    return tuple(_Filler(procedure, scope).scalars(tree.ValueList(line.at, line.values), shape))
 
 
 class _Filler:
@@ -78,7 +79,7 @@ class _Filler:
         if isinstance(shape, Array | Record):
             for part, part_shape in self._parts(value, shape):
                 yield from self.scalars(part, part_shape)
-        elif isinstance(value, tree.Bundle):
+        elif isinstance(value, tree.ValueList):
             raise InputError(f"expected {described(shape)} here, not a list", value.at)
         elif isinstance(shape, String):
             yield self._text(value)
@@ -90,7 +91,7 @@ class _Filler:
         self, value: tree.Expression, shape: Array | Record
     ) -> Iterator[tuple[tree.Expression, Shape]]:
         given = [value.inner if isinstance(value, tree.Group) else value]
-        if isinstance(value, tree.Bundle):
+        if isinstance(value, tree.ValueList):
             given = list(value.values)
         if isinstance(shape, Record):
             shapes = [field.shape for field in shape.fields]

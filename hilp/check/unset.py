@@ -88,12 +88,9 @@ def _search(
     if not watched:
         return []
     bits = {variable: 1 << place for place, variable in enumerate(watched)}
-    covers = {  # overlays share their cells
-        variable: sum(bit for other, bit in bits.items() if _overlap(variable, other)) | own
-        if variable.bank is not None
-        else own
-        for variable, own in bits.items()
-    }
+    covers = dict(bits)  # what setting each variable sets: those in a bank may share their cells
+    for variable in (each for each in watched if each.bank is not None):
+        covers[variable] |= sum(bit for other, bit in bits.items() if _overlap(variable, other))
     body, following = procedure.steps, steps.successors(procedure.steps)
     unset = [0] * len(body)
     unset[0] = (1 << len(watched)) - 1

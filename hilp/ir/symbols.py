@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from emu8080.host.errors import Position
+from hilp.ir.exact import Exact
 from hilp.ir.nodes import Expression, Step
 from hilp.ir.shapes import Array, Enumeration, Record, Shape, cell_type
 from hilp.ir.types import Type
@@ -28,6 +29,8 @@ class Constant:
 
 @dataclass(eq=False)
 class Variable:
+    """A variable as the compiler knows it. Linking makes an `emu8080.debug.Variable` of each."""
+
     NOUN = "variable"
 
     name: str
@@ -40,6 +43,10 @@ class Variable:
     by_reference: bool = False  # its cell holds an address
     exported: bool = False
     stands_for: Variable | None = None  # a hidden byte that holds this word's whole value
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.owner}.{self.name}" if self.owner else self.name
 
     @property
     def type(self) -> Type:
@@ -116,8 +123,8 @@ class Procedure:
     inlined: dict[Position, Procedure] = field(default_factory=dict)
     # The variables that count the FOR loops around a step, by the step's source position.
     counters: dict[Position, list[Variable]] = field(default_factory=dict)
-    # Each expression that may saturate, with the checker's exact tree for it, and its type.
-    roundings: list[tuple[Expression, object, Type]] = field(default_factory=list)
+    # Each expression that may saturate, with its exact value and the type that it must fit.
+    roundings: list[tuple[Expression, Exact, Type]] = field(default_factory=list)
 
     @property
     def is_typed(self) -> bool:

@@ -103,6 +103,11 @@ class Type:
         """Where a value of this type is worked out, passed and returned."""
         return self.representation.accumulator
 
+    def wrapped(self, number: int) -> int:
+        """The one of its `numbers` that has the same low bits."""
+        low = self.numbers[0]
+        return (number - low & self.mask) + low
+
     def with_size(self, size: int) -> Type:
         if size == self.size:
             return self

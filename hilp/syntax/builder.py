@@ -87,8 +87,8 @@ class LineBuilder:
     def field(self, record: tree.Expression, name: Token) -> tree.Field:
         return tree.Field(record.at, record, name[1:].upper(), self._at(name))
 
-    def bundle(self, *values: tree.Expression) -> tree.Bundle:
-        return tree.Bundle(values[0].at, values)
+    def value_list(self, *values: tree.Expression) -> tree.ValueList:
+        return tree.ValueList(values[0].at, values)
 
     def arguments(self, *given: tree.Expression | None) -> tuple[tree.Expression, ...]:
         return tuple(filter(None, given))

@@ -31,7 +31,7 @@ _HIDDEN = "LIBRARY?"  # no source can spell a name that begins so
 
 
 def reconcile(unit: tree.Unit, library_files: Collection[str], asked_for: Collection[str]) -> None:
-    """Settle the library's REFERENCED and ASSIGNED, and let its newer names give way.
+    """Work out the library's REFERENCED and ASSIGNED, and rename its newer names that clash.
 
     `asked_for` has the library files that the program's own lines INCLUDE. One that asks for a
     newer file knows the newer names, so there a name that is declared twice stays an error.

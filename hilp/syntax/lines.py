@@ -125,7 +125,7 @@ def statement_lines(text: str, file: str) -> Iterator[list[Position]]:
 
 
 def _continues(lines: Sequence[Position], following: Position) -> bool:
-    """Only an unfinished statement goes on, and into what looks like another only if indented."""
+    """Only an unfinished statement goes on. A line that looks like a new one must be indented."""
     last = _code(lines[-1])
     if not (last.endswith(",") or _is_unfinished(lines)):
         return False

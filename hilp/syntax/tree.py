@@ -100,7 +100,7 @@ class Conditional(Expression):
 
 
 @dataclass(frozen=True, slots=True)
-class Bundle(Expression):
+class ValueList(Expression):
     """`(1,2)` in a TABLE: the values of a record or of a row."""
 
     values: tuple[Expression, ...]

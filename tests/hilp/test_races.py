@@ -18,6 +18,13 @@ def messages(text, *others, **options):
     return plain
 
 
+def test_the_librarys_readers_are_warned_of_but_not_its_printing():
+    handler = "SWORD X | SLONG Y | PROC TICK INTERRUPT 7 | {} | ENDPROC | X=0 | ENABLE | {}"
+    assert not messages(handler.format("PRINT 1+X", "PRINT X"))
+    found = messages(handler.format('CALL PARSE_NUMBER("1",X)', 'CALL PARSE_LONG("2",Y)'))
+    assert found and all("static variables" in message for message in found)
+
+
 def racing(handler, main, procedures="", **options):
     text = f"{DATA}{procedures}PROC TICK INTERRUPT 7 | {handler} | ENDPROC | {START}{main}"
     return messages(text, **options)

@@ -7,9 +7,10 @@ from dataclasses import replace
 from emu8080.formats import FORMATS
 from hilp.check import arithmetic
 from hilp.check.arithmetic import library_call, resize
-from hilp.check.fixed import exact, sums
+from hilp.check.fixed import sums
 from hilp.check.fixed.buffers import Buffer, Buffers
-from hilp.check.fixed.exact import Absolute, Combined, Exact, Known, Root, Shifted, Stored
+from hilp.ir import exact
+from hilp.ir.exact import Absolute, Combined, Exact, Known, Root, Shifted, Stored
 from hilp.ir.operations import Action, Family
 from hilp.ir.steps import Expression, Literal
 from hilp.ir.types import BYTE, LONG, SBYTE, SINGLE, SLONG, SWORD, WORD, Type

@@ -11,13 +11,15 @@ from fractions import Fraction
 
 from emu8080.host.errors import InputError
 from hilp.check import arithmetic, signs
-from hilp.check.constants import fold, has_real, warn_if_changed, wrapped
-from hilp.check.fixed import exact, functions, sums
+from hilp.check.constants import fold, has_real
+from hilp.check.fixed import functions, sums
 from hilp.check.fixed.buffers import Buffers
 from hilp.check.fixed.evaluation import Evaluation
-from hilp.check.fixed.exact import Exact, Known
 from hilp.check.inference import FIXED_FUNCTIONS, bind_offsets, own_type
+from hilp.check.literals import warn_if_changed
 from hilp.check.scope import Scope
+from hilp.ir import exact
+from hilp.ir.exact import Exact, Known
 from hilp.ir.operations import Action
 from hilp.ir.steps import Cell, Expression, Literal
 from hilp.ir.symbols import Variable
@@ -72,7 +74,11 @@ class Formulas:
 
 
 class _Formula:
-    """Builds the exact tree of one expression, or of the two sides of a comparison."""
+    """Builds the exact tree of one expression, or of the two sides of a comparison.
+
+    `format_` is the expression's own format. It is `stepwise` if it uses nothing newer than FIXED,
+    and so is rounded and saturated after every operation.
+    """
 
     def __init__(
         self,
@@ -196,7 +202,7 @@ class _Formula:
     def _operand(self, expression: tree.Expression) -> Exact:
         value = self._read(expression, self._operand_type(expression))
         if not self.stepwise and (element := _table_element(value)):
-            return exact.known(wrapped(element.bits, value.type), value.type.fraction_bits)
+            return exact.known(value.type.wrapped(element.bits), value.type.fraction_bits)
         return exact.stored(value)
 
     def terms(self, left: tree.Expression, right: tree.Expression) -> tuple[Exact, Exact]:

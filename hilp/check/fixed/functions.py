@@ -6,9 +6,9 @@ from dataclasses import replace
 from fractions import Fraction
 
 from hilp.check.arithmetic import binary, library_call
-from hilp.check.fixed import exact
 from hilp.check.fixed.evaluation import Evaluation
-from hilp.check.fixed.exact import Exact, Stored
+from hilp.ir import exact
+from hilp.ir.exact import Exact, Stored
 from hilp.ir.operations import Action, Family
 from hilp.ir.steps import Expression, Literal
 from hilp.ir.types import SLONG, SWORD, WORD, Type, fixed_type

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from hilp.check.fixed import exact
-from hilp.check.fixed.exact import Combined, Exact, Known, Shifted
+from hilp.ir import exact
+from hilp.ir.exact import Combined, Exact, Known, Shifted
 from hilp.ir.operations import Action
 
 _SPARE_PLACES = 16  # beyond the result's, so that rounding drops one whole word

@@ -66,9 +66,7 @@ class Rom:
         self.max_cycles = 10_000_000  # for each call
         self._checked = checked = program.source_map.program
         self._addresses = program.variable_addresses
-        self._variables = {
-            f"{each.owner}.{each.name}".lstrip("."): each for each in checked.variables if each.name
-        }
+        self._variables = {each.full_name: each for each in checked.variables if each.name}
         ends = [address + each.size for each, address in self._addresses.items()]
         self._free = max([*ends, *(each.end for each in program.image.segments)], default=0)
 

@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from emu8080.host.errors import Position
 from hilp.code.symbolic import Instruction
@@ -14,7 +14,7 @@ from hilp.ir import steps
 from hilp.ir.source_map import SourceMap
 from hilp.ir.symbols import Procedure, StepLabel, Variable
 from hilp.ir.views import bare
-from hilp.lab.ranges.wanted import Arithmetic, Check, Code, Formula, Sight
+from hilp.lab.ranges.wanted import Arithmetic, Check, Code, Evaluator, RegisterProbe
 from hilp.linker import Program
 from hilp.linker.placed import Placed
 
@@ -22,7 +22,7 @@ _CASE = re.compile(r"(?i)\s*(\w+\s*:\s*)?CASE\s")
 
 
 class Store(NamedTuple):
-    address: Formula
+    address: Evaluator
     size: int
     is_certain: bool = True  # if not, only the numbers that change there have been stored
 
@@ -36,7 +36,7 @@ class Statement:
     end: int  # where its stores are complete
     stores: list[Store] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
-    sights: set[Sight] = field(default_factory=set)
+    probes: set[RegisterProbe] = field(default_factory=set)
     stored_check: Check | None = None  # the one whose value the first store keeps
     is_first: bool = True  # no earlier step of its line has checks
 
@@ -59,7 +59,7 @@ def statements(program: Program, source: SourceMap) -> Iterator[Statement]:
 class _Body:
     def __init__(self, procedure: Procedure, program: Program) -> None:
         self._procedure, self._addresses = procedure, program.variable_addresses
-        self._roundings: dict[steps.Expression, Any] = {
+        self._roundings = {
             bare(value): (node, target) for value, node, target in procedure.roundings
         }
 
@@ -85,10 +85,10 @@ class _Body:
             if isinstance(step, steps.Jump):  # it may not come to its end, but its calls return
                 calls = [each.extent.stop for each in placed if each.item.site.gives]
                 found.end = max(
-                    [*calls, *(s.address for s in arithmetic.sights)], default=found.end
+                    [*calls, *(s.address for s in arithmetic.probes)], default=found.end
                 )
             found.checks = arithmetic.checks
-            found.sights = arithmetic.sights
+            found.probes = arithmetic.probes
             if found.checks:
                 found.is_first, checked_line = step.at.line != checked_line, step.at.line
             if found.checks or found.stores:
@@ -156,7 +156,7 @@ class _Body:
         ]
 
     def _whole(self, variables: Sequence[Variable], *, is_certain: bool) -> list[Store]:
-        def fixed(address: int) -> Formula:
+        def fixed(address: int) -> Evaluator:
             return lambda _: address
 
         return [

@@ -42,6 +42,13 @@ def in_units(steps: int, type_: Type) -> float:
     return steps if type_.is_integer else steps / type_.scale
 
 
+def _value(data: bytes, type_: Type) -> float:
+    number = int.from_bytes(data, "little", signed=type_.is_signed)
+    if type_.kind is Kind.REAL:
+        return FORMATS[type_.code].to_number(number)
+    return in_units(number, type_)
+
+
 class Tallies:
     def __init__(self, addresses: Mapping[Variable, int]) -> None:
         self._variables: dict[str, _Tally] = {}
@@ -49,7 +56,7 @@ class Tallies:
         self._lines: dict[tuple[str, int, str, str], Extremes] = defaultdict(Extremes)
         for variable, address in addresses.items():
             if variable.name and variable.table is None and not variable.by_reference:
-                name = f"{variable.owner}.{variable.name}".lstrip(".")
+                name = variable.full_name
                 if name in self._variables:  # another source has one of that name
                     name = f"{variable.at.file}:{name}"
                 for path, type_, at in _numbers(name, variable.shape, address):
@@ -64,13 +71,12 @@ class Tallies:
                 type_ = tally.type
                 data = memory[address : address + type_.size]
                 if before is None or not before.startswith(data, address):
-                    number = int.from_bytes(data, "little", signed=type_.is_signed)
-                    is_real = type_.kind is Kind.REAL
-                    value = FORMATS[type_.code].to_number(number) if is_real else None
-                    tally.held.add(value := in_units(number, type_) if value is None else value)
+                    value = _value(data, type_)
+                    tally.held.add(value)
                     tally.wanted.add(value if wanted is None else wanted)
 
     def overflowed(self, at: Position, kind: str, wanted: float, *, counts: bool) -> None:
+        """A second overflow in one run of a line widens its extremes, but is not counted."""
         line = self._lines[at.file, at.line, at.text.strip(), kind]
         line.add(wanted)
         line.count -= not counts

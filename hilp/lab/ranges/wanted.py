@@ -1,6 +1,6 @@
 """Works out on the host what a step's arithmetic would give if nothing saturated or wrapped.
 
-Each expression becomes a function of a `Moment`, whose result counts the steps of its type.
+Each expression becomes a function of an `Observation`, whose result counts the steps of its type.
 What the host cannot work out, such as a function's value, is seen in the machine.
 """
 
@@ -15,8 +15,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from emu8080.formats import FORMATS, round_away
-from hilp.check.fixed import exact
-from hilp.ir import steps
+from hilp.check.constants import truncated_quotient
+from hilp.ir import exact, steps
 from hilp.ir.operations import Action, Family
 from hilp.ir.steps import Expression
 from hilp.ir.symbols import Variable
@@ -26,21 +26,21 @@ SATURATED, WRAPPED = "saturated", "wrapped"
 
 
 @dataclass
-class Moment:
+class Observation:
     """The memory as a step began, and what has been seen in registers since."""
 
     memory: bytes
-    seen: dict[Sight, int] = field(default_factory=dict)
+    seen: dict[RegisterProbe, int] = field(default_factory=dict)
 
 
-class Sight(NamedTuple):
-    """A look at some registers, as the instruction at this address is about to run."""
+class RegisterProbe(NamedTuple):
+    """Reads some registers, as the instruction at this address is about to run."""
 
     address: int
     registers: str
 
 
-Formula = Callable[[Moment], int]
+Evaluator = Callable[[Observation], int]
 
 
 class Check(NamedTuple):
@@ -48,7 +48,7 @@ class Check(NamedTuple):
 
     kind: str
     type: Type
-    wanted: Formula
+    wanted: Evaluator
     expression: Expression
 
 
@@ -59,19 +59,15 @@ class Code(NamedTuple):
     sites: Mapping[object, Sequence[range]]  # by the call's expression or the port, in order
 
 
-def _quotient(left: int, right: int) -> int:
-    size = abs(left) // abs(right)
-    return size if (left < 0) == (right < 0) else -size
-
-
 _Operator = Callable[..., int]
 _RING: dict[str | Action, _Operator] = {
     "+": operator.add, "-": operator.sub, Action.MUL: operator.mul,
 }  # fmt: skip
 _BITWISE: dict[str, _Operator] = {".AND": operator.and_, ".OR": operator.or_, ".XOR": operator.xor}
 _ON_WHOLE_VALUES: dict[Action, _Operator] = {
-    Action.PRODUCT: operator.mul, Action.MIXED_PRODUCT: operator.mul, Action.DIV: _quotient,
-    Action.MOD: lambda left, right: left - right * _quotient(left, right),
+    Action.PRODUCT: operator.mul, Action.MIXED_PRODUCT: operator.mul,
+    Action.DIV: truncated_quotient,
+    Action.MOD: lambda left, right: left - right * truncated_quotient(left, right),
     Action.SHR: operator.rshift, Action.ABS: abs, Action.MIN: min, Action.MAX: max,
 }  # fmt: skip
 _EXACT: dict[Action, _Operator] = {
@@ -82,9 +78,9 @@ _INTEGERS = (Family.BYTE, Family.WORD, Family.SWORD, Family.LONG, Family.SLONG)
 
 
 class Arithmetic:
-    """One step's formulas. Asking for a value adds its `checks`, and the `sights` that it needs.
+    """One step's evaluators. Asking for one adds its `checks`, and the `probes` that it needs.
 
-    A formula is None where the value cannot be known. Sums and products stay exact until they
+    An evaluator is None where the value cannot be known. Sums and products stay exact until they
     are used, so a wrap that a later one undoes, or that a mask or LOW drops, is no fault.
     """
 
@@ -96,14 +92,14 @@ class Arithmetic:
         addresses: Mapping[Variable, int],
     ) -> None:
         self.checks: list[Check] = []
-        self.sights: set[Sight] = set()
+        self.probes: set[RegisterProbe] = set()
         self._code, self._roundings = code, roundings
         self._addresses = addresses
         # The checker makes one shift of X*4 and of X SHL 2, but only the first is arithmetic.
         self._shifts_bits = "SHL" in step.at.text.partition(";")[0].upper()
         self._taken: Counter[Expression] = Counter()
 
-    def used(self, value: Expression, type_: Type | None = None) -> Formula | None:
+    def used(self, value: Expression, type_: Type | None = None) -> Evaluator | None:
         """The value as a type holds it, where the program relies on its fitting."""
         type_ = type_ or value.type
         wanted = self._exact(value)
@@ -115,7 +111,7 @@ class Arithmetic:
             self.checks.append(Check(WRAPPED, type_, wanted, value))
         return _wrapping(wanted, type_)
 
-    def address(self, cell: steps.Cell) -> Formula | None:
+    def address(self, cell: steps.Cell) -> Evaluator | None:
         variable = cell.variable
         index = self._bits(cell.index) if cell.index else None
         if not isinstance(variable, Variable) or variable not in self._addresses:
@@ -126,18 +122,18 @@ class Arithmetic:
         start = _reading(lambda _: base, 2) if variable.by_reference else lambda _: base
         return _apply(lambda at, count: at + offset + count * stride & 0xFFFF, start, index)
 
-    def _bits(self, value: Expression) -> Formula | None:
+    def _bits(self, value: Expression) -> Evaluator | None:
         wanted = self._exact(value)
         return wanted and _wrapping(wanted, value.type)
 
-    def _exact(self, value: Expression, seen_as: Type | None = None) -> Formula | None:
+    def _exact(self, value: Expression, seen_as: Type | None = None) -> Evaluator | None:
         type_ = value.type
         if rounding := self._roundings.get(value):
             node, target = rounding
             return self._rounded(value, self._tree(node), node.places, target)
         match value:
             case steps.Literal(written=written):
-                number = _wrapped(value.bits, type_) if written is None else written
+                number = type_.wrapped(value.bits) if written is None else written
                 return lambda _: number
             case steps.Cell():
                 at = self.address(value)
@@ -173,11 +169,11 @@ class Arithmetic:
                 return self._routine(value, seen_as or type_)
         return self._observed(value)
 
-    def _shifted(self, operand: Expression, places: Formula | None) -> Formula | None:
+    def _shifted(self, operand: Expression, places: Evaluator | None) -> Evaluator | None:
         moved = _apply(operator.lshift, self._exact(operand), places)
         return _wrapping(moved, operand.type) if moved and self._shifts_bits else moved
 
-    def _routine(self, call: steps.Runtime, seen_as: Type) -> Formula | None:
+    def _routine(self, call: steps.Runtime, seen_as: Type) -> Evaluator | None:
         (family, action), (first, *others) = call.routine, call.operands
         converts = action.name.startswith(("TO_", "FROM_"))
         if family in _INTEGERS and action in _RING:
@@ -192,7 +188,7 @@ class Arithmetic:
             return self._from_real(call, seen_as if seen_as.kind is Kind.FIXED else call.type)
         return self._observed(call)
 
-    def _from_real(self, call: steps.Runtime, target: Type) -> Formula | None:
+    def _from_real(self, call: steps.Runtime, target: Type) -> Evaluator | None:
         """For fixed point, the REAL has been scaled already."""
         [real] = call.operands
         self._exact(real)
@@ -201,7 +197,7 @@ class Arithmetic:
         bits, decode = self._see(site.start, real.type.accumulator), FORMATS[real.type.code].decode
         return self._saturating(call, lambda now: round_away(decode(bits(now))), target)
 
-    def _observed(self, value: Expression) -> Formula | None:
+    def _observed(self, value: Expression) -> Evaluator | None:
         is_angle = isinstance(value, steps.Runtime) and value.routine.action is Action.SIN
         for part in steps.parts(value):
             # An angle in fixed point is turned into a fraction of a turn by wrapping.
@@ -216,33 +212,33 @@ class Arithmetic:
         self._taken[value] += 1
         return sites[min(self._taken[value], len(sites)) - 1] if sites else None
 
-    def _see(self, address: int, registers: str) -> Formula:
-        self.sights.add(sight := Sight(address, registers))
-        return lambda now: now.seen[sight]
+    def _see(self, address: int, registers: str) -> Evaluator:
+        self.probes.add(probe := RegisterProbe(address, registers))
+        return lambda now: now.seen[probe]
 
     # Fixed point.
 
     def _rounded(
-        self, value: Expression, number: Formula | None, places: int, target: Type
-    ) -> Formula | None:
+        self, value: Expression, number: Evaluator | None, places: int, target: Type
+    ) -> Evaluator | None:
         if number is None:
             return None
         if (dropped := places - target.fraction_bits) <= 0:
             return self._saturating(value, lambda now: number(now) << -dropped, target)
 
-        def nearest(now: Moment) -> int:
+        def nearest(now: Observation) -> int:
             whole = number(now)
             size = abs(whole) + (1 << dropped - 1) >> dropped
             return -size if whole < 0 else size
 
         return self._saturating(value, nearest, target)
 
-    def _saturating(self, value: Expression, wanted: Formula, target: Type) -> Formula:
+    def _saturating(self, value: Expression, wanted: Evaluator, target: Type) -> Evaluator:
         self.checks.append(Check(SATURATED, target, wanted, value))
         low, high = target.numbers[0], target.numbers[-1]
         return lambda now: min(max(wanted(now), low), high)
 
-    def _tree(self, node: exact.Exact) -> Formula | None:
+    def _tree(self, node: exact.Exact) -> Evaluator | None:
         parts = [self._tree(part) for part in exact.operands(node)]
         match node:
             case exact.Stored():
@@ -278,7 +274,7 @@ def _is_arithmetic(value: Expression) -> bool:
     return isinstance(value, steps.Shift | steps.Scaled | steps.Widen)
 
 
-def _apply(function: _Operator, *operands: Formula | None) -> Formula | None:
+def _apply(function: _Operator, *operands: Evaluator | None) -> Evaluator | None:
     known = [each for each in operands if each]
     if len(known) < len(operands):
         return None
@@ -288,18 +284,14 @@ def _apply(function: _Operator, *operands: Formula | None) -> Formula | None:
     return lambda now: function(first(now), last(now))
 
 
-def _reading(address: Formula, size: int) -> Formula:
-    def read(now: Moment) -> int:
+def _reading(address: Evaluator, size: int) -> Evaluator:
+    def read(now: Observation) -> int:
         start = address(now)
         return int.from_bytes(now.memory[start : start + size], "little")
 
     return read
 
 
-def _wrapped(number: int, type_: Type) -> int:
-    return (number - type_.numbers[0] & type_.mask) + type_.numbers[0]
-
-
-def _wrapping(number: Formula, type_: Type) -> Formula:
+def _wrapping(number: Evaluator, type_: Type) -> Evaluator:
     low, mask = type_.numbers[0], type_.mask
     return lambda now: (number(now) - low & mask) + low

@@ -11,7 +11,7 @@ from emu8080.cpu import Cpu
 from hilp.ir.source_map import SourceMap
 from hilp.lab.ranges.statements import Statement, statements
 from hilp.lab.ranges.tallies import Tallies, in_units
-from hilp.lab.ranges.wanted import Check, Moment, Sight
+from hilp.lab.ranges.wanted import Check, Observation, RegisterProbe
 from hilp.linker import Program
 
 _RESTART_STATES = 11
@@ -26,7 +26,7 @@ class Watcher:
         self._cpu, own = cpu, set(source.program.variables)
         addresses = program.variable_addresses
         self.tallies = Tallies({each: at for each, at in addresses.items() if each in own})
-        self._open: dict[Statement, Moment] = {}  # those that have begun, and not ended
+        self._open: dict[Statement, Observation] = {}  # those that have begun, and not ended
         self._counted: dict[tuple[str, int], set[str]] = defaultdict(set)  # in a line's latest run
         self._latest = -1, -1  # the address and the time of the latest look
         self._resuming: list[int] = []
@@ -34,9 +34,9 @@ class Watcher:
         # At one address, a step ends before the next begins.
         self._actions: dict[int, list[_Action]] = defaultdict(list)
         for each in found:
-            for sight in each.sights:
-                if sight.address != each.start:
-                    self._actions[sight.address].append(partial(self._see, each, sight))
+            for probe in each.probes:
+                if probe.address != each.start:
+                    self._actions[probe.address].append(partial(self._see, each, probe))
             if each.stores and each.end != each.start:
                 self._actions[each.end].append(partial(self._end, each))
         for each in found:
@@ -68,50 +68,52 @@ class Watcher:
 
     def _refresh(self, pc: int) -> None:
         """The handler may have changed the operands of a step that was about to begin."""
-        for statement, moment in self._open.items():
+        for statement, observation in self._open.items():
             if statement.start == pc:
-                moment.memory = bytes(self._cpu.memory)
+                observation.memory = bytes(self._cpu.memory)
 
     def _begin(self, statement: Statement, memory: bytes) -> None:
-        self._open[statement] = moment = Moment(memory)
+        self._open[statement] = observation = Observation(memory)
         if statement.checks and statement.is_first:
             self._counted[statement.at.file, statement.at.line].clear()
-        for sight in statement.sights:
-            if sight.address == statement.start:
-                moment.seen[sight] = self._read(sight.registers)
+        for probe in statement.probes:
+            if probe.address == statement.start:
+                observation.seen[probe] = self._read(probe.registers)
         if statement.end == statement.start:
             self._end(statement, memory)
         else:
-            self._end_if_seen(statement, moment, memory)
+            self._end_if_seen(statement, observation, memory)
 
-    def _see(self, statement: Statement, sight: Sight, memory: bytes) -> None:
-        if moment := self._open.get(statement):
-            moment.seen[sight] = self._read(sight.registers)
-            self._end_if_seen(statement, moment, memory)
+    def _see(self, statement: Statement, probe: RegisterProbe, memory: bytes) -> None:
+        if observation := self._open.get(statement):
+            observation.seen[probe] = self._read(probe.registers)
+            self._end_if_seen(statement, observation, memory)
 
-    def _end_if_seen(self, statement: Statement, moment: Moment, memory: bytes) -> None:
+    def _end_if_seen(self, statement: Statement, observation: Observation, memory: bytes) -> None:
         """A step that stores nothing may be a jump, which never comes to its end."""
-        if not statement.stores and len(moment.seen) == len(statement.sights):
+        if not statement.stores and len(observation.seen) == len(statement.probes):
             self._end(statement, memory)
 
     def _end(self, statement: Statement, memory: bytes) -> None:
-        if not (moment := self._open.pop(statement, None)):
+        if not (observation := self._open.pop(statement, None)):
             return
         wanted = None
         for check in statement.checks:
-            value = self._overflow(statement, check, moment)
+            value = self._overflow(statement, check, observation)
             wanted = value if check is statement.stored_check else wanted
         for store in statement.stores:
             with suppress(ZeroDivisionError):
-                start = store.address(moment)
-                before = None if store.is_certain else moment.memory
+                start = store.address(observation)
+                before = None if store.is_certain else observation.memory
                 self.tallies.sample(memory, range(start, start + store.size), wanted, before)
             wanted = None
 
-    def _overflow(self, statement: Statement, check: Check, moment: Moment) -> float | None:
+    def _overflow(
+        self, statement: Statement, check: Check, observation: Observation
+    ) -> float | None:
         """The value that was wanted, if it does not fit."""
         try:
-            steps = check.wanted(moment)
+            steps = check.wanted(observation)
         except ZeroDivisionError:  # an integer's quotient, which has no right value
             return None
         if steps in check.type.numbers:

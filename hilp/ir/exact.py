@@ -1,7 +1,8 @@
 """Fixed-point arithmetic as a tree of integer operations that cannot overflow.
 
-Each node stands for an integer that counts steps of 2^-places, and knows that integer's bounds.
-The bounds decide later whether the node needs a word, 32 bits or a buffer.
+Each node stands for an integer that counts steps of 2^-places, so `places` is its number of bits
+after the point. It knows that integer's bounds, which decide later whether it needs a word,
+32 bits or a buffer.
 """
 
 from __future__ import annotations
@@ -10,8 +11,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from emu8080.formats import round_away
+from hilp.ir.nodes import Expression
 from hilp.ir.operations import Action
-from hilp.ir.steps import Expression
 from hilp.ir.types import SWORD, WORD, Type
 
 _LEAST_OVERFLOW = 1 << 39  # about what a division by zero gives: too large for any type
