@@ -1,4 +1,4 @@
-"""The optimisers' common ground, as in firmware/lib/methods/common.hilp and process.hilp."""
+"""What all the optimisers share, as in firmware/lib/methods/common.hilp and process.hilp."""
 
 from __future__ import annotations
 
@@ -52,30 +52,40 @@ class Method(ABC):
         return self.reason is Reason.OUT_OF_BUDGET
 
     def begin(self) -> None:
+        """Measures at the start, and then elsewhere for as long as the ADC is saturated."""
         codes = self.here.codes
-        for _ in range(self.settings.probes + 1):
+        for probes_left in range(self.settings.probes, -1, -1):
             self.measure(codes)
             if self.is_over_budget:
                 break
             self.reason = Reason.NOTHING_LOWER
-            if self.gauge.is_in_sight(self.lowest.loss):
+            if self.gauge.is_in_sight(self.lowest.loss) or not probes_left:
                 break
-            codes = scattered(self.trial.codes)
+            codes = self.random_point() if self.settings.in_reals else scattered(self.trial.codes)
         self.here = self.lowest
+        if self.settings.in_reals and not self.is_over_budget:
+            self.reason = Reason.STEPS_TOO_SMALL
+
+    def random_point(self) -> Codes:
+        normals = (self.real(self.random.normal()) for _ in self.direction)
+        return tuple(self.grid.shifted(0, each * (0.5 * self.grid.span)) for each in normals)
 
     def measure(self, codes: Codes) -> Point:
         if self.settings.max_move > 0 and not self.gauge.is_spent:
             codes = self.confined(codes, self.here.codes)
             self.approach(codes)
         self.trial = Point(codes, self.visit(codes))
-        if self.is_over_budget:
-            return self.trial
-        centres = self.gauge.repeats and self.reason is not Reason.NOTHING_LOWER
-        if self.trial.loss < self.lowest.loss:
-            self.lowest, self.gained, self.reason = self.trial, True, Reason.STEPS_TOO_SMALL
-        elif self.trial.loss == self.lowest.loss and centres:
-            self.lowest = Point(self.grid.halfway(self.lowest.codes, codes), self.lowest.loss)
+        if not self.is_over_budget:
+            self.update_lowest()
         return self.trial
+
+    def update_lowest(self) -> None:
+        lowest, trial = self.lowest, self.trial
+        averages = self.settings.beta >= 1 and not self.settings.in_reals
+        if trial.loss < lowest.loss:
+            self.lowest, self.gained, self.reason = trial, True, Reason.STEPS_TOO_SMALL
+        elif trial.loss == lowest.loss and averages and self.reason is not Reason.NOTHING_LOWER:
+            self.lowest = Point(self.grid.halfway(lowest.codes, trial.codes), lowest.loss)
 
     def visit(self, codes: Codes) -> float:
         try:

@@ -26,11 +26,14 @@ class Descent(Method):
         settings = self.settings
         limit = settings.max_move if settings.max_move > 0 else settings.hf
         self.delta = self.real(min(settings.hf, limit))
+        best = self.here._replace(loss=self.gauge.rejected)
         while True:
             self.gained = False
             self.descend()
-            is_cut_short = self.is_over_budget or self.is_out_of_searches
-            if settings.restarts and (settings.kick > 0 or not is_cut_short):
+            if settings.in_reals:
+                self.gained = self.here.loss < best.loss
+                self.here = best = self.here if self.gained else best
+            elif settings.restarts:
                 self.here = self.lowest
             if self.is_over_budget:
                 return
@@ -46,10 +49,10 @@ class Descent(Method):
                 self.here = self.trial
 
     def descend(self) -> None:
-        if self.settings.restarts:
-            self.gain = self.delta * (self.settings.full_scale / self.grid.span / 16)
-        else:
+        if self.settings.as_in_1976:
             self.gain = abs(self.gauge.rounded(self.here.loss)) * 0.5
+        else:
+            self.gain = self.delta * (self.settings.full_scale / self.grid.span / 16)
         self.step, self.k = self.real(1), 0
         while True:
             self.iterate()
@@ -96,16 +99,28 @@ class Descent(Method):
         while self.rise < 0:
             self.stretch(2)
         while not self.gain and self.rise:
-            full = self.rise
-            self.stretch(0.5)
-            if not settings.short and self.rise > 0:
-                self.stretch(-1 / (max(full / self.rise, self.real(4.5)) - 2) + 0.5)
+            if settings.short:
+                self.stretch(0.5)
+            elif settings.as_in_1976:
+                self.cut_by_parabola()
+            else:
+                self.stretch(0.25)
         if self.accurate:
             self.refine()
-        if settings.restarts and (settings.kick <= 0 or self.gained):
+        if not settings.as_in_1976 and (settings.kick <= 0 or self.gained):
             self.gain -= self.gauge.rise(self.lowest.loss, self.here.loss)
             self.here = self.lowest
         self.history.append(self.here.loss)
+
+    def cut_by_parabola(self) -> None:
+        full = self.rise
+        self.stretch(0.5)
+        if self.rise > 0:
+            self.stretch(-1 / (max(full / self.rise, self.real(4.5)) - 2) + 0.5)
+
+    def fit_delta(self, squared_length: Real) -> None:
+        if squared_length / self.delta < self.delta:
+            self.delta *= 0.5
 
     @property
     def squared_step(self) -> Real:
@@ -140,15 +155,20 @@ class FletcherReeves(Descent):
     square: Real
 
     def iterate(self) -> None:
-        gradient = self.gradient()
-        square = self.dot(gradient, gradient)
+        settings, differences = self.settings, self.differences()
+        scaled = gradient = [self.slope(*rises) for rises in differences]
+        if settings.central and not settings.as_in_1976:
+            changes = (abs(behind) + abs(ahead) for behind, ahead in differences)
+            scaled = [g / change for g, change in zip(gradient, changes, strict=True)]
+        square = self.dot(gradient, scaled)
         alpha = square / self.square if self.k else self.real(0)
-        if self.step < 0:
+        if settings.as_in_1976 and self.step < 0:
             alpha = -alpha
-        cycle = len(gradient) * (2 if self.settings.restarts else 1)
+        cycle = len(gradient) * (1 if settings.as_in_1976 else 4)
         self.square, self.k = square, (self.k + 1) % (cycle + 1)
-        direction = [alpha * d - g for d, g in zip(self.direction, gradient, strict=True)]
-        self.search(direction, gradient)
+        self.search([alpha * d - g for d, g in zip(self.direction, scaled, strict=True)], gradient)
+        if not settings.as_in_1976:
+            self.fit_delta(self.squared_step + (32 * settings.eps1) ** 2)
 
 
 class FletcherPowell(Descent):
@@ -165,27 +185,27 @@ class FletcherPowell(Descent):
         else:
             self.metric = [[self.real(0) for _ in gradient] for _ in gradient]
             for axis, (behind, ahead) in enumerate(differences):
-                bend = max(abs(behind + ahead), self.real(self.settings.full_scale / 65536))
+                bend = abs(behind + ahead) + self.settings.full_scale / 65536
                 self.metric[axis][axis] = self.delta / bend * self.delta
         self.origin, self.last_gradient, self.k = self.here.codes, gradient, 1
         direction = self.applied_to(gradient)
         self.gain = abs(self.dot(gradient, direction)) * 0.5
         self.search(direction, gradient)
-        if (self.squared_step * 2 + (16 * self.settings.eps1) ** 2) / self.delta < self.delta:
-            self.delta *= 0.5
+        self.fit_delta(self.squared_step * 0.25 + (8 * self.settings.eps1) ** 2)
 
     def applied_to(self, vector: Vector) -> Vector:
         return [self.dot(row, vector) for row in self.metric]
 
     def update(self, move: Vector, change: Vector) -> None:
-        if (bend := self.dot(move, change)) > 0:
-            expected = self.applied_to(change)
-            self.add_square(move, bend)
-            self.add_square(expected, -self.dot(expected, change))
-
-    def add_square(self, vector: Vector, divisor: Real) -> None:
-        for row, u in zip(self.metric, vector, strict=True):
-            row[:] = [u * v / divisor + cell for cell, v in zip(row, vector, strict=True)]
+        """The BFGS update, as the difference of two squares."""
+        if (bend := self.dot(move, change)) <= 0:
+            return
+        expected = self.applied_to(change)
+        total = self.dot(expected, change) + bend
+        pairs = [(m * total / bend - e, e) for m, e in zip(move, expected, strict=True)]
+        for row, (u, e) in zip(self.metric, pairs, strict=True):
+            for column, (v, f) in enumerate(pairs):
+                row[column] += (u * v - e * f) / total
 
 
 class Partan(Descent):

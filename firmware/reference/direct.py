@@ -34,7 +34,7 @@ class AbsoluteBias(Method):
             if successes > settings.ismax:
                 self.step *= 2
             self.try_step()
-        if settings.eps <= 0 and settings.z <= 0:
+        if settings.eps <= 0 and settings.z <= 0 and not settings.in_reals:
             self.here = self.lowest
         elif settings.z > 0 and self.random.byte() < nearest(settings.z * 256):
             self.here = self.measure(self.here.codes)

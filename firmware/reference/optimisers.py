@@ -11,7 +11,7 @@ from emu8080.plants import Plant, load_plant
 from firmware.reference import descent, direct
 from firmware.reference.common import Method, Reason
 from firmware.reference.numbers import REALS
-from firmware.reference.points import Grid
+from firmware.reference.points import Grid, RealGrid
 from firmware.reference.process import Converters, Formula, Gauge
 from firmware.reference.settings import Settings
 
@@ -56,8 +56,8 @@ def minimise(
     """Do what the built-in program `method` does on the default board.
 
     Three options go beyond the ROMs: `real=64` computes in double precision, `converters=False`
-    calls the plant's loss directly, and `accurate=True` takes each search to its line's minimum.
-    With the first two together, points are not rounded to DAC codes either.
+    makes the plant's loss the program's own FVALUE, and `accurate=True` takes each search to its
+    line's minimum.
     """
     if method not in _METHODS:
         raise InputError(f"there is no reference for {method}: choose from {', '.join(_METHODS)}")
@@ -66,14 +66,11 @@ def minimise(
     plant = load_plant(plant)
     if plant.lag or plant.dynamics or any(plant.drift):
         raise InputError(f"{plant.name} changes with time, and the reference has no clock")
-    is_short = method.endswith("-short") or (method, real) == ("fletcher-powell", 32)
-    chosen: dict[str, float] = {"SHORT": int(is_short), "KICK": 0}
-    if not converters:
-        chosen |= {"EPS2": plant.full_scale / 1e9, "KICK": 4 * (method != "fletcher-powell")}
-        chosen["PROBES"] = 0
-    chosen |= constants or {}
-    settings = Settings.for_plant(plant, real, dac_bits, chosen)
-    grid = Grid(plant.span, REALS[real], whole=converters or real < 64)
+    settings = Settings.of(
+        method, plant, constants or {}, real=real, dac_bits=dac_bits, converters=converters
+    )
+    in_reals = settings.in_reals or (real == 64 and not converters)
+    grid = (RealGrid if in_reals else Grid)(plant.span, REALS[real])
     gauge: Gauge = (
         Converters(plant, grid, settings, dac_bits, adc_bits, seed)
         if converters

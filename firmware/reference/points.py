@@ -36,31 +36,43 @@ def wrapped(code: float) -> float:
 
 @dataclass(frozen=True)
 class Grid:
-    """Arithmetic on codes. Unless it is `whole`, codes keep their fractions, which no ROM does."""
+    """Arithmetic on whole codes."""
 
     span: float
     real: type[Real]
-    whole: bool = True
 
     @property
     def codes_per_unit(self) -> float:
         return 0x8000 / self.span
 
     def start(self, values: Sequence[float]) -> Codes:
-        exact = (value * self.codes_per_unit for value in values)
-        return tuple(limited(math.floor(code + 0.5) if self.whole else code) for code in exact)
+        return tuple(limited(math.floor(value * self.codes_per_unit + 0.5)) for value in values)
 
     def shifted(self, code: float, length: Real) -> float:
-        step = float(length * self.codes_per_unit)
-        return limited(code + (limited(nearest(step)) if self.whole else step))
+        return limited(code + limited(nearest(float(length * self.codes_per_unit))))
 
     def distance(self, code: float, origin: float) -> Real:
-        gap = wrapped(code - origin) if self.whole else code - origin
-        return self.real(gap) * (1 / self.codes_per_unit)
+        return self.real(wrapped(code - origin)) * (1 / self.codes_per_unit)
 
     def halfway(self, one: Codes, other: Codes) -> Codes:
-        sums = (a + b for a, b in zip(one, other, strict=True))
-        return tuple(total // 2 if self.whole else total / 2 for total in sums)
+        return tuple((a + b) // 2 for a, b in zip(one, other, strict=True))
+
+
+class RealGrid(Grid):
+    """For IN_REALS. Each code is a REAL in plant units, scaled exactly, so it has a fraction."""
+
+    def start(self, values: Sequence[float]) -> Codes:
+        return tuple(self.shifted(0, self.real(value)) for value in values)
+
+    def shifted(self, code: float, length: Real) -> float:
+        end = self.real(self.span)
+        return float(max(-end, min(length + code / self.codes_per_unit, end))) * self.codes_per_unit
+
+    def distance(self, code: float, origin: float) -> Real:
+        return self.real(code / self.codes_per_unit) - origin / self.codes_per_unit
+
+    def halfway(self, one: Codes, other: Codes) -> Codes:
+        return tuple((a + b) / 2 for a, b in zip(one, other, strict=True))
 
 
 def scattered(codes: Codes) -> Codes:

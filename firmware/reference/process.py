@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from emu8080.devices import Adc, Dac, seed_word
 from emu8080.plants import Plant, Process
-from firmware.reference.numbers import REALS, Real
+from firmware.reference.numbers import Real
 from firmware.reference.points import Codes, Grid, nearest
 from firmware.reference.settings import Settings
 
@@ -36,11 +36,6 @@ class Gauge(ABC):
     @property
     def is_spent(self) -> bool:
         return 0 < self.settings.budget <= self.evaluations
-
-    @property
-    def repeats(self) -> bool:
-        """Whether points near a minimum are likely to have the very same loss."""
-        return self.settings.beta >= 1
 
     @abstractmethod
     def put(self, codes: Codes) -> tuple[float, ...]:
@@ -129,10 +124,6 @@ class Formula(Gauge):
     """A program's own FVALUE, which computes the plant's loss and rounds it once."""
 
     rejected = 1e38
-
-    @property
-    def repeats(self) -> bool:
-        return super().repeats and self.grid.real is not REALS[32]
 
     def put(self, codes: Codes) -> tuple[float, ...]:
         return _in_plant_units(self.plant, [self.grid.distance(code, 0) for code in codes])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from pathlib import Path
 
 from emu8080.host.errors import InputError, Position, clash, did_you_mean
 from hilp.check.declarations import Body, Declared
@@ -20,9 +21,16 @@ from hilp.ir.operations import LibraryOperation
 from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import Constant, Procedure, StepLabel, Variable
 from hilp.ir.types import DOUBLE
+from hilp.library import LIBRARY_FOLDER
 from hilp.syntax.sources import Parsed
 
 MAX_CALL_DEPTH = 100
+
+
+def _is_always_placed(variable: Variable) -> bool:
+    """What an INCLUDEd library file declares takes RAM only if the code uses it."""
+    is_the_librarys = Path(variable.at.file).is_relative_to(LIBRARY_FOLDER)
+    return variable.exported or variable.table is not None or not is_the_librarys
 
 
 class CheckedProgram:
@@ -51,7 +59,7 @@ class CheckedProgram:
             roots=self.roots,
             addressed=self.addressed,
             library=library,
-            variables=self.variables,
+            variables=[each for each in self.variables if _is_always_placed(each)],
             exports=self.exports,
             externals=self.externals,
             open_names=self.open_names,

@@ -21,7 +21,7 @@ _FIRST_RELEASE = {
     "methods/trial.hilp": """PROBES START X F W FW DIR LAMBDA I BEGIN LIMITED MEASURE TRY
         TRY_AT_RANDOM ACCEPT HOLD""",
     "methods/descent.hilp": """HF CENTRAL IND EPS1 EPS2 ITMAX RESTARTS KICK SHRINK G DELTA DF
-        SEARCHES_LEFT K MINIMISE GRADIENT SEARCH""",
+        SEARCHES_LEFT K MINIMISE DESCEND GRADIENT SEARCH""",
     "methods/fletcher_reeves.hilp": "GG ITERATE",
     "methods/absolute_bias.hilp": """SIGMA SIKO KNMAX KLAR ISMAX EPS Z ENDLESS DEVIATION KN IS
         ABSOLUTE_BIAS EXPLORE PURSUE""",
@@ -71,6 +71,8 @@ def _declared(lines: list[tree.Statement]) -> Iterator[str]:
                 yield from (name.name for name, _ in line.definitions)
             case tree.Variables():
                 yield from (each.name.name for each in line.declarators)
+            case tree.Globals():
+                yield from (name.name for name in line.names)
             case tree.Table() | tree.Procedure():
                 yield line.name.name
             case tree.LabelLine():

@@ -55,7 +55,7 @@ def on_the_8080(name, problem, seeds):
 def by_scipy(method, problem):
     """In doubles, with every range scaled to -1..1."""
     plant = problem.plant
-    settings = Settings.for_plant(plant, 64, BITS, {"SHORT": 0, "KICK": 0})
+    settings = Settings.of("nelder-mead", plant, {}, real=64, dac_bits=BITS)
     board = Converters(plant, Grid(plant.span, Real), settings, BITS, BITS, seed=1)
 
     def codes(x):

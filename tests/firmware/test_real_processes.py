@@ -11,6 +11,7 @@ import hilp
 from emu8080.plants import load_plant
 from firmware.reference import minimise
 from hilp.lab import run
+from tests.support.marks import slow
 from tests.support.plants import plant_of
 from tests.support.processes import SOLVED, own_problems
 
@@ -36,7 +37,9 @@ def test_the_share_solved_and_its_cost(name):
     assert median(each.evaluations for _, each in results) <= conversions
 
 
-@pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.parametrize(
+    "name", ["absolute-bias", "nelder-mead", slow("fletcher-reeves"), slow("fletcher-powell")]
+)
 def test_it_maximises_within_a_budget_and_a_longest_move(name):
     hill = plant_of(lambda x: 25 - (x[0] - 0.4) ** 2 - 2 * (x[1] + 0.3) ** 2, (-1, 1))
     result = run(name, plant=hill, constants={"MAXIMISE": 1, "BUDGET": 120, "MAX_MOVE": 0.3})
@@ -58,7 +61,7 @@ def test_a_limit_does_not_stop_the_simplex_short(start, optimum, constants):
     assert result.x == minimise("nelder-mead", bowl, constants=constants).x
 
 
-@pytest.mark.parametrize(("name", "budget"), [("nelder-mead", 1), ("fletcher-powell", 9)])
+@pytest.mark.parametrize(("name", "budget"), [("nelder-mead", 1), slow("fletcher-powell", 9)])
 def test_a_spent_budget_leaves_the_best_point_and_a_warning(name, budget):
     result = run(name, plant="rosenbrock", constants={"BUDGET": budget})
     assert (result.reason, result.evaluations) == ("budget", budget)
@@ -78,13 +81,16 @@ def test_a_run_that_starts_at_the_minimum_says_so_quietly():
     assert (result.reason, result.warnings) == ("no-gain", ())
 
 
-@pytest.mark.parametrize("name", ["nelder-mead", "fletcher-powell"])
-def test_an_own_fvalue_replaces_the_converters(name):
+@pytest.mark.parametrize(
+    ("name", "constants"),
+    [("nelder-mead", {}), ("fletcher-powell", {"MAX_MOVE": 0.5, "BUDGET": 100})],
+)
+def test_an_own_fvalue_replaces_the_converters(name, constants):
     own = hilp.Source(
         "own.hilp",
         "GLOBAL FVALUE\nPROC FVALUE(REAL X[]) REAL\n"
         "RETURN (X[0]-0.5)*(X[0]-0.5)+(X[1]+1.0)*(X[1]+1.0)\nENDPROC\nFINISH",
     )
-    result = run(name, own, plant="rosenbrock")
+    result = run(name, own, plant="rosenbrock", constants=constants)
     assert result.evaluations == 0
     assert result.x == pytest.approx((0.5, -1), abs=0.02)

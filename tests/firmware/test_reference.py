@@ -9,6 +9,7 @@ import pytest
 from emu8080.host.errors import InputError
 from emu8080.plants import Plant, load_plant
 from firmware.reference.optimisers import minimise
+from tests.support.marks import slow
 from tests.support.plants import BEALE_STARTS, GIBSON_STARTS
 
 HILL_CLIMBERS = [
@@ -100,7 +101,9 @@ def test_accurate_searches_solve_beale(method, constants, start):
 
 
 @pytest.mark.parametrize(("method", "constants"), HILL_CLIMBERS)
-@pytest.mark.parametrize("start", GIBSON_STARTS)
+@pytest.mark.parametrize(
+    "start", [GIBSON_STARTS[2], *map(slow, GIBSON_STARTS[:2] + GIBSON_STARTS[3:])]
+)
 def test_accurate_searches_tune_gibson(method, constants, start):
     searches = accurate_searches("gibson", start, 50, method, constants, 0.018712)
     assert searches <= (150 if method == "steepest-descent" else 25)

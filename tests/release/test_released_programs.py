@@ -7,9 +7,11 @@ from click.testing import CliRunner
 
 import hilp
 from emu8080.host.errors import InputError
+from firmware.reference import minimise
 from hilp.cli import main
 from hilp.lab import run
 from tests.release.surface import FILES
+from tests.support.marks import slow
 from tests.support.plants import plant_of
 
 BOTH_METHODS = hilp.Source(
@@ -47,11 +49,13 @@ def own_method(declarations, iteration, common="trial"):
 @pytest.mark.parametrize(
     ("sources", "constants"),
     [
-        ([BOTH_METHODS], {"INPUTS": 4}),
         ([BOTH_METHODS], FILTERED),
-        ([BOTH_METHODS, OWN_FVALUE], {}),
-        (["optimisers"], FILTERED),
-        ([FILES / "partan.hilp"], FILTERED),
+        ([FILES / "partan.hilp"], {"VARIANT": 2, "INPUTS": 4, "KICK": 4, **FILTERED}),
+        slow([BOTH_METHODS], {"INPUTS": 4}),
+        slow([BOTH_METHODS, OWN_FVALUE], {}),
+        slow(["optimisers", OWN_FVALUE], {}),
+        slow(["optimisers"], {"KICK": 8, **FILTERED}),
+        slow(["optimisers"], {"KICK": 8, "INPUTS": 4, "Z": 0.3, "EPS": 0.02, "EPS2": 1e-6}),
     ],
 )
 def test_what_fitted_the_rom_in_real32_still_does(sources, constants):
@@ -66,8 +70,8 @@ def test_a_programs_own_names_hide_those_that_the_library_has_gained():
         "ENDFOR\nCALL SEARCH",
     )
     result = run(source, plant="quartic")
-    built_in = run("steepest-descent", plant="quartic")
-    assert [each.x for each in result.conversions] == [each.x for each in built_in.conversions]
+    built_in = minimise("steepest-descent", "quartic")
+    assert [(each.channel, each.value) for each in result.writes] == list(built_in.writes)
     assert not result.warnings
 
 
@@ -93,6 +97,46 @@ def test_a_method_that_works_on_the_reals_converges(iteration):
     plant = plant_of(lambda x: (x[0] - 0.5) ** 2 + 2 * (x[1] + 0.25) ** 2, (-1, 1))
     result = run(own_method("", iteration), plant=plant, constants={"RESTARTS": 0})
     assert result.x == pytest.approx((0.5, -0.25), abs=0.05)
+
+
+def test_descents_from_points_of_the_programs_own_each_find_their_own_minimum():
+    source = hilp.Source(
+        "two_starts.hilp",
+        """CONST SHORT=0
+        INCLUDE "methods/trial.hilp"
+        INCLUDE "methods/fletcher_reeves.hilp"
+        PROC DESCEND_FROM(REAL PLACE)
+          W[0]=PLACE
+          FW=FVALUE(W)
+          CALL ACCEPT
+          DELTA=HF
+          SEARCHES_LEFT=50
+          CALL DESCEND
+          OUTPUT(0)=BYTE(X[0]*10.0+20.0)
+        ENDPROC
+        CALL BEGIN
+        CALL DESCEND_FROM(-1.3)
+        CALL DESCEND_FROM(1.3)
+        FINISH""",
+    )
+    wells = plant_of(lambda x: min((x[0] + 1) ** 2, (x[0] - 1) ** 2 + 0.1), [0])
+    assert list(map(ord, run(source, plant=wells).console)) == [10, 30]
+
+
+def test_two_units_may_each_include_the_library_and_import_a_newer_name():
+    unit = (
+        'GLOBAL {0},SHIFT\nINCLUDE "methods/trial.hilp"\n'
+        "PROC {0}\nCALL BEGIN\nCALL SHIFT\nENDPROC\nFINISH\n"
+    )
+    rest = "GLOBAL ONE,TWO,SHIFT\nPROC SHIFT\nOUTPUT(0)='s'\nENDPROC\nCALL ONE\nCALL TWO\nFINISH"
+    source = hilp.Source("units.hilp", unit.format("ONE") + unit.format("TWO") + rest)
+    assert run(source, plant="quartic").console == "ss"
+
+
+def test_an_own_fvalue_that_reads_the_adc_finds_its_way_out_of_saturation():
+    plant = plant_of(lambda x: 100 * (x[0] + 1) ** 2 + 100 * (x[1] - 0.5) ** 2, (1.5, -1.5))
+    result = run("absolute-bias", OWN_FVALUE, plant=plant, constants={"KNMAX": 20})
+    assert result.x == pytest.approx((-1, 0.5), abs=0.03)
 
 
 def test_an_own_write_dacs_gets_the_final_point():

@@ -15,6 +15,7 @@ from hilp.cli import main
 from hilp.lab.compare import built_in as compare_built_in
 from hilp.lab.compare.built_in import PROGRAMS, absolute_bias
 from hilp.toolchain import build
+from tests.support.marks import slow
 
 REAL16 = FORMATS[16]
 THESIS = {"FORTRAN fragment": 171, "FLOAT and IFIX": 153, "Bubble sort": 45}
@@ -61,9 +62,9 @@ def test_both_sides_of_the_firmware_count_the_same_procedures(comparisons):
 @pytest.mark.parametrize(
     ("file", "change"),
     [
-        ("fragment.plm", ("ITERATION = 0", "ITERATION = 1")),
+        slow("fragment.plm", ("ITERATION = 0", "ITERATION = 1")),
         ("conversions_low.hilp", ("E=17", "E=16")),
-        ("sort_top.hilp", ("I=1 TO", "I=2 TO")),
+        slow("sort_top.hilp", ("I=1 TO", "I=2 TO")),
     ],
 )
 def test_a_wrong_version_is_caught(file, change, tmp_path, monkeypatch):
@@ -76,14 +77,10 @@ def test_a_wrong_version_is_caught(file, change, tmp_path, monkeypatch):
     assert {fault.position.file for fault in found.faults} == {str(folder / file)}
 
 
-@pytest.mark.parametrize(
-    "loss",
-    [
-        pytest.param(lambda x: 400 * ((x[0] - 1) ** 2 + (x[1] + 1) ** 2), id="saturated at first"),
-        pytest.param(lambda x: (x[0] - 3) ** 2 + (x[1] + 3) ** 2, id="minimum out of range"),
-    ],
-)
-def test_the_two_firmwares_stay_alike_where_rosenbrock_does_not_lead(loss):
+def test_the_two_firmwares_stay_alike_where_rosenbrock_does_not_lead():
+    def loss(x):  # the ADC is saturated at first, and the minimum is out of range
+        return 8 * ((x[0] - 2.5) ** 2 + (x[1] + 2.5) ** 2)
+
     found = absolute_bias(replace(load_plant("rosenbrock"), loss=loss), seed=2)
     assert found.same, "\n".join(map(str, found.faults))
 
