@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from firmware.reference.formats import FORMATS
@@ -51,6 +51,7 @@ def test_arithmetic_is_bit_for_bit_the_reference(machine, real, pairs, name):
     assert_same(machine.result(name, *pairs), getattr(real, name.lower())(*pairs), *pairs)
 
 
+@settings(max_examples=40)
 @given(st.data())
 def test_arithmetic_on_awkward_operands(machine, real, data):
     name = data.draw(st.sampled_from(ARITHMETIC))

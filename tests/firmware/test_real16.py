@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import hilp
 from emu8080 import Cpu
 from tests.prove_real16 import OPERATIONS, prove
+from tests.support.hilp import sampled
 from tests.support.reals import PATTERNS, REAL16_EDGES, every_real16, real16_pairs
 from tests.support.routines import VERSIONS, assert_same, mean_states
 
@@ -47,8 +48,9 @@ def test_mean_states(cpu, name, distances, limit):
 
 
 @pytest.mark.parametrize("name", OPERATIONS)
-def test_every_pair_of_mantissas_at_the_boundary_exponents(cpu, name):
-    x, y = real16_pairs([*product(REAL16_EDGES, repeat=2), *NEAR])
+@pytest.mark.parametrize("part", sampled(range(3), every=3))
+def test_every_pair_of_mantissas_at_the_boundary_exponents(cpu, name, part):
+    x, y = real16_pairs([*product(REAL16_EDGES, repeat=2), *NEAR][part::3])
     (got,) = cpu.call_many(name, {"bc": x, "de": y}, ["de"])
     assert_same(got, OPERATIONS[name](x, y), x, y)
 

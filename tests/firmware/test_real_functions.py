@@ -13,10 +13,12 @@ LAST_PLACES = {
 }
 PHASE_ERROR = {16: 2.0**-18, 32: 2.0**-57}  # SIN and COS may be off by this much more, times |x|
 BUILDS = [
-    (16, True),
+    (16, "speed"),
     (32, True),
-    *((bits, "speed") for bits in FORMATS),
-    *(pytest.param((bits, False), marks=pytest.mark.slow) for bits in FORMATS),
+    *(
+        pytest.param(build, marks=pytest.mark.slow)
+        for build in [(16, False), (16, True), (32, False), (32, "speed")]
+    ),
 ]
 COUNTS = [3000, pytest.param(300_000, marks=pytest.mark.slow)]
 

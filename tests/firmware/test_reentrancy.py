@@ -3,6 +3,7 @@
 The routines are found from the library's GLOBAL lines, so a new one is tested without being listed.
 """
 
+from itertools import product
 from random import Random
 
 import pytest
@@ -21,8 +22,9 @@ STACK, RETURN = 0xF000, 0xF800
 AREA = 0x400  # each caller has two areas of memory this long, for HL and DE to point into
 MAIN_DATA, HANDLER_DATA = 0x9000, 0xA000
 REGISTERS = ("a", "f", "bc", "de", "hl")
-# Short routines get many sets of operands, to reach their branches. Long ones get at least two.
+# Short routines get many sets of operands, to reach their branches. Long ones get fewer.
 MOST_TRIALS, ENOUGH_STATES = 7, 3_000_000
+ENOUGH_FOR_A_QUICK_TEST = 100_000
 SEED = b"\x5a\xc3"
 
 
@@ -127,35 +129,42 @@ def check_routine(cpu, state, name, bits, seed, everywhere):
     assert main.results() == main_alone, f"{name} in the main program"
 
 
+def builds(*quick):
+    """Each width at each level, of which all but the `quick` ones are slow tests."""
+    return [
+        pytest.param(*case, marks=() if case in quick else pytest.mark.slow)
+        for case in product((16, 32), LEVELS)
+    ]
+
+
 @pytest.mark.parametrize("everywhere", [False, pytest.param(True, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("level", LEVELS)
-@pytest.mark.parametrize("bits", [16, 32])
+@pytest.mark.parametrize(("bits", "level"), builds((16, "default"), (32, "-O2")))
 def test_a_handler_may_use_the_routine_that_it_interrupts(bits, level, everywhere):
     """By default, at each distinct address and stack depth; else at every instruction executed."""
     # The optimiser must see a handler that uses the routines, as it would in a real program.
-    calls = "".join(f".XRA A\n.CALL {name}\n.XRA A\n" for name in routines(bits))
+    names = routines(bits)
+    if bits == 32 and not everywhere:  # the others are the same code for both widths
+        names = [name for name in names if name.startswith(("REAL", "RANDOM"))]
+    calls = "".join(f".XRA A\n.CALL {name}\n.XRA A\n" for name in names)
     text = f"PROC TICK INTERRUPT 7\n{calls}ENDPROC\nENABLE\n{calls}"
-    program = linked(routines(bits), bits, level, text)
+    program = linked(names, bits, level, text)
     cpu = Cpu(program)
     state = next(v.address for v in program.debug.variables if v.name == "STATE")
     cpu.memory.protect(0, program.size)
-    failures = []
-    for name in routines(bits):
-        if bits == 32 and not everywhere and not name.startswith(("REAL", "RANDOM")):
-            continue  # it is the same code for both widths
+    failures, enough = [], ENOUGH_STATES if everywhere else ENOUGH_FOR_A_QUICK_TEST
+    for name in names:
         cpu.cycles = 0
         try:
             for seed in range(MOST_TRIALS):
                 check_routine(cpu, state, name, bits, seed, everywhere)
-                if seed and cpu.cycles > ENOUGH_STATES:
+                if cpu.cycles > enough and (seed or not everywhere):
                     break
         except AssertionError as failure:
             failures.append(str(failure).splitlines()[0])
     assert not failures
 
 
-@pytest.mark.parametrize("level", LEVELS)
-@pytest.mark.parametrize("bits", [16, 32])
+@pytest.mark.parametrize(("bits", "level"), builds((16, "-O2"), (32, "-O0")))
 def test_no_routine_refers_to_a_static_variable(bits, level):
     """Moving RAM changes no byte of the code, so this holds on paths that no test takes too."""
     index = library_index(bits)

@@ -6,7 +6,7 @@ import pytest
 
 from hilp import plans
 from hilp.library import fast_routines, library_index
-from tests.support.hilp import run
+from tests.support.hilp import run, sampled
 
 EVERY_OPERATION = """
     REAL X,Y,R[10]
@@ -25,7 +25,7 @@ def test_every_fast_routine_has_a_small_one(bits):
     assert fast_routines(bits) <= set(library_index(bits))
 
 
-@pytest.mark.parametrize("bits", [16, 32])
+@pytest.mark.parametrize("bits", sampled([32, 16], every=2))
 def test_any_mixture_gives_the_same_results(bits, monkeypatch):
     names = sorted(fast_routines(bits))
     half = frozenset(Random(bits).sample(names, len(names) // 2))

@@ -4,7 +4,8 @@ import pytest
 from scipy import signal
 
 from tests.support import biquad
-from tests.support.numbers import LEVELS, Formula, operands
+from tests.support.hilp import at_each_level
+from tests.support.numbers import Formula, operands
 
 SAMPLES = [*biquad.noise(150), *[32767] * 40, *[-32768] * 40, *[-32768, 32767] * 20, *[-1, 0] * 20]
 FILTERS = {
@@ -14,9 +15,7 @@ FILTERS = {
 }
 
 
-@pytest.mark.parametrize("optimise", LEVELS)
-@pytest.mark.parametrize("source", biquad.SOURCES)
-@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize(("source", "name", "optimise"), at_each_level(biquad.SOURCES, FILTERS))
 def test_it_equals_the_model_bit_for_bit(name, source, optimise):
     text = biquad.with_coefficients(biquad.SOURCES[source], FILTERS[name])
     compiled = biquad.Biquad(text, optimise)

@@ -8,7 +8,7 @@ import pytest
 from emu8080 import Cpu
 from firmware.reference.formats import FORMATS
 from hilp import build, compile_modules
-from tests.support.hilp import faults, printed, source, warnings
+from tests.support.hilp import at_each_level, faults, printed, source, warnings
 
 
 def each_printed(type_, size, patterns, **options):
@@ -54,24 +54,28 @@ def test_integers_are_printed_without_padding(type_, size):
     assert each_printed(f"S{type_}", size, values) == [str(signed(v, size)) for v in values]
 
 
-@pytest.mark.parametrize("type_", ["Q1.7", "Q4.4", "Q8.8", "Q1.15", "Q16.0", "Q16.16", "Q1.31"])
-def test_fixed_point_reads_back_exactly(type_):
+FORMAT_NAMES = ["Q1.7", "Q4.4", "Q8.8", "Q1.15", "Q16.0", "Q16.16", "Q1.31"]
+
+
+@pytest.mark.parametrize(("type_", "level"), at_each_level(FORMAT_NAMES))
+def test_fixed_point_reads_back_exactly(type_, level):
     whole, places = map(int, type_[1:].split("."))
     size = (whole + places) // 8
     values = patterns(size, 100)
-    for pattern, text in zip(values, each_printed(type_, size, values), strict=True):
+    texts = each_printed(type_, size, values, levels=[level])
+    for pattern, text in zip(values, texts, strict=True):
         assert abs(Fraction(text) * 2**places - signed(pattern, size)) < Fraction(1, 2), text
 
 
-@pytest.mark.parametrize("bits", [16, 32])
-def test_reals_read_back_exactly(bits):
+@pytest.mark.parametrize(("bits", "level"), at_each_level([16, 32]))
+def test_reals_read_back_exactly(bits, level):
     real, random = FORMATS[bits], Random(bits)
     numbers = [Fraction(2) ** n for n in range(-125, 127, 7)] + [
         Fraction(10) ** n for n in range(-37, 39)
     ]
     numbers += [random.uniform(-1, 1) * 2 ** random.randint(-120, 127) for _ in range(200)]
     values = [real.encode(number) for number in (0, 1e99, -1e99, *numbers)]
-    texts = each_printed("REAL", bits // 8, values, real=bits)
+    texts = each_printed("REAL", bits // 8, values, real=bits, levels=[level])
     assert [real.encode(Fraction(text)) for text in texts] == values
 
 
@@ -106,7 +110,7 @@ def test_text_characters_and_line_ends():
 
 def test_an_expression_gets_room_for_its_value():
     text = 'BYTE U,V | Q1.15 X | U=1 | V=200 | X=0.5 | PRINT U-V," ",V*V-U," ",X*200,(" "),(X+X+X)'
-    assert printed(text) == "-199 39999 100.0 1.5"
+    assert printed(text, levels=[False]) == "-199 39999 100.0 1.5"
 
 
 def test_no_function_or_difference_is_printed_saturated_or_wrapped():
@@ -114,7 +118,7 @@ def test_no_function_or_difference_is_printed_saturated_or_wrapped():
         Q1.7 X | Q1.31 Y | BYTE U | X=-1 | Y=0.75 | U=3
         PRINT ABS(X)," ",COS(X-X)," ",ATAN2(0,X)," ",MIN(X,0)," ",Y+Y," ",Y*200," ",(U-4)*2
     """
-    assert printed(text) == "1.0 1.0 3.14 -1.0 1.5 150.0 -2"
+    assert printed(text, levels=[False]) == "1.0 1.0 3.14 -1.0 1.5 150.0 -2"
 
 
 def test_a_semicolon_between_items_gets_a_warning():
@@ -182,7 +186,7 @@ def test_a_number_is_asked_for_until_it_fits():
 def test_a_number_that_is_too_long_for_the_line_is_not_cut_short():
     keys = b"0" * 14 + b"123\r" + b"0" * 22 + b"45\r6\r"
     text = "SWORD X,Y | X=READ_NUMBER() | Y=READ_NUMBER() | PRINT X,Y"
-    assert printed(text, keys).endswith("\n1236")
+    assert printed(text, keys, levels=[False]).endswith("\n1236")
 
 
 def test_an_array_of_words_is_not_text():

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from hilp import InputError
-from tests.support.hilp import results, run, warnings
+from tests.support.hilp import results, run, sampled, warnings
 
 RANGES = {
     "BYTE": range(256),
@@ -36,9 +36,10 @@ def outcome(text):
     return None if ran.program.warnings else ran["R"]
 
 
-def test_a_constant_acts_as_a_variable_of_its_value():
-    chance, compared = random.Random(12), 0
-    cases = list(itertools.product(STATEMENTS, RANGES)) * 3
+@pytest.mark.parametrize("seed", sampled(range(12, 16), every=4))
+def test_a_constant_acts_as_a_variable_of_its_value(seed):
+    chance, compared = random.Random(seed), 0
+    cases = list(itertools.product(STATEMENTS, RANGES))
     for statement, type_ in cases:
         x, k = chance.choice([v for v in EDGES if v in RANGES[type_]]), chance.choice(EDGES)
         holder = next(name for name in (type_, *RANGES) if k in RANGES[name])

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from tests.support.numbers import LEVELS, Format, Formula, operands
+from tests.support.hilp import LEVELS
+from tests.support.numbers import Format, Formula, operands
 
 SINE_ERROR = {16: 2**-14, 32: 2**-27}
 ARCTANGENT_ERROR = {16: 2**-15, 32: 2**-27}

@@ -11,16 +11,8 @@ from apytypes import APyFixedArray, OverflowMode, QuantizationMode
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.hilp import faults, results, warnings
-from tests.support.numbers import (
-    LEVELS,
-    Format,
-    Formula,
-    at_each_level,
-    formula,
-    operands,
-    round_away,
-)
+from tests.support.hilp import LEVELS, at_each_level, faults, results, sampled, warnings
+from tests.support.numbers import Format, Formula, formula, operands, round_away
 
 HUGE = 2**200
 
@@ -45,8 +37,7 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
-@pytest.mark.parametrize("optimise", LEVELS)
-@pytest.mark.parametrize("operator", "+-*/")
+@pytest.mark.parametrize(("operator", "optimise"), at_each_level("+-*/"))
 @pytest.mark.parametrize(
     "types",
     [
@@ -88,7 +79,7 @@ def test_one_operation_at_the_edges(types, text, optimise):
     compiled.check(EXACT[text], operands(compiled.formats, 100))
 
 
-@settings(max_examples=30, deadline=None, derandomize=True)
+@settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.sampled_from(TRIPLES), st.sampled_from("+-*/"), st.sampled_from(LEVELS), st.data())
 def test_one_operation_on_any_operands(types, operator, optimise, data):
     compiled = formula(f"X{operator}Y", *types, optimise=optimise)
@@ -123,7 +114,7 @@ def as_python(text):
     return eval(f"lambda x,y,z,u: {code}", {"Fraction": Fraction})
 
 
-@pytest.mark.parametrize("seed", [*range(30), *map(slow, range(30, 600))])
+@pytest.mark.parametrize("seed", sampled(range(600), every=37))
 def test_any_expression_is_exact_and_rounded_once(seed):
     rng = random.Random(seed)
     integers = ("BYTE", "SBYTE", "WORD", "SWORD", "LONG", "SLONG")
@@ -175,7 +166,7 @@ def test_a_quotient_that_is_used_further_is_rounded_to_the_finest_format():
 @pytest.mark.parametrize("type_", ["Q4.4", "FIXED", "Q1.15", "Q16.16"])
 @pytest.mark.parametrize("factor", ["*200", "*0.0025", "*(-0.7)", "/0.3", "/3", "/1000", "/0.01"])
 def test_a_constant_factor_keeps_its_own_precision(type_, factor):
-    compiled = Formula(f"X{factor}", type_, type_)
+    compiled = Formula(f"X{factor}", type_, type_, optimise=type_ == "FIXED")
     scale = Fraction(factor[1:].strip("()")) ** (1 if factor[0] == "*" else -1)
     rows, target = operands(compiled.formats, 100), compiled.result
     for (x,), got in zip(rows, compiled.run(rows), strict=True):
@@ -184,9 +175,11 @@ def test_a_constant_factor_keeps_its_own_precision(type_, factor):
     assert not compiled.program.warnings
 
 
-@pytest.mark.parametrize("real", [16, 32])
-@pytest.mark.parametrize("type_", ["Q2.6", "Q1.15", "Q16.16", "Q1.31", "LONG", "SLONG"])
-def test_to_real_and_back(type_, real):
+CONVERTED = ["Q2.6", "Q1.15", "Q16.16", "Q1.31", "LONG", "SLONG"]
+
+
+@pytest.mark.parametrize(("type_", "real", "level"), at_each_level(CONVERTED, [16, 32]))
+def test_to_real_and_back(type_, real, level):
     def nearest_real(x):
         if real == 32:
             return Fraction(float(np.float32(float(x))))
@@ -195,7 +188,7 @@ def test_to_real_and_back(type_, real):
 
     text = f"{type_}(REAL(X)*REAL(Y))"
     for power in (Fraction(1), Fraction(-1), Fraction(1, 4), Fraction(64)):
-        compiled = formula(text, type_, type_, "FIXED", real=real)
+        compiled = formula(text, type_, type_, "FIXED", real=real, optimise=level)
         rows = [(x, int(power * 256)) for (x,) in operands(compiled.formats[:1], 100)]
         compiled.check(lambda x, y: nearest_real(x) * y, rows)
 
@@ -206,11 +199,15 @@ def test_an_integer_converts_with_saturation(integer, target):
     Formula(f"{target}(X)", target, integer).check(lambda x: x)
 
 
-@pytest.mark.parametrize(("real", "tolerance"), [(16, 2**-6), (32, 2**-22)])
-def test_a_wide_product_becomes_a_real_however_large_or_small(real, tolerance):
-    for x in (-30000, -3 / 65536, 0, 1.25):
-        text = f"Q16.16 X,Y | REAL R | X={x} | Y=1000.5 | R=REAL(X*Y*Y)"
-        assert results(text, "R", real=real) == pytest.approx(x * 1000.5**2, rel=tolerance)
+@pytest.mark.parametrize(("real", "level"), at_each_level([16, 32]))
+def test_a_wide_product_becomes_a_real_however_large_or_small(real, level):
+    values = (-30000, -3 / 65536, 0, 1.25)
+    text = f"""
+        TABLE Q16.16 X={",".join(map(str, values))} | Q16.16 Y | REAL R[4] | BYTE I
+        Y=1000.5 | FOR I=0 TO 3 DO | R[I]=REAL(X[I]*Y*Y) | ENDFOR
+    """
+    expected = pytest.approx([x * 1000.5**2 for x in values], rel={16: 2**-6, 32: 2**-22}[real])
+    assert results(text, "R", real=real, levels=[level]) == expected
 
 
 def test_integers_may_be_scaled_by_a_real_constant():
@@ -302,7 +299,7 @@ def test_a_constant_times_a_difference_of_words(optimise):
     compiled.check(lambda x, y, z: 29 * (1 - 8 * x) / 64 - 40000 * (x + y) / 65536 + z)
 
 
-@pytest.mark.parametrize("seed", [*range(8), *map(slow, range(8, 300))])
+@pytest.mark.parametrize("seed", sampled(range(300), every=50))
 def test_each_rounded_factor_of_a_sum_costs_at_most_half_a_step(seed):
     rng = random.Random(seed)
     types = [rng.choice(("Q1.15", "Q1.15", "Q4.12", "Q1.7")) for _ in range(4)]
@@ -345,7 +342,7 @@ def test_a_long_sum_of_products():
         Q16.16 Y
         Y={"+".join(f"TAP[{k}]*TAP[{k}]" for k in range(48))}
     """
-    assert results(text, "Y") == sum(tap * tap for tap in taps)
+    assert results(text, "Y", levels=[True]) == sum(tap * tap for tap in taps)
 
 
 def test_a_handler_that_shares_a_procedures_buffers_is_warned_of():

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from hilp import Source, build
-from tests.support.hilp import printed, results
+from tests.support.hilp import at_each_level, printed, results
 
 PAGES = [
     Path(__file__).parents[2] / "docs" / page
@@ -16,12 +16,13 @@ TEXT = "".join(page.read_text("utf-8") for page in PAGES)
 EXAMPLES = re.findall(r"```hilp\n(.*?)```", TEXT, re.DOTALL)
 
 
-@pytest.mark.parametrize("example", EXAMPLES, ids=range(len(EXAMPLES)))
-def test_example(example):
-    assert build(Source("example.hilp", example)).warnings == ()
+@pytest.mark.parametrize(("number", "level"), at_each_level(range(len(EXAMPLES))))
+def test_example(number, level):
+    example = EXAMPLES[number]
+    assert build(Source("example.hilp", example), optimise=level).warnings == ()
     program, says, shown = example.partition("; port 1:")
     if says:
-        assert results(program) == [int(value) for value in shown.split()]
+        assert results(program, levels=[level]) == [int(value) for value in shown.split()]
     program, says, shown = example.partition("; prints: ")
     if says:
-        assert printed(program) == shown.rstrip()
+        assert printed(program, levels=[level]) == shown.rstrip()

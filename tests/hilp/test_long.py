@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import pytest
 
-from tests.support.hilp import faults, results
-from tests.support.numbers import LEVELS, Format, Formula, at_each_level, operands
+from tests.support.hilp import LEVELS, at_each_level, faults, results
+from tests.support.numbers import Format, Formula, operands
 
 
 def divide(x, y):

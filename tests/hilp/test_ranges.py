@@ -12,6 +12,7 @@ from hilp import InputError, Source, build
 from hilp.lab import run
 from tests.support import hilp_model as model
 from tests.support.commands import run_hilp
+from tests.support.hilp import at_each_level, sampled
 
 LEVELS = [False, True, "speed"]
 every_level = pytest.mark.parametrize("level", LEVELS)
@@ -84,7 +85,7 @@ class Generated:
             self.faults[line, "saturated" if model.is_fixed(kind) else "wrapped"] += 1
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", sampled(range(24), every=4))
 def test_generated_programs_report_what_the_model_finds(seed):
     case = Generated(seed)
     found = measured(case.source, LEVELS[seed % 3])
@@ -115,8 +116,7 @@ def test_intended_wraps_are_not_reported(level):
     assert not found.lines and extremes(found)["I"] == (0, 255)
 
 
-@every_level
-@pytest.mark.parametrize("real", [16, 32])
+@pytest.mark.parametrize(("real", "level"), at_each_level([16, 32]))
 def test_conversions_calls_and_conditions_overflow_on_their_own_lines(level, real):
     text = """REAL R|BYTE N|Q1.15 X|FIXED F|SWORD S
     PROC TWICE(SWORD V) SWORD|RETURN V+V|ENDPROC|PROC KEEP(Q1.15 P,BYTE Q)|ENDPROC
@@ -156,7 +156,8 @@ def test_values_that_only_the_library_knows_are_read_from_the_machine(level):
     assert extremes(found)["LINE"] == (ord("a"), ord("z"))
 
 
-@pytest.mark.parametrize("level", [True, pytest.param("speed", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("level", [True, "speed"])
 def test_a_controller_with_a_busy_command_line_is_followed_to_its_end(level):
     examples = Path(__file__).parents[2] / "docs" / "examples"
     settings = {"board": examples / "rom4k.toml", "plant": "motor", "optimise": level}
@@ -172,8 +173,9 @@ OUTPUT(TIMER_MODE_PORT)=TIMER_PERIODIC|ENABLE
 WHILE SEEN<40 DO|WHILE TICKS=SEEN DO|{}|ENDWHILE|SEEN=SEEN+1|SUM=SUM+100|ENDWHILE|DISABLE"""
 
 
-@every_level
-@pytest.mark.parametrize("waiting", ["", ".HLT", "WORK=INPUT(SWITCH_PORT)"])
+@pytest.mark.parametrize(
+    ("waiting", "level"), at_each_level([".HLT", "", "WORK=INPUT(SWITCH_PORT)"])
+)
 def test_a_program_that_waits_for_interrupts_is_measured_to_its_end(level, waiting):
     found = measured(TIMED.format(waiting), level)
     assert found.note is None and extremes(found)["TICKS"] == (0, 40)

@@ -5,26 +5,23 @@ import math
 import pytest
 
 from hilp import build
-from tests.support.hilp import faults, results, source
+from tests.support.hilp import at_each_level, faults, results, source
 
 TOLERANCE = {16: 0.03, 32: 1e-6}
 EXACT = {"SIN": math.sin, "COS": math.cos, "LOG": math.log, "ATAN2": math.atan2}
+FORMULAS = [
+    "SIN(Y)*COS(X)+LOG(Y)",
+    "ATAN2(Y,X)",
+    "ATAN2(Y,X+X)",  # only the first argument lies in memory
+    "ATAN2(X*Y,Y-X)",
+    "ATAN2(-1,X)",
+    "SIN(1/2)+ATAN2(1,-2)*LOG(10)-COS(0)",
+]
 
 
-@pytest.mark.parametrize("bits", TOLERANCE)
-@pytest.mark.parametrize(
-    "formula",
-    [
-        "SIN(Y)*COS(X)+LOG(Y)",
-        "ATAN2(Y,X)",
-        "ATAN2(Y,X+X)",  # only the first argument lies in memory
-        "ATAN2(X*Y,Y-X)",
-        "ATAN2(-1,X)",
-        "SIN(1/2)+ATAN2(1,-2)*LOG(10)-COS(0)",
-    ],
-)
-def test_formulas(formula, bits):
-    got = results(f"REAL X,Y,Z | X=-0.75 | Y=2.5 | Z={formula}", "Z", real=bits)
+@pytest.mark.parametrize(("formula", "bits", "level"), at_each_level(FORMULAS, TOLERANCE))
+def test_formulas(formula, bits, level):
+    got = results(f"REAL X,Y,Z | X=-0.75 | Y=2.5 | Z={formula}", "Z", real=bits, levels=[level])
     assert got == pytest.approx(eval(formula, EXACT | {"X": -0.75, "Y": 2.5}), rel=TOLERANCE[bits])
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from hilp import build
 from hilp.linker.listing import listing
-from tests.support.hilp import faults, printed, results, source, warnings
+from tests.support.hilp import faults, printed, results, sampled, source, warnings
 
 MOTOR = """
 RECORD GAINS
@@ -44,7 +44,7 @@ PRINT SIZE(MOTOR),"/",SIZE(M),"/",ADDRESS(M[1].K.I)-ADDRESS(M)
     assert printed(text) == "righti2 -10,97,98,0;lefte1 -10,1,2,-5;righti2 700,97,98,0;10/30/13"
 
 
-@pytest.mark.parametrize(("rows", "columns"), [(3, 5), (4, 4), (20, 13), (2, 300)])
+@pytest.mark.parametrize(("rows", "columns"), sampled([(3, 5), (4, 4), (2, 300), (20, 13)], 2))
 def test_the_last_subscript_varies_fastest(rows, columns):
     text = f"""
         WORD G[{rows},{columns}],I,J

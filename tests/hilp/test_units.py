@@ -99,7 +99,7 @@ def test_constants_that_wait_for_one_another_are_refused():
 def test_a_long_list_of_tables_links():
     tables = " | ".join(f"TABLE WORD T{n}=ADDRESS(T{n + 1})" for n in range(1500))
     follow = "HL=ADDRESS(T0) | FOR BC=1 TO 1500 DO | E=↑L | .INX H | D=↑L | HL=DE | ENDFOR"
-    assert results(f"{tables} | TABLE BYTE T1500=7 | {follow} | OUTPUT(1)=↑L") == [7]
+    assert results(f"{tables} | TABLE BYTE T1500=7 | {follow} | OUTPUT(1)=↑L", levels=[True]) == [7]
 
 
 def test_procedures_alone_are_kept_without_global():

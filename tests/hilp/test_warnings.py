@@ -10,7 +10,7 @@ from hilp import build
 from hilp.ir import steps
 from hilp.ir.nodes import Node
 from hilp.library import library_index
-from tests.support.hilp import faults, results, source, warnings
+from tests.support.hilp import faults, results, sampled, source, warnings
 
 NUMBERS = "BYTE U,V | WORD W | SWORD S | SBYTE T | REAL R | U=10 | V=20 | W=5 | S=1 | "
 
@@ -116,7 +116,7 @@ def test_a_function_may_end_in_a_table_of_jumps():
     assert "without a RETURN" in fault.message
 
 
-@pytest.mark.parametrize("real", [16, 32])
+@pytest.mark.parametrize("real", sampled([32, 16], every=2))
 def test_no_library_file_warns(real):
     names = " | ".join(f"GLOBAL {name}" for name in library_index(real))
     assert warnings(names, real=real, optimise=False) == []

@@ -1,5 +1,6 @@
 """Compiles a few lines of HILP and runs them, at each level."""
 
+import itertools
 from dataclasses import dataclass
 from textwrap import dedent
 
@@ -9,6 +10,26 @@ from emu8080 import Cpu
 from emu8080.formats import FORMATS as STORED
 from firmware.reference.formats import FORMATS
 from hilp import InputError, Program, Source, build
+
+LEVELS = (False, True, "speed")
+
+
+def sampled(cases, every):
+    """The cases as parameters, of which one in `every` is quick and the others are slow tests."""
+    return [
+        pytest.param(*case, marks=pytest.mark.slow if turn % every else ())
+        for turn, case in enumerate(each if isinstance(each, tuple) else (each,) for each in cases)
+    ]
+
+
+def at_each_level(*choices):
+    """Every combination of the choices, with a level. Each takes one level in turn by default,
+    and the other two among the slow tests."""
+    return [
+        pytest.param(*case, level, marks=() if (turn - k) % 3 == 0 else pytest.mark.slow)
+        for turn, case in enumerate(itertools.product(*choices))
+        for k, level in enumerate(LEVELS)
+    ]
 
 
 def source(text, name="test.hilp"):
@@ -46,21 +67,18 @@ def run(text, *others, **options):
     return ran
 
 
-def results(text, *names, others=(), **options):
+def results(text, *names, others=(), levels=LEVELS, **options):
     """The named variables at the end, or else what port 1 got; the same at every level."""
-    runs = [run(text, *others, optimise=optimise, **options) for optimise in (False, True, "speed")]
-    plain, small, fast = ([ran[name] for name in names] if names else ran.outputs for ran in runs)
-    assert plain == small == fast
-    return plain[0] if len(names) == 1 else plain
+    runs = [run(text, *others, optimise=level, **options) for level in levels]
+    first, *rest = ([ran[name] for name in names] if names else ran.outputs for ran in runs)
+    assert all(each == first for each in rest), (first, *rest)
+    return first[0] if len(names) == 1 else first
 
 
-LEVELS = (False, True, "speed")
-
-
-def printed(text, keys=b"", **options):
+def printed(text, keys=b"", levels=LEVELS, **options):
     """What the default board's console gets, which must be the same at every level."""
     texts = set()
-    for level in LEVELS:
+    for level in levels:
         cpu, sent, waiting = Cpu(build(source(text), optimise=level, **options)), [], iter(keys)
         cpu.on_output(0, sent.append)
         cpu.on_input(0, lambda waiting=waiting: next(waiting, 0))

@@ -6,23 +6,11 @@ from fractions import Fraction
 from functools import cache
 
 import numpy as np
-import pytest
 
 from emu8080 import Cpu
 from hilp import Source, build
 
-LEVELS = (False, True, "speed")
 _INTEGERS = {"BYTE": 8, "WORD": 16, "LONG": 32}
-
-
-def at_each_level(*choices):
-    """Every combination of the choices, with a level. Each takes one level in turn by default,
-    and the other two among the slow tests."""
-    return [
-        pytest.param(*case, level, marks=() if (turn - k) % 3 == 0 else pytest.mark.slow)
-        for turn, case in enumerate(itertools.product(*choices))
-        for k, level in enumerate(LEVELS)
-    ]
 
 
 class Format:
