@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from hilp import plans
+from hilp import speed_plan
 from hilp.library import fast_routines, library_index
 from tests.support.hilp import run, sampled
 
@@ -31,7 +31,7 @@ def test_any_mixture_gives_the_same_results(bits, monkeypatch):
     half = frozenset(Random(bits).sample(names, len(names) // 2))
     runs = []
     for chosen in (frozenset(), half, frozenset(names) - half, frozenset(names)):
-        monkeypatch.setattr(plans, "fast_routines", lambda _, chosen=chosen: chosen)
+        monkeypatch.setattr(speed_plan, "fast_routines", lambda _, chosen=chosen: chosen)
         runs.append(run(EVERY_OPERATION, real=bits, optimise="speed"))
     small, *mixed, fast = runs
     for other in (*mixed, fast):
