@@ -13,6 +13,7 @@ from hilp.code.symbolic import Instruction
 from hilp.lab.bench.overflows import lost_conversions
 from hilp.lab.bench.record import RunRecord
 from hilp.lab.bench.search_findings import examine_search
+from hilp.lab.bench.searches import as_search
 
 _LAST_PART = 0.25
 _MAX_PLACES = 5
@@ -28,10 +29,10 @@ def examine(run: RunRecord) -> Iterator[Diagnostic]:
             if plant.sensors and run.trace
             else _saturation(run, plant)
         )
-        if plant.is_controlled:
-            messages += [*saturation, *_pinned_inputs(run, plant)]
+        if (search := as_search(run)) and search.plant:
+            messages += examine_search(search, search.plant, saturation)
         else:
-            messages += examine_search(run, plant, saturation)
+            messages += [*saturation, *_pinned_inputs(run, plant)]
         messages += _unchecked_integration(run)
     messages += [*_stack_overflow(run), *run.board.warnings()]
     if preloaded := run.board.preloaded:

@@ -12,10 +12,12 @@ from matplotlib.figure import Figure
 
 from emu8080.host.errors import InputError
 from emu8080.plants import Plant, Process
+from emu8080.plants.channels import Channel
 from hilp.lab.bench.logs import measured_values
 from hilp.lab.bench.overflows import lost_conversions
 from hilp.lab.bench.record import RunRecord
 from hilp.lab.bench.scope import draw_series
+from hilp.lab.bench.searches import as_search
 from hilp.lab.bench.stop_reasons import maximises
 from hilp.lab.figures import BLUE, GREEN, GREY, RED, SERIES, new_figure, own_style, plain, tidy
 
@@ -33,11 +35,12 @@ _MOST_VECTOR_MARKS = 5000
 
 
 @own_style()
-def draw_run(run: RunRecord) -> Figure:
-    plant = run.plant
-    assert plant
+def draw_run(record: RunRecord) -> Figure:
+    run = as_search(record)
+    assert run and run.plant and record.plant
+    plant, sought = run.plant, record.plant.measured[0]
     followed = [each for each in run.signals.values() if each.kind == "variable"]
-    figure = new_figure(11, 5.6 + 0.9 * len(followed), f"{run.title}: {_outcome(run)}")
+    figure = new_figure(11, 5.6 + 0.9 * len(followed), f"{run.title}: {_outcome(run, sought)}")
     halves = figure.add_gridspec(1, 2, width_ratios=(1, 1.1))
     left, right = halves[0], halves[1]
     rows = right.subgridspec(3 + len(followed), 1).subplots(sharex=True, squeeze=False)
@@ -48,8 +51,12 @@ def draw_run(run: RunRecord) -> Figure:
         planes = _PLANES[plant.inputs]
         cells = left.subgridspec(len(planes), 1)
         for row, plane in enumerate(planes):
-            _draw_plane(figure.add_subplot(cells[row]), run, plant, plane, legend=row == 0)
+            axes = figure.add_subplot(cells[row])
+            _draw_plane(axes, run, plant, plane, legend=row == 0)
+            if plant.inputs == 1:
+                axes.set_ylabel(_label(sought))
         _draw_loss(loss, run, plant)
+        loss.set_ylabel(f"true {_label(sought)}")
     _draw_dacs(dacs, run, plant)
     _draw_adc(adc, run)
     for axes, series in zip(others, followed, strict=True):
@@ -66,16 +73,21 @@ def draw_gallery(title: str, runs: Sequence[RunRecord]) -> Figure:
     columns = figure.subplots(2, len(runs), height_ratios=(2, 1), squeeze=False).T
     for run, (path, loss) in zip(runs, columns, strict=True):
         if plant := run.plant:
+            outcome = _outcome(run, plant.measured[0])
             _draw_plane(path, run, plant, _PLANES[plant.inputs][0], legend=run is runs[0])
-            path.set_title(f"{plain(run.title)}\n{run.bytes:,} bytes, {_outcome(run)}", fontsize=10)
+            path.set_title(f"{plain(run.title)}\n{run.bytes:,} bytes, {outcome}", fontsize=10)
             _draw_loss(tidy(loss), run, plant)
             loss.set_xlabel("emulated time (s)")
     return figure
 
 
-def _outcome(run: RunRecord) -> str:
+def _label(channel: Channel) -> str:
+    return plain(f"{channel.name} ({channel.unit})" if channel.unit else channel.name)
+
+
+def _outcome(run: RunRecord, sought: Channel) -> str:
     measured = f" after {run.evaluations:,} evaluations" if run.evaluations else ""
-    return f"loss {run.loss:.5g}{measured}"
+    return f"{sought.name} {run.loss:.5g} {sought.unit}".rstrip() + measured
 
 
 def _route(run: RunRecord, plant: Plant) -> np.ndarray:
@@ -96,7 +108,7 @@ def _draw_plane(
     route = _route(run, plant)
     windows = [_window(route[:, index], *plant.ranges[index]) for index in plane]
     tried = np.array([each.x for each in run.conversions]).reshape(-1, plant.inputs)
-    axes.set(xlim=windows[0], xlabel=f"x{plane[0] + 1}")
+    axes.set(xlim=windows[0], xlabel=_label(plant.dacs[plane[0]]))
     if len(plane) == 1:
         grid = np.linspace(*windows[0], _grid_size(run, plant, 1))
         curve = np.array([_loss_at(run, plant, {0: x}) for x in grid])
@@ -106,7 +118,7 @@ def _draw_plane(
         tried = np.column_stack([tried, [each.loss for each in run.conversions]])
     else:
         _draw_contours(axes, run, plant, plane, windows)
-        axes.set(ylim=windows[1], ylabel=f"x{plane[1] + 1}")
+        axes.set(ylim=windows[1], ylabel=_label(plant.dacs[plane[1]]))
         route, tried = route[:, plane], tried[:, plane]
     axes.tick_params(labelsize=9)
     _dots(axes, tried[:, 0], tried[:, 1], "#30353b", "measured")
@@ -158,8 +170,8 @@ def _draw_contours(
     )
     if not losses.count() or losses.min() == losses.max():
         return
-    # Levels that crowd towards the bottom show a narrow valley as well as its walls.
-    height = losses - losses.min()
+    # Levels that crowd towards the best value show a narrow valley as well as its walls.
+    height = losses.max() - losses if maximises(run.program) else losses - losses.min()
     shape = np.ma.log(height + max(np.quantile(height.compressed(), 0.01), 1e-6 * height.max()))
     levels = np.linspace(shape.min(), shape.max(), 15)
     palest = levels[-1] + 0.05 * np.ptp(levels)
@@ -226,7 +238,8 @@ def _draw_dacs(axes: Axes, run: RunRecord, plant: Plant) -> None:
         values = np.array([write.value for write in writes] or [run.x[channel]])
         values = np.append(values, values[-1])
         shown = values if alike else 100 * (values - low) / (high - low)
-        axes.step(times, shown, where="post", color=SERIES[channel], lw=1, label=f"x{channel + 1}")
+        name = plain(plant.dacs[channel].name)
+        axes.step(times, shown, where="post", color=SERIES[channel], lw=1, label=name)
     axes.set_ylabel("DACs" if alike else "DACs (% of range)")
     axes.legend(
         fontsize=8, ncols=plant.inputs, loc="lower right", bbox_to_anchor=(1, 0.97), frameon=False

@@ -10,6 +10,7 @@ from emu8080.host.errors import Diagnostic
 from emu8080.host.files import StrPath, write_file
 from hilp.lab.bench import findings, logs, recordings
 from hilp.lab.bench.record import RunRecord
+from hilp.lab.bench.searches import as_search
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,5 +71,4 @@ class Run(RunRecord):
         from hilp.lab.bench.plot import draw_run
         from hilp.lab.bench.scope import draw_signals
 
-        is_search = self.plant and not self.plant.is_controlled
-        return figures.saved((draw_run if is_search else draw_signals)(self), path)
+        return figures.saved((draw_run if as_search(self) else draw_signals)(self), path)

@@ -40,7 +40,7 @@ def _shortfall(run: RunRecord, plant: Plant, better: BetterPoint) -> str:
     elif run.board.log.conversions and left < plant.full_scale / 2 ** (
         run.board.spec.adc_bits + run.board.log.conversions[-1].gain
     ):
-        remedy = "that is less than an ADC step, so narrow its range with ADC_OFFSET and FULL_SCALE"
+        remedy = "that is less than an ADC step, so narrow the ADC's range"
     else:
         remedy = "start again from there, or try another method"
     return (
