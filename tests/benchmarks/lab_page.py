@@ -2,7 +2,8 @@
 
 Times are the browser's own: from a key to the marked error, and between painted frames of the
 scope. So they are wall times, and the machine's load is printed with them. `--hour` instead runs an
-emulated hour of `motor-pi`, flat out, and gives the memory at each tenth of it.
+emulated hour of `motor-pi`, flat out, and gives the memory at each tenth of it. That takes some
+minutes, and the window is small so that they go to the run and not to painting.
 """
 
 import os
@@ -100,17 +101,18 @@ def frame_rate(tab, title, source, speed):
 
 
 def memory_through_an_hour(tab, lab):
-    tab.open("motor-pi")
+    tab.page.set_viewport_size({"width": 910, "height": 420})
     tab.choose("Speed", "flat out")
     server, browser = psutil.Process(lab.process.pid), tab.page.context.new_cdp_session(tab.page)
     for seconds in range(HOUR // 10, HOUR + 1, HOUR // 10):
         while float(tab["time"].inner_text().split()[0].replace(",", "")) < seconds:
-            tab.page.wait_for_timeout(500)
+            tab.page.wait_for_timeout(1000)
         browser.send("HeapProfiler.collectGarbage")
         heap = browser.send("Runtime.getHeapUsage")["usedSize"]
         worker = max(each.memory_info().rss for each in server.children(recursive=True))
         sizes = (f"{size / 1e6:.0f} MB" for size in (server.memory_info().rss, worker, heap))
         print("at {:,} s: server {}, the run {}, the page's heap {}".format(seconds, *sizes))
+    print(f"{tab.frames():,} frames, in {processor_time():.0f} processor seconds")
 
 
 def main():

@@ -17,7 +17,7 @@ _OFF_THE_NETWORK = [
     "--disable-component-update",
     "--disable-sync",
 ]
-PATIENCE = 30_000  # milliseconds; a busy machine is slow to start processes
+PATIENCE = 60_000  # milliseconds; a busy machine is slow to start processes
 
 
 class Lab:
@@ -26,6 +26,7 @@ class Lab:
         command = [sys.executable, "-m", "hilp", "lab", "--no-browser", "--port", "0", *arguments]
         self.process = subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True)
         self.address = self.process.stdout.readline().strip()
+        self.token = self.address.partition("token=")[2]
         self.port = urlsplit(self.address).port
 
     def __enter__(self):
@@ -33,7 +34,7 @@ class Lab:
 
     def __exit__(self, *_):
         self.process.send_signal(signal.SIGTERM)
-        self.process.communicate(timeout=20)
+        self.process.communicate(timeout=60)
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from hilp.lab.web.start_up import StartUp
 
 _LOOPBACK = "127.0.0.1"
 _USUAL_PORT = 8080
+_SECONDS_TO_RESPOND = 60.0  # NiceGUI's own limit is too short for a busy host
 _SECONDS_TO_RECONNECT = 10.0  # after which a tab's processes end, and it must load afresh
 
 
@@ -27,7 +28,7 @@ def serve(start_up: StartUp, port: int | None, announce: Callable[[str], object]
     listener, token = _listen(port), secrets.token_urlsafe(24)
     port = int(listener.getsockname()[1])
 
-    @ui.page("/")
+    @ui.page("/", response_timeout=_SECONDS_TO_RESPOND)
     async def page() -> None:
         await show_page(start_up)
 

@@ -2,15 +2,16 @@
 
 import json
 import re
+import shlex
 import signal
-import subprocess
-import sys
 import time
+from contextlib import chdir, contextmanager
 
 import psutil
 import pytest
 
 from tests.support.browser import CHROMIUM, Lab, Tab, chromium
+from tests.support.commands import run_hilp
 
 pytest.importorskip("nicegui", reason="the extra 'lab' is not installed")
 expect = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed").expect
@@ -30,30 +31,33 @@ def outputs(state, x, time):
 
 
 @pytest.fixture(scope="module")
-def browser():
+def context():
     with chromium() as browser:
-        yield browser
+        yield browser.new_context(viewport={"width": 1100, "height": 620}, reduced_motion="reduce")
 
 
-@pytest.fixture(scope="module")
-def lab(tmp_path_factory):
-    with Lab(tmp_path_factory.mktemp("lab")) as lab:
-        yield lab
-
-
-@pytest.fixture
-def context(browser):
-    with browser.new_context(viewport={"width": 1366, "height": 700}) as context:
-        yield context
+@contextmanager
+def watched_tab(context, lab):
+    """A tab whose scripts must not fail, and which must ask nothing of any other host."""
+    tab = Tab(context, lab)
+    yield tab
+    faults, own = list(tab.faults), f"http://127.0.0.1:{lab.port}/"
+    tab.page.close()
+    assert faults == []
+    assert [url for url in tab.requests if not url.removeprefix("blob:").startswith(own)] == []
 
 
 @pytest.fixture
 def tab(context, lab):
-    tab = Tab(context, lab)
-    yield tab
-    assert tab.faults == []
-    own = f"http://127.0.0.1:{lab.port}/"
-    assert [url for url in tab.requests if not url.removeprefix("blob:").startswith(own)] == []
+    with watched_tab(context, lab) as tab:
+        yield tab
+
+
+@pytest.fixture(scope="module")
+def shared_tab(context, lab):
+    """For the default tests, as loading the page costs more than any of them."""
+    with watched_tab(context, lab) as tab:
+        yield tab
 
 
 def open_file(tab, lab, name, text):
@@ -63,17 +67,18 @@ def open_file(tab, lab, name, text):
 
 
 def command(lab, *arguments):
-    words = [sys.executable, "-m", "hilp", *arguments]
-    done = subprocess.run(words, cwd=lab.folder, stdin=subprocess.DEVNULL, capture_output=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+    with chdir(lab.folder):
+        return run_hilp(shlex.join(arguments)).stdout
 
 
 def reading(tab, name):
     return tab["legend"].filter(has_text=name).locator("b")
 
 
-def test_the_opening_example_runs_and_follows_its_knobs(tab):
+def test_a_controller_runs_and_follows_its_knobs(shared_tab):
+    tab = shared_tab
+    tab.view("Run")
+    tab.open("motor-pi")
     tab.wait_until("running")
     expect(reading(tab, "speed")).to_have_text(re.compile(r"^(79|80)\b"))
     tab.page.get_by_label("speed set point").fill("-40")
@@ -85,7 +90,9 @@ def test_the_opening_example_runs_and_follows_its_knobs(tab):
     tab.wait_until("paused")
 
 
-def test_writing_debugging_and_saving(tab, lab):
+def test_writing_debugging_and_saving(shared_tab, lab):
+    tab = shared_tab
+    tab.view("Debug")
     path = open_file(tab, lab, "count.hilp", COUNTER)
     tab.wait_until("halted")
     expect(tab["terminal-box"]).to_contain_text("12345")
@@ -99,7 +106,6 @@ def test_writing_debugging_and_saving(tab, lab):
     tab.write(mine := COUNTER.replace("5", "7"))
     expect(tab["finding"]).to_have_count(0)
 
-    tab.view("Debug")
     tab["main-editor .cm-lineNumbers"].get_by_text("3", exact=True).click()
     tab.page.keyboard.press("Control+Enter")
     for n in (1, 2):
@@ -119,13 +125,14 @@ def test_writing_debugging_and_saving(tab, lab):
     assert path.read_text() == mine
 
 
-def test_a_flood_stays_text_and_a_plant_that_raises_shows_its_line(tab, lab):
+def test_a_flood_stays_text_and_a_plant_that_raises_shows_its_line(shared_tab, lab):
+    tab = shared_tab
     (lab.folder / "leaky.py").write_text(PLANT.format(f"raise ValueError({MARKUP!r})"))
     open_file(tab, lab, f"{MARKUP}.hilp", f'LOOP\n  PRINTLN "{MARKUP}"\nENDLOOP\nFINISH\n')
-    tab.choose("Speed", "flat out")
     tab.choose("Plant", "leaky.py")
     tab.wait_until("failed")
     expect(tab["problems"].first).to_contain_text(re.compile(r"leaky.py:6.*\sraise ValueError"))
+    tab.choose("Speed", "flat out")
     tab.choose("Plant", "none")
     tab.wait_until("running")
     for part in ("terminal-box", "problems", "file-tabs", "main-editor", "listing"):
@@ -133,6 +140,7 @@ def test_a_flood_stays_text_and_a_plant_that_raises_shows_its_line(tab, lab):
     expect(tab["terminal-box"]).to_contain_text(MARKUP)
     tab.press("Pause")
     tab.wait_until("paused")
+    tab.choose("Speed", "real time")
     assert tab.page.title() == "hilp lab"
 
 
@@ -158,10 +166,33 @@ def test_a_search_is_drawn_and_downloaded_as_the_command_gives_it(tab, lab):
         lab, "run", "absolute-bias", "--plant", "rosenbrock", "--seed", "3", "--csv", "a.csv"
     )
     tab.page.keyboard.press("Escape")
-    expect(tab["summary"]).to_have_text(said.decode().partition("\n")[2])
+    expect(tab["summary"]).to_have_text(said.partition("\n")[2])
     assert int(tab["path-map"].get_attribute("data-points")) > 5
     assert tab.download("CSV of the run") == (lab.folder / "a.csv").read_bytes()
     assert tab.download("Plot as PNG").startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_an_example_brings_its_board_and_further_options_reach_the_run(tab):
+    tab.open("motor_console.hilp")
+    expect(tab["gauge-rom"]).to_contain_text("of 4,096")
+    tab.open("primes.hilp")
+    tab.press("Settings")
+    for options in ("--adc-bits 99", "--set LIMIT=8"):
+        tab.page.get_by_label("More options").fill(options)
+        tab.page.keyboard.press("Enter")
+    expect(tab["q-notification"]).to_contain_text("above the greatest value")
+    expect(tab["command"]).to_contain_text("primes.hilp --set LIMIT=8")
+    expect(tab["terminal-box .xterm-rows"]).to_have_text("02 03 05 07")
+
+
+@pytest.mark.slow
+def test_at_the_lowest_speed_each_press_runs_one_line(tab):
+    tab.choose("Speed", "single steps")
+    tab.press("Reset")
+    for line in ("LXI", "MOV", "ORA"):
+        expect(tab["cm-line.here"]).to_contain_text(line)
+        tab.press("Step")
 
 
 @pytest.mark.slow
@@ -177,7 +208,6 @@ def test_the_console_and_the_switches_reach_the_program(tab):
 
 @pytest.mark.slow
 def test_an_example_is_saved_as_a_copy_and_only_in_the_folder(tab, lab):
-    tab.open("greeting.asm")
     for name, answer in (("../out.asm", "outside"), ("plant.py", "name ends in")):
         tab.press("Save")
         tab.page.get_by_label("File name").fill(name)
@@ -213,6 +243,7 @@ def test_an_included_file_is_edited_in_its_program(tab, lab):
 )
 def test_two_tabs_are_apart_even_when_ones_plant_hangs_or_dies(tab, context, lab, deed, state):
     (lab.folder / "bad.py").write_text(PLANT.format(deed))
+    tab.open("motor-pi")
     other = Tab(context, lab)
     other.write("LOOP\nENDLOOP\nFINISH\n")
     other.choose("Plant", "bad.py")
@@ -225,12 +256,12 @@ def test_two_tabs_are_apart_even_when_ones_plant_hangs_or_dies(tab, context, lab
     expect(tab.editor).to_contain_text("Speed control")
     other.choose("Plant", "motor")
     other.wait_until("running")
+    other.page.close()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seconds_away", [0.5, 14])
-def test_what_is_typed_without_a_connection_is_kept(context, lab, seconds_away):
-    tab = Tab(context, lab)
+def test_what_is_typed_without_a_connection_is_kept(tab, lab, seconds_away):
     open_file(tab, lab, "away.hilp", COUNTER)
     tab.wait_until("halted")
     tab.page.evaluate("void socket.disconnect()")
@@ -245,7 +276,8 @@ def test_a_remembered_choice_cannot_name_python(tab, lab, tmp_path):
     (tmp_path / "evil.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')\n")
     choices = dict.fromkeys(("plant", "board"), str(tmp_path / "evil.py"))
     state = json.dumps({"main": "example:greeting.asm", "choices": choices})
-    tab.wait_until("running")
+    tab.open("primes.hilp")
+    tab.wait_until("halted")
     tab.page.evaluate("([k, v]) => sessionStorage.setItem(k, v)", [f"state {lab.folder}", state])
     tab.page.reload()
     expect(tab["terminal-box"]).to_contain_text("Hello")
@@ -253,15 +285,14 @@ def test_a_remembered_choice_cannot_name_python(tab, lab, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_closed_tab_and_ctrl_c_leave_no_process(context, tmp_path):
-    (tmp_path / "loop.asm").write_text("L:\tJMP L\n")
-    with Lab(tmp_path, "loop.asm") as lab:
+def test_it_opens_running_and_a_closed_tab_and_ctrl_c_leave_no_process(context, tmp_path):
+    with Lab(tmp_path) as lab:
         server = psutil.Process(lab.process.pid)
         first = Tab(context, lab)
-        expect(first["gauge-rom"]).to_contain_text("3 of")
+        expect(first["gauge-rom"]).to_contain_text("of 2,048")
         first.wait_until("running")
         workers = [each for child in server.children() for each in child.children()]
-        Tab(context, lab).wait_until("running")
+        (second := Tab(context, lab)).wait_until("running")
         first.page.close()
         assert len(workers) == 3
         assert psutil.wait_procs(workers, timeout=30)[1] == []
@@ -270,3 +301,4 @@ def test_a_closed_tab_and_ctrl_c_leave_no_process(context, tmp_path):
         assert lab.process.wait(20) == 130
         alive = psutil.wait_procs(others, timeout=10)[1]
         assert [each for each in alive if each.status() != psutil.STATUS_ZOMBIE] == []
+        second.page.close()

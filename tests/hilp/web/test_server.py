@@ -1,6 +1,10 @@
 """`hilp lab` answers its owner, on loopback, and nobody else."""
 
+import os
 import re
+import signal
+import subprocess
+import sys
 from http.client import HTTPConnection
 
 import psutil
@@ -8,7 +12,6 @@ import pytest
 from click.testing import CliRunner
 
 from hilp.cli import main
-from tests.support.browser import Lab
 
 nicegui = pytest.importorskip("nicegui", reason="the extra 'lab' is not installed")
 
@@ -28,14 +31,6 @@ ROUTES = [
 ]
 
 
-@pytest.fixture(scope="module")
-def lab(tmp_path_factory):
-    with Lab(tmp_path_factory.mktemp("lab")) as lab:
-        lab.token = lab.address.partition("token=")[2]
-        lab.cookie = get(lab, f"/?token={lab.token}", {}).headers["set-cookie"].partition(";")[0]
-        yield lab
-
-
 def get(lab, path, headers):
     connection = HTTPConnection("127.0.0.1", lab.port, timeout=30)
     connection.request("GET", path, headers=headers)
@@ -46,17 +41,18 @@ def get(lab, path, headers):
 
 def test_every_route_needs_the_token_and_its_own_host_and_origin(lab):
     assert re.fullmatch(r"http://127\.0\.0\.1:\d+/\?token=[\w-]{32}", lab.address)
-    own = {"Cookie": lab.cookie, "Origin": f"http://127.0.0.1:{lab.port}"}
+    cookie = get(lab, f"/?token={lab.token}", {}).headers["set-cookie"].partition(";")[0]
+    own = {"Cookie": cookie, "Origin": f"http://127.0.0.1:{lab.port}"}
     strangers = [
         {},
-        {"Cookie": lab.cookie[:-1]},
-        {"Cookie": lab.cookie + "é"},
+        {"Cookie": cookie[:-1]},
+        {"Cookie": cookie + "é"},
         own | {"Host": f"lab.example:{lab.port}"},
         own | {"Host": f"lab.example:{lab.port}", "Origin": f"http://lab.example:{lab.port}"},
         own | {"Origin": "http://lab.example"},
         own | {"Origin": "http://127.0.0.1:1"},
         own | {"Origin": "null"},
-        {"Cookie": lab.cookie, "Sec-Fetch-Site": "same-site"},
+        {"Cookie": cookie, "Sec-Fetch-Site": "same-site"},
     ]
     for path, needs, status in ROUTES:
         assert get(lab, path, needs | own).status == status, path
@@ -99,3 +95,18 @@ def test_without_the_extra_the_command_says_how_to_install_it(monkeypatch):
     monkeypatch.setattr("hilp.cli.extras.find_spec", lambda name: None)
     result = CliRunner().invoke(main, ["lab"])
     assert (result.exit_code, "pip install '.[lab]'" in result.output) == (1, True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("status", [130, 141])
+def test_an_early_ctrl_c_or_a_closed_pipe_ends_it_quietly(status):
+    command = [sys.executable, "-m", "hilp", "lab", "--no-browser", "--port", "0"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, **pipes, text=True, process_group=0) as server:
+        if status == 130:
+            server.stdout.readline()
+            os.killpg(server.pid, signal.SIGINT)
+        else:
+            server.stdout.close()
+        # Standard error ends only when the workers, which share it, have ended too.
+        assert ("Traceback" in server.stderr.read(), server.wait()) == (False, status)

@@ -39,7 +39,8 @@ _TERMINAL = {
     "theme": {"background": "#0c1116", "foreground": "#9be8b0", "cursor": "#9be8b0"},
 }
 # The terminal takes the page's size of text, and as many rows and columns as then fit.
-_FIT_TERMINAL = """() => {
+_FIT_TERMINAL = """({ width }) => {
+  if (!width) return;
   const box = getElement(%d);
   box.terminal.options.fontSize = parseFloat(getComputedStyle(box.$el).fontSize);
   box.fit();
