@@ -127,6 +127,7 @@ def test_writing_debugging_and_saving(shared_tab, lab):
 
 def test_a_flood_stays_text_and_a_plant_that_raises_shows_its_line(shared_tab, lab):
     tab = shared_tab
+    tab.view("Run")
     (lab.folder / "leaky.py").write_text(PLANT.format(f"raise ValueError({MARKUP!r})"))
     open_file(tab, lab, f"{MARKUP}.hilp", f'LOOP\n  PRINTLN "{MARKUP}"\nENDLOOP\nFINISH\n')
     tab.choose("Plant", "leaky.py")
