@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from typing import Any
 
 from emu8080.board.loading import load
@@ -48,6 +49,7 @@ class Board:
         self.preloaded = load(self.cpu, spec, image)
         self.process = Process(plant, seed) if plant else None
         self.console = Console(keys)
+        self.on_restore: Callable[[], object] | None = None  # for whoever records the run
         self._bus = bus = Bus(
             self.cpu,
             spec.clock,
@@ -155,6 +157,8 @@ class Board:
             cause = error.diagnostics[0].message if isinstance(error, InputError) else repr(error)
             raise InputError(f"this snapshot does not fit the board: {cause}") from None
         self.log.forget_after(self.time)
+        if self.on_restore:
+            self.on_restore()
 
     def _restore(self, snapshot: BoardSnapshot) -> None:
         state = copy.deepcopy(snapshot.state)

@@ -22,7 +22,8 @@ Rates = Callable[[Point, Point, float], Sequence[float]]
 Inputs = Callable[[float], Point]
 
 _TOLERANCE = 1e-7  # of one step, as a part of the greatest size that each state has had
-_SMALLEST_SCALE = 1e-6
+_SMALLEST_SCALE = 1e-6  # that size for a state near zero; less where all the states are small
+_LEAST_SIZE = 1e-30
 _EXPLICIT_TRIES = 60  # within one longest step
 _IMPLICIT_STEPS = {"LSODA": 2000, "Radau": 200}  # likewise; the first is quick, the second sure
 _FORCED_STEPS = 32  # in one longest step
@@ -37,7 +38,8 @@ class Integrator:
     def __init__(self, rates: Rates, longest: float, state: Point) -> None:
         self.rates, self.longest = rates, longest
         self.step = longest
-        self.scales = [max(abs(y), _SMALLEST_SCALE) for y in state]
+        self.scales = [abs(y) for y in state]
+        self._floor = _SMALLEST_SCALE
         self.unchecked_from: float | None = None  # when error control first had to be given up
 
     @property
@@ -95,9 +97,13 @@ class Integrator:
         c = f(tuple([y[i] + h / 6 * (a[i] + b[i]) for i in each]), x, third)
         d = f(tuple([y[i] + h / 8 * (a[i] + 3 * c[i]) for i in each]), inputs(half), half)
         e = f(tuple([y[i] + h / 2 * (a[i] - 3 * c[i] + 4 * d[i]) for i in each]), inputs(end), end)
-        scales, error = self.scales, 0.0
+        scales, floor, error = self.scales, _SMALLEST_SCALE, 0.0
+        if (size := max(scales)) < 1:  # the rates tell how large a plant at rest is about to be
+            floor *= min(1, max(_LEAST_SIZE, size, self.longest * max(map(abs, (*a, *e)))))
+        self._floor = floor
         for i in each:
-            error += abs(2 * a[i] - 9 * c[i] + 8 * d[i] - e[i]) / scales[i]
+            scale = scales[i] if scales[i] > floor else floor
+            error += abs(2 * a[i] - 9 * c[i] + 8 * d[i] - e[i]) / scale
         moved = tuple([y[i] + h / 6 * (a[i] + 4 * d[i] + e[i]) for i in each])
         return moved, error * h / (30 * _TOLERANCE)
 
@@ -108,7 +114,7 @@ class Integrator:
         rates = np.array(self.rates(y, x, time))
         slopes = np.empty((len(y), len(y)))
         with np.errstate(all="ignore"):
-            for i, scale in enumerate(self.scales):
+            for i, scale in enumerate(self._floored_scales()):
                 nudge = math.copysign(_TOLERANCE * scale, y[i])  # away from the usual jump, at 0
                 nudged = self.rates((*y[:i], y[i] + nudge, *y[i + 1 :]), x, time)
                 slopes[:, i] = (nudged - rates) / nudge
@@ -118,6 +124,9 @@ class Integrator:
                 return tuple((y + np.linalg.solve(np.eye(len(y)) - h * slopes, h * rates)).tolist())
             except np.linalg.LinAlgError:
                 return (math.nan,) * len(y)
+
+    def _floored_scales(self) -> list[float]:
+        return [max(scale, self._floor) for scale in self.scales]
 
     def _note_sizes(self, state: Point) -> None:
         self.scales = list(map(max, self.scales, map(abs, state)))
@@ -135,7 +144,7 @@ class Integrator:
                 return [math.nan] * len(y)
 
         tolerance = _TOLERANCE / 10
-        floors = [tolerance * scale for scale in self.scales]
+        floors = [tolerance * scale for scale in self._floored_scales()]
         with _solving, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:

@@ -16,6 +16,7 @@ from emu8080.plants.channels import (
     channels_of,
     disturbances_of,
     lines_of,
+    reading_name,
     set_point_name,
     signals_of,
     with_noise,
@@ -180,7 +181,7 @@ class Plant:
 
     def _check_names(self) -> None:
         """The names head columns and label curves, so no two may be alike."""
-        taken = {"time"}
+        taken = {"time", *(reading_name(each.name) for each in self.measured)}
         for setting, names in (
             ("inputs", [each.name for each in self.dacs]),
             ("outputs", [each.name for each in self.channels]),

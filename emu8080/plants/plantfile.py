@@ -170,9 +170,12 @@ def _unused(script: Script) -> Iterator[Diagnostic]:
     has_a_loss = _has_a_loss(script.names)
     known = {"SPAN", "PLANT_FORMAT", *(_WITH_A_LOSS if has_a_loss else ["PLANT", *_WITH_OUTPUTS])}
     for name in script.unread_names():
-        if name in known or not name.isupper():
+        meant = "DEAD_TIME" if name.upper() == "DELAY" else name.upper()
+        if not has_a_loss and name not in known and meant in known - script.names.keys():
+            reason = f"; did you mean {meant}?"
+        elif name in known or not name.isupper():
             continue
-        if name in _WITH_OUTPUTS and name != "INPUTS":
+        elif name in _WITH_OUTPUTS and name != "INPUTS":
             reason = " in a file with a loss; give OUTPUTS and outputs for FULL_SCALE and loss"
         elif name in _WITH_A_LOSS:
             reason = " in a file with OUTPUTS, which give the ranges"

@@ -79,10 +79,11 @@ def _decode_wav(path: str) -> tuple[int, Any]:
 
 
 def wav_content(fractions: Sequence[float], rate: float) -> bytes:
-    """A 16-bit WAV file of values from -1 to just under 1."""
+    """A 16-bit WAV file of values from -1 to just under 1. Others are clipped."""
     import wave
 
-    codes = array("h", (math.floor(value * _FULL_16_BITS + 0.5) for value in fractions))
+    rounded = (math.floor(value * _FULL_16_BITS + 0.5) for value in fractions)
+    codes = array("h", (min(max(code, -_FULL_16_BITS), _FULL_16_BITS - 1) for code in rounded))
     content = io.BytesIO()
     with wave.open(content, "wb") as file:
         file.setparams((1, 2, max(1, round(rate)), len(codes), "NONE", ""))

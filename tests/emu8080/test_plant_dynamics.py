@@ -192,3 +192,15 @@ def test_a_restored_process_goes_on_as_the_saved_one_does():
     assert list(drive(second, range(11, 30))) == list(drive(first, range(11, 30)))
     with pytest.raises(InputError, match="another plant"):
         Process(load_plant("motor")).restore(first.save())
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1.0, 1e12])
+def test_accuracy_does_not_depend_on_a_states_unit(unit):
+    plant = plant_of(lambda s, x, t: (500 * (unit * x[0] - s[0]),), (0.0,))
+    assert step_response(plant, [0.004])[0] / unit == pytest.approx(-math.expm1(-2), rel=1e-5)
+
+
+def test_a_jump_in_the_rates_of_a_plant_at_rest_is_followed_with_error_control():
+    process = Process(plant_of(lambda s, x, t: ((t > 1.003) - s[0], s[0] - s[1]), (0.0, 0.0)))
+    assert process.outputs(2.003)[1] == pytest.approx(1 - 2 / math.e, rel=1e-5)
+    assert process.integrator.unchecked_from is None

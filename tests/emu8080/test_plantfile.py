@@ -182,8 +182,9 @@ def test_noise_is_given_for_all_in_order_or_by_name(read, noise):
     assert [each.noise for each in read(f"{NAMED}NOISE = {noise}").channels] == [0.01, 0.5]
 
 
-def test_a_misspelt_setting_is_pointed_out(read):
-    [remark] = read(NAMED + "DEADTIME = 2\nMASS = 3\n").remarks
+@pytest.mark.parametrize("name", ["DEADTIME", "dead_time", "DELAY"])
+def test_a_misspelt_setting_is_pointed_out(read, name):
+    [remark] = read(NAMED + f"{name} = 2\nMASS = 3\n").remarks
     assert (remark.position.line, remark.message[-10:]) == (8, "DEAD_TIME?")
 
 

@@ -251,3 +251,18 @@ def test_readings_and_overflows_outlast_the_boards_log(monkeypatch):
     assert measured.values[-1] == pytest.approx(128, abs=0.1)
     assert result.csv().endswith(f",{measured.values[-1]}\n")
     assert any("conversions of speed, which reached" in each.message for each in result.warnings)
+
+
+def test_a_session_goes_on_from_a_restored_snapshot():
+    first, second = (start("motor-pi", plant="motor", follow=["DEMAND"]) for _ in "12")
+    first.advance(0.1)
+    saved = first.board.snapshot()
+    first.advance(0.1)
+    expected = first.signals()["speed"].values[-1]
+    for session in (first, second):
+        session.board.restore(saved)
+        session.advance(0.1)
+        for series in session.signals().values():
+            assert list(series.times) == sorted(series.times) and series.times[0] >= 0.1
+        assert session.signals()["speed"].values[-1] == pytest.approx(expected, rel=1e-6)
+    assert first.scores() == second.scores()

@@ -139,3 +139,11 @@ def test_a_file_in_another_unit_or_range_is_pointed_out():
     units, saturated = filtered("--plant motor --feed current=a.csv")["warnings"]
     assert "in mA, but current takes them as A" in units
     assert "of current, which reached 600 A; its range is -12..12" in saturated
+
+
+def test_a_dac_whose_gain_is_too_high_is_clipped_in_a_wav_file():
+    Path("loud.toml").write_text("base = 'default'\n[[device]]\ntype = 'dac'\ngain_error = 0.5")
+    line = "hilp run mean.hilp --board loud.toml --feed in.wav --each-sample --record out.wav"
+    assert invoke(line).exit_code == 0
+    expected = np.clip(1.5 * FILTERED, -32768, 32767)
+    assert wavfile.read("out.wav")[1] == pytest.approx(expected, abs=40)

@@ -62,7 +62,7 @@ class Follower:
     """Uses the CPU's probes, so the ROM and its timing are as they would be without it."""
 
     def __init__(self, board: Board, info: DebugInfo, names: Sequence[str]) -> None:
-        self.stops = 0
+        self.names, self.stops = names, 0
         self._board, self._info = board, info
         self._scope = Scope(board.cpu, info, list)
         self._followed = [

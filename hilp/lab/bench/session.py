@@ -111,6 +111,14 @@ class Session:
             if live or record_dacs or not process.plant.is_only_a_loss:
                 self._trace = Trace(self.board, process, keep_writes=record_dacs)
         self.follow(follow)
+        self.board.on_restore = self._start_afresh
+
+    def _start_afresh(self) -> None:
+        """After a snapshot is restored, signals and scores count from its moment."""
+        self.stop, self._coasted = None, 0.0
+        if self._trace and self.board.process:
+            self._trace = Trace(self.board, self.board.process, bool(self._trace.writes))
+        self.follow(self._follower.names if self._follower else ())
 
     def _new_meter(self) -> Meter:
         twin = self.experiment.build_twin

@@ -28,7 +28,7 @@ class Trace:
     """
 
     def __init__(self, board: Board, process: Process, keep_writes: bool = False) -> None:
-        plant, self._process = process.plant, process
+        plant, self._process, start = process.plant, process, board.time
         units = {each.name: each.unit for each in plant.measured}
         columns: list[tuple[str, str, Kind]] = []
         columns += [(each.name, each.unit, "output") for each in plant.measured]
@@ -43,15 +43,15 @@ class Trace:
         self._readings = [math.nan] * len(plant.measured)  # the latest of each output
         # Each DAC's times and values, for a recording that may be longer than the board's log.
         self.writes = [(array("d"), array("d")) for _ in plant.dacs] if keep_writes else None
-        self._last = row = self._row(process, 0.0)
+        self._last = row = self._row(process.fork(), start)
         self._scorers = []
         for number, name in enumerate(plant.set_points, 1 + len(units)):
             column = 1 + list(units).index(name)
-            self._scorers.append((Scorer(0.0, row[column], row[number]), column, number))
+            self._scorers.append((Scorer(start, row[column], row[number]), column, number))
         self._fork: Process | None = None
-        self._stepped = 0.0
-        self._next_step = self._step_after(0.0)
-        self._due = _LEAST_SPACING
+        self._stepped = start
+        self._next_step = self._step_after(start)
+        self._due = start + _LEAST_SPACING
         self.track.add(row)
         process.observer, board.log.on_conversion = self, self._note_conversion
 
