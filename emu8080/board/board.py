@@ -123,7 +123,7 @@ class Board:
         return stop
 
     def _is_flooded(self) -> bool:
-        logs = self.log.write_journal, self.log.conversion_journal
+        logs = self.log.packed_writes, self.log.packed_conversions
         return any(log.is_full for log in logs) or len(self.console.output) >= MAX_OUTPUT
 
     def snapshot(self) -> BoardSnapshot:

@@ -89,7 +89,7 @@ class DacBank(Converter):
         bus = self.slot.bus
         time = bus.cpu.cycles / bus.clock
         self._process.set_input(channel, value, time)
-        bus.log.write_journal.add(time, channel, value)
+        bus.log.packed_writes.add(time, channel, value)
 
     def _step(self, channel: int, _due: int) -> None:
         """A plant's inputs move in steps, so each step holds the mean of the decay over it."""
@@ -198,7 +198,7 @@ class MultiplexedAdc(Converter):
                 cpu.cycles += wait_states
                 bus.waited += wait_states
             event = time, channel, true, reading, gain, saturated, *inputs
-            log.conversion_journal.add(*event)
+            log.packed_conversions.add(*event)
             if log.on_conversion:
                 log.on_conversion(*event)
             high_byte[0] = reading >> 8

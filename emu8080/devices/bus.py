@@ -121,7 +121,7 @@ class Bus:
 
     def _record(self, direction: Direction, port: int, value: int) -> None:
         time = self.cpu.cycles / self.clock
-        self.log.port_journal.add(time, DIRECTIONS.index(direction), port, value & 0xFF)
+        self.log.packed_ports.add(time, DIRECTIONS.index(direction), port, value & 0xFF)
 
 
 class Alarm:

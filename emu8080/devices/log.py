@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
-from emu8080.devices.journal import Journal
+from emu8080.devices.packed_list import PackedList
 
 Direction = Literal["in", "out"]
 DIRECTIONS: tuple[Direction, ...] = ("in", "out")
@@ -69,36 +69,36 @@ def _line_change(time: float, direction: int, value: int) -> LineChange:
 class Log:
     """A board's four lists of events. `ports` is filled only if the board is asked to record them.
 
-    Devices write to the journals, which become lists only when those are first asked for.
+    Devices add to the packed forms, which are unpacked when their lists are first asked for.
     """
 
     def __init__(self, inputs: int = 0) -> None:
-        self.write_journal = Journal("dBd", Write)
-        self.conversion_journal = Journal(f"dBdHB?{inputs}d", make_conversion)
-        self.line_journal = Journal("dBB", _line_change)
-        self.port_journal = Journal("dBHB", _port_access)
+        self.packed_writes = PackedList("dBd", Write)
+        self.packed_conversions = PackedList(f"dBdHB?{inputs}d", make_conversion)
+        self.packed_lines = PackedList("dBB", _line_change)
+        self.packed_ports = PackedList("dBHB", _port_access)
         # Gets the arguments of `make_conversion` at each conversion, even once the log is full.
         self.on_conversion: Callable[..., object] | None = None
 
     @property
     def writes(self) -> list[Write]:
-        return self.write_journal.as_list()
+        return self.packed_writes.as_list()
 
     @property
     def conversions(self) -> list[Conversion]:
-        return self.conversion_journal.as_list()
+        return self.packed_conversions.as_list()
 
     @property
     def lines(self) -> list[LineChange]:
-        return self.line_journal.as_list()
+        return self.packed_lines.as_list()
 
     @property
     def ports(self) -> list[PortAccess]:
-        return self.port_journal.as_list()
+        return self.packed_ports.as_list()
 
     @property
     def is_full(self) -> bool:
-        return any(journal.is_full for journal in self._journals)
+        return any(each.is_full for each in self._packed)
 
     def forget_after(self, time: float) -> None:
         for entries in self._lists:
@@ -111,9 +111,9 @@ class Log:
         return "Log(writes={}, conversions={}, lines={}, ports={})".format(*self._lists)
 
     @property
-    def _journals(self) -> tuple[Journal[Any], ...]:
-        return self.write_journal, self.conversion_journal, self.line_journal, self.port_journal
+    def _packed(self) -> tuple[PackedList[Any], ...]:
+        return self.packed_writes, self.packed_conversions, self.packed_lines, self.packed_ports
 
     @property
     def _lists(self) -> list[list[Any]]:
-        return [journal.as_list() for journal in self._journals]
+        return [each.as_list() for each in self._packed]

@@ -57,4 +57,4 @@ class ParallelPort(Device):
 
     def _log(self, direction: Direction, value: int) -> None:
         if self._is_first:
-            self.slot.bus.log.line_journal.add(self.slot.time, DIRECTIONS.index(direction), value)
+            self.slot.bus.log.packed_lines.add(self.slot.time, DIRECTIONS.index(direction), value)

@@ -17,7 +17,7 @@ from emu8080.devices.settings import Flag, Number, Rule
 from emu8080.machine.waiting import PollWatch
 
 _SECONDS_BETWEEN_LOOKS = 0.001  # at the host's keyboard
-_STATES_BETWEEN_DEAF_ALARMS = 1_000_000
+_STATES_BETWEEN_MASKED_ALARMS = 1_000_000
 _FIRST_WAIT = 40_000_000  # states
 
 
@@ -286,8 +286,8 @@ class SerialPort(Device):
         self._alarm.set(max(min(times), self._cpu.cycles) if times else None)
 
     def _on_alarm(self, due: int) -> None:
-        deaf = self.wait_for_prompt and not self._cpu.interrupts_enabled
-        if deaf:  # the chip would interrupt, but the program polls it
-            self._next_alarm = self._cpu.cycles + _STATES_BETWEEN_DEAF_ALARMS
-        self._receive(ready=self.interrupts_on_key and not deaf, idle=self._cpu.halted)
+        is_masked = self.wait_for_prompt and not self._cpu.interrupts_enabled
+        if is_masked:  # the chip would interrupt, but the program polls it
+            self._next_alarm = self._cpu.cycles + _STATES_BETWEEN_MASKED_ALARMS
+        self._receive(ready=self.interrupts_on_key and not is_masked, idle=self._cpu.halted)
         self.update(due)

@@ -127,8 +127,8 @@ def command(
         sys.exit(INPUT_FAULT)
     if run.stop == "limit":
         click.echo(
-            f"error: the program had not halted at the limit, after {run.cycles:,} states; "
-            "raise --max-cycles, or give --seconds to one that never stops",
+            f"error: the program had not halted at its cycle limit, after {run.cycles:,} "
+            "states; raise --max-cycles, or give --seconds to one that never stops",
             err=True,
         )
         sys.exit(INPUT_FAULT)

@@ -32,13 +32,13 @@ def _overrun(name: str, bound: Bound) -> Diagnostic | None:
     if bound.states <= bound.deadline:
         return None
     path = bound.longest_path
-    shown = set(sorted(path, key=lambda stop: -stop.states)[:_MOST_LINES])
+    shown = set(sorted(path, key=lambda line: -line.states)[:_MOST_LINES])
     notes = [
-        Diagnostic(f"{stop.states:,} states", stop.position, "note")
-        for stop in path
-        if stop in shown
+        Diagnostic(f"{line.states:,} states", line.position, "note")
+        for line in path
+        if line in shown
     ]
-    if others := [stop.states for stop in path if stop not in shown]:
+    if others := [line.states for line in path if line not in shown]:
         notes.append(Diagnostic(f"{sum(others):,} states in the other lines", None, "note"))
     message = (
         f"{name} may take {bound.states:,} states, {bound.states - bound.deadline:,} more than its"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import emu8080.board.board
-import emu8080.devices.journal
+import emu8080.devices.packed_list
 from emu8080 import Image, InputError
 from emu8080.board import Board, BoardSpec
 from emu8080.devices import seed_word
@@ -153,14 +153,14 @@ def test_the_default_limit_leaves_out_waiting_but_still_ends(monkeypatch):
 
 
 def test_the_default_limit_comes_sooner_for_a_flood(monkeypatch):
-    monkeypatch.setattr(emu8080.devices.journal, "MAX_ENTRIES", 10)
+    monkeypatch.setattr(emu8080.devices.packed_list, "MAX_ENTRIES", 10)
     monkeypatch.setattr(emu8080.board.board, "_STATES_BETWEEN_LOOKS", 1000)
     board = Board(rom("AGAIN: IN 1 ! JMP AGAIN").image, SUM)
     assert (board.run(), board.cpu.cycles) == ("limit", 1000)
 
 
 def test_the_log_is_bounded_but_the_count_is_not(monkeypatch):
-    monkeypatch.setattr(emu8080.devices.journal, "MAX_ENTRIES", 10)
+    monkeypatch.setattr(emu8080.devices.packed_list, "MAX_ENTRIES", 10)
     board = Board(rom("AGAIN: OUT 1 ! IN 1 ! JMP AGAIN").image, SUM, record_ports=True)
     board.run(3000)
     assert board.evaluations == 100
@@ -169,14 +169,14 @@ def test_the_log_is_bounded_but_the_count_is_not(monkeypatch):
 
 @pytest.mark.parametrize("has_disk", [True, False])
 def test_a_long_log_reads_back_whole_and_in_order(monkeypatch, has_disk):
-    monkeypatch.setattr(emu8080.devices.journal, "_ENTRIES_IN_MEMORY", 7)
-    monkeypatch.setattr(emu8080.devices.journal, "MAX_ENTRIES", 60)
+    monkeypatch.setattr(emu8080.devices.packed_list, "_ENTRIES_IN_MEMORY", 7)
+    monkeypatch.setattr(emu8080.devices.packed_list, "MAX_ENTRIES", 60)
     if not has_disk:
         monkeypatch.setattr("tempfile.tempdir", "no such folder")
     board = Board(rom("AGAIN: OUT 1 ! IN 1 ! JMP AGAIN").image, SUM)
     board.run(3000)
     times = [(30 * n + 10) / 2e6 for n in range(60)]
-    assert [each.time for each in board.log.write_journal] == times
+    assert [each.time for each in board.log.packed_writes] == times
     assert [each.time for each in board.log.writes] == times
 
 

@@ -244,7 +244,7 @@ def test_a_sweep_gives_each_runs_scores(tmp_path):
 
 
 def test_readings_and_overflows_outlast_the_boards_log(monkeypatch):
-    monkeypatch.setattr("emu8080.devices.journal.MAX_ENTRIES", 20)
+    monkeypatch.setattr("emu8080.devices.packed_list.MAX_ENTRIES", 20)
     result = run("motor-pi", plant="motor", seconds=1, disturbance={0.6: -2})
     assert len(result.conversions) == 20 and result.outputs["speed"] > 200
     [_, measured] = result.readings.values()

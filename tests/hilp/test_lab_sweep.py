@@ -219,3 +219,8 @@ def test_a_sweep_reports_lost_ticks(tmp_path):
     assert [row["interrupts_lost"] > 0 for row in results.rows()] == [False, True]
     assert [entry["overrun"] for entry in results.summary()] == [0, 1]
     assert "lost in 1 of the runs" in results.warnings[0].message and "overrun" in str(results)
+
+
+def test_each_size_of_rom_gets_a_build_of_its_own():
+    results = sweep("motor-pi", plant="motor", vary={"rom": [2048, 10]}, seconds=0.01, workers=1)
+    assert [row["stop"] for row in results.rows()] == ["time", "failed"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from emu8080.devices.converters import MAX_BITS, MAX_GAIN
-from emu8080.devices.native.layout import JOURNAL_BYTES, SAMPLE, Converters
+from emu8080.devices.native.layout import BUFFER_BYTES, SAMPLE, Converters
 from emu8080.engines.llvm import Function, Operand
 from emu8080.isa.meaning import Signal
 from emu8080.machine.state import field
@@ -52,18 +52,18 @@ class _Function(Function):
         wanted = self.apply(self.own(device), "<<", 8)
         return self.test(code, "==", self.apply(wanted, "+", register << 8 | signal))
 
-    def append(self, journal: str, *values: tuple[Operand, int]) -> None:
-        """Add the time, and then each value with its size, to a journal."""
+    def append(self, buffer: str, *values: tuple[Operand, int]) -> None:
+        """Add the time, and then each value with its size, to a buffer."""
         now = self.to_real(self.apply(self.own("end"), "-", self["fuel"]))
         time = self.bits(self.work_out("fdiv", now, self.real("clock")))
-        filled = self.own(f"{journal}_bytes")
+        filled = self.own(f"{buffer}_bytes")
         for value, size in ((time, 8), *values):
-            self.store(self.place(f"{journal}s", filled), size, value)
+            self.store(self.place(f"{buffer}s", filled), size, value)
             filled = self.apply(filled, "+", size)
-        self.store(self.place(f"{journal}_bytes"), 8, filled)
+        self.store(self.place(f"{buffer}_bytes"), 8, filled)
 
-    def has_room(self, journal: str) -> str:
-        return self.test(self.own(f"{journal}_bytes"), "<", JOURNAL_BYTES)
+    def has_room(self, buffer: str) -> str:
+        return self.test(self.own(f"{buffer}_bytes"), "<", BUFFER_BYTES)
 
     def stop_if_out_of_fuel(self) -> None:
         with self.only_if(self.test(self["fuel"], "<", 1)):

@@ -8,7 +8,7 @@ from ctypes import c_double, c_int64, c_uint8
 from emu8080.plants.plant import MAX_INPUTS
 
 SAMPLE = 0x40  # a signal beside the engines' own: a conversion needs the loss at `x`
-JOURNAL_BYTES = 8192  # a full journal hands control back, so this also bounds the wait for Ctrl-C
+BUFFER_BYTES = 8192  # a full buffer hands control back, so this also bounds the wait for Ctrl-C
 
 _WHOLE_NUMBERS = (
     "engine",  # the address of the engine's `enter`
@@ -19,13 +19,13 @@ _WHOLE_NUMBERS = (
     "inputs",
     "dac_mask",  # the bits of a code that the DACs have
     "adc_bits",
-    "write_bytes",  # how much of each journal is filled
+    "write_bytes",  # how much of each buffer is filled
     "conversion_bytes",
 )
 
 
 class Converters(ctypes.Structure):
-    """The journals hold entries as `log.Log` packs them."""
+    """The buffers hold entries as `log.Log` packs them."""
 
     _fields_ = (
         ("x", c_double * MAX_INPUTS),  # first, so that Python reads it with no offset
@@ -34,6 +34,6 @@ class Converters(ctypes.Structure):
         ("scales", c_double * MAX_INPUTS),  # the value of one count of a code
         *((name, c_double) for name in ("clock", "adc_low", "adc_width")),
         *((name, c_int64) for name in _WHOLE_NUMBERS),
-        ("writes", c_uint8 * (JOURNAL_BYTES + 0x80)),
-        ("conversions", c_uint8 * (JOURNAL_BYTES + 0x80)),
+        ("writes", c_uint8 * (BUFFER_BYTES + 0x80)),
+        ("conversions", c_uint8 * (BUFFER_BYTES + 0x80)),
     )

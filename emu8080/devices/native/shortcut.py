@@ -94,13 +94,13 @@ class Shortcut:
             raise
         finally:
             if own.write_bytes or own.conversion_bytes:
-                self._empty_journals(own, view)
+                self._empty_buffers(own, view)
         return outcome
 
-    def _empty_journals(self, own: Converters, view: memoryview) -> None:
+    def _empty_buffers(self, own: Converters, view: memoryview) -> None:
         log = self._bus.log
-        log.write_journal.add_packed(view[_WRITES : _WRITES + own.write_bytes])
-        self.conversions += log.conversion_journal.add_packed(
+        log.packed_writes.add_packed(view[_WRITES : _WRITES + own.write_bytes])
+        self.conversions += log.packed_conversions.add_packed(
             view[_CONVERSIONS : _CONVERSIONS + own.conversion_bytes]
         )
         own.write_bytes = own.conversion_bytes = 0

@@ -6,7 +6,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 
 from emu8080.devices.console import MAX_OUTPUT
-from emu8080.devices.journal import MAX_ENTRIES
+from emu8080.devices.packed_list import MAX_ENTRIES
 from emu8080.host.errors import Diagnostic, Position
 from emu8080.plants import Plant
 from hilp.code.symbolic import Instruction
@@ -42,7 +42,7 @@ def examine(run: RunRecord) -> Iterator[Diagnostic]:
         )
     if run.board.log.is_full and not (plant and plant.sensors):
         messages.append(f"logs, plots and the mean loss cover the first {MAX_ENTRIES:,} events")
-    elif run.board.log.port_journal.is_full:
+    elif run.board.log.packed_ports.is_full:
         messages.append(f"a VCD file has the board's first {MAX_ENTRIES:,} port accesses only")
     if len(run.console) >= MAX_OUTPUT:
         messages.append(f"only the first {MAX_OUTPUT:,} bytes of console output were kept")
@@ -76,7 +76,7 @@ def _stack_overflow(run: RunRecord) -> Iterator[str]:
 
 
 def _saturation(run: RunRecord, plant: Plant) -> Iterator[str]:
-    conversions = run.board.log.conversion_journal
+    conversions = run.board.log.packed_conversions
     lost = [each.reading > 0 for each in lost_conversions(conversions, conversions.is_full)]
     above = sum(lost)
     top = plant.adc_offset + plant.full_scale

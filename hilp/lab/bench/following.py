@@ -44,17 +44,21 @@ class _Followed:
         self.latest: Row = ()  # kept back from the track, as more of it may be stored yet
         self._pieces: set[int] = set()
         self._stored_at = 0
+        self._is_from_register = False
 
     def note_store(self, address: int, cycles: int, sample: Row) -> None:
+        if self._is_from_register and sample[1] == self.latest[1]:
+            self._is_from_register = False  # this stores the value that was seen there
+            return
         is_recent = cycles - self._stored_at < _STATES_IN_A_STORE
         if not (self._pieces and is_recent and address not in self._pieces):
             self.note(sample)
         self._pieces.add(address)
         self.latest, self._stored_at = sample, cycles
 
-    def note(self, sample: Row) -> None:
+    def note(self, sample: Row, from_register: bool = False) -> None:
         self.track.add(self.latest)
-        self.latest = sample
+        self.latest, self._is_from_register = sample, from_register
         self._pieces.clear()
 
 
@@ -120,7 +124,7 @@ class Follower:
         if place.register:
             value = decode_value(place.type, self._scope.read(place))
             if value != followed.latest[1]:
-                followed.note((self._board.time, value))
+                followed.note((self._board.time, value), from_register=True)
 
     def _note_store(self, address: int, pc: int) -> None:
         board, span = self._board, self._info.span_at(pc)

@@ -251,7 +251,7 @@ def _draw_adc(axes: Axes, run: RunRecord) -> None:
     values = np.array(measured_values(run))
     saturated = np.array([each.saturated for each in run.conversions], dtype=bool)
     axes.step(times[~saturated], values[~saturated], where="post", color=GREEN, linewidth=1)
-    log = run.board.log.conversion_journal
+    log = run.board.log.packed_conversions
     if lost := [each.time for each in lost_conversions(log, log.is_full)]:
         crowded = len(lost) > _MOST_VECTOR_MARKS
         marks = lost, values[np.isin(times, lost)]

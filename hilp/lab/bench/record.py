@@ -102,8 +102,8 @@ class RunRecord:
     def _mean_loss(self) -> float | None:
         if not self.plant or self.plant.sensors:
             return None
-        writes = self.board.log.write_journal
-        begin = next((each.time for each in self.board.log.conversion_journal), 0.0)
+        writes = self.board.log.packed_writes
+        begin = next((each.time for each in self.board.log.packed_conversions), 0.0)
         end = max(each.time for each in writes) if writes.is_full else self.end
         return mean_loss(self.plant, writes, begin, max(begin, end))
 

@@ -59,7 +59,7 @@ def recording(run: RunRecord, path: StrPath, name: str = "") -> str | bytes:
 def _writes(run: RunRecord, number: int) -> tuple[Sequence[float], Sequence[float]]:
     if run.trace and run.trace.writes:
         return run.trace.writes[number]
-    if run.board.log.write_journal.is_full:
+    if run.board.log.packed_writes.is_full:
         raise InputError("this run made more writes than its log holds; use record_dacs=True")
     writes = [each for each in run.writes if each.channel == number]
     return [each.time for each in writes], [each.value for each in writes]

@@ -10,7 +10,7 @@ from typing import Any, Unpack
 
 from emu8080.board.board import DEFAULT_MAX_CYCLES
 from emu8080.cpu import Stop
-from emu8080.devices.journal import MAX_ENTRIES
+from emu8080.devices.packed_list import MAX_ENTRIES
 from emu8080.host.errors import Diagnostic, InputError
 from emu8080.image import Image
 from emu8080.plants import EndOfFeed, Process

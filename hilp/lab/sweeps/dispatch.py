@@ -106,8 +106,9 @@ def _fingerprint(experiment: Experiment) -> str:
 
 
 def _build_key(case: Case, experiment: Experiment) -> str:
-    settings = experiment.real, experiment.constants, experiment.facts, experiment.spec
-    return repr((case.program, settings))
+    """All that a sweep can vary and that the firmware depends on."""
+    options = experiment.real, experiment.rom, experiment.constants
+    return repr((case.program, options, experiment.facts, experiment.spec))
 
 
 class Dispatcher:

@@ -19,11 +19,11 @@ from hilp.linker.timing.blocks import Block, Blocks, NoBoundError, reached
 from hilp.linker.timing.execution import Executor
 from hilp.linker.timing.inlined import inlined_code
 from hilp.linker.timing.loops import Loop
-from hilp.linker.timing.paths import Path, Stop, by_line
+from hilp.linker.timing.paths import LineTime, Path, by_line
 from hilp.linker.timing.values import members
 from hilp.linker.timing.walk import Walker
 
-_NOBODYS = frozenset({"(shared)", "(vectors)"})
+_SHARED_CODE = frozenset({"(shared)", "(vectors)"})
 _VECTORS = range(8, 64, 8)
 _LIMIT_IN_COMMENT = re.compile(r";\s*AT\s+MOST\s+(\d{1,9}|[A-Z_?@][\w?@]*)\s+TIMES\b", re.I)
 
@@ -41,7 +41,7 @@ class Bound:
     _hidden: Set[str] = field(default=frozenset(), repr=False, compare=False)
 
     @property
-    def longest_path(self) -> list[Stop]:
+    def longest_path(self) -> list[LineTime]:
         """Its source lines. A line's states include the library's work for it."""
         return by_line(self._path, self.position, self._hidden)
 
@@ -89,7 +89,7 @@ class Bounds(Mapping[str, Bound]):
         except NoBoundError as error:
             obstacle = Diagnostic(error.reason, error.position, "note")
             return Bound(None, at, deadline, obstacle, start is None)
-        hidden = _NOBODYS | (set() if heading.in_library else self._library)
+        hidden = _SHARED_CODE | (set() if heading.in_library else self._library)
         return Bound(end.time, at, deadline, None, start is None, end.path, hidden)
 
     # Where procedures start
@@ -133,7 +133,7 @@ class Bounds(Mapping[str, Bound]):
         family = [name]
         for member in family:  # the list grows
             family += self._headings[member].callees - {*family}
-        return {*family, *self._library, *_NOBODYS}
+        return {*family, *self._library, *_SHARED_CODE}
 
     # What interrupts may change
 

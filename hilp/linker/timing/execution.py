@@ -55,7 +55,7 @@ class Executor:
         self.stray_stores = 0  # counts those to an address that is not known
         self._handlers: dict[str, Callable[[State, Operation, int], _Forks]] = {
             **dict.fromkeys((*_IMMEDIATE, *_IMMEDIATE.values()), self._accumulate),
-            **dict.fromkeys(("RLC", "RRC", "RAL", "RAR", "CMA"), self._turn),
+            **dict.fromkeys(("RLC", "RRC", "RAL", "RAR", "CMA"), self._rotate),
             **dict.fromkeys(("MOV", "MVI"), self._move),
             **dict.fromkeys(("LDA", "LDAX", "LHLD"), self._load),
             **dict.fromkeys(("STA", "STAX", "SHLD"), self._store),
@@ -211,7 +211,7 @@ class Executor:
                 _set(fork, _A, outcome.result)
         return forks
 
-    def _turn(self, state: State, operation: Operation, wanted: int) -> _Forks:
+    def _rotate(self, state: State, operation: Operation, wanted: int) -> _Forks:
         name, right = (
             ("XRA", only(0xFF)) if operation.mnemonic == "CMA" else (operation.mnemonic, None)
         )

@@ -22,14 +22,14 @@ class Path:
     times: int = 1  # how often `inner` is taken
 
 
-class Stop(NamedTuple):
+class LineTime(NamedTuple):
     """A source line on a path, with all the states that the path spends in it."""
 
     position: Position
     states: int
 
 
-def by_line(path: Path | None, start: Position, hidden: Set[str]) -> list[Stop]:
+def by_line(path: Path | None, start: Position, hidden: Set[str]) -> list[LineTime]:
     """The lines in the order that they are first reached. Code of the `hidden` procedures counts
     towards the line before it, which is the one that it works for."""
     totals: dict[Path, Counter[Position | None]] = {}
@@ -59,4 +59,4 @@ def by_line(path: Path | None, start: Position, hidden: Set[str]) -> list[Stop]:
     lines: Counter[Position] = Counter()
     for line, spent in total(path).items() if path else ():
         lines[line or replace(start, column=0)] += spent
-    return [Stop(line, spent) for line, spent in lines.items() if spent]
+    return [LineTime(line, spent) for line, spent in lines.items() if spent]

@@ -51,7 +51,7 @@ class _Run:
     pending: defaultdict[Block, States] = field(default_factory=lambda: defaultdict(States))
     returns: States = field(default_factory=States)
     ends: States = field(default_factory=States)  # without a return, as at a HALT
-    stores_astray: bool = False  # somewhere, to an address that is not known
+    has_stray_store: bool = False  # somewhere, to an address that is not known
     arrivals: int = 0  # counts the states that have ended or returned
 
     def contains(self, block: Block) -> bool:
@@ -272,7 +272,7 @@ class Walker:
         called = self._calls[key]
         if isinstance(called, NoBoundError):
             raise called
-        if called.stores_astray:
+        if called.has_stray_store:
             self.executor.stray_stores += 1
             state.allow_for_stray_store()
 
@@ -302,7 +302,7 @@ class Walker:
             return error
         finally:
             self._callers.pop()
-        run.stores_astray = self.executor.stray_stores > stray_stores
+        run.has_stray_store = self.executor.stray_stores > stray_stores
         return run
 
 

@@ -16,7 +16,7 @@ _ENTRIES_IN_MEMORY = 16_384
 _Entry = TypeVar("_Entry")
 
 
-class Journal(Generic[_Entry]):
+class PackedList(Generic[_Entry]):
     """The first MAX_ENTRIES events of one kind, packed. All but the latest lie in a temporary file.
 
     `layout` has the `struct` codes of an event's values, and `make` turns them into an entry.
@@ -69,7 +69,7 @@ class Journal(Generic[_Entry]):
         return self._read() if self._list is None else iter(self._list)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Journal, (self._layout.format[1:], self._make), {"_list": list(self)}
+        return PackedList, (self._layout.format[1:], self._make), {"_list": list(self)}
 
     def _read(self) -> Iterator[_Entry]:
         step = _ENTRIES_IN_MEMORY * self._layout.size
