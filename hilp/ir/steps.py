@@ -331,14 +331,13 @@ def has_effects(expression: Expression) -> bool:
 
 def calls(step: Step) -> Iterator[tuple[Procedure, tuple[Expression, ...]]]:
     """Each HILP procedure that the step calls by name, with its arguments."""
-    match step:
-        case Call(callee=Procedure() as callee):
-            yield callee, step.arguments
-        case Machine(target=Procedure() as callee):
-            yield callee, ()
-        case LibraryCall():
-            yield step.routine, ()
-    for part in walk(step):
+    if isinstance(step, Call) and isinstance(step.callee, Procedure):
+        yield step.callee, step.arguments
+    elif isinstance(step, Machine) and isinstance(step.target, Procedure):
+        yield step.target, ()
+    elif isinstance(step, LibraryCall):
+        yield step.routine, ()
+    for part in step.expressions:
         if isinstance(part, Function):
             yield part.procedure, part.arguments
 
@@ -351,6 +350,8 @@ def successors(steps: Sequence[Step]) -> list[tuple[int, ...]]:
     for index, step in enumerate(steps):
         onward: tuple[int, ...] = (index + 1,) if index + 1 < len(steps) else ()
         match step:
+            case Assign() | Mark():  # the commonest go first, for speed
+                pass
             case Jump():
                 onward = (marks[step.target], *(() if type(step) is Jump else onward))
             case Return() | Halt() | Call(leaves=True):

@@ -134,7 +134,7 @@ class Outliner:
         """The best use of one restart: a routine, or a repeat too short to repay a CALL."""
         gains: defaultdict[str, float] = defaultdict(float, {"": _SLOT_COST})
         for line in self.lines:
-            if self._may_restart(line) and target_of(line) not in self.restarts:
+            if line.target and line.target not in self.restarts and self._may_restart(line):
                 price = line.site.cost.price(_RST_SIZE - _CALL_SIZE, _SLOWER_BY_RST)
                 gains[target_of(line) or ""] -= price
         name = max(gains, key=gains.__getitem__)

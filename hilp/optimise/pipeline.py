@@ -126,8 +126,9 @@ class _Improver:
         for routine in routines:
             lose_dead_registers(routine.lines, flow.live(routine))
             if not hide_addresses and any(map(_names_variable, routine.lines)):
-                for name in ("rules", "values"):  # these may have held back
-                    self._seen.pop((name, routine.name), None)
+                self._seen.pop(("values", routine.name), None)  # it may have held back
+            if not hide_addresses and any(is_ours(line, "LDA") for line in routine.lines):
+                self._seen.pop(("rules", routine.name), None)
 
     def _apply(self, name: str, improve: Callable[[Routine], list[Line]]) -> bool:
         flow, changed = self._flow, False
@@ -144,8 +145,7 @@ class _Improver:
 
 
 def _names_variable(line: Line) -> bool:
-    is_in_ram = isinstance(line, Instruction) and ram_offset(line.value) is not None
-    return is_in_ram or is_ours(line, "LDA")
+    return isinstance(line, Instruction) and ram_offset(line.value) is not None
 
 
 class _Whole:

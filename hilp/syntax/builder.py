@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from lark import Token, Tree
@@ -46,7 +45,8 @@ class LineBuilder:
 
     def _first_after(self, offset: int) -> Position:
         line = self._lines[0]
-        return replace(line, column=len(line.text) - len(line.text[offset:].lstrip()) + 1)
+        column = len(line.text) - len(line.text[offset:].lstrip()) + 1
+        return Position(line.file, line.line, column, line.text)
 
     def _at(self, token: Token) -> Position:
         line = self._lines[(token.line or 1) - 1]

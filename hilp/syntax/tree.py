@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from emu8080.host.errors import Position
@@ -381,9 +381,12 @@ def walk(expression: Expression) -> Iterator[Expression]:
 
 def parts(node: Expression | Statement) -> Iterator[Expression]:
     """The expressions directly inside an expression, or on a statement's own lines."""
-    for found in (getattr(node, each.name) for each in fields(node)):
-        inner = found if isinstance(found, tuple) else (found,)
-        yield from (part for part in inner if isinstance(part, Expression))
+    for name in node.__dataclass_fields__:
+        found = getattr(node, name)
+        if isinstance(found, Expression):
+            yield found
+        elif isinstance(found, tuple):
+            yield from (part for part in found if isinstance(part, Expression))
 
 
 def statements_in(block: Block) -> Iterator[Statement]:
