@@ -156,12 +156,17 @@ def _first_in_time(plans: Sequence[SpeedPlan], linked: Callable[[SpeedPlan], Pro
     raise overruns[0]
 
 
-def check(*sources: Source | StrPath, real: int = 16, facts: Constants | None = None) -> None:
+def check(
+    *sources: Source | StrPath,
+    real: int = 16,
+    constants: Constants | None = None,
+    facts: Constants | None = None,
+    dialect: str | None = None,
+) -> None:
     """Raises InputError for the faults that show before code is generated, in much less time."""
-    _check(
-        _read_all(sources, _Target(), real, {}, facts or {}, linking=True),
-        SpeedPlan.first(Level.PLAIN, real),
-    )
+    target = _Target(dialect=dialect)
+    read = _read_all(sources, target, real, constants or {}, facts or {}, linking=True)
+    _check(read, SpeedPlan.first(Level.PLAIN, real))
 
 
 def _fastest_that_fits(

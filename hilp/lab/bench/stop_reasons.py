@@ -24,12 +24,16 @@ def _has_library_variable(program: Program, name: str) -> bool:
     )
 
 
+def is_optimiser(program: Program | None) -> bool:
+    return program is not None and _has_library_variable(program, "STOP_REASON")
+
+
 def maximises(program: Program | None) -> bool:
     return program is not None and _has_library_variable(program, "SEEKS_MAXIMUM")
 
 
 def stop_reason(program: Program | None, board: Board) -> str | None:
     """A key of REASONS, once an optimiser has halted."""
-    if program is None or not _has_library_variable(program, "STOP_REASON"):
+    if program is None or not is_optimiser(program):
         return None
     return dict(enumerate(REASONS)).get(board.cpu.memory[program.symbols["STOP_REASON"]])

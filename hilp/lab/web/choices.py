@@ -20,7 +20,7 @@ from emu8080.host.files import read_text
 from emu8080.plants import BUILT_IN
 from emu8080.plants.signal_files import split_choices
 from hilp.editor.stated import LEVELS, stated_options
-from hilp.lab.web.documents import Document, is_optimiser
+from hilp.lab.web.documents import Document, includes_a_method
 from hilp.lab.web.folder import EXAMPLES, as_typed, files_in
 from hilp.lab.web.jobs.recipe import Recipe
 
@@ -84,7 +84,7 @@ class Catalogue:
 
         Raises InputError if it names a file that is not on offer.
         """
-        usual = _SEARCH_PLANT if is_optimiser(document.text) else ""
+        usual = _SEARCH_PLANT if includes_a_method(document.text) else ""
         chosen = Choices(given.plant or usual, given.board)
         others: list[str] = []
         for option, value in stated_options(document.text) or ():

@@ -68,7 +68,7 @@ class Documents:
         self.examples = {
             key: first_sentence(text)
             for key, text in texts.items()
-            if is_optimiser(text) or stated_options(text) is not None
+            if includes_a_method(text) or stated_options(text) is not None
         }
         # This one is too large for the board, and serves only to be compared.
         self.shipped["example:absolute_bias.plm"] = PROGRAMS / "absolute_bias.plm"
@@ -127,7 +127,8 @@ class Documents:
         return path
 
 
-def is_optimiser(text: str) -> bool:
+def includes_a_method(text: str) -> bool:
+    """True for the source of an optimiser, which needs a plant even if it names none."""
     return 'INCLUDE "methods/' in text
 
 

@@ -132,3 +132,20 @@ def test_neither_a_comment_nor_the_browser_reaches_outside_the_folder(folder, op
     for typed, refusal in ((options, message), ("--score a.py", "no --score"), ("'", "quote")):
         with pytest.raises(InputError, match=refusal):
             catalogue.recipe(replace(choices, options=typed), document)
+
+
+def test_a_maximum_of_a_named_output_has_a_path_to_the_top_of_its_contours(folder):
+    catalogue, document, choices = opened(folder, "example:reactor.hilp")
+    recipe = catalogue.recipe(choices, document)
+    live = LiveRun(recipe)
+    assert go(live).state == "halted"
+    first, *_, best = live.frame(Display()).path["best"]
+    found = Builder().contours(recipe, best, live.loaded.search_sign)
+    last = len(found["heights"]) - 1
+
+    def height(point):
+        places = zip(point, found["ranges"], strict=True)
+        column, row = (round(last * (x - low) / (high - low)) for x, (low, high) in places)
+        return found["heights"][row][column]
+
+    assert height(best) < 0.3 < 0.7 < height(first)

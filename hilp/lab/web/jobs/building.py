@@ -61,8 +61,13 @@ class Builder:
 
         def checked(source: Source) -> None:
             experiment = self._experiment(recipe)
-            if not (experiment.constants or experiment.dialect):  # only a build can be told these
-                check(source, real=recipe.real, facts=experiment.facts)
+            check(
+                source,
+                real=recipe.real,
+                constants=experiment.constants,
+                facts=experiment.facts,
+                dialect=experiment.dialect,
+            )
 
         return analyse(recipe.source, real=recipe.real, builder=checked).findings
 
@@ -86,10 +91,10 @@ class Builder:
         plant, seed, real = recipe.plant, recipe.seed, recipe.real
         return compare(recipe.source, plm, inputs=inputs, plant=plant, seed=seed, real=real)
 
-    def contours(self, recipe: Recipe, through: Sequence[float]) -> Contours | None:
+    def contours(self, recipe: Recipe, through: Sequence[float], sign: int) -> Contours | None:
         """Drawn from a plant of its own, so that the running one is not disturbed."""
         plant = self._experiment(recipe).plant
-        return contours(plant, through) if plant else None
+        return contours(plant, through, sign) if plant else None
 
     def _program(self, recipe: Recipe) -> Program:
         program = self._experiment(recipe).build()

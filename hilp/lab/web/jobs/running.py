@@ -23,7 +23,7 @@ from hilp.lab.web.jobs.inspection import Inspection, followable, inspect
 from hilp.lab.web.jobs.knobs import Knob, knobs_of
 from hilp.lab.web.jobs.recipe import Recipe
 from hilp.lab.web.jobs.scope import Picture, picture
-from hilp.lab.web.jobs.search_map import PathRecorder, SearchPath, has_contours
+from hilp.lab.web.jobs.search_map import PathRecorder, SearchPath, search_sign
 from hilp.toolchain import included_files
 
 State = Literal["running", "paused", "breakpoint", "halted", "finished", "failed"]
@@ -31,7 +31,7 @@ Step = Literal["step_instruction", "step_line", "next_line", "finish"]
 
 _SLICE = 0.008  # seconds of the host's time between two looks at the page's calls
 _MOST_LAG = 0.25  # seconds for which a run that has fallen behind tries to catch up
-_FIRST_STRIDE, _LONGEST_STRIDE = 1e-4, 10.0  # emulated seconds
+_FIRST_STRIDE, _LONGEST_STRIDE = 1e-4, 10.0  # emulated seconds in a slice
 _MOST_EMULATED_SECONDS, _MOST_HOST_SECONDS = 5, 0.5  # that a step may take
 _CONSOLE_BYTES = 4096  # in one frame; of a flood, the screen gets the latest
 
@@ -42,7 +42,7 @@ class Loaded(NamedTuple):
     knobs: list[Knob]
     variables: list[str]
     switch: int
-    has_contours: bool
+    search_sign: int | None  # None unless there is a path to draw
 
 
 class Display(NamedTuple):
@@ -117,10 +117,10 @@ class LiveRun:
         self._messages: Sequence[Diagnostic] = ()
         self._console = bytearray()
         self._board.console.screen = self._console.extend
-        is_search = bool(plant and has_contours(plant))
-        self._path = PathRecorder(self._board.log) if is_search else None
+        sign = search_sign(plant, session.program) if plant else None
+        self._path = PathRecorder(self._board.log, sign) if sign else None
         knobs = list(knobs_of(plant)) if plant else []
-        self.loaded = Loaded(knobs, followable(info), session.experiment.switch, is_search)
+        self.loaded = Loaded(knobs, followable(info), session.experiment.switch, sign)
 
     # Running
 
@@ -196,8 +196,9 @@ class LiveRun:
     def _note_stop(self, stop: str | None) -> None:
         session = self._session
         end = session.experiment.seconds or math.inf
-        is_controlled = session.plant and session.plant.is_controlled
-        plant_goes_on = stop == "halt" and is_controlled and session.time < end
+        plant = session.plant
+        has_motion = plant and plant.is_controlled and (plant.dynamics or plant.lag)
+        plant_goes_on = stop == "halt" and has_motion and session.time < end
         if stop == "breakpoint":
             self._state = "breakpoint"
         elif stop and not (plant_goes_on and not self._failed_assertion()):

@@ -12,6 +12,7 @@ import numpy as np
 
 from emu8080.plants.channels import set_point_name
 from hilp.lab.bench.session import Session
+from hilp.lab.bench.stop_reasons import is_optimiser
 from hilp.lab.bench.track import RECENT_ROWS, Series
 
 _COLUMNS = 250  # each gives its least and its greatest sample, so no spike is lost
@@ -54,7 +55,7 @@ def picture(session: Session, window: float | None, has_ended: bool) -> Picture:
 
 def _usual_window(session: Session) -> float:
     """For a controller, some hundreds of its timer's ticks. A search is shown whole."""
-    if not (session.plant and session.plant.is_controlled):
+    if not (session.plant and session.plant.is_controlled) or is_optimiser(session.program):
         return math.inf
     timing, clock = session.board.timing(), session.board.spec.clock
     periods = [each.period for each in timing.sources.values() if each.period] if timing else []

@@ -13,6 +13,8 @@ import numpy as np
 from emu8080.devices.log import Log, make_conversion
 from emu8080.host.errors import InputError
 from emu8080.plants import Plant
+from hilp.lab.bench.stop_reasons import is_optimiser, maximises
+from hilp.linker import Program
 
 _FINEST_GRID, _COARSEST_GRID = 140, 8
 _SECONDS_TO_SPEND = 0.5
@@ -30,8 +32,8 @@ class SearchPath(TypedDict):
 class PathRecorder:
     """Sees each conversion as it is made, so a search of any length takes the same memory."""
 
-    def __init__(self, log: Log) -> None:
-        self._least = math.inf
+    def __init__(self, log: Log, sign: int) -> None:
+        self._sign, self._least = sign, math.inf
         self._best: list[Point] = []
         self._tried: deque[Point] = deque(maxlen=_MOST_POINTS)
         self._pass_on, log.on_conversion = log.on_conversion, self._note
@@ -42,8 +44,8 @@ class PathRecorder:
     def _note(self, *values: Any) -> None:
         conversion = make_conversion(*values)
         self._tried.append(conversion.x)
-        if conversion.loss < self._least:
-            self._least = conversion.loss
+        if conversion.channel == 0 and (loss := self._sign * conversion.loss) < self._least:
+            self._least = loss
             self._best.append(conversion.x)
             if len(self._best) > _MOST_POINTS:
                 del self._best[1:-1:2]
@@ -54,19 +56,28 @@ class PathRecorder:
 class Contours(TypedDict):
     names: list[str]
     ranges: list[tuple[float, float]]
-    heights: list[list[float]]  # rows from the bottom up; from 0 at the least loss to 1
+    heights: list[list[float]]  # rows from the bottom up; from 0 at the best value to 1
 
 
-def has_contours(plant: Plant) -> bool:
-    return plant.inputs > 1 and not (plant.is_controlled or plant.dynamics)
+def search_sign(plant: Plant, program: Program | None) -> int | None:
+    """1 for a search for the least value, -1 for the greatest, and None if there is no map.
+
+    An optimiser takes the first of a plant's named outputs for its loss.
+    """
+    has_other_inputs = plant.signals or plant.digital_inputs
+    is_searched = is_optimiser(program) and plant.outputs and not has_other_inputs
+    if plant.inputs < 2 or plant.dynamics or (plant.is_controlled and not is_searched):
+        return None
+    return -1 if maximises(program) else 1
 
 
-def contours(plant: Plant, through: Sequence[float]) -> Contours:
+def contours(plant: Plant, through: Sequence[float], sign: int = 1) -> Contours:
     """The slice through a point."""
 
     def loss(x: float, y: float) -> float:
+        point = float(x), float(y), *through[2:]
         try:
-            return plant.loss((float(x), float(y), *through[2:]))
+            return sign * (plant.outputs((), point, 0)[0] if plant.outputs else plant.loss(point))
         except InputError:  # the plant need not be defined where the firmware never goes
             return math.nan
 
@@ -82,7 +93,9 @@ def contours(plant: Plant, through: Sequence[float]) -> Contours:
     # Heights by rank give each band its share of the map, however steep the walls are.
     ranks = np.searchsorted(np.sort(losses, axis=None), losses) / losses.size
     return {
-        "names": [each.name for each in plant.dacs[:2]],
+        "names": [
+            f"{each.name} ({each.unit})" if each.unit else each.name for each in plant.dacs[:2]
+        ],
         "ranges": list(plant.ranges[:2]),
         "heights": np.sqrt(ranks).round(4).tolist(),
     }

@@ -18,7 +18,7 @@ from hilp.lab.compare.results import Build
 from hilp.lab.web.jobs.building import Builder
 from hilp.lab.web.page.dialogs import errors_shown
 from hilp.lab.web.page.editing import Editing
-from hilp.lab.web.page.project import Project, patiently
+from hilp.lab.web.page.project import Project, within_time_limit
 from hilp.lab.web.page.source_pane import Margin, SourcePane, problem_lines
 from hilp.lab.web.page.widgets import Line, Table, box, choice, text_button, text_field
 from hilp.lab.web.workers import Worker
@@ -85,7 +85,7 @@ class CompareView:
             raise InputError("each input is a byte, 0 to 255")
         source, inputs = Source(plm.name, plm.text), list(map(int, words))
         job = self._worker.call(Builder.compare, recipe, source, inputs)
-        return await patiently(self._worker, job)
+        return await within_time_limit(self._worker, job)
 
     def _list_partners(self) -> dict[str, str]:
         """Every PL/M source but the program itself, which two editors must not share."""

@@ -31,16 +31,16 @@ class Gauges:
             self._project.built,
             None if self._control.is_stale else self._control.status,
         )
-        if not (room := built and built.memory_use):
+        if not (use := built and built.memory_use):
             for gauge in (self._rom, self._ram, self._stack, self._deadline):
                 gauge.show("–")
             return
-        self._rom.show(f"{room.rom:,} of {room.rom_size:,} bytes", room.rom / (room.rom_size or 1))
-        ram = room.ram_size or 1
-        self._ram.show(f"{room.variables:,} of {room.ram_size:,} bytes", room.variables / ram)
+        self._rom.show(f"{use.rom:,} of {use.rom_size:,} bytes", use.rom / (use.rom_size or 1))
+        ram = use.ram_size or 1
+        self._ram.show(f"{use.variables:,} of {use.ram_size:,} bytes", use.variables / ram)
         used = status.stack if status else None
-        bound = "no bound" if room.stack is None else f"at most {room.stack:,} bytes"
-        share = (room.stack or used or 0) / max(1, ram - room.variables)
+        bound = "no bound" if use.stack is None else f"at most {use.stack:,} bytes"
+        share = (use.stack or used or 0) / max(1, ram - use.variables)
         self._stack.show(bound if used is None else f"{used:,} used, {bound}", share)
         self._show_deadline(built.handlers if built else (), is_current=bool(status))
 

@@ -10,7 +10,7 @@ from nicegui import ui
 from hilp.lab.web.jobs.building import Builder
 from hilp.lab.web.page.dialogs import ask_name, errors_shown
 from hilp.lab.web.page.editing import Editing
-from hilp.lab.web.page.project import Project, patiently
+from hilp.lab.web.page.project import Project, within_time_limit
 from hilp.lab.web.page.run_control import SPEEDS, RunControl
 from hilp.lab.web.page.widgets import Line, Table, button, choice, text_button
 
@@ -79,7 +79,7 @@ class Files:
         project, worker = self._project, self._project.builder
         job: Awaitable[bytes]
         if ending in _OF_THE_BUILD:
-            job = patiently(worker, worker.call(Builder.export, project.recipe, ending))
+            job = within_time_limit(worker, worker.call(Builder.export, project.recipe, ending))
         else:
             job = self._control.export(ending)
         with errors_shown():

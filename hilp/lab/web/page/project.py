@@ -12,6 +12,7 @@ from nicegui import Event
 
 from emu8080.host.errors import InputError
 from hilp.editor.analysis import Finding, located
+from hilp.editor.stated import stated_options
 from hilp.lab.web.choices import Catalogue, Choices
 from hilp.lab.web.documents import Document
 from hilp.lab.web.jobs.building import Builder, Built
@@ -22,7 +23,7 @@ from hilp.toolchain import Source
 
 _PAUSE_BEFORE_BUILDING = 0.15  # seconds without a key
 _SLOW_JOB = 2.0  # seconds
-_PATIENCE = 60.0  # seconds, after which a job is taken to be stuck in a plant file
+_TIME_LIMIT = 60.0  # seconds, after which a job is taken to be stuck in a plant file
 
 _Result = TypeVar("_Result")
 
@@ -35,7 +36,7 @@ class Project:
         self.open: dict[str, Document] = {}
         self.main = self.documents.blank("file:untitled.hilp")
         self.catalogue = Catalogue(self.documents.folder, start_up.given, start_up.read_options)
-        self.choices, self._chosen = Choices(), Recipe("", "")
+        self.choices, self._base_recipe = Choices(), Recipe("", "")
         self.findings: tuple[Finding, ...] = ()
         self.built: Built | None = None  # the latest build that succeeded
         self.checker, self.builder = Worker(Builder), Worker(Builder)
@@ -43,7 +44,9 @@ class Project:
         self.checked, self.rebuilt = Event[[]](), Event[[]]()
         self.refused = Event[InputError]()
         self._to_check, self._to_build = asyncio.Event(), asyncio.Event()
-        self._last_choices: dict[str, Choices] = {}  # by the program's key
+        # By the program's key: the options that it stated when opened, and its latest choices.
+        self._last_choices: dict[str, tuple[object, Choices]] = {}
+        self._stated: object = None
         self._keys: dict[str, str | None] = {}
 
     @property
@@ -51,7 +54,7 @@ class Project:
         main = self.main
         edited = [each for each in self.open.values() if each.is_changed and each is not main]
         unsaved = ((str(each.path), each.text) for each in edited if each.path.suffix != ".plm")
-        return replace(self._chosen, name=main.name, text=main.text, unsaved=tuple(unsaved))
+        return replace(self._base_recipe, name=main.name, text=main.text, unsaved=tuple(unsaved))
 
     @property
     def is_built(self) -> bool:
@@ -82,13 +85,19 @@ class Project:
         return self._keys[file]
 
     def switch_to(self, key: str, choices: Choices | None = None) -> None:
-        """Make this the program. Unless `choices` are given, it has those that it had before."""
+        """Make this the program.
+
+        Unless `choices` are given, it has those that it had before, or those that it now states.
+        """
         self.main, self.built, self.findings = self.document(key), None, ()
+        self._stated = stated_options(self.main.text)
+        stated_then, earlier = self._last_choices.get(key, (None, None))
+        earlier = earlier if stated_then == self._stated else None
         self.catalogue.refresh()
         try:
-            self._take(choices or self._last_choices.get(key) or self._first_choices())
+            self._take(choices or earlier or self._first_choices())
         except InputError as error:
-            self._take(Choices())
+            self._take(self._start_up.given)
             self.refused.emit(error)
         self.note_change()
         self.switched.emit()
@@ -108,8 +117,8 @@ class Project:
             self.note_change()
 
     def _take(self, choices: Choices) -> None:
-        self._chosen = self.catalogue.recipe(choices, self.main)
-        self.choices = self._last_choices[self.main.key] = choices
+        self._base_recipe = self.catalogue.recipe(choices, self.main)
+        self.choices, self._last_choices[self.main.key] = choices, (self._stated, choices)
         for worker in (self.checker, self.builder):  # the former plant may be holding them up
             worker.abandon(after=_SLOW_JOB)
 
@@ -166,9 +175,11 @@ class Project:
             self._to_build.clear()
             recipe = self.recipe
             try:
-                built = await patiently(self.builder, self.builder.call(Builder.build, recipe))
+                built = await within_time_limit(
+                    self.builder, self.builder.call(Builder.build, recipe)
+                )
             except InputError as error:
-                built = Built(recipe, failure(recipe.source, error))
+                built = Built(recipe, _as_findings(recipe.source, error))
             if recipe == self.recipe:
                 self.built = built if built.memory_use else self.built
                 self._show(built.findings)
@@ -176,9 +187,9 @@ class Project:
 
     async def _findings(self, job: Awaitable[tuple[Finding, ...]]) -> tuple[Finding, ...]:
         try:
-            return await patiently(self.checker, job)
+            return await within_time_limit(self.checker, job)
         except InputError as error:
-            return failure(self.recipe.source, error)
+            return _as_findings(self.recipe.source, error)
 
     def _show(self, findings: tuple[Finding, ...]) -> None:
         self.findings = findings
@@ -189,14 +200,14 @@ class Project:
         self.builder.close()
 
 
-async def patiently(worker: Worker[Any], job: Awaitable[_Result]) -> _Result:
+async def within_time_limit(worker: Worker[Any], job: Awaitable[_Result]) -> _Result:
     """A worker's answer. If that takes far too long, the worker is ended."""
     try:
-        return await asyncio.wait_for(job, _PATIENCE)
+        return await asyncio.wait_for(job, _TIME_LIMIT)
     except TimeoutError:
         worker.kill()
-        raise InputError(f"this was given up after {_PATIENCE:.0f} seconds") from None
+        raise InputError(f"this was given up after {_TIME_LIMIT:.0f} seconds") from None
 
 
-def failure(source: Source, error: InputError) -> tuple[Finding, ...]:
+def _as_findings(source: Source, error: InputError) -> tuple[Finding, ...]:
     return located(error.diagnostics, source.name, source.text.split("\n"))

@@ -14,7 +14,7 @@ from emu8080.host.errors import InputError
 from hilp.lab.web.jobs.building import Builder
 from hilp.lab.web.jobs.knobs import Knob
 from hilp.lab.web.jobs.running import Frame, LiveRun
-from hilp.lab.web.page.project import Project, patiently
+from hilp.lab.web.page.project import Project, within_time_limit
 from hilp.lab.web.page.run_control import RunControl
 from hilp.lab.web.page.widgets import (
     PathMap,
@@ -166,7 +166,7 @@ class RunView:
         self._scope.run_method("clear")
         self._map.run_method("showContours", None)
         self._mapped, self._map_due = None, 0.0
-        self._map_card.set_visibility(bool(loaded and loaded.has_contours))
+        self._map_card.set_visibility(bool(loaded and loaded.search_sign))
         self._knobs_card.set_visibility(bool(loaded and loaded.knobs))
         self._knobs.clear()
         with self._knobs:
@@ -193,8 +193,8 @@ class RunView:
             background_tasks.create_lazy(self._draw_map(best), name=f"map {id(self)}")
 
     async def _draw_map(self, through: tuple[float, ...]) -> None:
-        worker, recipe = self._project.builder, self._control.recipe
+        worker, recipe, loaded = self._project.builder, self._control.recipe, self._control.loaded
         with suppress(InputError):  # the run itself reports a plant that fails
-            if recipe:
-                contours = await patiently(worker, worker.call(Builder.contours, recipe, through))
-                self._map.run_method("showContours", contours)
+            if recipe and loaded and loaded.search_sign:
+                job = worker.call(Builder.contours, recipe, through, loaded.search_sign)
+                self._map.run_method("showContours", await within_time_limit(worker, job))

@@ -74,13 +74,15 @@ export default {
       pen.font = `${0.85 * parseFloat(style.fontSize)}px ${style.fontFamily}`;
       pen.fillStyle = this.colour("faint");
       pen.textBaseline = "middle";
-      [0, 0.5, 1].forEach((part) => {
-        const label = (axis) => (part === 0.5 ? names[axis] : String(Number(ranges[axis][part].toPrecision(3))));
-        pen.textAlign = "center";
-        pen.fillText(label(0), part * width, height + 13);
-        pen.textAlign = "right";
-        pen.fillText(label(1), -7, (1 - part) * height);
-      });
+      const [across, up] = ranges.map((range) => range.map((end) => String(Number(end.toPrecision(3)))));
+      pen.textAlign = "center";
+      [across[0], names[0], across[1]].forEach((text, n) => pen.fillText(text, (n * width) / 2, height + 13));
+      pen.save();
+      pen.rotate(-Math.PI / 2);
+      pen.fillText(names[1], -height / 2, -14);
+      pen.restore();
+      pen.textAlign = "right";
+      up.forEach((text, n) => pen.fillText(text, -7, (1 - n) * height));
     },
     drawPath(pen, place) {
       const { best, tried, now } = this.path;
