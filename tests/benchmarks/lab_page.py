@@ -2,8 +2,8 @@
 
 Times are the browser's own: from a key to the marked error, and between painted frames of the
 scope. So they are wall times, and the machine's load is printed with them. `--hour` instead runs an
-emulated hour of `motor-pi`, flat out, and gives the memory at each tenth of it. That takes some
-minutes, and the window is small so that they go to the run and not to painting.
+emulated hour flat out, and gives the memory at each tenth of it. The program is `heater-smith` at
+20 ticks a second, which is enough to fill the run's bounded records several times over.
 """
 
 import os
@@ -101,7 +101,13 @@ def frame_rate(tab, title, source, speed):
 
 
 def memory_through_an_hour(tab, lab):
-    tab.page.set_viewport_size({"width": 910, "height": 420})
+    tab.page.set_viewport_size({"width": 910, "height": 420})  # painting is most of the cost
+    tab.open("heater-smith")
+    tab.press("Settings")
+    tab.page.get_by_label("More options").fill("--set DT=0.05")
+    tab.page.keyboard.press("Enter")
+    tab["gauge-deadline"].get_by_text("of 100,000 states").wait_for()
+    tab.page.keyboard.press("Escape")
     tab.choose("Speed", "flat out")
     server, browser = psutil.Process(lab.process.pid), tab.page.context.new_cdp_session(tab.page)
     for seconds in range(HOUR // 10, HOUR + 1, HOUR // 10):
@@ -122,7 +128,7 @@ def main():
         heading = "; hilp run --plant motor\nLOOP\n"
         (folder / "endless.hilp").write_text(f"{heading}ENDLOOP\nFINISH\n")
         (folder / "flood.hilp").write_text(f'{heading}PRINTLN "flood"\nENDLOOP\nFINISH\n')
-        with Lab(folder) as lab, chromium() as browser:
+        with Lab(folder, "greeting.asm") as lab, chromium() as browser:
             tab = Tab(browser.new_context(viewport={"width": 1366, "height": 700}), lab)
             if "--hour" in sys.argv:
                 memory_through_an_hour(tab, lab)
