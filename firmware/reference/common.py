@@ -15,8 +15,8 @@ Vector = list[Real]
 class Reason(IntEnum):
     """Why a run ended: the values of the firmware's STOP_REASON."""
 
-    NOTHING_LOWER = 0
-    STEPS_TOO_SMALL = 1
+    NO_GAIN = 0
+    CONVERGED = 1
     OUT_OF_ITERATIONS = 2
     OUT_OF_BUDGET = 3
 
@@ -34,7 +34,7 @@ class Method(ABC):
         self.on_dacs = self.here.codes
         self.direction = [self.real(0) for _ in self.here.codes]
         self.step, self.rise = self.real(1), self.real(0)
-        self.reason, self.gained = Reason.NOTHING_LOWER, False
+        self.reason, self.gained = Reason.NO_GAIN, False
 
     @abstractmethod
     def minimise(self) -> None: ...
@@ -58,13 +58,13 @@ class Method(ABC):
             self.measure(codes)
             if self.is_over_budget:
                 break
-            self.reason = Reason.NOTHING_LOWER
+            self.reason = Reason.NO_GAIN
             if self.gauge.is_in_sight(self.lowest.loss) or not probes_left:
                 break
             codes = self.random_point() if self.settings.in_reals else scattered(self.trial.codes)
         self.here = self.lowest
         if self.settings.in_reals and not self.is_over_budget:
-            self.reason = Reason.STEPS_TOO_SMALL
+            self.reason = Reason.CONVERGED
 
     def random_point(self) -> Codes:
         normals = (self.real(self.random.normal()) for _ in self.direction)
@@ -83,8 +83,8 @@ class Method(ABC):
         lowest, trial = self.lowest, self.trial
         averages = self.settings.beta >= 1 and not self.settings.in_reals
         if trial.loss < lowest.loss:
-            self.lowest, self.gained, self.reason = trial, True, Reason.STEPS_TOO_SMALL
-        elif trial.loss == lowest.loss and averages and self.reason is not Reason.NOTHING_LOWER:
+            self.lowest, self.gained, self.reason = trial, True, Reason.CONVERGED
+        elif trial.loss == lowest.loss and averages and self.reason is not Reason.NO_GAIN:
             self.lowest = Point(self.grid.halfway(lowest.codes, trial.codes), lowest.loss)
 
     def visit(self, codes: Codes) -> float:

@@ -37,7 +37,7 @@ class Result:
     """The loss as the optimiser saw it, after each search along a line or each reflection."""
     writes: tuple[tuple[int, float], ...]
     """Each DAC write: the input's index and its new value."""
-    reason: Reason = Reason.STEPS_TOO_SMALL
+    reason: Reason = Reason.CONVERGED
     """Why it stopped."""
 
 
