@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import pairwise
 from math import dist
+from random import Random
 from statistics import mean, median
 
 import pytest
@@ -28,10 +29,22 @@ def messages(result):
     return " ".join(warning.message for warning in result.warnings)
 
 
+def moved(problem, seed):
+    """The problem from a start up to 1.5% of each range away. Seed 0 leaves it as it is."""
+    chance, plant = Random(seed), problem.plant
+    start = [
+        max(low, min(x + bool(seed) * chance.uniform(-0.015, 0.015) * (high - low), high))
+        for x, (low, high) in zip(plant.start, plant.ranges, strict=True)
+    ]
+    return problem._replace(plant=replace(plant, start=start))
+
+
 @pytest.mark.parametrize("name", TARGETS)
-def test_the_share_solved_and_its_cost(name):
+@pytest.mark.parametrize("seeds", [[0], slow(range(1, 11))])
+def test_the_share_solved_and_its_cost(name, seeds):
     """By the reference, which other tests hold to the ROM's every write."""
-    results = [(problem, minimise(name, problem.plant)) for problem in own_problems()]
+    problems = [(moved(each, seed), seed + 1) for each in own_problems() for seed in seeds]
+    results = [(each, minimise(name, each.plant, seed=seed)) for each, seed in problems]
     share, conversions = TARGETS[name]
     assert mean(problem.share_left(each.loss) <= SOLVED for problem, each in results) >= share
     assert median(each.evaluations for _, each in results) <= conversions
