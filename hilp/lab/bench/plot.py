@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from emu8080.host.errors import InputError
 from emu8080.plants import Plant, Process
-from emu8080.plants.channels import Channel
+from emu8080.plants.channels import Channel, label
 from hilp.lab.bench.logs import measured_values
 from hilp.lab.bench.overflows import lost_conversions
 from hilp.lab.bench.record import RunRecord
@@ -82,7 +82,7 @@ def draw_gallery(title: str, runs: Sequence[RunRecord]) -> Figure:
 
 
 def _label(channel: Channel) -> str:
-    return plain(f"{channel.name} ({channel.unit})" if channel.unit else channel.name)
+    return plain(label(channel.name, channel.unit))
 
 
 def _outcome(run: RunRecord, sought: Channel) -> str:
