@@ -89,7 +89,7 @@ class Settings:
             "itmax": 600 // inputs,
             "short": int(method in ("fletcher-reeves-short", "fletcher-powell")),
             "side": span / 4,
-            "smallest": 8 * span / 2**dac_bits,
+            "smallest": 4 * span / 2**dac_bits,
             "reflections": 150 * inputs,
             "samples": int(2 / chosen.get("beta", 1) + 0.5),
         }

@@ -124,9 +124,9 @@ def _draw_plane(
     _dots(axes, tried[:, 0], tried[:, 1], "#30353b", "measured")
     style = ".-" if plane[1:] else "."
     axes.plot(*route.T, style, color=RED, linewidth=1.4, markersize=5, label="best so far")
-    for point, marker, size, label in ((route[0], "o", 8, "start"), (route[-1], "*", 15, "end")):
-        colour = "white" if label == "start" else "gold"
-        axes.plot(*point, marker, color=colour, mec="black", ms=size, label=label, clip_on=False)
+    for point, marker, size, name in ((route[0], "o", 8, "start"), (route[-1], "*", 15, "end")):
+        colour = "white" if name == "start" else "gold"
+        axes.plot(*point, marker, color=colour, mec="black", ms=size, label=name, clip_on=False)
     if legend:
         axes.legend(fontsize=8, loc="best" if len(tried) < _MOST_VECTOR_MARKS else "upper right")
 
