@@ -60,13 +60,13 @@ class Board:
             record_ports=record_ports,
         )
         self.log, self.devices, self.unconnected = bus.log, bus.devices, bus.unconnected
-        self.devices.update((part.name, part.make(spec.clock)) for part in spec.parts)
-        for name, device in self.devices.items():
-            device.slot.bus = bus
-            bus.interrupts.add(name)
-            device.slot.call(device.attach)
+        for part in spec.parts:
+            self.devices[part.name] = part.make(spec.clock)
         for device in self.devices.values():
-            device.slot.call(device.start)
+            device.slot.bus = bus
+            device.slot.call(device.attach)
+        if adc := bus.find(MultiplexedAdc):
+            adc.serve_natively()
 
     @property
     def time(self) -> float:

@@ -22,6 +22,8 @@ def load(cpu: Cpu, spec: BoardSpec, image: Image) -> list[Segment]:
 
 def _check_fit(image: Image, spec: BoardSpec) -> list[Segment]:
     rom, ram, _ = spec.memory_map
+    if any(image.start in span and image.end <= span.stop for span in rom):
+        return []
     starts_in_ram = any(image.entry in span for span in ram)
     preloaded = [] if starts_in_ram else [each for each in image.segments if _fits(each, ram)]
     # Only a board that comes out of reset in RAM is made to have programs loaded into it.

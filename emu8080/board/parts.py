@@ -71,9 +71,12 @@ class DeviceSpec:
 
     def make(self, clock: int) -> Device:
         place = self.name, self.port or 0, self.interrupt, clock
-        slot = GuardedSlot(self.type, *place) if isinstance(self.type, DeviceFile) else Slot(*place)
-        device = slot.call(partial(self.kind, **self.settings))
-        device.slot = slot
+        if isinstance(self.type, DeviceFile):
+            device = self.type.call(partial(self.kind, **self.settings))
+            device.slot = GuardedSlot(self.type, *place)
+        else:
+            device = self.kind(**self.settings)
+            device.slot = Slot(*place)
         return device
 
     def faults(self) -> Iterator[Fault]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, ClassVar
 
 from emu8080.devices.bus import Latch
@@ -17,11 +17,22 @@ from emu8080.devices.device import Device
 from emu8080.devices.native.shortcut import Shortcut
 from emu8080.devices.settings import Number, Rule, Whole
 from emu8080.host.errors import InputError
-from emu8080.plants import Process
+from emu8080.plants import Channel, Process
 
 BYTE_CHANNELS = 4
 _SETTLING_STEPS = 8
 _NO_TIME = 1e-12  # seconds
+
+
+@lru_cache(maxsize=16)  # a sweep makes many boards alike
+def _dacs(bits: int, ranges: tuple[tuple[float, float], ...]) -> tuple[Dac, ...]:
+    return tuple(Dac(bits, low, high) for low, high in ranges)
+
+
+@lru_cache(maxsize=16)
+def adcs_for(bits: int, channels: tuple[Channel, ...]) -> tuple[Adc, ...]:
+    """An ideal ADC for the range of each channel."""
+    return tuple(Adc(bits, each.high - each.low, each.low) for each in channels)
 
 
 class Converter(Device):
@@ -60,7 +71,7 @@ class DacBank(Converter):
         if not (process := self.slot.bus.process):
             return
         self._process = process
-        self.dacs = [Dac(self.bits, low, high) for low, high in process.plant.ranges]
+        self.dacs = _dacs(self.bits, process.plant.ranges)
         if self.settling:
             self._alarms = [self.slot.alarm(partial(self._step, n)) for n in range(len(self.dacs))]
             self.slot.bus.at_halt.append(self._finish_moves)
@@ -130,7 +141,8 @@ class MultiplexedAdc(Converter):
             self.convert = _refuse_conversion
         self.slot.on_read(0, self.convert)
 
-    def start(self) -> None:
+    def serve_natively(self) -> None:
+        """Let native code take over, if it can. Every device must have attached itself."""
         bus = self.slot.bus
         process, bank = bus.process, bus.find(DacBank)
         if not (process and process.is_plain and bank and bank.dacs) or process.plant.measure_time:
@@ -172,7 +184,7 @@ class MultiplexedAdc(Converter):
     def _converter(self, process: Process) -> Callable[[], int]:
         bus, plant = self.slot.bus, process.plant
         cpu, clock, log = bus.cpu, bus.clock, bus.log
-        adcs = self._adcs = [Adc(self.bits, c.high - c.low, c.low) for c in plant.channels]
+        adcs = self._adcs = adcs_for(self.bits, plant.channels)
         wait_states = round(plant.measure_time * clock)
         asked_gain, asked_channel, high_byte = self._gain, self._channel, self.high_byte
         read, deviations, inputs = process.read, process.deviations, process.inputs

@@ -40,9 +40,9 @@ class Bus:
     ) -> None:
         self.cpu, self.clock, self.process, self.console = cpu, clock, process, console
         self.seed, self.switch = seed, switch
-        self.interrupts = Interrupts(cpu)
         self.log = Log(len(process.inputs) if process else 0)
-        self.devices: dict[str, Any] = {}
+        self.devices: dict[str, Any] = {}  # in order of priority
+        self.interrupts = Interrupts(cpu, self.devices)
         self.unconnected: dict[str, int] = {}  # what is missing -> address of its first use
         self.absent_reads = 0  # of ports that are not there, since a serial port was last used
         self.polled_in_vain: int | None = None  # the port, if that has ended the run

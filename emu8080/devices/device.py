@@ -31,9 +31,6 @@ class Device:
             if type(self).write is not Device.write:
                 self.slot.on_write(register, partial(self.write, register))
 
-    def start(self) -> None:
-        """Called once every device has attached itself."""
-
     def read(self, register: int) -> int:
         return FLOATING_BUS
 

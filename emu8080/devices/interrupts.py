@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import asdict, astuple, dataclass, replace
 from typing import Any
 
@@ -104,20 +105,16 @@ def _cause_of_loss(source: Source) -> str:
 
 
 class Interrupts:
-    """A priority encoder: of the sources that are asking, the one added first is taken."""
+    """A priority encoder: of the sources that are asking, the one listed first is taken."""
 
-    def __init__(self, cpu: Cpu) -> None:
-        self._cpu = cpu
+    def __init__(self, cpu: Cpu, names: Iterable[str]) -> None:
+        self._cpu, self._names = cpu, names
         self._sources: defaultdict[str, Source] = defaultdict(Source)
-        self._ranks: dict[str, int] = {}
         self._asking: list[str] = []
         self._presented: str | None = None
         self._frames: list[_Frame] = []
         self._handler_states = 0
         cpu.controller = self
-
-    def add(self, name: str) -> None:
-        self._ranks[name] = len(self._ranks)
 
     def tick(
         self, name: str, opcode: int, due: int, period: int | None = None, count: int = 1
@@ -157,7 +154,9 @@ class Interrupts:
     def _present(self) -> None:
         """Give the CPU the request of the first source that is asking."""
         if asking := self._asking:
-            self._presented = min(asking, key=self._ranks.__getitem__) if asking[1:] else asking[0]
+            self._presented = (
+                next(n for n in self._names if n in asking) if asking[1:] else asking[0]
+            )
             self._cpu.interrupt(self._sources[self._presented].opcode)
         elif self._presented:
             self._presented = None
@@ -206,7 +205,7 @@ class Interrupts:
     def report(self) -> Timing | None:
         """The figures so far; None if no device has interrupted or lost a tick."""
         cpu, handler_states = self._cpu, self._handler_states
-        sources = {n: replace(self._sources[n]) for n in self._ranks if n in self._sources}
+        sources = {n: replace(self._sources[n]) for n in self._names if n in self._sources}
         # A program that has disabled interrupts and then ended wanted no more ticks.
         if not cpu.halted:
             for source in sources.values():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from itertools import starmap
 from struct import Struct
 from typing import IO, Generic, TypeVar
@@ -16,6 +17,11 @@ _ENTRIES_IN_MEMORY = 16_384
 _Entry = TypeVar("_Entry")
 
 
+@cache
+def _struct(layout: str) -> Struct:
+    return Struct(f"={layout}")
+
+
 class PackedList(Generic[_Entry]):
     """The first MAX_ENTRIES events of one kind, packed. All but the latest lie in a temporary file.
 
@@ -23,7 +29,7 @@ class PackedList(Generic[_Entry]):
     """
 
     def __init__(self, layout: str, make: Callable[..., _Entry]) -> None:
-        self._layout, self._make = Struct(f"={layout}"), make
+        self._layout, self._make = _struct(layout), make
         self._latest = bytearray()
         self._file: IO[bytes] | None = None
         self._filed = 0  # bytes

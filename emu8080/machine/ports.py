@@ -35,14 +35,14 @@ class Direction(Generic[_Handler]):
         return previous
 
     def serve_the_rest(self) -> None:
-        kept = {port: self._served[port] for port in self.handlers}
-        self._served[:] = bytes([True]) * len(self._served)
-        for port, served in kept.items():
-            self._served[port] = served
+        served = bytearray(b"\1" * len(self._served))
+        for port in self.handlers:
+            served[port] = self._served[port]
+        self._served[:] = served
 
     def latch(self, port: int, access: Callable[[memoryview], _Handler]) -> memoryview:
-        cell = self._latches[port : port + 1]
-        self.connect(port, access(cell))
+        cell = self._latches[check_port(port) : port + 1]
+        self.handlers[port] = access(cell)
         self._served[port] = False
         cell[0] = 0
         return cell

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 from ctypes import c_int64, c_uint8, c_uint16, c_uint32, c_uint64
+from functools import cache
 from typing import Any
 
 from emu8080.image import ADDRESS_SPACE
@@ -91,7 +92,12 @@ def field(name: str) -> Any:
 
 def view(buffer: bytearray, name: str) -> memoryview:
     """The bytes of a field."""
-    return memoryview(buffer)[field(name).offset : field(name).offset + field(name).size]
+    return memoryview(buffer)[_extent(name)]
+
+
+@cache
+def _extent(name: str) -> slice:
+    return slice(field(name).offset, field(name).offset + field(name).size)
 
 
 MARKS: int = field("marks").offset

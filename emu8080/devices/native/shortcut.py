@@ -57,13 +57,19 @@ class Shortcut:
     """`dac_port` and `adc_port` are first ports, whose handlers are connected already."""
 
     def __init__(
-        self, bus: Bus, process: Process, dacs: list[Dac], dac_port: int, adc: Adc, adc_port: int
+        self,
+        bus: Bus,
+        process: Process,
+        dacs: tuple[Dac, ...],
+        dac_port: int,
+        adc: Adc,
+        adc_port: int,
     ) -> None:
         self.conversions = 0
         self._bus, self._process = bus, process
         self._dac_port, self._adc_port = dac_port, adc_port
         self._handlers = self._handlers_now()
-        self._buffer = bytearray(_settings(bus.clock, tuple(dacs), dac_port, adc, adc_port))
+        self._buffer = bytearray(_settings(bus.clock, dacs, dac_port, adc, adc_port))
         self._own = Converters.from_buffer(self._buffer)
         self._point = Struct(f"={len(dacs)}d")
 

@@ -11,7 +11,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from emu8080.devices import Adc
+from emu8080.devices.analog import adcs_for
 from emu8080.host.errors import printable
 from emu8080.plants.channels import label
 from hilp.lab.bench.record import RunRecord
@@ -40,8 +40,7 @@ def _cell(value: object) -> object:
 
 def measured_values(run: RunRecord) -> list[float]:
     """What each reading stands for, in the units of its channel."""
-    channels = run.plant.channels if run.plant else ()
-    adcs = [Adc(run.board.spec.adc_bits, each.high - each.low, each.low) for each in channels]
+    adcs = adcs_for(run.board.spec.adc_bits, run.plant.channels if run.plant else ())
     return [adcs[each.channel].value(each.reading, each.gain) for each in run.conversions]
 
 

@@ -6,7 +6,7 @@ import math
 from array import array
 
 from emu8080.board import Board
-from emu8080.devices import Adc
+from emu8080.devices.analog import adcs_for
 from emu8080.devices.log import make_conversion
 from emu8080.plants import Process
 from emu8080.plants.channels import reading_name, set_point_name
@@ -39,7 +39,7 @@ class Trace:
         columns += [(reading_name(each.name), each.unit, "reading") for each in plant.measured]
         self.track = Track(columns)
         self.overflows = Overflows(plant.channels)
-        self._adcs = [Adc(board.spec.adc_bits, c.high - c.low, c.low) for c in plant.measured]
+        self._adcs = adcs_for(board.spec.adc_bits, plant.channels)
         self._readings = [math.nan] * len(plant.measured)  # the latest of each output
         # Each DAC's times and values, for a recording that may be longer than the board's log.
         self.writes = [(array("d"), array("d")) for _ in plant.dacs] if keep_writes else None
