@@ -56,8 +56,8 @@ class Allocator:
         return self._choose(procedure, live, Surroundings(costs, free, free, free)).total()
 
     def margin(self, procedure: Procedure) -> float:
-        """What a change must save. A large program's small code ends up much shared, and a
-        statement that comes to differ from its likes loses that."""
+        """What a change must save. In a large program, equal statements become shared
+        subroutines, and one that is made different from the others loses that saving."""
         return _SHARED_CALL if self._is_large and not self._costs.is_for_speed(procedure) else 0.01
 
     def leaves_in_memory(self, procedure: Procedure, step: steps.Step) -> bool:

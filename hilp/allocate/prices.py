@@ -18,7 +18,8 @@ BITS = {"": 0} | {name: int(mask) for name, mask in MASKS.items()}
 
 _PAIRS = tuple(BITS[pair] for pair in ("BC", "DE", "HL"))
 _SAVE_SIZE, _SAVE_STATES = 2, 21  # PUSH and POP
-_EFFORT = 700  # a step of n parts is lowered about this over n squared times, and then estimated
+# A step of n parts is lowered about _EFFORT / n^2 times. After that, its prices are estimated.
+_EFFORT = 700
 
 
 class Quote(NamedTuple):
@@ -70,14 +71,17 @@ class StepPrices:
         return quote
 
     def _work_out(self, placing: Placing, parked: int, held: int, cost: Cost) -> Quote:
-        (sources, target), is_spent = placing, self._trials * self._size**2 > _EFFORT and not parked
+        (sources, target), must_estimate = (
+            placing,
+            self._trials * self._size**2 > _EFFORT and not parked,
+        )
         if others := held & ~BITS[target]:
             alone = self.quote(placing, parked, held & ~others, cost)
             saves = sum(bool(pair & others & alone.changes) for pair in _PAIRS)
-            if is_spent or not saves or (alone.changes == EVERYTHING and placing == IN_MEMORY):
+            if must_estimate or not saves or (alone.changes == EVERYTHING and placing == IN_MEMORY):
                 size, states = alone.size + saves * _SAVE_SIZE, alone.states + saves * _SAVE_STATES
                 return Quote(size, states, alone.changes)
-        elif is_spent and len(sources) + bool(target) > 1:
+        elif must_estimate and len(sources) + bool(target) > 1:
             # Each variable is taken to save what it does by itself.
             first = self.quote(((sources[0],), ""), 0, 0, cost)
             rest = self.quote((sources[1:], target), 0, held, cost)
@@ -94,7 +98,7 @@ class StepPrices:
 
 
 def _typical(placing: Placing, held: int) -> tuple[Placing, int]:
-    """One of the many cases that cost much the same: the halves of a pair are alike."""
+    """The case that stands for all those that differ only in which half of a pair they use."""
     sources, target = placing
     names = [*(name for _, name in sources), target]
     for high, low in (("B", "C"), ("D", "E")):

@@ -23,12 +23,12 @@ class Action:
     """A step to lower, in which registers have taken the place of some variables."""
 
     step: steps.Step
-    source: int  # the procedure's step that it is; or that it leads to, if it is added
+    source: int  # its index in the procedure; for an added step, that of the step it leads to
     cost: Cost
     before: Homes = field(default_factory=dict)
     after: Homes = field(default_factory=dict)
     parked: Registers | None = None  # for an added step: the program's own live registers
-    outdates: Variable | None = None  # it leaves this one's memory without its value
+    outdates: Variable | None = None  # after the step, this variable's memory is out of date
 
 
 def registers_of(homes: Homes) -> Registers:

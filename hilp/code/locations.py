@@ -10,7 +10,7 @@ from hilp.code.registers import MASKS, Registers
 
 @dataclass(eq=False, slots=True)
 class Locations:
-    """Each variable is a bit: its `Datum.bit`. The optimiser may only take knowledge away."""
+    """Each variable is a bit: its `Datum.bit`. The optimiser may drop facts, but adds none."""
 
     stale: int = -1  # the variables whose values are not in memory
     registers: dict[int, str] = field(default_factory=dict)

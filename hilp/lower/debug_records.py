@@ -19,8 +19,8 @@ _ALL = -1
 
 
 @dataclass
-class Trail:
-    """One lowered step, and the records that its instructions carry."""
+class StepRecords:
+    """One lowered step, and the `Locations` that its instructions carry."""
 
     step: steps.Step
     records: list[Locations]
@@ -57,19 +57,19 @@ class Locator:
         self._held = set(registers)
         return Locations(-1, registers, {bit: self._versions[bit] for bit in registers})
 
-    def follow(self, trail: Trail, lines: Sequence[Line]) -> tuple[Line, ...]:
-        """The step's lines, each knowing only of the registers that are yet to be overwritten."""
-        self._versions[self._bit(trail.outdates)] += 1
-        match trail.step:
+    def follow(self, lowered: StepRecords, lines: Sequence[Line]) -> tuple[Line, ...]:
+        """The step's lines, each with a record of the registers that are not yet overwritten."""
+        self._versions[self._bit(lowered.outdates)] += 1
+        match lowered.step:
             case steps.Assign(target=steps.Cell(variable=Variable() as stored, index=None)):
                 self._versions[self.bits.get(stored, 0)] += 1
-        trail.calls = [
+        lowered.calls = [
             line.value.name
             for line in lines
             if isinstance(line, Instruction) and isinstance(line.value, Symbol)
             if TRANSFER[line.opcode.code] is not Transfer.NONE
         ]
-        at_start = trail.records[0].registers
+        at_start = lowered.records[0].registers
         if not at_start:
             return tuple(lines)
         marked: list[Line] = []
@@ -79,32 +79,34 @@ class Locator:
                 written |= _written(lines)  # it may be the top of a loop
             else:
                 intact = {bit: name for bit, name in at_start.items() if not MASKS[name] & written}
-                trail.records.append(record := replace(trail.records[0], registers=intact))
+                lowered.records.append(record := replace(lowered.records[0], registers=intact))
                 line = replace(line, site=replace(line.site, locations=record))
                 written |= _written([line])
             marked.append(line)
-        trail.records[0].registers = {}
+        lowered.records[0].registers = {}
         return tuple(marked)
 
     def find_stale(
-        self, routines: Sequence[tuple[str, Procedure, Sequence[Trail]]], anytime: Set[Procedure]
+        self,
+        routines: Sequence[tuple[str, Procedure, Sequence[StepRecords]]],
+        anytime: Set[Procedure],
     ) -> None:
         """Complete the records. Callees come first; those in `anytime` may interrupt any code."""
         flows = {}
-        for name, procedure, trails in routines:
-            flows[name] = flow = _Flow(trails, self.bits, self._calls)
+        for name, procedure, recorded in routines:
+            flows[name] = flow = _Flow(recorded, self.bits, self._calls)
             given = sum(self.bits.get(parameter, 0) for parameter in procedure.parameters or ())
             last = self.bits.get(procedure.parameters[-1], 0) if procedure.parameters else 0
             flow.given, flow.in_register = given, last
             self._calls[name] = _Call(flow.on_leaving(0), flow.on_leaving(_ALL))
         on_entry: dict[str, int] = defaultdict(int)
-        for name, procedure, trails in reversed(routines):
+        for name, procedure, recorded in reversed(routines):
             stale = _ALL if procedure in anytime else on_entry[name]
-            for trail, before in zip(trails, flows[name].before(stale), strict=True):
-                for callee in trail.calls:
+            for lowered, before in zip(recorded, flows[name].before(stale), strict=True):
+                for callee in lowered.calls:
                     on_entry[callee] |= before
                     before |= self._calls[callee].outdates
-                for record in trail.records:
+                for record in lowered.records:
                     record.stale = before
 
 
@@ -112,24 +114,27 @@ class _Flow:
     """Which variables are stale in memory before each step of one procedure."""
 
     def __init__(
-        self, trails: Sequence[Trail], bits: Mapping[Variable, int], calls: Mapping[str, _Call]
+        self,
+        recorded: Sequence[StepRecords],
+        bits: Mapping[Variable, int],
+        calls: Mapping[str, _Call],
     ) -> None:
         self.given = self.in_register = 0  # its parameters, and the last of them
-        self._following = steps.successors([trail.step for trail in trails])
+        self._following = steps.successors([lowered.step for lowered in recorded])
         self._effects = []
-        for trail in trails:
+        for lowered in recorded:
             outdates, spares = 0, _ALL
-            for call in map(calls.__getitem__, trail.calls):
+            for call in map(calls.__getitem__, lowered.calls):
                 outdates, spares = outdates & call.spares | call.outdates, spares & call.spares
-            if not isinstance(trail.step, steps.Call | steps.Assign):
+            if not isinstance(lowered.step, steps.Call | steps.Assign):
                 spares = _ALL  # the call may be conditional
-            match trail.step:
+            match lowered.step:
                 case steps.Assign(target=steps.Cell(variable=Variable() as stored, index=None)):
                     outdates, spares = (
                         outdates & ~bits.get(stored, 0),
                         spares & ~bits.get(stored, 0),
                     )
-            outdates |= bits.get(trail.outdates, 0) if trail.outdates else 0
+            outdates |= bits.get(lowered.outdates, 0) if lowered.outdates else 0
             self._effects.append(_Call(outdates, spares))
 
     def before(self, on_entry: int) -> list[int]:

@@ -21,7 +21,7 @@ from hilp.ir import steps
 from hilp.ir.costs import Costs
 from hilp.ir.program import WholeProgram
 from hilp.ir.symbols import Procedure, Variable
-from hilp.lower.debug_records import Locator, Trail
+from hilp.lower.debug_records import Locator, StepRecords
 from hilp.lower.emitter import Code
 from hilp.lower.layout import Layout
 from hilp.lower.registers.analysis import Analysis, Reads
@@ -36,7 +36,7 @@ class LoweredProcedure:
     lines: list[Line] = field(default_factory=list)
     callees: dict[Procedure, Reads] = field(default_factory=dict)  # and what is read after each
     pointed: list[tuple[steps.Step, Code]] = field(default_factory=list)  # steps that use pointers
-    trails: list[Trail] = field(default_factory=list)
+    recorded: list[StepRecords] = field(default_factory=list)
 
 
 class ProcedureLowering:
@@ -63,19 +63,21 @@ class ProcedureLowering:
         for action, live in self._actions(read_by_callers, allocator):
             step, index = action.step, action.source
             arrives = _arriving(procedure) if index == 0 and action.parked is None else {}
-            trail = Trail(step, [locator.record({**action.before, **arrives})], action.outdates)
-            gen.start(Site(step.at, gen.owner_at(step.at), action.cost, trail.records[0]))
+            lowered = StepRecords(
+                step, [locator.record({**action.before, **arrives})], action.outdates
+            )
+            gen.start(Site(step.at, gen.owner_at(step.at), action.cost, lowered.records[0]))
             code = self._layout.sparing_ram(partial(gen.lower, step, index, live))
             if allocator:
                 code = without_reload(self._program, self._layout, lines, code)
-            code = replace(code, lines=locator.follow(trail, code.lines))
-            result.trails.append(trail)
+            code = replace(code, lines=locator.follow(lowered, code.lines))
+            result.recorded.append(lowered)
             lines += code.lines
             if code.pointed or isinstance(step, steps.Copy):
                 result.pointed.append((step, code))
             changes |= code.changes
         entry, label = locator.record({}), locator.record(_arriving(procedure))
-        result.trails[0].records.append(entry)
+        result.recorded[0].records.append(entry)
         gen.start(Site(procedure.at, gen.owner_at(None), self._costs.when_run(procedure), entry))
         if procedure.interrupt is not None:
             lines = self._as_handler(lines, changes)

@@ -167,7 +167,7 @@ class _Lowering:
             name, imports=layout.imports | program.open_names, exports=self._exports()
         )
         self._locator.find_stale(
-            [(routine.name, p, self._lowered[p].trails) for p, routine in routines.items()],
+            [(routine.name, p, self._lowered[p].recorded) for p, routine in routines.items()],
             anytime={p for p in routines if p.interrupt is not None or p in program.addressed},
         )
         module.variables = layout.variables(self._locator.bits, named=True)
@@ -187,10 +187,10 @@ class _Lowering:
     def _source_map(self, procedures: Sequence[Procedure]) -> SourceMap:
         traced = {}
         for procedure in procedures:
-            first, *others = self._lowered[procedure].trails
+            first, *others = self._lowered[procedure].recorded
             # The first step's last record is that of the procedure's entry and exit code.
             traced[procedure] = [(first.step, first.records[:-1])]
-            traced[procedure] += ((trail.step, trail.records) for trail in others)
+            traced[procedure] += ((each.step, each.records) for each in others)
         return SourceMap(self._program, self._layout.addresses, traced)
 
     def _exports(self) -> dict[str, code.Value]:

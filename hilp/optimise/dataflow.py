@@ -18,7 +18,7 @@ from hilp.code.liveness import (
 from hilp.code.registers import EVERYTHING, NOTHING, WRITES, Registers
 from hilp.code.routines import Compiled, Line, Routine
 from hilp.code.symbolic import Instruction, Label, opcode
-from hilp.optimise.lines import ends_flow, label_places, target_of
+from hilp.optimise.lines import label_places
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,11 +85,11 @@ class Dataflow:
         calls: list[tuple[int, str]] = []
         changes, stores = NOTHING, False
         for index, line in enumerate(lines):
-            onward = () if ends_flow(line) or index + 1 == len(lines) else (index + 1,)
+            onward = () if line.ends_flow or index + 1 == len(lines) else (index + 1,)
             if isinstance(line, Label):
                 nodes.append(Node(onward))
                 continue
-            code, target = line.opcode.code, target_of(line)
+            code, target = line.opcode.code, line.target
             transfer = TRANSFER[code]
             node = instruction_node(line.opcode, onward)
             nodes.append(node)

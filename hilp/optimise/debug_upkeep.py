@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from hilp.code.registers import EVERYTHING, NOTHING, WRITES, Registers
 from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction, Label
-from hilp.optimise.lines import target_of
 
 
 def lose_dead_registers(lines: Sequence[Line], live: Sequence[Registers]) -> None:
@@ -20,7 +19,7 @@ def lose_dead_registers(lines: Sequence[Line], live: Sequence[Registers]) -> Non
             record.lose(EVERYTHING - live[index - 1])
         else:  # a procedure's entry, which holds only while no loop leads back to it
             is_shared = any(isinstance(other, Label) for other in lines[index + 1 : index + 2])
-            is_shared = is_shared or line.name in map(target_of, lines)
+            is_shared = is_shared or any(other.target == line.name for other in lines)
             record.lose(EVERYTHING if is_shared else EVERYTHING - live[index])
 
 

@@ -8,10 +8,11 @@ from dataclasses import replace
 from math import inf
 
 from hilp.code.control import CONDITION, Transfer
+from hilp.code.cost import size_of
 from hilp.code.registers import OPPOSITE
 from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction, Label, Symbol
-from hilp.optimise.lines import is_ours, label_places, like, size_of
+from hilp.optimise.lines import is_editable, label_places, like
 
 _LONGEST = 16  # instructions
 
@@ -22,7 +23,7 @@ def copy_jump_targets(lines: list[Line], names: Iterator[str]) -> list[Line]:
     copies: dict[int, list[Line]] = {}
     for index, jump in enumerate(lines):
         start = places.get(jump.target or "", 0)
-        if not (isinstance(jump, Instruction) and is_ours(jump, "JMP") and start > index):
+        if not (isinstance(jump, Instruction) and is_editable(jump, "JMP") and start > index):
             continue
         if not (run := _run_from(lines, start, index, places)):
             continue
@@ -79,7 +80,7 @@ def _price_of_reload(before: Line, test: list[Instruction]) -> float:
             return -first.site.cost.of([first])
         case ("MOV", stored, "A"), ("A", loaded) if stored == loaded:
             return -first.site.cost.of([first])
-        case ("INR" | "DCR", stepped), ("A", loaded) if stepped == loaded and is_ours(
+        case ("INR" | "DCR", stepped), ("A", loaded) if stepped == loaded and is_editable(
             test[1], "ORA"
         ):
             return -first.site.cost.of(test[:2])

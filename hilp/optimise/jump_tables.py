@@ -13,7 +13,7 @@ from hilp.code.control import TRANSFER, Transfer
 from hilp.code.registers import EVERYTHING
 from hilp.code.routines import Compiled, Line, Routine
 from hilp.code.symbolic import Instruction, Label, Symbol
-from hilp.optimise.lines import ends_flow, label_places, mentioned
+from hilp.optimise.lines import label_places, mentioned
 from hilp.optimise.vectors import jump_to
 
 
@@ -58,7 +58,7 @@ def _without_tables(
         run = list(takewhile(_is_inline, lines[index:])) if name in routine.entries else []
         while run and isinstance(run[-1], Label):
             run.pop()
-        if run and _is_table(run) and ends_flow(lines[index - 1]):
+        if run and _is_table(run) and lines[index - 1].ends_flow:
             index += len(run)
             following = _name(lines[index]) if index < len(lines) else ""
             # The code that follows may serve as one more entry.
@@ -80,4 +80,4 @@ def _is_table(run: list[Line]) -> bool:
     """True for jumps alone, after a label of the program's own."""
     instructions = (line for line in run if isinstance(line, Instruction))
     only_jumps = all(TRANSFER[line.opcode.code] is Transfer.JUMP for line in instructions)
-    return only_jumps and ends_flow(run[-1]) and not _name(run[0]).startswith("?")
+    return only_jumps and run[-1].ends_flow and not _name(run[0]).startswith("?")

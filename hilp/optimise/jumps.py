@@ -9,13 +9,10 @@ from hilp.code.registers import OPPOSITE
 from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction, Label, Symbol
 from hilp.optimise.lines import (
-    ends_flow,
-    is_ours,
+    is_editable,
     label_places,
     like,
     mentioned,
-    target_of,
-    transfer_of,
 )
 
 _LETTERS = {"JMP": "J", "CALL": "C", "RET": "R"}
@@ -37,8 +34,8 @@ def tail_calls(lines: list[Line], is_balanced: Callable[[str | None], bool]) -> 
     for index in range(len(lines) - 1, -1, -1):
         line = lines[index]
         if isinstance(line, Instruction):
-            calls = transfer_of(line) is Transfer.CALL and not line.verbatim
-            if calls and is_ours(following, "RET") and is_balanced(target_of(line)):
+            calls = line.transfer is Transfer.CALL and not line.verbatim
+            if calls and is_editable(following, "RET") and is_balanced(line.target):
                 result[index] = like(line, f"J{CONDITION[line.opcode.code] or 'MP'}", line.value)
             following = line
     return result
@@ -67,15 +64,15 @@ def _follow(
     line: Instruction, target: str, landings: dict[str, Instruction], canonical: dict[str, str]
 ) -> Instruction:
     condition = CONDITION[line.opcode.code]
-    jumps = transfer_of(line) is Transfer.JUMP
+    jumps = line.transfer is Transfer.JUMP
     seen = {target}
     while landing := landings.get(target):
-        onward = target_of(landing)
-        if jumps and is_ours(landing, "RET"):
+        onward = landing.target
+        if jumps and is_editable(landing, "RET"):
             return like(line, f"R{condition}" if condition else "RET")
-        if jumps and not condition and is_ours(landing, "HLT"):
+        if jumps and not condition and is_editable(landing, "HLT"):
             return landing
-        same = is_ours(landing, "JMP") or (jumps and is_ours(landing, f"J{condition}"))
+        same = is_editable(landing, "JMP") or (jumps and is_editable(landing, f"J{condition}"))
         if not same or onward is None or onward in seen:
             break
         target = onward
@@ -103,7 +100,7 @@ def _reachable(lines: list[Line], entries: Collection[str]) -> list[Line]:
                     if name in places and name not in used:
                         used.add(name)
                         pending.append(places[name])
-            if ends_flow(line):
+            if line.ends_flow:
                 break
             index += 1
     return [
@@ -128,11 +125,11 @@ def _shorten(lines: list[Line]) -> list[Line]:
         line = lines[index]
         index += 1
         if line.transfer is Transfer.JUMP and isinstance(line, Instruction) and not line.verbatim:
-            if target_of(line) in labels_at(index):
+            if line.target in labels_at(index):
                 continue
             condition = CONDITION[line.opcode.code]
             skipped = lines[index] if condition and index < len(lines) else None
-            skips_one = is_ours(skipped, *_LETTERS) and target_of(line) in labels_at(index + 1)
+            skips_one = is_editable(skipped, *_LETTERS) and line.target in labels_at(index + 1)
             if skips_one and isinstance(skipped, Instruction):
                 mnemonic = _LETTERS[skipped.opcode.mnemonic] + OPPOSITE[condition]
                 line = like(skipped, mnemonic, skipped.value)
@@ -152,4 +149,4 @@ def _returns_round_call(lines: list[Line]) -> bool:
     if not isinstance(first, Instruction):
         return False
     conditional = CONDITION[first.opcode.code] and not first.verbatim and len(lines) == 3
-    return bool(conditional) and is_ours(lines[1], "CALL") and is_ours(lines[2], "RET")
+    return bool(conditional) and is_editable(lines[1], "CALL") and is_editable(lines[2], "RET")

@@ -17,7 +17,7 @@ from hilp.code.registers import CY, MASKS, TESTS_A, WRITES, Registers, Z
 from hilp.code.routines import Compiled, Routine
 from hilp.code.symbolic import Instruction, Label, Value
 from hilp.optimise.dataflow import Callee
-from hilp.optimise.lines import ends_flow, label_places, target_of
+from hilp.optimise.lines import label_places
 
 REGISTERS = "ABCDEHL"
 PAIRS = {"B": "BC", "D": "DE", "H": "HL"}
@@ -59,7 +59,7 @@ class KnownValues:
         code, held = line.opcode.code, self.held
         written = WRITES[code]
         if TRANSFER[code] is Transfer.CALL:
-            callee = self.callee(target_of(line))
+            callee = self.callee(line.target)
             written = callee.changes
             if callee.stores:
                 self._store(None, None)
@@ -197,7 +197,7 @@ def at_labels(routine: Routine, known: KnownValues) -> dict[int, dict[Place, Byt
                     arrive(places[line.target])
                 for name in line.targets:
                     arrive(places[name])
-                if ends_flow(line):
+                if line.ends_flow:
                     break
                 known.run(line, index)
     return states

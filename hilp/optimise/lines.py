@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from math import fsum
-from operator import attrgetter
 
-from hilp.code.control import Transfer
 from hilp.code.routines import Line
 from hilp.code.symbolic import Computed, Data, Instruction, Label, Symbol, Value, opcode
 
@@ -16,23 +14,13 @@ def like(model: Instruction, text: str, value: Value | None = None) -> Instructi
     return Instruction(opcode(text), value, model.site)
 
 
-transfer_of: Callable[[Line], Transfer] = attrgetter("transfer")
-target_of: Callable[[Line], str | None] = attrgetter("target")
-ends_flow: Callable[[Line], bool] = attrgetter("ends_flow")
-_size: Callable[[Line | Data], int] = attrgetter("size")
-
-
-def is_ours(line: Line | None, *mnemonics: str) -> bool:
-    """Whether it is one of these instructions, and may be changed."""
+def is_editable(line: Line | None, *mnemonics: str) -> bool:
+    """True if it is one of these instructions, and is not verbatim."""
     return isinstance(line, Instruction) and not line.verbatim and line.opcode.mnemonic in mnemonics
 
 
 def label_places(lines: Sequence[Line]) -> dict[str, int]:
     return {line.name: index for index, line in enumerate(lines) if isinstance(line, Label)}
-
-
-def size_of(lines: Iterable[Line | Data]) -> int:
-    return sum(map(_size, lines))
 
 
 def price_of(lines: Iterable[Line]) -> float:

@@ -16,7 +16,7 @@ from hilp.code.control import HANDLES_SP, TRANSFER, Transfer
 from hilp.code.cost import Cost
 from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction, Label, Site, Symbol, opcode
-from hilp.optimise.lines import ends_flow, is_ours, like, mentioned, price_of, target_of
+from hilp.optimise.lines import is_editable, like, mentioned, price_of
 from hilp.optimise.repeats import Repeat, find_repeats
 
 _CALL_SIZE, _RST_SIZE, _RET_SIZE = 3, 1, 1
@@ -27,7 +27,7 @@ _SLOWER_BY_RST = 4  # it is quicker than CALL, but its vector may need a jump
 _CAUTION_WITH_RST = 2  # so its time counts double
 _SLOT_COST = 3  # for the jump out of a vector's eight bytes, or the gap left in them
 _FEWEST_FOR_PAGE_ENTRY = 4
-_FAVOURS = (-1.0, 3.0)
+_FAVOURS = (-1.0, 3.0)  # the orders of taking repeats: shorter ones first, and longer ones first
 _MOST_ROUNDS = 8
 
 
@@ -57,13 +57,13 @@ class Outliner:
         def page_and_callee(line: Line, following: Line) -> object:
             if (
                 isinstance(line, Instruction)
-                and is_ours(line, "LXI")
-                and is_ours(following, "CALL")
+                and is_editable(line, "LXI")
+                and is_editable(following, "CALL")
             ):
                 value = line.value
                 if line.opcode.registers == ("H",) and value is not None and is_paged(value):
                     cold = self._may_move(line) and line.site.cost.price(-1, _JUMP_STATES) < 0
-                    return (high_of(value), target_of(following)) if cold else None
+                    return (high_of(value), following.target) if cold else None
             return None
 
         keys = list(map(page_and_callee, self.lines, [*self.lines[1:], Label("")]))
@@ -136,7 +136,7 @@ class Outliner:
         for line in self.lines:
             if line.target and line.target not in self.restarts and self._may_restart(line):
                 price = line.site.cost.price(_RST_SIZE - _CALL_SIZE, _SLOWER_BY_RST)
-                gains[target_of(line) or ""] -= price
+                gains[line.target or ""] -= price
         name = max(gains, key=gains.__getitem__)
         saved, best = gains[name], None
         for repeat in self._repeats(_RST_SIZE):
@@ -154,7 +154,7 @@ class Outliner:
         if not self._made:
             return
         uses = self._uses = Counter(mentioned(self.lines))
-        calls = Counter(target_of(line) for line in self.lines if is_ours(line, "CALL"))
+        calls = Counter(line.target for line in self.lines if is_editable(line, "CALL"))
         bodies: dict[str, list[Line]] = {}
         for index, line in enumerate(self.lines):
             if (
@@ -162,20 +162,20 @@ class Outliner:
                 and line.name in self._made
                 and line.name not in self.restarts
             ):
-                end = next(i for i in range(index, len(self.lines)) if ends_flow(self.lines[i]))
+                end = next(i for i in range(index, len(self.lines)) if self.lines[i].ends_flow)
                 body = self.lines[index + 1 : end]
-                plain = is_ours(self.lines[end], "RET") and uses[line.name] == calls[line.name]
+                plain = is_editable(self.lines[end], "RET") and uses[line.name] == calls[line.name]
                 repeat = Repeat([index + 1], len(body), sum(map(self._size, body)))
                 gain = calls[line.name] * (repeat.size - _CALL_SIZE) - self._body_size(repeat)
                 plain = plain and not any(isinstance(inner, Label) for inner in body)
-                nested = any(target_of(inner) in bodies for inner in body)
+                nested = any(inner.target in bodies for inner in body)
                 if plain and not nested and gain <= 0:
                     bodies[line.name] = body
         if not bodies:
             return
         result: list[Line] = []
         for line in self.lines:
-            if body := bodies.get(target_of(line) or "", []):
+            if body := bodies.get(line.target or "", []):
                 result += (replace(inner, site=line.site) for inner in body)
             else:
                 result.append(line)
@@ -200,17 +200,19 @@ class Outliner:
     def _may_move(self, line: Instruction) -> bool:
         code = line.opcode.code
         if TRANSFER[code] is Transfer.CALL:
-            return self._may_share(line) and target_of(line) in self.balanced
+            return self._may_share(line) and line.target in self.balanced
         return self._may_share(line) and TRANSFER[code] is Transfer.NONE and not HANDLES_SP[code]
 
     def _may_restart(self, line: Line) -> bool:
-        return is_ours(line, "CALL") and target_of(line) in self.balanced
+        return is_editable(line, "CALL") and line.target in self.balanced
 
     def _size(self, line: Line) -> int:
-        return _RST_SIZE if line.target in self.restarts and is_ours(line, "CALL") else line.size
+        return (
+            _RST_SIZE if line.target in self.restarts and is_editable(line, "CALL") else line.size
+        )
 
     def _is_call(self, repeat: Repeat) -> bool:
-        return is_ours(self.lines[repeat.starts[0] + repeat.length - 1], "CALL")
+        return is_editable(self.lines[repeat.starts[0] + repeat.length - 1], "CALL")
 
     def _body_size(self, repeat: Repeat) -> int:
         """A last call becomes a jump. If nothing else uses the callee, the body falls into it."""

@@ -31,7 +31,7 @@ from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction, Label
 from hilp.optimise.debug_upkeep import lose_rewritten_registers
 from hilp.optimise.known_values import PAIRS, Lookup
-from hilp.optimise.lines import like, target_of
+from hilp.optimise.lines import like
 from hilp.optimise.redundant_loads import WITH_REGISTER
 
 _WITH_CONSTANT = {register: constant for constant, register in WITH_REGISTER.items()}
@@ -148,8 +148,8 @@ def range_tests(window: Window) -> Rewrite | None:
         case [_, ("CPI",), ("JC",), _, ("CPI",), ("JNC" | "JC" as last,), *_]:
             low, high = lines[1].value, lines[4].value
             ends_here = window.next_label if len(lines) == 6 else None
-            outside = target_of(lines[5]) if last == "JNC" else ends_here
-            is_pair = lines[0] == lines[3] and target_of(lines[2]) == outside
+            outside = lines[5].target if last == "JNC" else ends_here
+            is_pair = lines[0] == lines[3] and lines[2].target == outside
             loads = WRITES[lines[0].opcode.code] == A and not READS[lines[0].opcode.code] & A
             is_free = window.is_dead(PSW, 3) and window.is_dead(PSW, 6)
             if is_pair and loads and is_free and isinstance(low, int) and isinstance(high, int):
@@ -267,8 +267,8 @@ def _needless_save(window: Window, name: str) -> Rewrite | None:
         if window.forms[count - 1] == ("POP", name):
             needless = window.is_dead(STACKED[name] & changes, count)
             return (count, window.lines[1 : count - 1]) if needless else None
-        if TRANSFER[code] is Transfer.CALL and window.callee(target_of(line)).summary.balanced:
-            changes |= window.callee(target_of(line)).changes
+        if TRANSFER[code] is Transfer.CALL and window.callee(line.target).summary.balanced:
+            changes |= window.callee(line.target).changes
         elif PUSHES[code] or HANDLES_SP[code] or TRANSFER[code] is not Transfer.NONE:
             break
         changes |= WRITES[code]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from hilp.code.addresses import ram_offset
 from hilp.code.control import HANDLES_SP, PUSHES, Transfer
+from hilp.code.cost import size_of
 from hilp.code.registers import EVERYTHING, Registers
 from hilp.code.routines import Compiled, Line, Routine
 from hilp.code.symbolic import STACK_TOP, Data, Instruction, Item, Label, Symbol
@@ -21,7 +22,7 @@ from hilp.optimise.duplication import copy_jump_targets
 from hilp.optimise.jump_tables import thaw
 from hilp.optimise.jumps import tail_calls, tidy_jumps
 from hilp.optimise.known_values import KnownValues
-from hilp.optimise.lines import is_ours, mentioned, size_of, transfer_of
+from hilp.optimise.lines import is_editable, mentioned
 from hilp.optimise.outlining import Outliner
 from hilp.optimise.placement import chain_pieces
 from hilp.optimise.redundant_loads import use_known_values
@@ -84,7 +85,9 @@ def optimised(
         ):
             routine.lines = lines
     improver.run(hide_addresses=True)
-    return Optimised(_Whole(compiled, flow, names).shrink(at_zero, restarts), unstored, spelled_out)
+    return Optimised(
+        _WholeProgram(compiled, flow, names).shrink(at_zero, restarts), unstored, spelled_out
+    )
 
 
 def _new_names() -> Iterator[str]:
@@ -127,7 +130,7 @@ class _Improver:
             lose_dead_registers(routine.lines, flow.live(routine))
             if not hide_addresses and any(map(_names_variable, routine.lines)):
                 self._seen.pop(("values", routine.name), None)  # it may have held back
-            if not hide_addresses and any(is_ours(line, "LDA") for line in routine.lines):
+            if not hide_addresses and any(is_editable(line, "LDA") for line in routine.lines):
                 self._seen.pop(("rules", routine.name), None)
 
     def _apply(self, name: str, improve: Callable[[Routine], list[Line]]) -> bool:
@@ -148,7 +151,7 @@ def _names_variable(line: Line) -> bool:
     return isinstance(line, Instruction) and ram_offset(line.value) is not None
 
 
-class _Whole:
+class _WholeProgram:
     """The passes that let routines share code, after which liveness is no longer known."""
 
     def __init__(self, compiled: Compiled, flow: Dataflow, names: Iterator[str]) -> None:
@@ -233,7 +236,7 @@ def _without_unused_stack(lines: list[Line]) -> list[Line]:
     for line in others:
         if isinstance(line, Instruction):
             code = line.opcode.code
-            calls = transfer_of(line) in (Transfer.CALL, Transfer.RETURN)
+            calls = line.transfer in (Transfer.CALL, Transfer.RETURN)
             if calls or PUSHES[code] or HANDLES_SP[code] or line.opcode.mnemonic == "XTHL":
                 return lines
     return others

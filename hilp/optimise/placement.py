@@ -9,7 +9,7 @@ from hilp.code.control import CONDITION, Transfer
 from hilp.code.registers import OPPOSITE
 from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction, Label
-from hilp.optimise.lines import ends_flow, is_ours, like, target_of, transfer_of
+from hilp.optimise.lines import is_editable, like
 
 
 def pieces_of(lines: list[Line]) -> list[list[Line]]:
@@ -17,7 +17,7 @@ def pieces_of(lines: list[Line]) -> list[list[Line]]:
     pieces: list[list[Line]] = [[]]
     for line in lines:
         pieces[-1].append(line)
-        if ends_flow(line):
+        if line.ends_flow:
             pieces.append([])
     return [piece for piece in pieces if piece]
 
@@ -69,13 +69,13 @@ def _ending(piece: list[Line], turn_round: bool) -> tuple[str, list[Line]] | Non
     """A label that the piece could fall into, and the piece as it would then be."""
     last = piece[-1]
     if not turn_round:
-        return (target_of(last) or "", piece[:-1]) if is_ours(last, "JMP") else None
+        return (last.target or "", piece[:-1]) if is_editable(last, "JMP") else None
     before = piece[-2] if len(piece) > 1 else last
     if not (isinstance(before, Instruction) and isinstance(last, Instruction)):
         return None
     condition = CONDITION[before.opcode.code]
-    branches = condition and transfer_of(before) is Transfer.JUMP and not before.verbatim
-    if not (branches and is_ours(last, "JMP", "RET")):
+    branches = condition and before.transfer is Transfer.JUMP and not before.verbatim
+    if not (branches and is_editable(last, "JMP", "RET")):
         return None
     turned = like(before, last.opcode.mnemonic[0] + OPPOSITE[condition], last.value)
-    return target_of(before) or "", [*piece[:-2], turned]
+    return before.target or "", [*piece[:-2], turned]

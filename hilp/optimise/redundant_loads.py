@@ -9,11 +9,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from hilp.code.addresses import displaced, high_of, low_of, ram_offset
+from hilp.code.cost import size_of
 from hilp.code.registers import AC, CY, FLAGS, P, Registers, S, Z
 from hilp.code.routines import Line, Routine
 from hilp.code.symbolic import Computed, Instruction, Label, Value
 from hilp.optimise.known_values import PAIRS, Byte, KnownValues, at_labels
-from hilp.optimise.lines import like, size_of
+from hilp.optimise.lines import like
 
 WITH_REGISTER = {
     "ADI": "ADD",

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from hilp.code.control import PUSHES, Transfer
 from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction
-from hilp.optimise.lines import ends_flow, mentioned, target_of, transfer_of
+from hilp.optimise.lines import mentioned
 
 _LONGEST = 48
 
@@ -83,8 +83,8 @@ def _skips(lines: Sequence[Line], pinned: Container[str]) -> dict[int, int]:
     skips = {}
     for index, line in enumerate(lines):
         if isinstance(line, Instruction):
-            if transfer_of(line) is Transfer.JUMP and not (ends_flow(line) or line.verbatim):
-                jumps[target_of(line)] = index
+            if line.transfer is Transfer.JUMP and not (line.ends_flow or line.verbatim):
+                jumps[line.target] = index
         elif line.name in jumps and uses[line.name] == 1 and _is_free(line.name, pinned):
             start = jumps[line.name]
             skips[start], skips[index] = index - start, start - index

@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from math import fsum
 
 from emu8080.debug.info import COPY
 from hilp.code.control import CONDITION, Transfer
+from hilp.code.cost import size_of
 from hilp.code.registers import OPPOSITE
 from hilp.code.routines import Compiled, Line, Routine
 from hilp.code.symbolic import Instruction, Label, Symbol
 from hilp.optimise.dataflow import Dataflow
 from hilp.optimise.lines import (
-    is_ours,
+    is_editable,
     label_places,
     like,
     mentioned,
-    size_of,
-    target_of,
-    transfer_of,
 )
 
 _CALL_SIZE, _RET_SIZE = 3, 1
@@ -34,7 +32,7 @@ def inline_routines(compiled: Compiled, flow: Dataflow, names: Iterator[str]) ->
     uses = Counter(name for routine in compiled.routines for name in mentioned(routine.lines))
     callers: dict[str | None, list[Routine]] = defaultdict(list)
     for routine in compiled.routines:
-        for name in {target_of(line) for line in routine.lines if _is_call(line)}:
+        for name in {line.target for line in routine.lines if _is_call(line)}:
             callers[name] += [] if routine.frozen else [routine]
     for routine in compiled.routines:
         if routine.timed:
@@ -48,7 +46,7 @@ def inline_routines(compiled: Compiled, flow: Dataflow, names: Iterator[str]) ->
             (line, following)
             for caller in callers[routine.name]
             for line, following in pairwise(caller.lines)
-            if _is_call(line) and target_of(line) == routine.name
+            if _is_call(line) and line.target == routine.name
         ]
         is_last_use = routine.outside_reads is None and len(calls) == uses[routine.name]
         chosen = _worth_inlining(routine, body, calls, is_last_use)
@@ -67,13 +65,11 @@ def inline_routines(compiled: Compiled, flow: Dataflow, names: Iterator[str]) ->
 
 
 def _is_call(line: Line) -> bool:
-    return (
-        isinstance(line, Instruction) and transfer_of(line) is Transfer.CALL and not line.verbatim
-    )
+    return isinstance(line, Instruction) and line.transfer is Transfer.CALL and not line.verbatim
 
 
 def _worth_inlining(
-    routine: Routine, body: list[Line], calls: list[tuple[Line, Line]], is_last_use: bool
+    routine: Routine, body: list[Line], calls: Sequence[tuple[Line, Line]], is_last_use: bool
 ) -> set[int]:
     """The ids of the calls to replace. With `is_last_use`, replacing all removes the routine."""
     size = size_of(body)
@@ -81,10 +77,10 @@ def _worth_inlining(
         return set()
     prices = {}
     for call, following in calls:
-        is_conditional = not is_ours(call, "CALL")  # a jump round the body takes its place
+        is_conditional = not is_editable(call, "CALL")  # a jump round the body takes its place
         grown = size - (0 if is_conditional else _CALL_SIZE)
         saved = _CALL_STATES if is_conditional else _CALL_STATES + _RET_STATES
-        if is_ours(following, "RET"):  # it would become a jump, and perhaps not even that
+        if is_editable(following, "RET"):  # it would become a jump, and perhaps not even that
             grown, saved = size + _RET_SIZE, _RET_STATES
         prices[id(call)] = call.site.cost.price(grown, -saved)
     singly = {call for call, price in prices.items() if price <= 0}
@@ -104,7 +100,7 @@ def _copy(body: list[Line], call: Instruction, names: Iterator[str]) -> list[Lin
         site = replace(line.site, cost=line.site.cost.times(share))
         if isinstance(line, Label):
             copy.append(Label(labels[line.name], site))
-        elif label := labels.get(target_of(line) or ""):
+        elif label := labels.get(line.target or ""):
             copy.append(replace(line, value=Symbol(label), site=site))
         else:
             copy.append(replace(line, site=site))
@@ -131,7 +127,7 @@ def drop_unused(compiled: Compiled) -> None:
 
 
 def _jumps(line: Line) -> bool:
-    return transfer_of(line) is Transfer.JUMP
+    return line.transfer is Transfer.JUMP
 
 
 def _as_part_of_caller(routine: Routine, end: str) -> list[Line] | None:
@@ -139,9 +135,7 @@ def _as_part_of_caller(routine: Routine, end: str) -> list[Line] | None:
     own = label_places(routine.lines)
     body: list[Line] = []
     for line in routine.lines:
-        leaves = transfer_of(line) is Transfer.RETURN or (
-            _jumps(line) and target_of(line) not in own
-        )
+        leaves = line.transfer is Transfer.RETURN or (_jumps(line) and line.target not in own)
         if not (isinstance(line, Instruction) and leaves):
             body.append(line)
             continue

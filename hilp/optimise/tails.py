@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from hilp.code.routines import Line
 from hilp.code.symbolic import Instruction, Label, Symbol
-from hilp.optimise.lines import ends_flow, is_ours, like, target_of
+from hilp.optimise.lines import is_editable, like
 
 _JUMP_SIZE, _JUMP_STATES = 3, 10
 _LONGEST = 100
@@ -33,7 +33,7 @@ def merge_tails(
             if isinstance(line, Label):
                 if not through_labels:
                     return
-            elif ends_flow(line) or gone[index] or not may_share(line):
+            elif line.ends_flow or gone[index] or not may_share(line):
                 return
             else:
                 yield index, line
@@ -44,15 +44,15 @@ def merge_tails(
             trie = trie.setdefault((line.opcode.code, line.value), (index, {}))[1]
 
     falling: set[int] = set()
-    jumped_to = {target_of(line) for line in lines if is_ours(line, "JMP")}
+    jumped_to = {line.target for line in lines if is_editable(line, "JMP")}
     for index, line in enumerate(lines):
         if isinstance(line, Label) and line.name in jumped_to:
             remember(line.name, index)
             falling.update(place for place, _ in run_before(index, through_labels=True))
     for end, last in enumerate(lines):
-        if not (isinstance(last, Instruction) and is_ours(last, "JMP", "RET", "HLT")):
+        if not (isinstance(last, Instruction) and is_editable(last, "JMP", "RET", "HLT")):
             continue
-        destination = target_of(last) or (last.opcode.code, last.value)
+        destination = last.target or (last.opcode.code, last.value)
         trie, saved, start, match = tries[destination], last.size - _JUMP_SIZE, end, end
         twins = []
         for index, line in run_before(end, through_labels=False):
@@ -66,8 +66,8 @@ def merge_tails(
         slower = 0 if match in falling else _JUMP_STATES
         if start < end and last.site.cost.price(-saved, slower) < 0:
             kept[match] = True
-            if not is_ours(last, "JMP"):  # the return or the halt is shared too
-                twin = next(at for at in range(match, len(lines)) if ends_flow(lines[at]))
+            if not is_editable(last, "JMP"):  # the return or the halt is shared too
+                twin = next(at for at in range(match, len(lines)) if lines[at].ends_flow)
                 twins.append((twin, last.site))
             for twin, going in twins:
                 sharers[twin] |= going.owners

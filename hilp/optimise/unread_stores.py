@@ -8,7 +8,7 @@ from __future__ import annotations
 from hilp.code.addresses import ram_offset
 from hilp.code.routines import Compiled, Line
 from hilp.code.symbolic import Instruction
-from hilp.optimise.lines import is_ours
+from hilp.optimise.lines import is_editable
 
 
 def drop_unread_stores(compiled: Compiled) -> set[int]:
@@ -18,7 +18,7 @@ def drop_unread_stores(compiled: Compiled) -> set[int]:
         offset = ram_offset(line.value) if isinstance(line, Instruction) else None
         return None if offset is None else compiled.storage.private.get(offset)
 
-    read = {cell(line) for line in compiled.lines if not is_ours(line, "STA", "SHLD")} | {None}
+    read = {cell(line) for line in compiled.lines if not is_editable(line, "STA", "SHLD")} | {None}
     for routine in compiled.routines:
         kept = [line for line in routine.lines if routine.frozen or cell(line) in read]
         if len(kept) < len(routine.lines):

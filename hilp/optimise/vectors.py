@@ -6,9 +6,10 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
 from hilp.code.control import Transfer
+from hilp.code.cost import size_of
 from hilp.code.routines import Line
 from hilp.code.symbolic import Data, Instruction, Label, Site, Symbol, opcode
-from hilp.optimise.lines import is_ours, like, size_of, target_of, transfer_of
+from hilp.optimise.lines import is_editable, like
 from hilp.optimise.placement import first_labels
 
 SLOTS = range(1, 8)
@@ -31,8 +32,8 @@ def with_restarts(lines: list[Line], vectors: Mapping[int, str]) -> list[Line]:
     slots = {name: slot for slot, name in vectors.items()}
     result: list[Line] = []
     for line in lines:
-        slot = slots.get(target_of(line) or "")
-        if slot and isinstance(line, Instruction) and is_ours(line, "CALL"):
+        slot = slots.get(line.target or "")
+        if slot and isinstance(line, Instruction) and is_editable(line, "CALL"):
             result.append(like(line, f"RST {slot}"))
         else:
             result.append(line)
@@ -94,7 +95,7 @@ def _cut(piece: list[Line], room: int, names: Iterator[str]) -> tuple[list[Line]
 def _starts_loop(piece: list[Line], index: int) -> bool:
     line = piece[index]
     return isinstance(line, Label) and any(
-        transfer_of(later) is Transfer.JUMP and target_of(later) == line.name
+        later.transfer is Transfer.JUMP and later.target == line.name
         for later in piece[index : index + _LONGEST_LOOP]
     )
 

@@ -47,7 +47,7 @@ class Inliner:
         return Effects(self._program, self._shared)
 
     def inline_into(self, caller: Procedure) -> None:
-        """Its callees must have had their turn."""
+        """Its callees must already have had their own calls inlined."""
         if not any(
             callee in self._plain for step in caller.steps for callee, _ in steps.calls(step)
         ):

@@ -133,11 +133,13 @@ class Improver:
             return context.allocator.price(context.procedure, whole, at_exit, runs)
 
         margin = max(_LEAST_GAIN, 2 * context.allocator.margin(context.procedure))  # lead and body
-        least, patience = None, context.allocator.effort + _EFFORT
+        least, most_effort = None, context.allocator.effort + _EFFORT
         for propose in passes:
             proposals = propose(piece)
             for _ in range(_MOST_TRIALS):
-                if context.allocator.effort > patience or not (proposal := next(proposals, None)):
+                if context.allocator.effort > most_effort or not (
+                    proposal := next(proposals, None)
+                ):
                     break
                 proposal = self._with_lead_pruned(proposal, at_exit)
                 least = price(piece) if least is None else least

@@ -31,7 +31,8 @@ class _Runner:
 
 
 def run_pointers(piece: Piece) -> Iterator[Piece]:
-    """All of them first, as only then can the counter go. Then pairs, and each by itself."""
+    """Proposes all the pointers and sums together, since only then can the counter be dropped.
+    Then it proposes each pair of them, and each by itself."""
     induction = Induction(piece)
     runners = [*_pointers(piece, induction), *_products(piece, induction)]
     for count in sorted({len(runners), 2, 1} - {0}, reverse=True):

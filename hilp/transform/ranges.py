@@ -15,7 +15,7 @@ from hilp.ir.types import SINGLE, Type
 from hilp.ir.views import bare
 from hilp.transform.counted_loops import Counted, counted
 
-_PATIENCE = 2  # a range that has grown so often at one place is given up
+_MOST_WIDENINGS = 2  # a range that has grown so often at one place becomes unknown
 _MOST_KNOWN = 32
 _MIRRORED = {"=": "=", "/=": "/=", "<": ">", ">": "<", "<=": ">=", ">=": "<="}
 
@@ -70,7 +70,7 @@ class Ranges:
                 arriving = self._on_edge(index, successor)
                 earlier = self.before[successor]
                 if earlier is not None and graph.preceding[successor] != [successor - 1]:
-                    gives_up = successor <= index and changes[successor] >= _PATIENCE
+                    gives_up = successor <= index and changes[successor] >= _MOST_WIDENINGS
                     arriving = _joined(earlier, arriving, gives_up)
                 if arriving != earlier:
                     self.before[successor] = arriving

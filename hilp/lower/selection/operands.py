@@ -159,7 +159,8 @@ class Operands:
         return not (defines(left) or has_effects(left) or has_effects(self._right))
 
     def _is_indexed(self, value: Expression) -> bool:
-        """A plain word is not among these, since an interrupt must not come between its bytes."""
+        """True for a word that is read through HL anyway. One at a fixed address is loaded
+        whole instead, so that no interrupt can come between its bytes."""
         cell = bare(value)
         is_cell = isinstance(cell, Cell) and cell.page is None
         return is_cell and self._gen.layout.fixed_address(cell) is None

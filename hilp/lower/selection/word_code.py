@@ -91,7 +91,7 @@ class _Load:
                 yield lambda: self._from(value.type.accumulator, gen.invoke(value, self._inner))
 
     def _from(self, holder: str, code: Code) -> Code:
-        """Go on from code that leaves the value in `holder`."""
+        """Code that leaves the value in `holder`, followed by a move to the wanted pair."""
         return code + transfer(self._gen, self._pair, holder, self._keep - code.changes)
 
     def _load(self, pair: str, value: Expression, carry: Registers = NOTHING) -> Code:
