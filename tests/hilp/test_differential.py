@@ -14,7 +14,7 @@ SEEDS = range(200)
 
 
 @pytest.mark.parametrize(
-    "seeds", [SEEDS[:70], pytest.param(SEEDS[70:], marks=pytest.mark.slow)], ids=str
+    "seeds", [SEEDS[:36], pytest.param(SEEDS[36:], marks=pytest.mark.slow)], ids=str
 )
 def test_compiled_code_agrees_with_the_direct_evaluator(seeds):
     refused = 0
@@ -26,8 +26,9 @@ def test_compiled_code_agrees_with_the_direct_evaluator(seeds):
     assert refused <= math.ceil(MOST_REFUSED * len(seeds))
 
 
-def test_every_rewrite_is_right_even_where_it_would_not_pay():
-    for seed in islice(filter(is_plain, count(1000)), 20):
+@pytest.mark.parametrize("which", [(0, 8), pytest.param((8, 40), marks=pytest.mark.slow)], ids=str)
+def test_every_rewrite_is_right_even_where_it_would_not_pay(which):
+    for seed in islice(filter(is_plain, count(1000)), *which):
         with rash_choices(seed):
             assert check_case(generate(seed), ["default"]), f"seed {seed}"
 

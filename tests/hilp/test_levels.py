@@ -1,6 +1,7 @@
 """What each level, FAST and a ROM's size do to a program's bytes and states."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from hilp import InputError, Source, build, compile_modules
 from hilp.code.symbolic import Instruction
 from tests.benchmarks import codegen
+from tests.figures.table import read_table
 from tests.support.commands import invoke
 from tests.support.hilp import faults, run, source
 from tests.support.hilp_programs import generate
@@ -23,19 +25,27 @@ TOTAL = sum(50000 // n * n for n in range(1, 301)) % 65536
 ANSWER = [TOTAL % 256, round(TOTAL / 3.7 + 1) % 256]
 
 
+@cache
 def figures(attribute="", **options):
     ran = run(TWO_LOOPS.format(attribute), real=32, **options)
     assert ran.outputs == ANSWER
     return codegen.Figures(ran.program.size, ran.cpu.cycles)
 
 
-@pytest.mark.parametrize("group", [codegen.own_benchmarks, codegen.shared_benchmarks])
-def test_the_benchmarks_stay_small_and_fast(group):
+def from_the_table(benchmark, level):
+    """tests/figures runs our own benchmarks, and holds the table to their results."""
+    table, name = read_table()["benchmarks"], f"{benchmark.path.stem} {level}"
+    return codegen.Figures(table[f"{name} bytes"], table[f"{name} states"])
+
+
+@pytest.mark.parametrize(
+    ("group", "measure"),
+    [(codegen.own_benchmarks, from_the_table), (codegen.shared_benchmarks, codegen.measure)],
+)
+def test_the_benchmarks_stay_small_and_fast(group, measure):
     if not (benchmarks := group()):
         pytest.skip("../shared is not here")
-    plain, small, fast = (
-        [codegen.measure(each, level) for each in benchmarks] for level in codegen.LEVELS
-    )
+    plain, small, fast = ([measure(each, level) for each in benchmarks] for level in codegen.LEVELS)
     for benchmark, *row in zip(benchmarks, plain, small, fast, strict=True):
         assert row[0].states >= row[1].states, benchmark.path.stem
         assert row[2].states < (benchmark.best_peer or row[0].states), benchmark.path.stem

@@ -29,8 +29,9 @@ def test_an_argument_survives_an_indirect_call_of_the_same_procedure(way):
     assert results(text, others=[BACK]) == [45]
 
 
-@pytest.mark.parametrize("real", [16, 32])
-@pytest.mark.parametrize("type_", ["BYTE", "WORD", "REAL"])
+@pytest.mark.parametrize(
+    ("type_", "real"), [("BYTE", 16), ("WORD", 16), ("REAL", 16), ("REAL", 32)]
+)
 @pytest.mark.parametrize("r", "BCDEHL")
 def test_an_unused_result_spares_a_counter(r, type_, real):
     f = f"PROC F({type_} X) {type_} | RETURN X+X | ENDPROC | PROC P | CALL F(9) | ENDPROC | "

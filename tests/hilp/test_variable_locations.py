@@ -97,12 +97,12 @@ def check_generated(seeds):
 
 
 def test_generated_programs_show_only_true_values():
-    check_generated(range(30))
+    check_generated(range(18))
 
 
 @pytest.mark.slow
 def test_many_generated_programs_show_only_true_values():
-    check_generated(range(30, 600))
+    check_generated(range(18, 600))
 
 
 @pytest.mark.slow
