@@ -103,6 +103,12 @@ def test_a_rom_too_small_for_any_level_is_refused_with_the_least_size():
     assert f"takes {figures().bytes:,} bytes" in fault.message
 
 
+def test_a_build_without_deadlines_checks_none_when_speed_gives_way():
+    text = "PROC P(WORD W) WORD WITHIN 9 | RETURN 999/W | ENDPROC | OUTPUT(1)=LOW(P(INPUT(0)))"
+    room = build(source(text), optimise="speed", deadlines=False).size - 1
+    assert build(source(text), optimise="speed", deadlines=False, rom=room).size <= room
+
+
 def test_a_level_must_be_one_that_exists():
     with pytest.raises(InputError, match="not 'fast'"):
         build(source("B=1"), optimise="fast")
