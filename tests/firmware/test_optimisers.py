@@ -139,9 +139,12 @@ def test_partan_from_the_four_starts(variant, plant, start, limit):
         *(slow(name, "rosenbrock", settings) for name in ALL for settings in ({}, WIDE)),
         slow("absolute-bias", "quartic", {"seed": 7, "constants": {"KNMAX": 10}, **WIDE}),
         slow("absolute-bias", "beale", {"constants": {"KNMAX": 7, "ISMAX": 0}, "adc_bits": 5}),
-        ("fletcher-reeves", "rosenbrock", {"constants": {"ITMAX": 20, "RESTARTS": 0}}),
+        ("fletcher-reeves", "beale", {"constants": {"CENTRAL": 0, "IND": 0, "RESTARTS": 0}}),
+        slow("fletcher-reeves", "rosenbrock", {"constants": {"ITMAX": 20, "RESTARTS": 0}}),
         slow("fletcher-reeves", "quartic", {"constants": {"CENTRAL": 0}}),
-        ("steepest-descent", "quartic", {"constants": {"CENTRAL": 0, "IND": 0, "AUTORANGE": 0}}),
+        slow(
+            "steepest-descent", "quartic", {"constants": {"CENTRAL": 0, "IND": 0, "AUTORANGE": 0}}
+        ),
         ("partan", random_quadratic(7), {"constants": {"VARIANT": 2, "IND": 3, "ITMAX": 60}}),
         ("fletcher-powell", "quartic", {"constants": {"MAX_MOVE": 0.1, "BUDGET": 61}}),
         ("nelder-mead", random_quadratic(7), {"constants": {"MAXIMISE": 1, "MAX_MOVE": 0.3}}),

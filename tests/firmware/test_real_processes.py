@@ -51,7 +51,7 @@ def test_the_share_solved_and_its_cost(name, seeds):
 
 
 @pytest.mark.parametrize(
-    "name", ["absolute-bias", "nelder-mead", slow("fletcher-reeves"), slow("fletcher-powell")]
+    "name", ["nelder-mead", *map(slow, ["absolute-bias", "fletcher-reeves", "fletcher-powell"])]
 )
 def test_it_maximises_within_a_budget_and_a_longest_move(name):
     hill = plant_of(lambda x: 25 - (x[0] - 0.4) ** 2 - 2 * (x[1] + 0.3) ** 2, (-1, 1))

@@ -55,8 +55,9 @@ def test_the_best_hilp_is_as_small_as_in_1976(comparisons, name, most):
 def test_both_sides_of_the_firmware_count_the_same_procedures(comparisons):
     plm, plain, *_ = comparisons["Absolute Bias"]["builds"]
     in_hilp = {name.replace("_", "") for name in plain["procedures"]}
-    constants = {"STARTCODES", "(data)"}  # PL/M has these in its instructions
-    assert plm["procedures"].keys() == in_hilp - constants
+    # PL/M has these inline, as HILP's optimiser has, so that it pays for no call that HILP saves.
+    inline = {"BEGINPROCESS", "BEGININCODES", "UPDATELOWEST", "STARTCODES", "(data)"}
+    assert plm["procedures"].keys() == in_hilp - inline
 
 
 @pytest.mark.parametrize(
