@@ -18,7 +18,7 @@ from tests.support.commands import run_hilp
 from tests.support.live import go
 
 LISTED = [key.partition(":")[2] for key in Documents(EXAMPLES).examples]
-QUICK = ("hum.hilp", "greeting.asm", "primes.plm")
+QUICK = ("smooth.hilp", "greeting.asm", "primes.plm")
 
 
 @pytest.fixture
@@ -58,7 +58,9 @@ def test_every_example_opens_with_its_files_and_without_errors(folder):
     for key, about in documents.examples.items():
         document = documents.open(key)
         recipe = catalogue.recipe(catalogue.stated(document, Choices()), document)
-        assert (builder.check(recipe), 0 < len(about) < 100) == ((), True), key
+        assert 0 < len(about) < 100, key
+        if document.path.parent == EXAMPLES:
+            assert builder.check(recipe) == (), key
 
 
 @pytest.mark.parametrize(

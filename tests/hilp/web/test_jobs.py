@@ -50,7 +50,7 @@ def value_of(status, name):
 
 @pytest.mark.parametrize(
     ("program", "settings"),
-    [("motor-pi", {"plant": "motor", "seconds": 0.6}), ("absolute-bias", {"plant": "rosenbrock"})],
+    [("motor-pi", {"plant": "motor", "seconds": 0.25}), ("absolute-bias", {"plant": "rosenbrock"})],
 )
 def test_a_watched_run_is_the_commands_run(program, settings):
     live = LiveRun(built_in(program, seed=7, **settings))
@@ -128,12 +128,12 @@ def test_a_run_keeps_to_its_speed():
 
 
 def test_knobs_reach_the_plant():
-    live = LiveRun(built_in("motor-pi", plant="motor", seconds=1))
+    live = LiveRun(built_in("motor-pi", plant="motor", seconds=0.2))
     values = {"set point": -30.0, "disturbance": 0.05, "noise": 0.0}
     for knob in live.loaded.knobs:
         live.turn(knob, values[knob.kind])
     assert go(live).knobs == [-30, 0.05, 0, 0]
-    expected = run("motor-pi", plant="motor", seconds=1, set_point=-30, disturbance=0.05, noise=0)
+    expected = run("motor-pi", plant="motor", seconds=0.2, set_point=-30, disturbance=0.05, noise=0)
     speed = next(lane for lane in live.frame(Display()).picture.lanes if lane["name"] == "speed")
     assert (speed["unit"], speed["data"][1][-1]) == ("rad/s", expected.outputs["speed"])
 

@@ -103,6 +103,7 @@ def test_writing_debugging_and_saving(shared_tab, lab):
     tab.write(COUNTER.replace("+N", "+NN"))
     expect(tab["finding.error"]).to_have_text("NN")
     expect(tab["problems"].first).to_contain_text("count.hilp:3")
+    expect(tab["listing"]).to_have_attribute("data-dim", "")
     tab.write(mine := COUNTER.replace("5", "7"))
     expect(tab["finding"]).to_have_count(0)
 

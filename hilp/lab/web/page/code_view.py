@@ -10,7 +10,7 @@ from hilp.lab.web.jobs.building import Built
 from hilp.lab.web.page.project import Project
 from hilp.lab.web.page.run_control import RunControl
 from hilp.lab.web.page.source_pane import SourcePane
-from hilp.lab.web.page.widgets import Line, Table, set_class
+from hilp.lab.web.page.widgets import Line, Table
 
 
 class CodeView:
@@ -31,7 +31,7 @@ class CodeView:
 
     def _dim_if_old(self) -> None:
         has_error = any(each.severity == "error" for each in self._project.findings)
-        set_class(self._table, "old", has_error)
+        self._table.dim(has_error)
 
     def _lines(self, built: Built) -> Iterator[Line]:
         file = ""

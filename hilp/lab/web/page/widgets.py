@@ -55,6 +55,10 @@ class Table(ui.element, component="scripts/table.js"):
             self._lines = lines
             self.run_method("show", [tuple(line) for line in lines])
 
+    def dim(self, is_dim: bool) -> None:
+        """By a call, since a changed class would render the whole page before errors are marked."""
+        self.run_method("dim", is_dim)
+
     def forget(self) -> None:
         """The browser no longer has the rows."""
         self._lines = []

@@ -39,6 +39,9 @@ export default {
       for (const row of this.$el.children) row.classList.toggle(style, row.tags.includes(tag));
       this.reveal(style);
     },
+    dim(isDim) {
+      this.$el.toggleAttribute("data-dim", isDim);
+    },
     reveal(style) {
       const table = this.$el;
       const rows = longestRun(table.querySelectorAll(`.${style}`));
