@@ -99,6 +99,7 @@ def test_the_debugger_shows_variables_calls_and_shares():
         "15",
         b"12345",
     )
+    assert end.inspection.calls[0].endswith("count.hilp:11")
     profile = run(Source("count.hilp", COUNTER), optimise=False, profile=True).profile()
     for file, line, _, states in (each for each in profile.lines if each.line):
         assert end.inspection.shares[file, line] == states / profile.total

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from emu8080.cpu import Cpu
 from emu8080.debug import DebugInfo, Variable, profile
 from emu8080.debug.debugger import Debugger
 from emu8080.debug.views import Views
@@ -40,14 +41,20 @@ def inspect(debugger: Debugger, memory_at: str) -> Inspection:
         memory = [error.diagnostics[0].message]
     total, active = spent.total or 1, debugger.scope.procedures()
     variables = sorted(info.variables, key=lambda v: (v.procedure not in active, v.procedure))
+    _, *callers = debugger.active_code()
     return Inspection(
         registers=cpu.registers.as_dict() | {"inte": cpu.interrupts_enabled},
-        calls=[views.place(address) for address in debugger.active_code()],
+        calls=[views.place(address) for address in (place_of_cpu(cpu), *callers)],
         variables=[_variable_row(debugger, each) for each in variables[:_MOST_VARIABLES]],
         memory=memory,
         shares={(each.file, each.line): each.states / total for each in spent.lines},
         procedures={name: states / total for name, states in spent.procedures.items()},
     )
+
+
+def place_of_cpu(cpu: Cpu) -> int:
+    """A halted CPU is shown at its HLT, though PC has passed that."""
+    return (cpu.pc - cpu.halted) & 0xFFFF
 
 
 def followable(info: DebugInfo) -> list[str]:

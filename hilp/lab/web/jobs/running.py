@@ -19,7 +19,7 @@ from emu8080.devices.interrupts import Timing
 from emu8080.host.errors import Diagnostic, InputError
 from hilp.lab.bench.report import Run
 from hilp.lab.bench.session import Session
-from hilp.lab.web.jobs.inspection import Inspection, followable, inspect
+from hilp.lab.web.jobs.inspection import Inspection, followable, inspect, place_of_cpu
 from hilp.lab.web.jobs.knobs import Knob, knobs_of
 from hilp.lab.web.jobs.recipe import Recipe
 from hilp.lab.web.jobs.scope import Picture, picture
@@ -281,7 +281,7 @@ class LiveRun:
             has_halted=session.stop == "halt",
             time=session.time,
             cycles=cpu.cycles,
-            pc=(pc := (cpu.pc - cpu.halted) & 0xFFFF),
+            pc=(pc := place_of_cpu(cpu)),
             span=self._debugger.info.span_at(pc),
             stack=session.stack_used,
             timing=board.timing(),
