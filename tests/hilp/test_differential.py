@@ -14,7 +14,7 @@ SEEDS = range(200)
 
 
 @pytest.mark.parametrize(
-    "seeds", [SEEDS[:36], pytest.param(SEEDS[36:], marks=pytest.mark.slow)], ids=str
+    "seeds", [SEEDS[:24], pytest.param(SEEDS[24:], marks=pytest.mark.slow)], ids=str
 )
 def test_compiled_code_agrees_with_the_direct_evaluator(seeds):
     refused = 0
