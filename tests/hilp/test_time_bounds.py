@@ -52,7 +52,7 @@ def slowest(program, inputs=(0, 1, 2, 3, 127, 128, 254, 255)):
         " | WHEN 3 THEN | BIG=BIG+W | WHEN 4 THEN | X=9 | WHEN 5 THEN | X=N | ENDCASE",
     ],
 )
-@pytest.mark.parametrize("optimise", LEVELS)
+@pytest.mark.parametrize("optimise", [pytest.param(False, marks=pytest.mark.slow), True, "speed"])
 def test_a_bound_is_at_least_the_slowest_run_and_close_to_it(body, optimise):
     program = program_of(body, optimise=optimise)
     measured = slowest(program)

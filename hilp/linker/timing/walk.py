@@ -27,6 +27,7 @@ _EXACT_WORK = 4_000  # for one run of a loop with a limit, before its passes are
 _EXACT_WORK_IN_ALL = 100_000  # for a procedure; after that, they are made alike at once
 _WORK_OF_OPEN_LOOP = 20_000  # for a loop with no limit, which some path has already left
 _MOST_WORK = 1_000_000  # for a procedure, while it is in a loop with no limit
+_WORK_WITH_CASES = 150_000  # for the attempt that keeps cases apart
 _DEEPEST_STACK = 1024
 _MANY_PASSES = 4  # from this pass on, a loop counts as long
 
@@ -93,7 +94,7 @@ class Walker:
     def _longest(
         self, starts: Sequence[Block], region: Set[Block] | None, splits_cases: bool
     ) -> State:
-        self._work, self._most_work = 0, _EXACT_WORK_IN_ALL if splits_cases else 2 * _MOST_WORK
+        self._work, self._most_work = 0, _WORK_WITH_CASES if splits_cases else 2 * _MOST_WORK
         run = _Run(0, region)
         for start in starts:
             state = replace(State.unknown(), splits_cases=splits_cases)
