@@ -128,6 +128,15 @@ def test_a_run_keeps_to_its_speed():
     assert 0 < live.status(Display()).time <= 0.01 * (time.monotonic() - began) + 1e-4
 
 
+def test_a_plant_keeps_up_though_neither_firmware_nor_the_scope_looks_at_it(tmp_path):
+    (plant := tmp_path / "late.py").write_text(
+        "OUTPUTS = {'y': (0, 1)}\ndef outputs(state, x, time):\n    return [1 // (time < 0.01)]\n"
+    )
+    live = LiveRun(Recipe("a.asm", "L:\tJMP L\n", plant=str(plant), seconds=5))
+    status = go(live)
+    assert (status.state, status.messages[0].position.line, status.time < 1) == ("failed", 3, True)
+
+
 def test_knobs_reach_the_plant():
     live = LiveRun(built_in("motor-pi", plant="motor", seconds=0.2))
     values = {"set point": -30.0, "disturbance": 0.05, "noise": 0.0}

@@ -153,6 +153,8 @@ class LiveRun:
         used = time.process_time()
         with self._catching():
             self._note_stop(session.advance(min(owed, self._stride)))
+            # A plant moves only when looked at, and one left behind would hold up a later frame.
+            session.signals(0)
         del self._console[:-_CONSOLE_BYTES]
         # On a busy host the clock overstates the cost, but only it sees a plant that waits.
         spent = max(time.process_time() - used, (time.monotonic() - began) / 4, 1e-6)
