@@ -68,10 +68,12 @@ def test_every_example_opens_with_its_files_and_without_errors(folder):
 )
 def test_an_example_runs_on_the_page_as_its_command_does(folder, name):
     catalogue, document, choices = opened(folder, f"example:{name}")
-    options = dict(stated_options(document.text) or [("--plant", "rosenbrock")])
+    stated = stated_options(document.text)
+    stated = [("--plant", "rosenbrock")] if stated is None else stated
+    options = dict(stated)
     choices = replace(choices, seconds=float(options.get("--seconds", 0)) or None)
     recipe = catalogue.recipe(choices, document)
-    words = (word for option in options.items() for word in option if word)
+    words = (word for option in stated for word in option if word)
     command = shlex.join(["run", name, *words])
     shutil.copytree(EXAMPLES, folder, dirs_exist_ok=True)
     if options.keys() & {"--input", "--keys"}:  # on the page it is the user who types
