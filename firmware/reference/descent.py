@@ -157,7 +157,7 @@ class FletcherReeves(Descent):
     def iterate(self) -> None:
         settings, differences = self.settings, self.differences()
         scaled = gradient = [self.slope(*rises) for rises in differences]
-        if settings.central and not settings.as_in_1976:
+        if settings.central and not (settings.as_in_1976 or settings.short):
             changes = (abs(behind) + abs(ahead) for behind, ahead in differences)
             scaled = [g / change for g, change in zip(gradient, changes, strict=True)]
         square = self.dot(gradient, scaled)
