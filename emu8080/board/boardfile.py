@@ -83,8 +83,11 @@ class _Reader:
         self._contents: list[Image] = []
 
     def spec(self) -> BoardSpec:
-        if (version := show(self._document.pop("format", BOARD_FORMAT))) not in ("1", "2"):
-            message = f"this is board format {version}; this release reads formats 1 and 2"
+        version = self._document.pop("format", BOARD_FORMAT)
+        if isinstance(version, str):
+            raise Faults([Fault("format must be a number, without quotes", ["format"])])
+        if show(version) not in ("1", "2"):
+            message = f"this is board format {show(version)}; this release reads formats 1 and 2"
             raise Faults([Fault(message, ["format"])])
         extends = "base" in self._document
         base = self._base()

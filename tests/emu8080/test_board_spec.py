@@ -54,6 +54,7 @@ def test_what_is_left_out_is_as_on_the_default_board(read):
         ("\nformat = 3\nnovelty = 1", 2, "board format 3; this release reads formats 1 and 2"),
         ("\n", 0, "is empty"),
         ("format = true", 1, "board format true"),
+        ('format = "2"', 1, "format must be a number, without quotes"),
         ("# clok\nclok = 1000", 2, "unknown key clok; did you mean clock?"),
         ("[rom]\nsize = 16\n[rum]\nsize = 16", 4, "unknown key rum.size"),
         ("[display]", 1, "unknown key display"),
