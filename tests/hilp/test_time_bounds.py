@@ -3,10 +3,11 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from emu8080 import Cpu
-from hilp import InputError, Source, build
+from hilp import InputError, Source, build, load
 from hilp.lab import run
 from hilp.linker.listing import listing, memory_map
 from tests.support.commands import invoke, run_hilp
@@ -283,3 +284,11 @@ def test_a_search_for_the_slowest_reals_stays_within_the_bound(real, ratio):
     program = run(THERMOSTAT, plant=OVEN, real=real, max_cycles=0).program
     measured = slowest_tick(program, "INTEGRAL", real // 8)
     assert measured <= program.bounds["TICK"].states <= ratio * measured
+
+
+@pytest.mark.parametrize("operator", "*/")
+def test_fast_reals_are_not_charged_for_shifts_that_they_never_make(operator):
+    text = f"GLOBAL P | PROC P(REAL X,REAL Y) REAL | RETURN X{operator}Y | ENDPROC"
+    program = build(source(text), real=32, optimise="speed")
+    _, states = load(program).P(*np.random.default_rng(1).normal(0, 3, (2, 200)))
+    assert states.max() <= program.worst_states["P"] <= 1.5 * states.max()
