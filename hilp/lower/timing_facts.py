@@ -103,7 +103,7 @@ def _overlap(one: Variable, other: Variable) -> bool:
 
 def _counted_tops(body: Sequence[steps.Step]) -> dict[int, steps.Mark]:
     marks = ((index, step) for index, step in enumerate(body) if isinstance(step, steps.Mark))
-    return {index: mark for index, mark in marks if (mark.label.passes or 0) > 1}
+    return {index: mark for index, mark in marks if mark.label.passes}
 
 
 def _sure_loops(procedure: Procedure, changes: _Changes) -> Iterator[Position]:

@@ -41,6 +41,7 @@ def slowest(program, inputs=(0, 1, 2, 3, 127, 128, 254, 255)):
         "FOR I=1 TO 200 DO | FOR J=1 TO 200 DO | FOR K=1 TO 3 DO | X=I+J+K"
         " | ENDFOR | ENDFOR | ENDFOR",
         "FOR W=60000 DOWNTO 1 BY 3 DO | OUTPUT(2)=0 | ENDFOR",
+        "FOR BIG=7 TO 7 DO | LIST[V]=1 | ENDFOR",
         "FOR BIG=1 TO 70000 DO | LIST[INPUT(1).AND 127]=1 | ENDFOR",
         "FOR I=1 TO 6 DO | FOR J=1 TO I DO | OUTPUT(2)=J | ENDFOR | ENDFOR",
         "N=INPUT(1).AND 7 | WHILE N>0 DO | N=N-1 | OUTPUT(2)=N | ENDWHILE",
