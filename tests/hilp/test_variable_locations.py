@@ -34,7 +34,9 @@ FINISH
 def sightings(program, names, case=None):
     """Step through the program, and yield what the debugger says of each named variable.
 
-    A sighting has the count of outputs so far, and the source line that is about to run."""
+    A sighting has the count of outputs so far, and the source line that is about to run. Code that
+    several lines share has no line."""
+    merged = {each.address for each in program.placed if each.item.site.sharers}
     cpu, outputs, reads = Cpu(program, engine="python"), [], count(1)
     for port in range(1, 5):
         cpu.on_output(port, outputs.append)
@@ -46,7 +48,8 @@ def sightings(program, names, case=None):
     variables = [variable for variable in info.variables if variable.full_name in names]
     for _ in range(MOST_STEPS):
         span = info.span_at(cpu.pc - cpu.halted)
-        line = None if cpu.halted or span.procedure == SHARED else (span.file, span.line)
+        has_line = not (cpu.halted or span.procedure == SHARED or cpu.pc in merged)
+        line = (span.file, span.line) if has_line else None
         places = (scope.place_of(variable) for variable in variables)
         values = {place.name: scope.read(place) for place in places if _is_known(place)}
         yield "halt" if cpu.halted else len(outputs), line, values
@@ -60,14 +63,25 @@ def _is_known(place):
     return place.has_value and place.variable and place.address == place.variable.address
 
 
+def _loop_ends(source):
+    for number, line in enumerate(source.text.split("\n"), 1):
+        if line.split()[:1] in (["ENDFOR"], ["ENDWHILE"], ["ENDLOOP"], ["UNTIL"]):
+            yield source.name, number
+
+
 def check_against_plain_code(sources, level, case=None, **options):
-    """Each value must be one that plain code has on that line, between the same two outputs."""
+    """Each value must be one that plain code has on that line, between the same two outputs.
+
+    Plain code jumps past a loop's last line at an EXIT. Optimised code may store a variable there.
+    """
+    loop_ends = {line for source in sources for line in _loop_ends(source)}
     optimised = build(*sources, optimise=level, **options)
     names = {variable.full_name for variable in optimised.debug.variables if variable.away}
     possible, last, last_line = defaultdict(set), None, None
     for last, line, values in sightings(build(*sources, optimise=False, **options), names, case):
+        passed = {(line[0], line[1] - 1)} & loop_ends if line else ()
         for name, value in values.items():
-            for place in (line, last_line, None):
+            for place in (line, last_line, None, *passed):
                 possible[last, place, name].add(value)
         last_line = line
     shown = 0
@@ -109,7 +123,7 @@ def test_many_generated_programs_show_only_true_values():
 @pytest.mark.parametrize("level", ["size", "speed"])
 @pytest.mark.parametrize("benchmark", own_benchmarks(), ids=lambda each: each.path.stem)
 def test_the_benchmarks_show_only_true_values(benchmark, level):
-    check_against_plain_code([benchmark.path], level)
+    check_against_plain_code([Source(benchmark.path.name, benchmark.path.read_text())], level)
 
 
 def debug(*commands, source=SUM):
