@@ -36,15 +36,17 @@ def opened(folder, key):
 
 
 def check_against(command, recipe, folder):
-    """The summary, the console and the CSV are the command's."""
+    """The summary, warnings, console and CSV are the command's. Returns the warnings."""
     live = LiveRun(recipe)
-    summary, console = go(live).summary, live.frame(Display()).console.decode("latin-1")
+    status, console = go(live), live.frame(Display()).console.decode("latin-1")
+    summary = status.summary
     has_csv = bool(recipe.experiment().plant)
     result = run_hilp(command + " --csv run.csv" * has_csv)
-    assert result.stderr == ""
+    assert result.stderr.splitlines() == [f"warning: {each.message}" for each in status.messages]
     assert result.stdout.split()[-len(summary.split()) :] == summary.split()
     assert result.stdout.split()[: len(console.split())] == console.split()
     assert not has_csv or live.export(".csv") == (folder / "run.csv").read_bytes()
+    return result.stderr
 
 
 def test_every_example_opens_with_its_files_and_without_errors(folder):
@@ -79,8 +81,10 @@ def test_an_example_runs_on_the_page_as_its_command_does(folder, name):
     if options.keys() & {"--input", "--keys"}:  # on the page it is the user who types
         assert run_hilp(command).stderr == ""
         assert Builder().build(recipe).findings == ()
+    elif name == "steepest-descent":  # it really does stall in the valley
+        assert "probably not a minimum" in check_against(command, recipe, folder)
     else:
-        check_against(command, recipe, folder)
+        assert check_against(command, recipe, folder) == ""
 
 
 @pytest.mark.parametrize(
@@ -96,7 +100,7 @@ def test_the_command_that_the_page_shows_gives_its_run(folder, name, changes):
     catalogue, document, choices = opened(folder, f"example:{name}")
     choices = replace(choices, seconds=0.3, **changes)
     command = catalogue.command(choices, document).removeprefix("hilp ")
-    check_against(command, catalogue.recipe(choices, document), folder)
+    assert check_against(command, catalogue.recipe(choices, document), folder) == ""
 
 
 def test_a_source_finds_files_beside_it_and_then_among_the_examples(folder):
