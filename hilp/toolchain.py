@@ -53,6 +53,7 @@ def _room_to_work() -> Iterator[None]:
 
 
 _read = _room_to_work()(read_sources)
+_link = _room_to_work()(link)
 
 
 def build(
@@ -91,7 +92,7 @@ def build(
         with warnings_kept(inputs.foreign):
             modules = _compile(inputs, plan)
         with warnings_kept(modules):
-            return link(modules, origin=origin, rom=rom, ram=ram)
+            return _link(modules, origin=origin, rom=rom, ram=ram)
 
     def in_time(program: Program) -> Program:
         return check_deadlines(program) if deadlines else program

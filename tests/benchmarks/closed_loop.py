@@ -95,7 +95,8 @@ def motor(seconds):
 
 
 if __name__ == "__main__":
-    for case in SEARCHES:
-        search(*case)
+    # The commands come first, as a child's peak memory starts from its parent's.
     for duration in (60, 1800, 3600) if "--hour" in sys.argv else (60,):
         motor(duration)
+    for case in SEARCHES:
+        search(*case)

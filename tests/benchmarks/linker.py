@@ -1,5 +1,6 @@
 """How the time to assemble and to link grows: for linear time, as the size does."""
 
+import gc
 import statistics
 import time
 
@@ -20,6 +21,7 @@ def source(routines, name):
 
 
 def seconds(routines, name):
+    gc.collect()
     text, start = source(routines, name), time.process_time()
     module = assemble(text)
     assembled = time.process_time()
@@ -28,6 +30,7 @@ def seconds(routines, name):
 
 
 def main():
+    gc.disable()  # as in a build
     # Each round has names of its own, so that none finds its operands already parsed.
     rounds = [(seconds(SMALL, f"S{n}_"), seconds(LARGE, f"T{n}_")) for n in range(ROUNDS)]
     for index, stage in enumerate(("assemble", "link")):
